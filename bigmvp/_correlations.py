@@ -1,0 +1,92 @@
+"""Stage 2: the posterior of each pair's correlation."""
+
+import enum
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _core, _runtime
+from ._margins import Margins
+from ._pairs import Pairs
+from ._types import Floats
+from ._z_prior import ZPrior
+
+ENGINES = ("fast", "exact")
+
+# Site-pairs in a thread's unit of work: about a millisecond, for balance and a prompt Ctrl-C.
+_CHUNK_SITE_PAIRS = {"fast": 100_000, "exact": 2_000}
+_DENSITY_TAIL = 1e-7  # the mass left off each end of a density's grid
+
+
+class Path(enum.IntEnum):
+    """How a pair's likelihood was computed, as in csrc/bigmvp.h."""
+
+    SERIES = 0
+    MIXED = 1
+    GENZ = 2
+    UNRESOLVED = 3
+
+
+class Summary(NamedTuple):
+    """One entry per pair."""
+
+    mean: Floats
+    sd: Floats
+    log_mass: Floats  # of the unnormalised posterior
+    quantiles: Floats  # (probabilities, pairs)
+    path: NDArray[np.uint8]
+
+
+class Density(NamedTuple):
+    """A posterior density at ascending values of the correlation."""
+
+    corr: Floats
+    density: Floats
+
+
+@dataclass(frozen=True)
+class PairModel:
+    """All that it takes to compute any pair."""
+
+    margins: Margins
+    prior: ZPrior
+    engine: str
+    threads: int | None
+
+    def summarise(self, pairs: Pairs, probabilities: Sequence[float] = ()) -> Summary:
+        """The one function that computes pairs, be they a tile, a list or a table's rows."""
+        count, sites = len(pairs.first), self.margins.limit.shape[1]
+        threads = min(_runtime.thread_count(self.threads), max(count, 1))
+        chunk = min(_CHUNK_SITE_PAIRS[self.engine] // (sites + 100), count // (4 * threads))
+        # The kernel caches one band of second outcomes. A 16-bit key gets a radix sort.
+        order = np.argsort((pairs.second // _core.BAND).astype(np.uint16), kind="stable")
+        found, taken = self._kernel(self.engine, probabilities, threads).summarise(
+            pairs.first[order], pairs.second[order], max(chunk, 1)
+        )
+        back = np.empty_like(order)
+        back[order] = np.arange(count)
+        columns = found.take(back, axis=0).T
+        return Summary(columns[0], columns[1], columns[2], columns[3:], taken[back])
+
+    def density(self, first: int, second: int, points: int) -> Density:
+        """The posterior on a grid that spans it, evenly spaced in asin(corr)."""
+        kernel = self._kernel("exact", (_DENSITY_TAIL, 1 - _DENSITY_TAIL), threads=1)
+        found, _ = kernel.summarise(np.array([first], np.int64), np.array([second], np.int64), 1)
+        _, _, log_mass, low, high = found[0]
+        corr = np.sin(np.linspace(np.arcsin(low), np.arcsin(high), points)).clip(low, high)
+        in_z = np.exp(kernel.log_posterior(first, second, np.arctanh(corr)) - log_mass)
+        return Density(corr, in_z / ((1 - corr) * (1 + corr)))
+
+    def _kernel(self, engine: str, probabilities: Sequence[float], threads: int) -> _core.PairKernel:
+        return _core.PairKernel(
+            _runtime.variant(),
+            self.margins.limit,
+            self.margins.scale,
+            self.prior,
+            engine == "exact",
+            np.array(probabilities, float),
+            threads,
+        )

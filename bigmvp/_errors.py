@@ -1,0 +1,64 @@
+"""Refusals and cautions, and helpers for wording them."""
+
+import math
+import numbers
+import os
+import sys
+import warnings
+from collections.abc import Collection, Iterable
+
+
+class InputError(ValueError):
+    """The input cannot be used. The message names the place and the remedy."""
+
+    __module__ = "bigmvp"
+
+
+class FitWarning(UserWarning):
+    """The fit went ahead, but part of it needs care."""
+
+    __module__ = "bigmvp"
+
+
+def caution(message: str) -> None:
+    """Issue a `FitWarning` that points at the first caller outside this package."""
+    package = os.path.dirname(__file__) + os.sep
+    frame, level = sys._getframe(), 1
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, FitWarning, stacklevel=level)
+
+
+def quote(value: object) -> str:
+    """A label or a cell as a message shows it."""
+    return repr(str(value)) if isinstance(value, str) else str(value)
+
+
+def name_some(labels: Iterable[object], most: int = 10) -> str:
+    """List labels for a message, counting those that would make it too long."""
+    labels = list(labels)
+    named = ", ".join(map(quote, labels[:most]))
+    return named if len(labels) <= most else f"{named} and {len(labels) - most:,} more"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def check_choice(name: str, value: object, choices: Collection[str]) -> None:
+    if not (isinstance(value, str) and value in choices):
+        raise InputError(f"{name} is {quote(value)}; choose from {name_some(choices)}.")
+
+
+def check_count(name: str, value: object, least: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise InputError(f"{name} is {quote(value)}; give a whole number of at least {least}.")
+    return int(value)
+
+
+def check_between(name: str, value: object, low: float, high: float) -> float:
+    """The value as a float, if it lies strictly between `low` and `high`."""
+    number = float(value) if isinstance(value, numbers.Real) else math.nan
+    if not low < number < high:
+        raise InputError(f"{name} is {quote(value)}; give a number above {low:g} and below {high:g}.")
+    return number

@@ -1,0 +1,86 @@
+"""Which pairs of outcomes: all of them tile by tile, or those that the user lists."""
+
+import numbers
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ._errors import InputError, counted, name_some, quote
+from ._types import Label, Positions
+
+TILE = 256  # outcomes along a side
+
+
+class Pairs(NamedTuple):
+    """Positions of outcomes, with first < second."""
+
+    first: Positions
+    second: Positions
+
+
+def tiles(outcomes: int) -> Iterator[Pairs]:
+    """Every pair once, in square tiles of the upper triangle."""
+    for row in range(0, outcomes - 1, TILE):
+        for column in range(row, outcomes, TILE):
+            rows = np.arange(row, min(row + TILE, outcomes), dtype=np.int64)
+            columns = np.arange(column, min(column + TILE, outcomes), dtype=np.int64)
+            down, across = np.nonzero(rows[:, None] < columns)
+            yield Pairs(rows[down], columns[across])
+
+
+def all_pairs(outcomes: int) -> Pairs:
+    return Pairs(*(x.astype(np.int64, copy=False) for x in np.triu_indices(outcomes, 1)))
+
+
+class OutcomeIndex:
+    """Finds outcomes by position or by label."""
+
+    def __init__(self, labels: list[Label]) -> None:
+        self._labels = labels
+        self._position: dict[Label, int] = {str(label): j for j, label in enumerate(labels)}
+        self._position.update({label: j for j, label in enumerate(labels)})
+
+    def position(self, outcome: Any) -> int:
+        count = len(self._labels)
+        try:
+            labelled = self._position.get(outcome)
+        except TypeError:  # not hashable, so not a label
+            labelled = None
+        if isinstance(outcome, numbers.Integral) and -count <= int(outcome) < count:
+            position = int(outcome) % count
+            if labelled in (None, position):
+                return position
+            raise InputError(
+                f"{outcome} is the position of one outcome and the label of another. "
+                f"Give labels as text, such as '{outcome}'."
+            )
+        if labelled is None:
+            raise InputError(
+                f"There is no outcome {quote(outcome)}. Give a position from 0 to {count - 1}, "
+                f"or a label: {name_some(self._labels, 5)}."
+            )
+        return labelled
+
+    def pair(self, j: Any, k: Any) -> tuple[int, int]:
+        first, second = sorted((self.position(j), self.position(k)))
+        if first == second:
+            raise InputError(
+                f"The pair ({quote(j)}, {quote(k)}) names one outcome twice; give two different ones."
+            )
+        return first, second
+
+    def pairs(self, listed: Any) -> Pairs:
+        """Each listed pair once, in the order of `np.triu_indices`."""
+        if isinstance(listed, str) or not isinstance(listed, Iterable):
+            raise InputError(f"pairs is {quote(listed)}; give 'all', None or a list of (j, k).")
+        found = set()
+        for place, entry in enumerate(listed):
+            two = tuple(entry) if isinstance(entry, Iterable) and not isinstance(entry, str) else (entry,)
+            if len(two) != 2:
+                raise InputError(
+                    f"pairs[{place}] is {quote(entry)}, which names {counted(len(two), 'outcome')}. "
+                    "Give a list of (j, k)."
+                )
+            found.add(self.pair(*two))
+        return Pairs(*np.array(sorted(found), np.int64).reshape(-1, 2).T.copy())

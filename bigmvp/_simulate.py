@@ -1,0 +1,126 @@
+"""Simulated communities, in the designs of the bigMVP paper."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ._errors import InputError, check_between, check_choice, check_count
+from ._runtime import check_memory
+from ._types import Floats, Positions
+
+_RARE_INTERCEPT = -3.0
+_CELLS_AT_ONCE = 2**20
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Simulation:
+    """Simulated data with the truth behind them.
+
+    Attributes:
+        Y: (sites, q) zeros and ones.
+        X: (sites, covariates), standard normal.
+        coef: (q, 1 + covariates) true coefficients, the intercept first.
+        loadings: (q, rank). Two outcomes of one group have the product of their rows as correlation.
+        group: (q,). Outcomes of different groups are uncorrelated.
+    """
+
+    __module__ = "bigmvp"
+
+    Y: NDArray[np.int8]
+    X: Floats
+    coef: Floats
+    loadings: Floats
+    group: Positions
+
+    def __repr__(self) -> str:
+        return f"<bigmvp.Simulation: Y {self.Y.shape}, X {self.X.shape}>"
+
+    def corr(self, j: ArrayLike, k: ArrayLike) -> Any:
+        """The true correlations of the outcomes at positions `j` and `k`, which broadcast."""
+        j, k = np.asarray(j), np.asarray(k)
+        shared = np.einsum("...r,...r->...", self.loadings[j], self.loadings[k])
+        return np.where(j == k, 1.0, shared * (self.group[j] == self.group[k]))[()]
+
+    def corr_matrix(self) -> Floats:
+        """The true (q, q) correlation matrix."""
+        every = np.arange(len(self.group))
+        check_memory(26 * len(every) ** 2, "This matrix", "Read single pairs with corr(j, k).")
+        return np.asarray(self.corr(every[:, None], every))
+
+
+def simulate(
+    sites: int = 200,
+    outcomes: int = 20,
+    covariates: int = 5,
+    *,
+    coef: Literal["dense", "rare"] = "dense",
+    corr: Literal["factor", "block", "equal"] = "factor",
+    errors: Literal["normal", "t"] = "normal",
+    factors: int = 3,
+    block_size: int = 5,
+    rho: float = 0.5,
+    df: float = 10.0,
+    seed: int | np.random.Generator | None = 0,
+) -> Simulation:
+    """Draw a community from the multivariate probit model. No q × q matrix is formed.
+
+    Args:
+        sites, outcomes, covariates: the sizes, which are the paper's n, q and p.
+        coef: "dense" draws every coefficient from N(0, 1); "rare" then sets the intercepts to −3.
+        corr: "factor" rescales ΛΛ' + I, where Λ has `factors` columns; "block" rescales blocks LL'
+            of `block_size` outcomes; "equal" gives every pair `rho`. Λ and L hold N(0, 1) draws.
+        errors: "normal", or "t" for a multivariate t with `df` degrees of freedom.
+        seed: anything that `numpy.random.default_rng` takes.
+    """
+    sites, outcomes = check_count("sites", sites, 1), check_count("outcomes", outcomes, 1)
+    covariates = check_count("covariates", covariates, 0)
+    check_choice("coef", coef, ("dense", "rare"))
+    check_choice("corr", corr, ("factor", "block", "equal"))
+    check_choice("errors", errors, ("normal", "t"))
+    check_memory(sites * outcomes, f"{sites:,} sites × {outcomes:,} outcomes", "Simulate fewer.")
+    try:
+        rng = np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise InputError(f"seed is {seed!r}; give a whole number of at least 0.") from None
+
+    X = rng.normal(size=(sites, covariates))
+    truth = rng.normal(size=(outcomes, 1 + covariates))
+    if coef == "rare":
+        truth[:, 0] = _RARE_INTERCEPT
+
+    group = np.zeros(outcomes, np.int64)
+    if corr == "factor":
+        loadings = rng.normal(size=(outcomes, check_count("factors", factors, 0)))
+        loadings /= np.sqrt(1 + (loadings**2).sum(axis=1, keepdims=True))
+    elif corr == "block":
+        loadings = rng.normal(size=(outcomes, check_count("block_size", block_size, 1)))
+        loadings /= np.linalg.norm(loadings, axis=1, keepdims=True)
+        group = np.arange(outcomes, dtype=np.int64) // block_size
+    else:
+        loadings = np.full((outcomes, 1), np.sqrt(0 if rho == 0 else check_between("rho", rho, 0, 1)))
+
+    stretch = np.ones(sites)
+    if errors == "t":
+        stretch = np.sqrt(check_between("df", df, 0, np.inf) / rng.chisquare(df, sites))
+    return Simulation(_draw(rng, X, truth, loadings, group, stretch), X, truth, loadings, group)
+
+
+def _draw(
+    rng: np.random.Generator, X: Floats, coef: Floats, loadings: Floats, group: Positions, stretch: Floats
+) -> NDArray[np.int8]:
+    """Draw a few outcomes at a time. The members of a group, which are adjacent, share its scores."""
+    sites, rank = len(X), loadings.shape[1]
+    Y = np.empty((sites, len(group)), np.int8)
+    own_sd = np.sqrt(np.maximum(1 - (loadings**2).sum(axis=1), 0))
+    step = max(_CELLS_AT_ONCE // sites, 1)
+    ends = [*(np.flatnonzero(np.diff(group)) + 1), len(group)]
+    for first, end in zip([0, *ends[:-1]], ends, strict=True):
+        scores = rng.normal(size=(sites, rank))
+        for start in range(first, end, step):
+            some = slice(start, min(start + step, end))
+            error = scores @ loadings[some].T
+            error += own_sd[some] * rng.normal(size=error.shape)
+            Y[:, some] = coef[some, 0] + X @ coef[some, 1:].T + stretch[:, None] * error > 0
+    return Y

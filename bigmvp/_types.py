@@ -1,0 +1,13 @@
+"""Names for the types that recur."""
+
+from collections.abc import Hashable
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Flags: TypeAlias = NDArray[np.bool_]
+Positions: TypeAlias = NDArray[np.int64]
+Signs: TypeAlias = NDArray[np.int8]  # +1 present, -1 absent, 0 missing
+Label: TypeAlias = Hashable

@@ -1,0 +1,45 @@
+"""The standard bivariate normal distribution."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _core, _runtime
+from ._errors import InputError
+
+__all__ = ["bvn_cdf", "bvn_logcdf"]
+
+
+def bvn_cdf(a: ArrayLike, b: ArrayLike, rho: ArrayLike) -> Any:
+    """P(U ≤ a, V ≤ b) for standard normal U and V with correlation `rho`.
+
+    The arguments broadcast like those of a NumPy function, and a NaN among them gives NaN.
+    The absolute error is at most 1e-14. For tiny probabilities use `bvn_logcdf`.
+    """
+    return _evaluate(a, b, rho, log=False)
+
+
+def bvn_logcdf(a: ArrayLike, b: ArrayLike, rho: ArrayLike) -> Any:
+    """The logarithm of `bvn_cdf`, with a relative error of at most 1e-8 however deep the tail."""
+    return _evaluate(a, b, rho, log=True)
+
+
+def _evaluate(a: ArrayLike, b: ArrayLike, rho: ArrayLike, *, log: bool) -> Any:
+    try:
+        arrays = [np.asarray(x).astype(float, casting="same_kind", copy=False) for x in (a, b, rho)]
+        out = np.empty(np.broadcast_shapes(*(x.shape for x in arrays)))
+    except (TypeError, ValueError) as error:
+        raise InputError(f"a, b and rho must be real arrays that broadcast together: {error}") from None
+    if (outside := np.abs(arrays[2]) > 1).any():
+        raise InputError(f"rho holds {arrays[2][outside][0]}; a correlation lies between -1 and 1.")
+
+    variant = _runtime.variant()
+    with np.nditer(
+        [*arrays, out],
+        flags=["external_loop", "buffered", "zerosize_ok"],
+        op_flags=[["readonly", "contig", "aligned"]] * 3 + [["writeonly", "contig"]],
+    ) as chunks:
+        for chunk in chunks:
+            _core.bvn(variant, log, *chunk)
+    return out[()]

@@ -1,0 +1,90 @@
+/* Phi2 in float32, for the sites that the series gives up. The three branches are those of bvn.h
+ * and bvn_log.h with fewer nodes. For limits above ROUGH_LOWEST_LIMIT and 1 - |rho| above
+ * ROUGH_LEAST_SLACK, the relative error is typically 1e-6 and at worst 5e-4. */
+#ifndef MVP_BVN_ROUGH_H
+#define MVP_BVN_ROUGH_H
+
+#include "normal.h"
+#include "rules.h"
+
+#define ROUGH_LOWEST_LIMIT (-4.5f)
+#define ROUGH_LEAST_SLACK 1e-5f
+
+enum { ROUGH_TAYLOR = 10 };
+
+typedef struct {
+    vfloat low, high;                     /* the limits, in order */
+    vfloat opposed, independent, aligned; /* Phi2 at rho = -1, 0, 1 */
+} rough_limits;
+
+/* factor * exp(exponent) */
+typedef struct {
+    vfloat factor, exponent;
+} scaledf;
+
+INLINE vfloat rough_from_zero(const rough_limits *at, vfloat rho, vfloat spread) {
+    vfloat end = rho * vrecipf(1 + spread), sum = {0};
+    vfloat cross = 2 * at->low * at->high, norm = 0.5f * (at->low * at->low + at->high * at->high);
+    UNROLL for (int k = 0; k < ROUGH_LEGENDRE; k++) {
+        vfloat t = end * mvp_rules.rough.legendre_node[k], plus = 1 + t * t, minus = 1 - t * t;
+        vfloat minus2 = minus * minus, inverse = vrecipf(plus * minus2);
+        vfloat exponent = (cross * t - norm * plus) * (plus * plus * inverse);
+        sum += vexpf(exponent) * (mvp_rules.rough.legendre_weight[k] * minus2 * inverse);
+    }
+    return at->independent + sum * end * (float)(1 / PI);
+}
+
+/* Genz's expansion about |rho| = 1, carried on until no remainder is left to integrate. In the
+ * notation of bvn_log.h, exp(-gap^2 x^2) / (1 + x^2) is expanded in x^2, and its terms' integrals
+ * against exp(-sum^2 / x^2) follow from Mills' ratio by a recurrence. */
+INLINE vfloat rough_from_one(const rough_limits *at, vfloat rho, vfloat slack, vfloat per_spread) {
+    vfloat high = pickf(rho < 0, at->high, -at->high);
+    vfloat sum = vabsf(at->low + high), gap = at->low - high;
+    vfloat x = slack * per_spread, x2 = x * x;
+    vfloat w = 0.5f * sum * (2 - slack) * per_spread, w2 = w * w, decay = -0.125f * gap * gap * x2;
+    vfloat moment = mills_deficitf(w), series = moment, power = splatf(1), taylor = splatf(1);
+    w2 = vminf(w2, splatf(100)); /* beyond it nothing is left, but the recurrence would blow up */
+    UNROLL for (int k = 1; k < ROUGH_TAYLOR; k++) {
+        moment = (1 - w2 * moment) * (1.0f / (float)(2 * k + 1));
+        power *= decay * (1.0f / (float)k);
+        taylor = power - x2 * taylor;
+        series += taylor * moment;
+    }
+    vfloat exponent = -0.25f * (at->low * at->low + high * high) - 0.5f * w2;
+    vfloat change = vexpf(exponent) * series * x * (float)(1 / PI);
+    return pickf(rho < 0, at->opposed + change, at->aligned - change);
+}
+
+INLINE scaledf rough_steep_tail(const rough_limits *at, vfloat y2_end) {
+    const float root_eighth = 0.35355339f;
+    vfloat sum = vabsf(at->low + at->high) * root_eighth, gap = (at->high - at->low) * root_eighth;
+    vfloat integral = {0};
+    UNROLL for (int k = 0; k < ROUGH_LAGUERRE; k++) {
+        vfloat y2 = y2_end + mvp_rules.rough.laguerre_node[k], root2 = y2 + 4 * sum * gap;
+        vfloat per_y = vrsqrtf(y2), per_root = vrsqrtf(root2), both = y2 * per_y + root2 * per_root;
+        integral += mvp_rules.rough.laguerre_weight[k] * both * per_y * per_root *
+                    vrecipf(both * both + 4 * sum * sum);
+    }
+    return (scaledf){integral * sum * (float)(1 / PI), -0.5f * at->low * at->low - y2_end};
+}
+
+/* `slack` is 1 - |rho|, which float32 could not recover from rho. */
+INLINE scaledf bvn_rough(const rough_limits *at, vfloat rho, vfloat slack) {
+    vfloat variance = slack * (2 - slack), per_spread = vrsqrtf(variance);
+    vfloat excess = pickf(rho < 0, slack * at->low - (at->low + at->high),
+                          (at->low - at->high) - slack * at->low);
+    vfloat score = excess * per_spread;
+    vmaskf steep = (score > 3) & (at->low + at->high < 0);
+    vmaskf central = ~steep & (slack > 0.3f), outer = ~(steep | central);
+
+    scaledf p = {splatf(1), {0}};
+    if (anyf(central)) p.factor = rough_from_zero(at, keepf(central, rho), variance * per_spread);
+    if (anyf(outer)) p.factor = pickf(outer, rough_from_one(at, rho, slack, per_spread), p.factor);
+    if (anyf(steep)) {
+        scaledf tail = rough_steep_tail(at, vmaxf(0.5f * score * score, splatf(1)));
+        p = (scaledf){pickf(steep, tail.factor, p.factor), keepf(steep, tail.exponent)};
+    }
+    return p;
+}
+
+#endif

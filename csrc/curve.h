@@ -1,0 +1,199 @@
+/* A pair's log-likelihood as a piecewise Chebyshev polynomial in t, over the range where the
+ * posterior lives. The likelihood is the costly part, so it is evaluated at few nodes and the
+ * quadrature runs on this stand-in.
+ *
+ * The range grows while the posterior at its edge is within `drop` of the peak. That assumes no
+ * second mode behind so deep a valley, which is safe with a log-concave prior. A tabulated prior
+ * may have many modes, so there the likelihood is judged as if the prior were at its highest. */
+#ifndef MVP_CURVE_H
+#define MVP_CURVE_H
+
+#include "prior.h"
+#include "rules.h"
+
+enum { MAX_PIECES = 48 };
+
+typedef struct {
+    double from, to;
+} span;
+
+/* The log-likelihood at ascending nodes. */
+typedef struct {
+    double t[MAX_NODES], z[MAX_NODES], loglik[MAX_NODES];
+    double level[MAX_NODES]; /* the log posterior, or an upper bound for it */
+    double top;              /* the highest level */
+    double peak;             /* the highest log posterior */
+} samples;
+
+/* The likelihood may be off by error * (|corr| / reach)^power. */
+typedef struct {
+    double error, reach;
+    int power;
+} truncation;
+
+typedef struct {
+    span range;
+    samples at;
+    double coef[MAX_NODES];
+    double misfit; /* an estimate of the interpolation error */
+    truncation truncation;
+} piece;
+
+/* Fills in `loglik` at the nodes `t`. */
+typedef struct {
+    truncation (*evaluate)(void *context, const double *t, double *loglik);
+    void *context;
+    const chebyshev_rule *rule;
+    double tolerance; /* for a piece's misfit */
+    int patience;     /* the most pieces to evaluate */
+} likelihood;
+
+typedef struct {
+    const likelihood *source;
+    const prior_facts *prior;
+    double peak;
+    int count, evaluated;
+    piece piece[MAX_PIECES]; /* adjacent, ascending */
+} curve;
+
+static void add_prior(samples *at, int count, const prior_facts *prior) {
+    for (int k = 0; k < count; k += LANES) {
+        vdouble t = load(at->t + k), z = z_of_t(&prior->density, t);
+        store(at->z + k, z);
+        store(at->level + k, load(at->loglik + k) + log_prior(&prior->density, z, (1 - vabs(t)) / (1 + vabs(t))));
+    }
+    at->top = at->peak = -INFINITY;
+    for (int k = 0; k < count; k++) {
+        at->peak = greater(at->peak, at->level[k]);
+        if (prior->density.knots) at->level[k] = at->loglik[k] + prior->ceiling;
+        at->top = greater(at->top, at->level[k]);
+    }
+}
+
+/* The nodes just outside the run of those above `floor`, or the ends. At least one is above. */
+typedef struct {
+    int first, last;
+} bracket;
+
+static bracket live_bracket(const double *level, int count, double floor) {
+    int first = 0, last = count - 1;
+    while (first < last - 1 && level[first + 1] < floor) first++;
+    while (last > first + 1 && level[last - 1] < floor) last--;
+    return (bracket){first, last};
+}
+
+/* Where the level crosses peak - drop, between a live node and its outer neighbour. The log of
+ * the depth is near enough linear for a bell and for a cliff alike. */
+static double crossing(const samples *at, int live, int outer, double peak, double drop) {
+    double near = peak - at->level[live], far = peak - at->level[outer];
+    if (far <= drop || at->level[live] == at->top) return at->t[outer]; /* the mode may lie between */
+    near = greater(near, 0) + 2;
+    double share = clamp(log((drop + 2) / near) / log((far + 2) / near), 0, 1);
+    return at->t[live] + share * (at->t[outer] - at->t[live]);
+}
+
+/* Where the posterior is within `drop` of the peak, with room to spare. */
+static span live_span(const samples *at, int count, double peak, double drop) {
+    drop = 1.2 * drop + 1;
+    bracket live = live_bracket(at->level, count, peak - drop);
+    return (span){crossing(at, live.first + 1, live.first, peak, drop),
+                  crossing(at, live.last - 1, live.last, peak, drop)};
+}
+
+static void piece_evaluate(piece *p, span range, const likelihood *source, const prior_facts *prior) {
+    const chebyshev_rule *rule = source->rule;
+    int count = rule->count;
+    p->range = range;
+    for (int k = 0; k < count; k++) p->at.t[k] = range.from + (range.to - range.from) * (1 + rule->node[k]) / 2;
+    p->at.t[count - 1] = range.to;
+    p->truncation = source->evaluate(source->context, p->at.t, p->at.loglik);
+    add_prior(&p->at, count, prior);
+
+    for (int m = 0; m < count; m += LANES) {
+        vdouble sum = {0};
+        for (int k = 0; k < count; k++) sum += p->at.loglik[k] * load(rule->coef[k] + m);
+        store(p->coef + m, sum);
+    }
+    p->misfit = 0.5 * fabs(p->coef[count - 3]) + fabs(p->coef[count - 2]) + fabs(p->coef[count - 1]);
+}
+
+/* Replaces `removed` pieces at `index` with one new piece per range. Returns 0 if out of patience. */
+static int curve_splice(curve *c, int index, int removed, const span *ranges, int added) {
+    c->evaluated += added;
+    if (c->evaluated > c->source->patience || c->count + added - removed > MAX_PIECES) return 0;
+    memmove(c->piece + index + added, c->piece + index + removed,
+            (size_t)(c->count - index - removed) * sizeof(piece));
+    c->count += added - removed;
+    for (int i = 0; i < added; i++) piece_evaluate(&c->piece[index + i], ranges[i], c->source, c->prior);
+    c->peak = -INFINITY;
+    for (int i = 0; i < c->count; i++) c->peak = greater(c->peak, c->piece[i].at.peak);
+    return 1;
+}
+
+static void curve_start(curve *c, const likelihood *source, const prior_facts *prior, span window) {
+    c->source = source;
+    c->prior = prior;
+    c->count = c->evaluated = 0;
+    curve_splice(c, 0, 0, &window, 1);
+}
+
+/* A piece far below the peak holds little of the mass, and may be rougher. */
+static int piece_resolved(const curve *c, const piece *p) {
+    double depth = greater(c->peak - p->at.top - 2, 0);
+    double allowed = lesser(c->source->tolerance * (1 + depth * depth), 0.2);
+    return p->misfit <= allowed + 1e-14 * fabs(p->coef[0]);
+}
+
+/* Replaces a piece that its polynomial does not fit: by its live part if it ends in a cliff, or
+ * else by its halves. Only the curve's outer ends are cut, so it never has a hole. */
+static int curve_refine(curve *c, int index, double drop) {
+    const piece *p = &c->piece[index];
+    int count = c->source->rule->count, leftmost = index == 0, rightmost = index == c->count - 1;
+    span whole = p->range, live = whole;
+    if (p->at.top >= c->peak - drop) live = live_span(&p->at, count, c->peak, drop);
+    else if (leftmost || rightmost) return curve_splice(c, index, 1, NULL, 0);
+
+    if (!leftmost) live.from = whole.from;
+    if (!rightmost) live.to = whole.to;
+    int cliff = (leftmost && p->at.level[0] < c->peak - 3 * drop) ||
+                (rightmost && p->at.level[count - 1] < c->peak - 3 * drop);
+    double kept = (live.to - live.from) / (whole.to - whole.from);
+    if (kept < (cliff ? 0.97 : 0.8)) return curve_splice(c, index, 1, &live, 1);
+    double middle = (live.from + live.to) / 2;
+    return curve_splice(c, index, 1, (span[]){{live.from, middle}, {middle, live.to}}, 2);
+}
+
+/* How far to go on past an edge at `depth` below the peak: as far as a bell would need. */
+static double extension(const curve *c, double depth, double drop) {
+    double width = c->piece[c->count - 1].range.to - c->piece[0].range.from;
+    return width * clamp(sqrt((drop + 3) / greater(depth, 0.1)) - 0.9, 0.1, 2);
+}
+
+/* Refines and extends the curve until it covers all within `drop` of the peak. Returns 0 if that
+ * takes too many pieces. */
+static int curve_trace(curve *c, double drop) {
+    for (int going = 1; going;) {
+        int rough = -1; /* the highest piece that needs more work */
+        for (int i = 0; i < c->count; i++)
+            if (!piece_resolved(c, &c->piece[i]) && (rough < 0 || c->piece[i].at.top > c->piece[rough].at.top))
+                rough = i;
+        const piece *left = &c->piece[0], *right = &c->piece[c->count - 1];
+        double left_depth = c->peak - left->at.level[0];
+        double right_depth = c->peak - right->at.level[c->source->rule->count - 1];
+
+        if (rough >= 0) {
+            going = curve_refine(c, rough, drop);
+        } else if (left_depth < drop && left->range.from > c->prior->lowest_t) {
+            double to = left->range.from, from = to - extension(c, left_depth, drop);
+            going = curve_splice(c, 0, 0, &(span){greater(from, c->prior->lowest_t), to}, 1);
+        } else if (right_depth < drop && right->range.to < c->prior->highest_t) {
+            double from = right->range.to, to = from + extension(c, right_depth, drop);
+            going = curve_splice(c, c->count, 0, &(span){from, lesser(to, c->prior->highest_t)}, 1);
+        } else {
+            return 1;
+        }
+    }
+    return 0;
+}
+
+#endif

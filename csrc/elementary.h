@@ -1,0 +1,77 @@
+/* exp and log on vectors. libm has no portable vector forms. */
+#ifndef MVP_ELEMENTARY_H
+#define MVP_ELEMENTARY_H
+
+#include "simd.h"
+
+#define PI 3.14159265358979323846
+#define LN2 0.69314718055994530942
+#define LOG2_E 1.44269504088896340736
+
+/* c[0] + c[1] x + ..., for an even count, as two chains that run side by side. */
+INLINE vdouble polynomial(const double *c, int count, vdouble x) {
+    vdouble square = x * x, even = splat(c[count - 2]), odd = splat(c[count - 1]);
+    UNROLL for (int i = count - 4; i >= 0; i -= 2) {
+        even = even * square + c[i];
+        odd = odd * square + c[i + 1];
+    }
+    return even + x * odd;
+}
+
+INLINE vfloat polynomialf(const float *c, int count, vfloat x) {
+    vfloat sum = splatf(c[count - 1]);
+    UNROLL for (int i = count - 2; i >= 0; i--) sum = sum * x + c[i];
+    return sum;
+}
+
+/* For x < 709. Gives 0 where the result would be subnormal, as those are slow to compute with. */
+INLINE vdouble vexp(vdouble x) {
+    /* The Chebyshev interpolant of exp on |r| <= log(2) / 2. */
+    static const double c[] = {
+        1.0, 1.0, 5.0000000000000184e-1, 1.6666666666666681e-1, 4.1666666666488095e-2,
+        8.3333333333196006e-3, 1.3888888952314775e-3, 1.9841269890047114e-4, 2.4801485482328492e-5,
+        2.755724091857897e-6, 2.763263963904103e-7, 2.5110037605963778e-8};
+    /* log(2) in two parts, the first so short that its multiples are exact. */
+    const double ln2_head = 0x1.62e42feep-1, ln2_rest = 0x1.a39ef35793c76p-33;
+    const double shift = 0x1.8p52; /* adding it rounds to an integer, held in the low bits */
+    vdouble bounded = vmax(x, splat(-707));
+    vdouble shifted = bounded * LOG2_E + shift, whole = shifted - shift;
+    vdouble r = bounded - whole * ln2_head - whole * ln2_rest;
+    vbits scaled = (vbits)polynomial(c, LENGTH(c), r) + ((vbits)shifted << 52);
+    return keep(x > -707, (vdouble)scaled);
+}
+
+/* For x < 88. Levels off at exp(-50), so that products of results do not become subnormal. */
+INLINE vfloat vexpf(vfloat x) {
+    static const float c[] = {1.0f, 1.00000004f, 5.00000005e-1f, 1.66664155e-1f,
+                              4.16663529e-2f, 8.3751264e-3f, 1.39411084e-3f};
+    const float shift = 0x1.8p23f;
+    x = vmaxf(x, splatf(-50));
+    vfloat shifted = x * (float)LOG2_E + shift;
+    vfloat r = x - (shifted - shift) * (float)LN2;
+    return (vfloat)((vbitsf)polynomialf(c, LENGTH(c), r) + ((vbitsf)shifted << 23));
+}
+
+/* Writes a positive x as m 2^e with m in [sqrt(1/2), sqrt(2)); returns m and adds e to `sum`. */
+INLINE vdouble split_exponent(vdouble x, vdouble *sum) {
+    vbits biased = ((vbits)x + ((vbits)splat(1) - (vbits)splat(0.70710678118654752))) >> 52;
+    *sum += (vdouble)(biased | (vbits)splat(0x1p52)) - (0x1p52 + 1023);
+    return (vdouble)((vbits)x - ((biased - 1023) << 52));
+}
+
+/* For positive, normal x. */
+INLINE vdouble vlog(vdouble x) {
+    static const double atanh_series[] = {1.0,      1.0 / 3,  1.0 / 5,  1.0 / 7,  1.0 / 9,
+                                          1.0 / 11, 1.0 / 13, 1.0 / 15, 1.0 / 17, 1.0 / 19};
+    vdouble exponent = {0}, m = split_exponent(x, &exponent);
+    vdouble s = (m - 1) / (m + 1);
+    return exponent * LN2 + 2 * s * polynomial(atanh_series, LENGTH(atanh_series), s * s);
+}
+
+/* log(1 + x), for x > -1: the second term puts back what rounding 1 + x lost. */
+INLINE vdouble vlog1p(vdouble x) {
+    vdouble sum = 1 + x;
+    return vlog(sum) + (x - (sum - 1)) / sum;
+}
+
+#endif

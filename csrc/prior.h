@@ -1,0 +1,60 @@
+/* The scales on which a correlation is handled, and its prior.
+ *
+ * t = tanh(z / 2), in [-1, 1], is close to asin(corr): the likelihood is smooth in it up to its
+ * ends. z = atanh(corr) is where every built-in prior is smooth and log-concave. */
+#ifndef MVP_PRIOR_H
+#define MVP_PRIOR_H
+
+#include "bigmvp.h"
+#include "elementary.h"
+
+INLINE double corr_of_t(double t) { return 2 * t / (1 + t * t); }
+
+INLINE vdouble z_of_t(const mvp_prior *prior, vdouble t) {
+    const vdouble tiny = splat(1e-17);
+    vdouble z = vlog(vmax(1 + t, tiny) / vmax(1 - t, tiny));
+    z = vmin(vmax(z, splat(prior->lowest)), splat(prior->highest));
+    return pick(t >= 1, splat(prior->highest), pick(t <= -1, splat(prior->lowest), z));
+}
+
+static double table_value(const mvp_prior *prior, double z) {
+    int64_t below = 0, above = prior->knots - 1;
+    while (above - below > 1) {
+        int64_t middle = (below + above) / 2;
+        if (prior->knot_z[middle] <= z)
+            below = middle;
+        else
+            above = middle;
+    }
+    double share = clamp((z - prior->knot_z[below]) / (prior->knot_z[above] - prior->knot_z[below]), 0, 1);
+    return (1 - share) * prior->knot_value[below] + share * prior->knot_value[above];
+}
+
+/* `decay` is exp(-|z|), which callers have at hand. */
+INLINE vdouble log_prior(const mvp_prior *prior, vdouble z, vdouble decay) {
+    vdouble value = -0.5 * prior->precision * (z - prior->center) * (z - prior->center);
+    if (prior->power != 0) value += 2 * prior->power * (LN2 - vabs(z) - vlog(1 + decay * decay));
+    if (prior->knots)
+        for (int i = 0; i < LANES; i++) value[i] += table_value(prior, z[i]);
+    return value;
+}
+
+/* The prior with the constants that every pair needs. */
+typedef struct {
+    mvp_prior density;
+    double lowest_t, highest_t;
+    double ceiling;   /* the largest log density, for a table */
+    double log_width; /* how much wider than usual its tails are */
+} prior_facts;
+
+static prior_facts prior_examine(const mvp_prior *prior) {
+    prior_facts facts = {*prior, tanh(prior->lowest / 2), tanh(prior->highest / 2), -INFINITY,
+                         log(greater((prior->highest - prior->lowest) / 130, 1))};
+    for (int64_t i = 0; i < prior->modes; i++) {
+        vdouble z = splat(prior->mode_z[i]);
+        facts.ceiling = greater(facts.ceiling, log_prior(prior, z, vexp(-vabs(z)))[0]);
+    }
+    return facts;
+}
+
+#endif

@@ -1,0 +1,49 @@
+/* Nodes and weights, computed once by mvp_init. */
+#ifndef MVP_RULES_H
+#define MVP_RULES_H
+
+enum {
+    MAX_NODES = 32,
+    FAST_NODES = 16,
+    EXACT_NODES = 32,
+    ROUGH_LEGENDRE = 6,
+    ROUGH_LAGUERRE = 4,
+    PANEL_POINTS = 32,
+    PANEL_ORDER = PANEL_POINTS - 2,
+};
+
+typedef struct {
+    int count;
+    double node[MAX_NODES], weight[MAX_NODES];
+} gauss_rule;
+
+/* Interpolation at the extrema of a Chebyshev polynomial on [-1, 1], ascending. */
+typedef struct {
+    int count;
+    double node[MAX_NODES];
+    double coef[MAX_NODES][MAX_NODES]; /* [k][m]: what the value at node k adds to T_m's term */
+} chebyshev_rule;
+
+/* Gauss-Legendre on [-1, 1] with both ends added at weight 0, as a check on the rest. */
+typedef struct {
+    double node[PANEL_POINTS], weight[PANEL_POINTS];
+    double miss[2][PANEL_POINTS];            /* the interpolant less the value, at each end */
+    double coef[PANEL_POINTS][PANEL_POINTS]; /* [k][m]: what the value at node k adds to P_m's */
+} panel_rule;
+
+typedef struct {
+    float legendre_node[ROUGH_LEGENDRE], legendre_weight[ROUGH_LEGENDRE];
+    float laguerre_node[ROUGH_LAGUERRE], laguerre_weight[ROUGH_LAGUERRE];
+} rough_rules;
+
+typedef struct {
+    gauss_rule genz[3]; /* Gauss-Legendre on [0, 1] */
+    gauss_rule laguerre;
+    rough_rules rough;
+    chebyshev_rule fast, exact;
+    panel_rule panel;
+} rule_book;
+
+extern rule_book mvp_rules;
+
+#endif
