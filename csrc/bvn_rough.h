@@ -1,14 +1,13 @@
 /* Phi2 in float32, for the sites that the series gives up. The three branches are those of bvn.h
- * and bvn_log.h with fewer nodes. For limits above ROUGH_LOWEST_LIMIT and 1 - |rho| above
- * ROUGH_LEAST_SLACK, the relative error is typically 1e-6 and at worst 5e-4. */
+ * and bvn_log.h, with fewer nodes. The relative error is typically 1e-6, and 5e-4 at worst. */
 #ifndef MVP_BVN_ROUGH_H
 #define MVP_BVN_ROUGH_H
 
 #include "normal.h"
 #include "rules.h"
 
-#define ROUGH_LOWEST_LIMIT (-4.5f)
-#define ROUGH_LEAST_SLACK 1e-5f
+/* Lower limits need more nodes, and a lower 1 - rho^2 more digits. */
+INLINE int rough_can_take(float a, float b, float variance) { return a > -4.5f && b > -4.5f && variance > 2e-5f; }
 
 enum { ROUGH_TAYLOR = 10 };
 
@@ -68,9 +67,9 @@ INLINE scaledf rough_steep_tail(const rough_limits *at, vfloat y2_end) {
     return (scaledf){integral * sum * (float)(1 / PI), -0.5f * at->low * at->low - y2_end};
 }
 
-/* `slack` is 1 - |rho|, which float32 could not recover from rho. */
-INLINE scaledf bvn_rough(const rough_limits *at, vfloat rho, vfloat slack) {
-    vfloat variance = slack * (2 - slack), per_spread = vrsqrtf(variance);
+/* `variance` is 1 - rho^2, which float32 could not recover from rho. */
+INLINE scaledf bvn_rough(const rough_limits *at, vfloat rho, vfloat variance) {
+    vfloat slack = variance * vrecipf(1 + vabsf(rho)), per_spread = vrsqrtf(variance);
     vfloat excess = pickf(rho < 0, slack * at->low - (at->low + at->high),
                           (at->low - at->high) - slack * at->low);
     vfloat score = excess * per_spread;

@@ -39,9 +39,10 @@ typedef struct {
     truncation truncation;
 } piece;
 
-/* Fills in `loglik` at the nodes `t`. */
+/* Fills in `loglik` at the nodes `t`. `doubt`, which starts at 0, is for errors that shrink with
+ * the gaps between nodes. */
 typedef struct {
-    truncation (*evaluate)(void *context, const double *t, double *loglik);
+    truncation (*evaluate)(void *context, const double *t, double *loglik, double *doubt);
     void *context;
     const chebyshev_rule *rule;
     double tolerance; /* for a piece's misfit */
@@ -87,8 +88,8 @@ static bracket live_bracket(const double *level, int count, double floor) {
 static double crossing(const samples *at, int live, int outer, double peak, double drop) {
     double near = peak - at->level[live], far = peak - at->level[outer];
     if (far <= drop || at->level[live] == at->top) return at->t[outer]; /* the mode may lie between */
-    near = greater(near, 0) + 2;
-    double share = clamp(log((drop + 2) / near) / log((far + 2) / near), 0, 1);
+    near = rough_log(greater(near, 0) + 2);
+    double share = clamp((rough_log(drop + 2) - near) / (rough_log(far + 2) - near + 1e-9), 0, 1);
     return at->t[live] + share * (at->t[outer] - at->t[live]);
 }
 
@@ -100,13 +101,23 @@ static span live_span(const samples *at, int count, double peak, double drop) {
                   crossing(at, live.last - 1, live.last, peak, drop)};
 }
 
+/* Whether the posterior has much of its mass in the outer gaps of a piece that ends near +-1. */
+static int crowds_an_end(const piece *p, int count) {
+    for (int k = 0; k < 3; k++) {
+        if (p->range.from < -0.95 && p->at.level[k] > p->at.top - 3) return 1;
+        if (p->range.to > 0.95 && p->at.level[count - 1 - k] > p->at.top - 3) return 1;
+    }
+    return 0;
+}
+
 static void piece_evaluate(piece *p, span range, const likelihood *source, const prior_facts *prior) {
     const chebyshev_rule *rule = source->rule;
     int count = rule->count;
     p->range = range;
-    for (int k = 0; k < count; k++) p->at.t[k] = range.from + (range.to - range.from) * (1 + rule->node[k]) / 2;
+    for (int k = 0; k < round_up(count, LANES); k++) p->at.t[k] = range.from + (range.to - range.from) * (1 + rule->node[k]) / 2;
     p->at.t[count - 1] = range.to;
-    p->truncation = source->evaluate(source->context, p->at.t, p->at.loglik);
+    double doubt[MAX_NODES] = {0};
+    p->truncation = source->evaluate(source->context, p->at.t, p->at.loglik, doubt);
     add_prior(&p->at, count, prior);
 
     for (int m = 0; m < count; m += LANES) {
@@ -115,6 +126,12 @@ static void piece_evaluate(piece *p, span range, const likelihood *source, const
         store(p->coef + m, sum);
     }
     p->misfit = 0.5 * fabs(p->coef[count - 3]) + fabs(p->coef[count - 2]) + fabs(p->coef[count - 1]);
+    /* A bend close to +-1 is spread over all the coefficients, so the last ones understate it. */
+    if (crowds_an_end(p, count)) p->misfit *= count / 2;
+
+    /* An error far below the top still reaches it through the polynomial, but thinly. */
+    for (int k = 0; k + 1 < count; k++)
+        p->misfit += doubt[k] * (greater(p->at.level[k], p->at.level[k + 1]) > p->at.top - 5 ? 1 : 0.03);
 }
 
 /* Replaces `removed` pieces at `index` with one new piece per range. Returns 0 if out of patience. */

@@ -41,15 +41,23 @@ INLINE vdouble vexp(vdouble x) {
     return keep(x > -707, (vdouble)scaled);
 }
 
-/* For x < 88. Levels off at exp(-50), so that products of results do not become subnormal. */
-INLINE vfloat vexpf(vfloat x) {
-    static const float c[] = {1.0f, 1.00000004f, 5.00000005e-1f, 1.66664155e-1f,
-                              4.16663529e-2f, 8.3751264e-3f, 1.39411084e-3f};
+/* For x < 127. Levels off at 2^-72, so that products of results do not become subnormal. */
+INLINE vfloat vexp2f(vfloat x) {
+    /* The Chebyshev interpolant of 2^r on |r| <= 1/2. */
+    static const float c[] = {1.00000008f, 6.93147188e-1f, 2.40221075e-1f, 5.55035711e-2f, 9.67603192e-3f, 1.33908634e-3f};
     const float shift = 0x1.8p23f;
-    x = vmaxf(x, splatf(-50));
-    vfloat shifted = x * (float)LOG2_E + shift;
-    vfloat r = x - (shifted - shift) * (float)LN2;
+    x = vmaxf(x, splatf(-72));
+    vfloat shifted = x + shift, r = x - (shifted - shift);
     return (vfloat)((vbitsf)polynomialf(c, LENGTH(c), r) + ((vbitsf)shifted << 23));
+}
+
+INLINE vfloat vexpf(vfloat x) { return vexp2f(x * (float)LOG2_E); }
+
+/* For x > 0, to within 0.06: the bits of a float are a straight-line fit to its logarithm. */
+INLINE double rough_log(double x) {
+    int64_t bits;
+    memcpy(&bits, &x, sizeof bits);
+    return LN2 * (0x1p-52 * (double)bits - 1023);
 }
 
 /* Writes a positive x as m 2^e with m in [sqrt(1/2), sqrt(2)); returns m and adds e to `sum`. */

@@ -19,7 +19,7 @@ typedef struct {
 /* How far the posterior must have fallen before the rest is ignored. Mass that is left out at a
  * distance of 1 adds to the variance 1 / sd^2 times its share, so a narrow posterior needs more. */
 static double drop_for(const workbench *bench, accuracy want, double sd) {
-    return want.drop + bench->prior.log_width - 2 * log(clamp(sd, 1e-12, 0.5));
+    return want.drop + bench->prior.log_width - 2 * rough_log(clamp(sd, 1e-12, 0.5));
 }
 
 /* `sd` is a guess. Returns whether every tolerance was met. */

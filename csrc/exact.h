@@ -5,15 +5,15 @@
 #include "engine.h"
 #include "genz_sites.h"
 
-static truncation exact_evaluate(void *sites, const double *t, double *loglik) {
+static truncation exact_evaluate(void *sites, const double *t, double *loglik, double *doubt) {
     double corr[EXACT_NODES];
-    for (int k = 0; k < EXACT_NODES; k++) corr[k] = corr_of_t(t[k]), loglik[k] = 0;
+    for (int k = 0; k < EXACT_NODES; k++) corr[k] = corr_of_t(t[k]), loglik[k] = doubt[k] = 0;
     genz_add(sites, EXACT_NODES, corr, loglik);
     return (truncation){0, 1, 1};
 }
 
 static int exact_posterior(workbench *bench, genz_sites *sites) {
-    const likelihood source = {exact_evaluate, sites, &mvp_rules.exact, 1e-6, 150};
+    const likelihood source = {exact_evaluate, sites, &mvp_rules.exact, .tolerance = 1e-6, .patience = 150};
     const accuracy want = {.quadrature = 1e-4, .drop = 17};
     span whole = {bench->prior.lowest_t, bench->prior.highest_t};
     return find_posterior(bench, &source, want, whole, 0.1) ? MVP_GENZ : MVP_UNRESOLVED;

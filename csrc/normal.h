@@ -24,6 +24,13 @@ INLINE vdouble mills(vdouble x) {
     return inverse * polynomial(c, LENGTH(c), (x - 5) * inverse);
 }
 
+INLINE vfloat millsf(vfloat x) {
+    /* The Chebyshev interpolant of (x + 3) M(x) in (x - 3) / (x + 3). */
+    static const float c[] = {1.82754179f, -1.27670637f, 5.76568602e-1f, -1.18462433e-1f, -2.62200734e-2f, 1.743064e-2f, 2.53857167e-3f, -2.51375299e-3f, -5.52737751e-4f, 2.80743254e-4f, 9.50738952e-5f};
+    vfloat inverse = vrecipf(x + 3);
+    return inverse * polynomialf(c, LENGTH(c), (x - 3) * inverse);
+}
+
 /* 1 - x M(x) for x >= 0, which would cancel if computed that way. */
 INLINE vfloat mills_deficitf(vfloat x) {
     /* The Chebyshev interpolant of (x + 3)^2 (1 - x M(x)) in (x - 3) / (x + 3). */

@@ -62,7 +62,7 @@ static int pair_posterior(pairs_work *work, const mvp_cells *cells, int64_t firs
         series_pair pair = {features_in(&work->row, cells, first),
                             features_in(&work->column[second % work->band], cells, second), blocks_of(cells->sites)};
         work->fast.pair = pair;
-        if (pair.first->usable && pair.second->usable) {
+        if (series_usable(pair.first) && series_usable(pair.second)) {
             int path = fast_posterior(&work->bench, &work->fast);
             if (path != MVP_GENZ) return path;
         }

@@ -7,11 +7,13 @@
 
 /* At each node and in each lane, value * 2^twos * exp(logs). */
 typedef struct {
-    vfloat value[FAST_NODES], twos[FAST_NODES], logs[FAST_NODES];
+    vfloat value[FAST_NODES], twos[FAST_NODES];
+    vfloat logs;
 } products;
 
 INLINE void products_start(products *p) {
-    for (int k = 0; k < FAST_NODES; k++) p->value[k] = splatf(1), p->twos[k] = p->logs[k] = splatf(0);
+    for (int k = 0; k < FAST_NODES; k++) p->value[k] = splatf(1), p->twos[k] = splatf(0);
+    p->logs = splatf(0);
 }
 
 /* Moves a positive value's exponent into `twos`, before it can overflow. */
@@ -22,19 +24,13 @@ INLINE void products_rescale(products *p, int k) {
 }
 
 /* The log of the product over the lanes, at each node. The values must have been rescaled. */
-static void products_log(const products *p, double *out) {
-    double value[FAST_NODES];
-    for (int k = 0; k < FAST_NODES; k++) {
-        double lane[LANES];
-        store(lane, widen(p->value[k], 0) * widen(p->value[k], 1));
-        UNROLL for (int half = LANES / 2; half > 0; half /= 2) {
-            UNROLL for (int i = 0; i < half; i++) lane[i] *= lane[i + half];
-        }
-        value[k] = lane[0];
-        out[k] = total((widen(p->twos[k], 0) + widen(p->twos[k], 1)) * LN2 +
-                       (widen(p->logs[k], 0) + widen(p->logs[k], 1)));
+INLINE void products_log(const products *p, int nodes, double *out) {
+    double value[MAX_NODES], logs = totalf(p->logs);
+    for (int k = 0; k < round_up(nodes, LANES); k++) {
+        value[k] = k < nodes ? productf(p->value[k]) : 1;
+        out[k] = k < nodes ? totalf(p->twos[k]) * LN2 + logs : 0;
     }
-    for (int k = 0; k < FAST_NODES; k += LANES) store(out + k, load(out + k) + vlog(load(value + k)));
+    for (int k = 0; k < nodes; k += LANES) store(out + k, load(out + k) + vlog(load(value + k)));
 }
 
 #endif

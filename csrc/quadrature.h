@@ -18,7 +18,8 @@ typedef struct {
 
 typedef struct {
     const curve *curve;
-    double tolerance, drop, peak;
+    double tolerance, drop;
+    double peak; /* over the resolved panels: an unresolved one may hide a higher peak */
     int count, complete;
     double mean, sd, log_mass;
     panel panel[MAX_PANELS]; /* ascending */
@@ -72,8 +73,25 @@ static void panel_evaluate(panel *p, const curve *c, double *level) {
     p->mass = dot(mvp_rules.panel.weight, p->density, PANEL_POINTS);
 }
 
-/* A panel is resolved when the polynomial through its nodes also hits both its ends. If not, it
- * shrinks to its live part or is halved. */
+/* Whether the polynomial through the values at the nodes also hits those at both ends. */
+INLINE int fits(const double *values, double tolerance, double slack) {
+    const panel_rule *rule = &mvp_rules.panel;
+    double miss = fabs(dot(rule->miss[0], values, PANEL_POINTS)) + fabs(dot(rule->miss[1], values, PANEL_POINTS));
+    return miss <= tolerance * dot(rule->weight, values, PANEL_POINTS) + slack;
+}
+
+/* Near +-1 the variance may come from a far tail of the density, so its integrand must fit too. */
+static int panel_resolved(const panel *p, double tolerance) {
+    tolerance += 1e-14 * fabs(p->top);
+    if (!fits(p->density, tolerance, 0)) return 0;
+    double moment[PANEL_POINTS];
+    for (int k = 0; k < PANEL_POINTS; k++) moment[k] = p->density[k] * p->corr[k];
+    double mean = dot(mvp_rules.panel.weight, moment, PANEL_POINTS) / p->mass;
+    for (int k = 0; k < PANEL_POINTS; k++) moment[k] = p->density[k] * (p->corr[k] - mean) * (p->corr[k] - mean);
+    return fits(moment, 10 * tolerance, 1e-26 * p->mass);
+}
+
+/* A panel that is not resolved shrinks to its live part, or is halved. */
 static void integrate_range(posterior *post, const piece *on, span range, int depth) {
     const panel_rule *rule = &mvp_rules.panel;
     if (post->count == MAX_PANELS) {
@@ -85,16 +103,14 @@ static void integrate_range(posterior *post, const piece *on, span range, int de
     p->range = range;
     p->piece = on;
     panel_evaluate(p, post->curve, level);
-    post->peak = greater(post->peak, p->top);
     if (p->top < post->peak - post->drop) return;
 
-    double miss = fabs(dot(rule->miss[0], p->density, PANEL_POINTS)) + fabs(dot(rule->miss[1], p->density, PANEL_POINTS));
-    double rounding = 1e-14 * fabs(p->top);
-    if (miss <= (post->tolerance + rounding) * p->mass || range.to - range.from < 1e-10 || depth == 60) {
+    if (panel_resolved(p, post->tolerance) || range.to - range.from < 1e-10 || depth == 60) {
+        post->peak = greater(post->peak, p->top);
         post->count++;
         return;
     }
-    bracket live = live_bracket(level, PANEL_POINTS, post->peak - post->drop);
+    bracket live = live_bracket(level, PANEL_POINTS, greater(post->peak, p->top) - post->drop);
     span kept = {panel_point(range, rule->node[live.first]), panel_point(range, rule->node[live.last])};
     if (kept.to - kept.from < 0.75 * (range.to - range.from)) {
         integrate_range(post, on, kept, depth + 1);
@@ -152,7 +168,7 @@ static int posterior_integrate(posterior *post, const curve *c, double tolerance
     post->curve = c;
     post->tolerance = tolerance;
     post->drop = drop;
-    post->peak = c->peak;
+    post->peak = -INFINITY;
     post->count = 0;
     post->complete = 1;
     for (int i = 0; i < c->count; i++) integrate_piece(post, &c->piece[i]);

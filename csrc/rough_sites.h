@@ -1,47 +1,137 @@
-/* A pair's log-likelihood over a list of sites, by the float32 CDF. */
+/* A pair's log-likelihood over a list of sites, in float32. Phi2 is evaluated once per site, at the
+ * end of the nodes where it is least. From there the bivariate density is integrated from node to
+ * node: all terms are positive, and each costs one exponential. */
 #ifndef MVP_ROUGH_SITES_H
 #define MVP_ROUGH_SITES_H
 
 #include "bvn_rough.h"
-#include "series_features.h"
 #include "product.h"
+#include "series_features.h"
 
-/* With more sites than this, the float32 errors could add up to something. */
-enum { ROUGH_MOST_SITES = 2000 };
+/* With more sites than this, the rounding errors could add up to something. */
+enum { ROUGH_MOST_SITES = 4000 };
 
-/* Lanes past `left` get `filler`. */
-INLINE vfloat gather(const float *values, const int64_t *sites, int64_t left, float filler) {
-    float lane[LANESF];
-    for (int i = 0; i < LANESF; i++) lane[i] = i < left ? values[sites[i]] : filler;
-    return loadf(lane);
+enum { GAPS = FAST_NODES - 1, GAP_POINTS = 2, MARCH_POINTS = GAPS * GAP_POINTS };
+
+/* Two Gauss-Legendre points in t between each two nodes, then the two end nodes. */
+typedef struct {
+    float corr[MARCH_POINTS + 2];
+    float slack[MARCH_POINTS + 2]; /* 1 - corr^2 */
+    float step[MARCH_POINTS + 2];  /* the point's weight in corr, over 2 pi */
+} march;
+
+static void march_plan(march *plan, const double *t) {
+    static const double offset[GAP_POINTS] = {0.21132486540518712, 0.78867513459481288};
+    double point[MARCH_POINTS + 2], width[MARCH_POINTS + 2];
+    for (int gap = 0; gap < GAPS; gap++)
+        for (int i = 0; i < GAP_POINTS; i++) {
+            width[gap * GAP_POINTS + i] = (t[gap + 1] - t[gap]) / 2;
+            point[gap * GAP_POINTS + i] = t[gap] + offset[i] * (t[gap + 1] - t[gap]);
+        }
+    point[MARCH_POINTS] = t[0], point[MARCH_POINTS + 1] = t[GAPS];
+    width[MARCH_POINTS] = width[MARCH_POINTS + 1] = 0;
+    for (int i = 0; i < MARCH_POINTS + 2; i++) {
+        float inverse = 1 / (float)(1 + point[i] * point[i]), cosine = (float)(1 - point[i] * point[i]) * inverse;
+        plan->corr[i] = (float)(2 * point[i]) * inverse;
+        plan->slack[i] = cosine * cosine;
+        plan->step[i] = (float)(width[i] * (1 / PI)) * cosine * inverse;
+    }
 }
 
-/* Multiplies the sites' terms into `into`. `slack` is 1 - |corr| at each node. */
-static void rough_multiply(const rough_cells *first, const rough_cells *second, const int64_t *sites,
-                           int64_t count, const float *corr, const float *slack, products *into) {
+/* LANESF sites, each with rho = corr * scale. */
+typedef struct {
+    rough_limits limits;
+    vfloat scale;
+    vfloat slack; /* 1 - scale^2 */
+} site_vector;
+
+INLINE site_vector gather_sites(const rough_cells *first, const rough_cells *second, const int32_t *site) {
+    vfloat a = gatherf(first->limit, site), b = gatherf(second->limit, site);
+    vfloat tail_a = gatherf(first->tail, site), tail_b = gatherf(second->tail, site);
+    vfloat below_a = pickf(a < 0, tail_a, 1 - tail_a), below_b = pickf(b < 0, tail_b, 1 - tail_b);
+    vfloat aligned = vminf(below_a, below_b), opposed = keepf(a + b > 0, aligned - pickf(a > b, tail_a, tail_b));
+    vfloat slack = gatherf(first->slack, site);
+    return (site_vector){{vminf(a, b), vmaxf(a, b), vmaxf(opposed, splatf(0)), below_a * below_b, aligned},
+                         gatherf(first->scale, site) * gatherf(second->scale, site),
+                         slack + (1 - slack) * gatherf(second->slack, site)};
+}
+
+/* 1 - rho^2, without cancellation. */
+INLINE vfloat variance_at(const site_vector *sites, const march *plan, int point) {
+    return sites->slack + (1 - sites->slack) * plan->slack[point];
+}
+
+/* Phi2 at each node, over exp(returned value), and an estimate of each gap's relative error. */
+INLINE vfloat march_sites(const site_vector *sites, const march *plan, vfloat *p, vfloat *doubt) {
+    const rough_limits *at = &sites->limits;
+    vmaskf rising = sites->scale > 0;
+    vfloat rho[2], variance[2];
+    for (int end = 0; end < 2; end++) {
+        rho[end] = plan->corr[MARCH_POINTS + end] * sites->scale;
+        variance[end] = variance_at(sites, plan, MARCH_POINTS + end);
+    }
+    scaledf least = bvn_rough(at, vminf(rho[0], rho[1]), pickf(rising, variance[0], variance[1]));
+    /* The size of Phi2 where it is greatest, so that a site deep in the tail does not underflow. */
+    vfloat score = vmaxf(vmaxf(rho[0], rho[1]) * at->low - at->high, splatf(0));
+    vfloat shift = keepf(at->low + at->high < 0, -0.5f * score * score * vrecipf(pickf(rising, variance[1], variance[0])));
+
+    /* The density is exp(-low^2 / 2 - (rho low - high)^2 / 2 (1 - rho^2)) / 2 pi sqrt(1 - rho^2). */
+    const float root = 0.84932180f; /* sqrt(log2(e) / 2) */
+    vfloat base = (float)LOG2_E * (-0.5f * at->low * at->low - shift);
+    vfloat tilt = root * sites->scale * at->low, high = root * at->high;
+    vfloat exponent[MARCH_POINTS], term[MARCH_POINTS];
+    for (int i = 0; i < MARCH_POINTS; i++) {
+        vfloat inverse_sd = vrsqrtf(variance_at(sites, plan, i)), z = (plan->corr[i] * tilt - high) * inverse_sd;
+        exponent[i] = maddf(-z, z, base);
+        term[i] = inverse_sd * plan->step[i];
+    }
+    vfloat gain[GAPS];
+    for (int gap = 0, i = 0; gap < GAPS; gap++, i += GAP_POINTS) {
+        vfloat left = vexp2f(exponent[i]) * term[i], right = vexp2f(exponent[i + 1]) * term[i + 1];
+        /* For an exponential the rule falls short by about contrast^4 / 30. That is put back, and
+         * also serves as the estimate of what error remains. */
+        vfloat both = left + right, contrast = (left - right) * vrecip_boundf(both);
+        contrast *= contrast;
+        both *= vabsf(sites->scale);
+        doubt[gap] = both * contrast * (contrast * (1.0f / 30));
+        gain[gap] = both + doubt[gap];
+    }
+
+    vfloat start = least.factor * vexpf(least.exponent - shift), sum = start;
+    UNROLL for (int k = 0; k < GAPS; k++) p[k] = sum, sum += gain[k];
+    p[GAPS] = pickf(rising, sum, start), sum = start;
+    UNROLL for (int k = GAPS - 1; k >= 0; k--) {
+        sum += gain[k];
+        p[k] = pickf(rising, p[k], sum);
+        /* The constant is what the levelling off of vexp2f may have added. */
+        doubt[k] = (doubt[k] + 1e-20f) * vrecip_boundf(vmaxf(p[k], p[k + 1]));
+    }
+    return shift;
+}
+
+/* Multiplies the sites' terms at the nodes `t` into `into`, and estimates the error of their log.
+ * The list must have room to be padded to whole vectors. */
+static void rough_multiply(const rough_cells *first, const rough_cells *second, int32_t *site,
+                           int64_t count, const double *t, products *into, double *doubt) {
+    march plan;
+    march_plan(&plan, t);
+    /* A spare lane repeats a site, so that it takes no branch of its own. */
+    for (int64_t i = count; i % LANESF; i++) site[i] = site[count - 1];
+    vfloat lane, doubts[FAST_NODES] = {{0}};
+    for (int i = 0; i < LANESF; i++) lane[i] = (float)i;
+
     for (int64_t i = 0; i < count; i += LANESF) {
-        /* A spare lane repeats a site, so that it takes no branch of its own. */
-        int64_t site[LANESF];
-        vmaskf used;
-        for (int lane = 0; lane < LANESF; lane++) {
-            site[lane] = sites[i + lane < count ? i + lane : i];
-            used[lane] = -(i + lane < count);
-        }
-#define GATHER(values) gather(values, site, LANESF, 0)
-        vfloat a = GATHER(first->limit), b = GATHER(second->limit);
-        vfloat below_a = GATHER(first->below), below_b = GATHER(second->below);
-        vfloat aligned = vminf(below_a, below_b), beyond = vminf(GATHER(first->above), GATHER(second->above));
-        rough_limits at = {vminf(a, b), vmaxf(a, b), keepf(a + b > 0, aligned - beyond), below_a * below_b, aligned};
-        vfloat scale = GATHER(first->scale) * GATHER(second->scale);
-        vfloat slack_a = GATHER(first->slack), own_slack = slack_a + (1 - slack_a) * GATHER(second->slack);
-        vfloat per_independent = 1 / at.independent;
-        for (int k = 0; k < FAST_NODES; k++) {
-            scaledf p = bvn_rough(&at, corr[k] * scale, slack[k] + fabsf(corr[k]) * own_slack);
-            into->value[k] *= pickf(used, p.factor * per_independent, splatf(1));
-            into->logs[k] += keepf(used, p.exponent);
+        site_vector sites = gather_sites(first, second, site + i);
+        vfloat p[FAST_NODES], error[FAST_NODES], per_independent = vrecipf(sites.limits.independent);
+        vmaskf used = lane < (float)(count - i);
+        into->logs += keepf(used, march_sites(&sites, &plan, p, error));
+        UNROLL for (int k = 0; k < FAST_NODES; k++) {
+            into->value[k] *= pickf(used, vmaxf(p[k], splatf(1e-30f)) * per_independent, splatf(1));
             products_rescale(into, k);
+            if (k < GAPS) doubts[k] += keepf(used, error[k]);
         }
     }
+    for (int k = 0; k < GAPS; k++) doubt[k] = totalf(doubts[k]);
 }
 
 #endif

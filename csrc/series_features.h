@@ -7,17 +7,18 @@
 
 #include "genz_sites.h"
 
-enum { MAX_TERMS = 16 };
+enum { SHORT_SERIES = 8, LONG_SERIES = 16 }; /* terms */
 
 /* Below it the features outgrow float32. */
 #define SERIES_LOWEST_LIMIT (-6.0)
 
 /* The features of LANESF sites. They are 0 at missing cells and past the last site. */
 typedef struct {
-    vfloat u[MAX_TERMS];
+    vfloat u[LONG_SERIES];
 } feature_block;
 
-/* For every m >= 5, |u_m| <= height * decay^m * m^(-3/4). */
+/* For odd m >= 9, hypot(u_m, u_{m+1}) <= height * decay^m * m^(-3/4). Neighbours are taken together
+ * because they oscillate out of phase. */
 typedef struct {
     vfloat height, decay;
 } envelope;
@@ -25,13 +26,13 @@ typedef struct {
 /* A cell as the float32 CDF reads it. */
 typedef struct {
     float *limit, *scale;
-    float *slack;         /* 1 - |scale| */
-    float *below, *above; /* Phi(limit), Phi(-limit) */
+    float *slack;         /* 1 - scale^2 */
+    float *tail; /* Phi(-|limit|) */
 } rough_cells;
 
 typedef struct {
     int64_t filled; /* 1 + the outcome held, or 0 */
-    int usable;     /* no limit is below SERIES_LOWEST_LIMIT */
+    float lowest_limit, least_slack;
     outcome_cells cells;
     feature_block *features;
     envelope *envelope;
@@ -47,55 +48,65 @@ static void features_layout(outcome_features *slot, int64_t sites, arena *from) 
     slot->rough.limit = take(from, blocks, sizeof(vfloat));
     slot->rough.scale = take(from, blocks, sizeof(vfloat));
     slot->rough.slack = take(from, blocks, sizeof(vfloat));
-    slot->rough.below = take(from, blocks, sizeof(vfloat));
-    slot->rough.above = take(from, blocks, sizeof(vfloat));
+    slot->rough.tail = take(from, blocks, sizeof(vfloat));
 }
 
 /* Subnormal products are slow, and a feature this small changes nothing. */
 INLINE vfloat flush(vfloat u) { return keepf(vabsf(u) > 1e-15f, u); }
 
-INLINE void hermite_recurrence(vfloat limit, vfloat scale, vfloat first, vfloat *u) {
-    u[0] = flush(first);
-    u[1] = flush(scale * limit * u[0] * sqrtf(0.5f));
-    UNROLL for (int m = 2; m < MAX_TERMS; m++) {
+INLINE void hermite_recurrence(vfloat limit, vfloat scale, vfloat *u) {
+    vfloat tilt = scale * limit, square = scale * scale, last = u[0], before = {0};
+    UNROLL for (int m = 1; m < LONG_SERIES; m++) {
         float ahead = 1 / sqrtf((float)(m + 1)), behind = (float)(m - 1) / sqrtf((float)(m * (m + 1)));
-        u[m] = flush(ahead * scale * limit * u[m - 1] - behind * scale * scale * u[m - 2]);
+        vfloat next = maddf(ahead * tilt, last, -behind * square * before);
+        u[m] = flush(next);
+        before = last;
+        last = next;
     }
+}
+
+/* Limits are cut at 9, past which a site adds nothing, and at the point where they are unusable. */
+static void round_cells(outcome_features *slot, int64_t sites) {
+    const rough_cells to = slot->rough;
+    const outcome_cells from = slot->cells;
+    for (int64_t i = 0; i < sites; i++) {
+        to.limit[i] = (float)clamp(from.limit[i], SERIES_LOWEST_LIMIT, 9);
+        to.scale[i] = (float)from.scale[i];
+        to.slack[i] = (float)(1 - from.scale[i] * from.scale[i]);
+    }
+    for (int64_t i = sites; i % LANESF; i++) to.limit[i] = to.scale[i] = 0, to.slack[i] = 1;
 }
 
 static void features_fill(outcome_features *slot, const mvp_cells *cells, int64_t outcome) {
+    int64_t blocks = blocks_of(cells->sites);
     slot->filled = outcome + 1;
-    slot->usable = 1;
     slot->cells = cells_of(cells, outcome);
-    for (int64_t block = 0; block < blocks_of(cells->sites); block++) {
-        vdouble a[2], s[2], first[2], height[2];
-        normal_tails tails[2];
-        for (int half = 0; half < 2; half++) {
-            int64_t site = block * LANESF + half * LANES, left = cells->sites - site;
-            /* No site with a limit above 12 matters, whatever its partner. */
-            a[half] = left > 0 ? vmin(load_some(slot->cells.limit + site, left), splat(12)) : splat(0);
-            s[half] = left > 0 ? load_some(slot->cells.scale + site, left) : splat(0);
-            if (any(a[half] < SERIES_LOWEST_LIMIT)) {
-                slot->usable = 0;
-                return;
-            }
-            tails[half] = normal_cdf(a[half]);
-            vdouble root = vexp(-0.25 * a[half] * a[half]), lift = NORMAL_PEAK * root / tails[half].below;
-            first[half] = s[half] * lift * root;
-            /* |He_{m-1}(a)| <= (0.95 + 0.06 |a|) exp(a^2 / 4) sqrt((m - 1)!) m^(-1/4) */
-            height[half] = keep(s[half] != 0, vmax(lift * (0.95 + 0.06 * vabs(a[half])), splat(1e-8)));
-        }
-        vfloat limit = narrow(a[0], a[1]), scale = narrow(s[0], s[1]);
-        hermite_recurrence(limit, scale, narrow(first[0], first[1]), slot->features[block].u);
-        slot->envelope[block] = (envelope){narrow(height[0], height[1]), vabsf(scale)};
+    round_cells(slot, cells->sites);
 
-        int64_t site = block * LANESF;
-        storef(slot->rough.limit + site, limit);
-        storef(slot->rough.scale + site, scale);
-        storef(slot->rough.slack + site, narrow(1 - vabs(s[0]), 1 - vabs(s[1])));
-        storef(slot->rough.below + site, narrow(tails[0].below, tails[1].below));
-        storef(slot->rough.above + site, narrow(tails[0].above, tails[1].above));
+    const rough_cells *rough = &slot->rough;
+    vfloat lowest = {0}, least = splatf(1);
+    for (int64_t block = 0, i = 0; block < blocks; block++, i += LANESF) {
+        vfloat a = loadf(rough->limit + i), s = loadf(rough->scale + i);
+        vfloat root = vexpf(-0.25f * a * a), tail = (float)NORMAL_PEAK * root * root * millsf(vabsf(a));
+        vfloat lift = (float)NORMAL_PEAK * root * vrecipf(pickf(a < 0, tail, 1 - tail));
+        storef(rough->tail + i, tail);
+        slot->features[block].u[0] = flush(s * lift * root);
+        /* The quadratic lies above the Hermite functions' amplitude for |a| <= 9. */
+        vfloat height = vmaxf(lift * (0.92f + 0.05f * vabsf(a) + 0.018f * a * a), splatf(1e-8f));
+        slot->envelope[block] = (envelope){keepf(s != 0, height), vabsf(s)};
+        lowest = vminf(lowest, a);
+        least = vminf(least, loadf(rough->slack + i));
+    }
+    for (int64_t block = 0, i = 0; block < blocks; block++, i += LANESF)
+        hermite_recurrence(loadf(rough->limit + i), loadf(rough->scale + i), slot->features[block].u);
+
+    slot->lowest_limit = lowest[0], slot->least_slack = least[0];
+    for (int i = 1; i < LANESF; i++) {
+        if (lowest[i] < slot->lowest_limit) slot->lowest_limit = lowest[i];
+        if (least[i] < slot->least_slack) slot->least_slack = least[i];
     }
 }
+
+INLINE int series_usable(const outcome_features *outcome) { return outcome->lowest_limit > SERIES_LOWEST_LIMIT; }
 
 #endif

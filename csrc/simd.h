@@ -73,6 +73,16 @@ INLINE void store_some(double *to, vdouble x, int64_t left) {
     for (int i = 0; i < LANES && i < left; i++) to[i] = x[i];
 }
 
+INLINE vfloat gatherf(const float *from, const int32_t *index) {
+#if defined(X86) && VECTOR_BYTES == 64
+    return _mm512_i32gather_ps(_mm512_loadu_si512(index), from, sizeof(float));
+#else
+    vfloat x;
+    UNROLL for (int i = 0; i < LANESF; i++) x[i] = from[index[i]];
+    return x;
+#endif
+}
+
 INLINE vdouble pick(vmask where, vdouble yes, vdouble no) {
     return (vdouble)((where & (vmask)yes) | (~where & (vmask)no));
 }
@@ -122,6 +132,20 @@ INLINE vdouble vsqrt(vdouble x) {
 }
 #endif
 
+/* x y + z. Where z is a product too, a compiler left to itself may fuse the wrong one. */
+INLINE vfloat maddf(vfloat x, vfloat y, vfloat z) {
+#if defined(X86) && defined(__FMA__)
+    return X86(fmadd_ps)(x, y, z);
+#elif defined(NEON)
+    return vfmaq_f32(z, x, y);
+#else
+    return x * y + z;
+#endif
+}
+
+/* 1 / x for x > 0, at most 13% too high. */
+INLINE vfloat vrecip_boundf(vfloat x) { return (vfloat)(0x7F000000 - (vbitsf)x); }
+
 /* 1 / sqrt(x) and 1 / x for x > 0, to a few units in the last place. AVX-512 divides no faster
  * than AVX2, so there it pays to refine the hardware's estimate instead. */
 #if defined(X86) && VECTOR_BYTES == 64
@@ -153,23 +177,21 @@ INLINE double total(vdouble x) {
     return lane[0];
 }
 
-typedef float vhalf __attribute__((vector_size(VECTOR_BYTES / 2)));
+typedef float four_floats __attribute__((vector_size(16)));
 
-/* The lower (0) or upper (1) half of the lanes, in float64. */
-INLINE vdouble widen(vfloat x, int half) {
-    vhalf halves[2];
-    memcpy(halves, &x, sizeof x);
-    return __builtin_convertvector(halves[half], vdouble);
+INLINE float totalf(vfloat x) {
+    four_floats part[LANESF / 4];
+    memcpy(part, &x, sizeof x);
+    UNROLL for (int i = 1; i < LANESF / 4; i++) part[0] += part[i];
+    return (part[0][0] + part[0][2]) + (part[0][1] + part[0][3]);
 }
 
-INLINE vfloat narrow(vdouble lower, vdouble upper) {
-    vhalf halves[2] = {__builtin_convertvector(lower, vhalf), __builtin_convertvector(upper, vhalf)};
-    vfloat x;
-    memcpy(&x, halves, sizeof x);
-    return x;
+INLINE float productf(vfloat x) {
+    four_floats part[LANESF / 4];
+    memcpy(part, &x, sizeof x);
+    UNROLL for (int i = 1; i < LANESF / 4; i++) part[0] *= part[i];
+    return (part[0][0] * part[0][2]) * (part[0][1] * part[0][3]);
 }
-
-INLINE double totalf(vfloat x) { return total(widen(x, 0) + widen(x, 1)); }
 
 /* `count` is a multiple of LANES. */
 INLINE double dot(const double *x, const double *y, int64_t count) {

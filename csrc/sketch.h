@@ -1,0 +1,105 @@
+/* A cheap first look at a pair's posterior. It only steers the fast engine: a wrong sketch costs
+ * time, and never accuracy. */
+#ifndef MVP_SKETCH_H
+#define MVP_SKETCH_H
+
+#include "engine.h"
+#include "series.h"
+
+enum { SKETCH_TERMS = 8, SKETCH_NODES = 12, SKETCH_TRUSTED = 3 /* nodes on each side of 0 */ };
+
+typedef struct {
+    span window;
+    double sd;
+    /* E(|corr|^(terms + 1) (1 + x^2) / 2), for the short series and the long: the share of an error
+     * at |corr| = 1 that the posterior would feel. See posterior_truncation. */
+    double exposure[2];
+} sketch;
+
+/* A short series with no error control. `corr` is symmetric about 0, so that each pair of nodes
+ * shares the even and odd parts. */
+static void sketch_loglik(series_pair pair, const float *corr, double *loglik) {
+    enum { HALF = SKETCH_NODES / 2 };
+    const vfloat least = splatf(0x1p-8f);
+    products product;
+    products_start(&product);
+    int waited = 0;
+    for (int64_t block = 0; block < pair.blocks; block++) {
+        const vfloat *u = pair.first->features[block].u, *v = pair.second->features[block].u;
+        vfloat term[SKETCH_TERMS];
+        UNROLL for (int m = 0; m < SKETCH_TERMS; m++) term[m] = u[m] * v[m];
+        UNROLL for (int k = 0; k < HALF; k++) {
+            vfloat x = splatf(corr[HALF + k]), square = x * x;
+            vfloat odd = term[SKETCH_TERMS - 2], even = term[SKETCH_TERMS - 1];
+            UNROLL for (int m = SKETCH_TERMS - 4; m >= 0; m -= 2) {
+                odd = maddf(odd, square, term[m]);
+                even = maddf(even, square, term[m + 1]);
+            }
+            even = even * square + 1;
+            product.value[HALF + k] *= vmaxf(even + x * odd, least);
+            product.value[HALF - 1 - k] *= vmaxf(even - x * odd, least);
+        }
+        rescale_when_due(&product, SKETCH_NODES, &waited, block == pair.blocks - 1);
+    }
+    products_log(&product, SKETCH_NODES, loglik);
+}
+
+/* Towards +-1 a falling likelihood falls ever faster, where the short series levels off. */
+static void steepen(double *loglik, int inward) {
+    double fall = loglik[2 * inward] - loglik[inward];
+    if (fall > 0.5) *loglik = lesser(*loglik, loglik[inward] - 1.55 * fall);
+}
+
+/* The sd and the exposures, with each node standing for its cell of t. */
+static sketch sketch_moments(const samples *at, const float *corr) {
+    double weight[MAX_NODES], whole = 0, mean = 0, square = 0;
+    for (int k = 0; k < SKETCH_NODES; k += LANES) {
+        vdouble t = load(at->t + k);
+        store(weight + k, vexp(vmin(load(at->level + k) - at->top, splat(0))) / (1 - t * t));
+    }
+    weight[0] *= 2, weight[SKETCH_NODES - 1] *= 2; /* these cells run on to +-1 */
+    for (int k = 0; k < SKETCH_NODES; k++) {
+        whole += weight[k];
+        mean += weight[k] * corr[k];
+        square += weight[k] * corr[k] * corr[k];
+    }
+    mean /= whole;
+    double variance = greater(square / whole - mean * mean, 0) + 1e-3;
+    double per_mass = 1 / (2 * whole * variance);
+
+    sketch found = {.sd = sqrt(variance)};
+    for (int k = 0; k < SKETCH_NODES; k++) {
+        double size = lesser(fabs(corr[k]) + 0.02, 1), size8 = eighth_power(size);
+        double share = weight[k] * per_mass * (variance + (corr[k] - mean) * (corr[k] - mean));
+        found.exposure[0] += share * size * size8;
+        found.exposure[1] += share * size * size8 * size8;
+    }
+    return found;
+}
+
+static sketch sketch_posterior(const workbench *bench, accuracy want, series_pair pair) {
+    const prior_facts *prior = &bench->prior;
+    /* A table may have modes anywhere, so the curve starts from the whole range. */
+    if (prior->density.knots) return (sketch){{prior->lowest_t, prior->highest_t}, 0.1, {0.5, 0.5}};
+
+    samples at = {0};
+    float corr[SKETCH_NODES];
+    for (int k = 0; k < SKETCH_NODES; k++) {
+        at.t[k] = (k - 0.5 * (SKETCH_NODES - 1)) * (1.65 / SKETCH_NODES);
+        corr[k] = (float)corr_of_t(at.t[k]);
+    }
+    sketch_loglik(pair, corr, at.loglik);
+    for (int k = SKETCH_NODES / 2 + SKETCH_TRUSTED; k < SKETCH_NODES; k++) {
+        steepen(at.loglik + k, -1);
+        steepen(at.loglik + SKETCH_NODES - 1 - k, 1);
+    }
+    add_prior(&at, SKETCH_NODES, prior);
+
+    sketch found = sketch_moments(&at, corr);
+    found.window = live_span(&at, SKETCH_NODES, at.peak, drop_for(bench, want, found.sd));
+    if (found.window.from == at.t[0]) found.window.from = -1;
+    if (found.window.to == at.t[SKETCH_NODES - 1]) found.window.to = 1;
+    return found;
+}
+
+#endif
