@@ -51,7 +51,9 @@ class BuildKernels(build_ext):
         flags = ["-fopenmp"]
         with tempfile.TemporaryDirectory() as folder:
             probe = Path(folder, "probe.c")
-            probe.write_text("#include <omp.h>\nint main(void) { return !omp_get_max_threads(); }\n")
+            probe.write_text(
+                "#include <omp.h>\nint main(void) { return !omp_get_max_threads(); }\n"
+            )
             try:
                 objects = self.compiler.compile([str(probe)], folder, extra_postargs=flags)
                 self.compiler.link_executable(objects, "probe", folder, extra_postargs=flags)

@@ -1,5 +1,13 @@
 """Fast Bayesian multivariate probit regression for very many binary outcomes."""
 
+from importlib.util import find_spec as _find_spec
+
+if _find_spec(f"{__name__}._core") is None:
+    raise ImportError(
+        f"{__path__[0]} is bigmvp's source, without its compiled core. "
+        "Start Python in another folder, or build in place with `pip install -e .`."
+    )
+
 from . import priors, special
 from ._errors import FitWarning, InputError
 from ._fit import fit

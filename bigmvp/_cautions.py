@@ -50,10 +50,14 @@ def warn_of_outcomes(labels: list[Label], notes: list[str]) -> None:
 
 def warn_of_pairs(labels: list[Label], pairs: Pairs, summary: Summary) -> None:
     if len(failed := np.flatnonzero(summary.path == Path.UNRESOLVED)):
-        named = (f"({quote(labels[pairs.first[i]])}, {quote(labels[pairs.second[i]])})" for i in failed[:10])
+        named = (
+            f"({quote(labels[pairs.first[i]])}, {quote(labels[pairs.second[i]])})"
+            for i in failed[:10]
+        )
         caution(
-            f"The posterior did not converge for {len(failed):,} pairs, among them {', '.join(named)}, "
-            "so their correlations are unreliable. Use priors that conflict less with the data."
+            f"The posterior did not converge for {len(failed):,} pairs, among them "
+            f"{', '.join(named)}, so their correlations are unreliable. "
+            "Use priors that conflict less with the data."
         )
 
 
@@ -61,7 +65,7 @@ def no_shared_sites(margins: Margins, pairs: Pairs) -> Flags:
     """Which pairs were never observed together, and so are left with the prior."""
     observed = margins.scale != 0
     counts = observed.sum(axis=1)
-    apart = counts[pairs.first] + counts[pairs.second] <= observed.shape[1]
+    apart: Flags = counts[pairs.first] + counts[pairs.second] <= observed.shape[1]
     bits, suspects = np.packbits(observed, axis=1), np.flatnonzero(apart)
     for start in range(0, len(suspects), _PAIRS_AT_ONCE):
         some = suspects[start : start + _PAIRS_AT_ONCE]

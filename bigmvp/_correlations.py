@@ -80,7 +80,9 @@ class PairModel:
         in_z = np.exp(kernel.log_posterior(first, second, np.arctanh(corr)) - log_mass)
         return Density(corr, in_z / ((1 - corr) * (1 + corr)))
 
-    def _kernel(self, engine: str, probabilities: Sequence[float], threads: int) -> _core.PairKernel:
+    def _kernel(
+        self, engine: str, probabilities: Sequence[float], threads: int
+    ) -> _core.PairKernel:
         return _core.PairKernel(
             _runtime.variant(),
             self.margins.limit,

@@ -47,8 +47,9 @@ class Design:
         values = new.values.T if one_site else new.values
         if values.shape[1] != len(self.covariates):
             raise InputError(
-                f"X has {counted(values.shape[1], 'column')}, but the fit had {len(self.covariates)}. "
-                "Give one row per site with the same covariates, and no column for the intercept."
+                f"X has {counted(values.shape[1], 'column')}, but the fit had "
+                f"{len(self.covariates)}. Give one row per site with the same covariates, "
+                "and no column for the intercept."
             )
         return self.matrix(values[:, self.varies])
 

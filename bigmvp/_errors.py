@@ -60,5 +60,7 @@ def check_between(name: str, value: object, low: float, high: float) -> float:
     """The value as a float, if it lies strictly between `low` and `high`."""
     number = float(value) if isinstance(value, numbers.Real) else math.nan
     if not low < number < high:
-        raise InputError(f"{name} is {quote(value)}; give a number above {low:g} and below {high:g}.")
+        raise InputError(
+            f"{name} is {quote(value)}; give a number above {low:g} and below {high:g}."
+        )
     return number

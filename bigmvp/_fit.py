@@ -66,7 +66,9 @@ def fit(
     every_pair = isinstance(pairs, str) and pairs == "all"
     listed = None if every_pair or pairs is None else OutcomeIndex(labels).pairs(pairs)
     if every_pair:
-        check_room_for_matrices(len(labels), "Fit fewer outcomes, or pass pairs=None or a list of pairs.")
+        check_room_for_matrices(
+            len(labels), "Fit fewer outcomes, or pass pairs=None or a list of pairs."
+        )
     if X is None:
         covariates = Covariates(np.empty((sites, 0)), [], None)
     else:
@@ -92,7 +94,9 @@ def _coef_prior(prior: object) -> priors.Normal:
         return prior
     if isinstance(prior, str) and prior == "normal":
         return priors.Normal()
-    raise InputError(f"coef_prior is {quote(prior)}; give 'normal' or bigmvp.priors.Normal(mean, cov).")
+    raise InputError(
+        f"coef_prior is {quote(prior)}; give 'normal' or bigmvp.priors.Normal(mean, cov)."
+    )
 
 
 def _corr_prior(prior: object, outcomes: int) -> ZPrior:

@@ -69,7 +69,9 @@ class _Table:
         if self.cells.ndim == 1:
             self.cells = self.cells.reshape(-1, 1)
         if self.cells.ndim != 2:
-            raise InputError(f"{name} has shape {self.cells.shape}; give a table with one row per site.")
+            raise InputError(
+                f"{name} has shape {self.cells.shape}; give a table with one row per site."
+            )
         refuse_duplicates(self.columns or [], f"{name}'s column labels")
 
     def _array(self, table: Any) -> Any:
@@ -78,7 +80,9 @@ class _Table:
         try:
             return np.asarray(table)
         except ValueError:
-            raise InputError(f"{self.name}'s rows differ in length; give a rectangular table.") from None
+            raise InputError(
+                f"{self.name}'s rows differ in length; give a rectangular table."
+            ) from None
 
     def site(self, row: int) -> Label:
         return self.sites[row] if self.sites else int(row)
@@ -99,7 +103,9 @@ class _Table:
         try:
             return self.cells.astype(float)
         except (TypeError, ValueError, OverflowError):
-            (row, column), value = next(c for c in np.ndenumerate(self.cells) if not _is_number(c[1]))
+            (row, column), value = next(
+                c for c in np.ndenumerate(self.cells) if not _is_number(c[1])
+            )
             raise self.refuse(row, column, value, remedy) from None
 
 
@@ -115,7 +121,9 @@ def check_outcomes(Y: Any) -> Outcomes:
     table = _Table(Y, "Y")
     sites, outcomes = table.cells.shape
     if sites == 0 or outcomes == 0:
-        raise InputError(f"Y has shape {table.cells.shape}; give at least one site and one outcome.")
+        raise InputError(
+            f"Y has shape {table.cells.shape}; give at least one site and one outcome."
+        )
     check_memory(
         _BYTES_PER_CELL * sites * outcomes,
         f"Fitting {sites:,} sites × {outcomes:,} outcomes",
@@ -160,8 +168,8 @@ def check_covariates(X: Any, wanted: list[Label] | None = None) -> Covariates:
         columns = name_some(map(table.column, np.flatnonzero(bad.any(axis=0)).tolist()))
         sites = name_some(map(table.site, np.flatnonzero(bad.any(axis=1)).tolist()))
         raise InputError(
-            f"X has {counted(bad.sum(), 'missing or infinite value')}, in column {columns}, at site "
-            f"{sites}. Fill them in, or drop those sites."
+            f"X has {counted(bad.sum(), 'missing or infinite value')}, in column {columns}, "
+            f"at site {sites}. Fill them in, or drop those sites."
         )
     if (huge := np.abs(values) > _LARGEST_COVARIATE).any():
         row, column = np.argwhere(huge)[0]
@@ -177,16 +185,21 @@ def match_sites(outcomes: Outcomes, covariates: Covariates) -> Covariates:
     if ours is None or theirs is None or _just_counts(ours, theirs) or _just_counts(theirs, ours):
         if len(covariates.values) != outcomes.sign.shape[1]:
             raise InputError(
-                f"Y has {counted(outcomes.sign.shape[1], 'row')} and X has {len(covariates.values):,}. "
-                "Give both one row per site, with outcomes and covariates in columns."
+                f"Y has {counted(outcomes.sign.shape[1], 'row')} and X has "
+                f"{len(covariates.values):,}. Give both one row per site, "
+                "with outcomes and covariates in columns."
             )
         return covariates
 
     row_of = {site: row for row, site in enumerate(theirs)}
     only = {"Y": [site for site in ours if site not in row_of], "X": _without(theirs, ours)}
     if any(only.values()):
-        strays = "; ".join(f"only in {name}: {name_some(sites)}" for name, sites in only.items() if sites)
-        raise InputError(f"Y and X have different sites ({strays}). Give both the same site labels.")
+        strays = "; ".join(
+            f"only in {name}: {name_some(sites)}" for name, sites in only.items() if sites
+        )
+        raise InputError(
+            f"Y and X have different sites ({strays}). Give both the same site labels."
+        )
     return Covariates(covariates.values[[row_of[site] for site in ours]], covariates.labels, ours)
 
 

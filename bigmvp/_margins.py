@@ -64,4 +64,4 @@ def fit_margins(sign: Signs, matrix: Floats, mean: Floats, cov: Floats, threads:
         MAX_NEWTON_STEPS,
         threads,
     )
-    return Margins(np.linalg.inv(triangle.T), *fitted)
+    return Margins(np.linalg.inv(triangle.T).astype(float), *fitted)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ._errors import InputError, counted, name_some, quote
+from ._errors import InputError, name_some, quote
 from ._types import Label, Positions
 
 TILE = 256  # outcomes along a side
@@ -66,7 +66,7 @@ class OutcomeIndex:
         first, second = sorted((self.position(j), self.position(k)))
         if first == second:
             raise InputError(
-                f"The pair ({quote(j)}, {quote(k)}) names one outcome twice; give two different ones."
+                f"The pair ({quote(j)}, {quote(k)}) names one outcome twice; give two outcomes."
             )
         return first, second
 
@@ -76,11 +76,14 @@ class OutcomeIndex:
             raise InputError(f"pairs is {quote(listed)}; give 'all', None or a list of (j, k).")
         found = set()
         for place, entry in enumerate(listed):
-            two = tuple(entry) if isinstance(entry, Iterable) and not isinstance(entry, str) else (entry,)
+            two = (
+                tuple(entry)
+                if isinstance(entry, Iterable) and not isinstance(entry, str)
+                else (entry,)
+            )
             if len(two) != 2:
                 raise InputError(
-                    f"pairs[{place}] is {quote(entry)}, which names {counted(len(two), 'outcome')}. "
-                    "Give a list of (j, k)."
+                    f"pairs[{place}] is {quote(entry)}, not a pair. Give a list of (j, k)."
                 )
             found.add(self.pair(*two))
         return Pairs(*np.array(sorted(found), np.int64).reshape(-1, 2).T.copy())

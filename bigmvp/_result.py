@@ -82,7 +82,7 @@ class Fit:
         return coef_table(self.outcomes, self.terms, self._notes, self.coef, self.coef_sd, level)
 
     def corr_table(self, level: float = 0.95) -> "pd.DataFrame":
-        """One row per pair, in the order of `np.triu_indices`: `a, b, mean, sd, lower, upper, note`.
+        """One row per pair, in `np.triu_indices` order: `a, b, mean, sd, lower, upper, note`.
 
         The interval runs between the posterior's quantiles. They are computed on each call, which
         takes about as long as the fit did.
@@ -103,7 +103,7 @@ class Fit:
     def predict(self, X: Any = None) -> Floats:
         """(sites, q) probabilities of presence, averaged over the coefficients' posterior.
 
-        `X` holds the covariates as `fit` took them. A fit without any needs none, and gives one row.
+        `X` holds the covariates as `fit` took them. A fit without any gives one row.
         """
         matrix = self._design.new_matrix(X)
         check_memory(
@@ -115,5 +115,7 @@ class Fit:
 
     def _stage_two(self) -> AllPairs | ListedPairs:
         if self._estimates is None:
-            raise InputError("This fit has no correlations, as it had pairs=None. Fit with pairs='all'.")
+            raise InputError(
+                "This fit has no correlations, as it had pairs=None. Fit with pairs='all'."
+            )
         return self._estimates

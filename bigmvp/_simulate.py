@@ -22,7 +22,7 @@ class Simulation:
         Y: (sites, q) zeros and ones.
         X: (sites, covariates), standard normal.
         coef: (q, 1 + covariates) true coefficients, the intercept first.
-        loadings: (q, rank). Two outcomes of one group have the product of their rows as correlation.
+        loadings: (q, rank). Within a group, a correlation is the product of two rows.
         group: (q,). Outcomes of different groups are uncorrelated.
     """
 
@@ -99,7 +99,9 @@ def simulate(
         loadings /= np.linalg.norm(loadings, axis=1, keepdims=True)
         group = np.arange(outcomes, dtype=np.int64) // block_size
     else:
-        loadings = np.full((outcomes, 1), np.sqrt(0 if rho == 0 else check_between("rho", rho, 0, 1)))
+        loadings = np.full(
+            (outcomes, 1), np.sqrt(0 if rho == 0 else check_between("rho", rho, 0, 1))
+        )
 
     stretch = np.ones(sites)
     if errors == "t":
@@ -108,9 +110,14 @@ def simulate(
 
 
 def _draw(
-    rng: np.random.Generator, X: Floats, coef: Floats, loadings: Floats, group: Positions, stretch: Floats
+    rng: np.random.Generator,
+    X: Floats,
+    coef: Floats,
+    loadings: Floats,
+    group: Positions,
+    stretch: Floats,
 ) -> NDArray[np.int8]:
-    """Draw a few outcomes at a time. The members of a group, which are adjacent, share its scores."""
+    """Draw a few outcomes at a time. A group's members are adjacent, and share its scores."""
     sites, rank = len(X), loadings.shape[1]
     Y = np.empty((sites, len(group)), np.int8)
     own_sd = np.sqrt(np.maximum(1 - (loadings**2).sum(axis=1), 0))

@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ._cautions import NO_SHARED_SITES, no_shared_sites, warn_of_pairs
-from ._correlations import Path, PairModel
+from ._correlations import PairModel, Path
 from ._pairs import Pairs
 from ._types import Floats, Label
 
@@ -17,7 +17,12 @@ def _objects(labels: list[Label] | list[str]) -> NDArray[np.object_]:
 
 
 def coef_table(
-    outcomes: list[Label], terms: list[Label], notes: list[str], mean: Floats, sd: Floats, level: float
+    outcomes: list[Label],
+    terms: list[Label],
+    notes: list[str],
+    mean: Floats,
+    sd: Floats,
+    level: float,
 ) -> pd.DataFrame:
     margin = -NormalDist().inv_cdf((1 - level) / 2) * sd
     return pd.DataFrame(

@@ -84,7 +84,9 @@ def _adaptive_table(log_density: Callable[[Any], Any]) -> tuple[Floats, Floats]:
         lower_halves = unsure[split] + np.arange(split.sum())
         unsure = np.column_stack([lower_halves, lower_halves + 1]).ravel()
         if len(knots) > _MOST_KNOTS:
-            raise InputError("corr_prior is too rough to tabulate; give a piecewise smooth function.")
+            raise InputError(
+                "corr_prior is too rough to tabulate; give a piecewise smooth function."
+            )
         if not len(unsure):
             break
     return knots, values
@@ -107,7 +109,7 @@ def _call(log_density: Callable[[Any], Any], z: Floats) -> Floats:
             f"corr_prior gives {values[bad][0]} at {corr[bad][0]:.12g}; it must be finite "
             "inside (-1, 1), or -inf where the density is 0."
         )
-    return np.maximum(values, _IMPOSSIBLE)
+    return values.clip(min=_IMPOSSIBLE)
 
 
 def _with_tail(knots: Floats, values: Floats) -> tuple[Floats, Floats]:

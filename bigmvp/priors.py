@@ -73,7 +73,9 @@ def _check_covariance(cov: Floats) -> None:
         raise InputError(f"Normal's cov has shape {cov.shape}; give a square matrix.")
     variances = np.diag(cov) if cov.ndim == 2 else cov
     if (variances < 1e-50).any():
-        raise InputError(f"Normal has a variance of {variances.min():g}; give a positive sd or cov.")
+        raise InputError(
+            f"Normal has a variance of {variances.min():g}; give a positive sd or cov."
+        )
     if cov.ndim == 2:
         corr = cov / np.sqrt(np.outer(variances, variances))
         if np.abs(corr - corr.T).max() > 1e-8:

@@ -30,15 +30,18 @@ def _evaluate(a: ArrayLike, b: ArrayLike, rho: ArrayLike, *, log: bool) -> Any:
         arrays = [np.asarray(x).astype(float, casting="same_kind", copy=False) for x in (a, b, rho)]
         out = np.empty(np.broadcast_shapes(*(x.shape for x in arrays)))
     except (TypeError, ValueError) as error:
-        raise InputError(f"a, b and rho must be real arrays that broadcast together: {error}") from None
+        raise InputError(
+            f"a, b and rho must be real arrays that broadcast together: {error}"
+        ) from None
     if (outside := np.abs(arrays[2]) > 1).any():
         raise InputError(f"rho holds {arrays[2][outside][0]}; a correlation lies between -1 and 1.")
 
     variant = _runtime.variant()
+    access: Any = [["readonly", "contig", "aligned"]] * 3 + [["writeonly", "contig"]]
     with np.nditer(
         [*arrays, out],
         flags=["external_loop", "buffered", "zerosize_ok"],
-        op_flags=[["readonly", "contig", "aligned"]] * 3 + [["writeonly", "contig"]],
+        op_flags=access,
     ) as chunks:
         for chunk in chunks:
             _core.bvn(variant, log, *chunk)

@@ -35,7 +35,7 @@ typedef struct {
     double lowest, highest; /* the range of z that is integrated over */
     int64_t knots;          /* of a piecewise linear table; 0 for none */
     const double *knot_z, *knot_value;
-    int64_t modes; /* every local maximum in z, ascending */
+    int64_t modes; /* with a table: every local maximum in z, ascending */
     const double *mode_z;
 } mvp_prior;
 

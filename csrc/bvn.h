@@ -61,9 +61,10 @@ static vdouble bvn_from_one(const bvn_limits *at, vdouble rho) {
  * No lane's result depends on its neighbours. */
 static vdouble bvn_genz(const bvn_limits *at, vdouble rho, vmask wanted) {
     static const double band_end[] = {0.3, 0.75, 0.925};
-    vdouble p = {0};
+    /* With a limit this low the shorter rules keep too few digits of a tiny result. */
+    vdouble p = {0}, size = vmax(vabs(rho), keep(vmin(at->a, at->b) < -4, splat(band_end[1])));
     for (int band = 0; band < LENGTH(band_end); band++) {
-        vmask here = wanted & (vabs(rho) < band_end[band]);
+        vmask here = wanted & (size < band_end[band]);
         if (!any(here)) continue;
         vdouble gain = bvn_from_zero(at, keep(here, rho), &mvp_rules.genz[band]);
         p = pick(here, at->independent + gain, p);

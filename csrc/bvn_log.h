@@ -104,7 +104,8 @@ INLINE scaled bvn_scaled(const bvn_limits *at, vdouble rho) {
     steep &= low > -1e6;
     if (any(steep)) {
         vdouble y_end = pick(steep, excess / vsqrt(2 * variance), splat(1));
-        scaled tail = bvn_steep_tail(vabs(low + high) * ROOT_EIGHTH, (high - low) * ROOT_EIGHTH, y_end);
+        scaled tail =
+            bvn_steep_tail(vabs(low + high) * ROOT_EIGHTH, (high - low) * ROOT_EIGHTH, y_end);
         p = (scaled){pick(steep, tail.factor, p.factor), keep(steep, tail.exponent)};
     }
     vmask rest = ~(steep | shallow);

@@ -7,7 +7,9 @@
 #include "rules.h"
 
 /* Lower limits need more nodes, and a lower 1 - rho^2 more digits. */
-INLINE int rough_can_take(float a, float b, float variance) { return a > -4.5f && b > -4.5f && variance > 2e-5f; }
+INLINE int rough_can_take(float a, float b, float variance) {
+    return a > -4.5f && b > -4.5f && variance > 2e-5f;
+}
 
 enum { ROUGH_TAYLOR = 10 };
 
@@ -24,7 +26,8 @@ typedef struct {
 INLINE vfloat rough_from_zero(const rough_limits *at, vfloat rho, vfloat spread) {
     vfloat end = rho * vrecipf(1 + spread), sum = {0};
     vfloat cross = 2 * at->low * at->high, norm = 0.5f * (at->low * at->low + at->high * at->high);
-    UNROLL for (int k = 0; k < ROUGH_LEGENDRE; k++) {
+    UNROLL
+    for (int k = 0; k < ROUGH_LEGENDRE; k++) {
         vfloat t = end * mvp_rules.rough.legendre_node[k], plus = 1 + t * t, minus = 1 - t * t;
         vfloat minus2 = minus * minus, inverse = vrecipf(plus * minus2);
         vfloat exponent = (cross * t - norm * plus) * (plus * plus * inverse);
@@ -43,7 +46,8 @@ INLINE vfloat rough_from_one(const rough_limits *at, vfloat rho, vfloat slack, v
     vfloat w = 0.5f * sum * (2 - slack) * per_spread, w2 = w * w, decay = -0.125f * gap * gap * x2;
     vfloat moment = mills_deficitf(w), series = moment, power = splatf(1), taylor = splatf(1);
     w2 = vminf(w2, splatf(100)); /* beyond it nothing is left, but the recurrence would blow up */
-    UNROLL for (int k = 1; k < ROUGH_TAYLOR; k++) {
+    UNROLL
+    for (int k = 1; k < ROUGH_TAYLOR; k++) {
         moment = (1 - w2 * moment) * (1.0f / (float)(2 * k + 1));
         power *= decay * (1.0f / (float)k);
         taylor = power - x2 * taylor;
@@ -58,7 +62,8 @@ INLINE scaledf rough_steep_tail(const rough_limits *at, vfloat y2_end) {
     const float root_eighth = 0.35355339f;
     vfloat sum = vabsf(at->low + at->high) * root_eighth, gap = (at->high - at->low) * root_eighth;
     vfloat integral = {0};
-    UNROLL for (int k = 0; k < ROUGH_LAGUERRE; k++) {
+    UNROLL
+    for (int k = 0; k < ROUGH_LAGUERRE; k++) {
         vfloat y2 = y2_end + mvp_rules.rough.laguerre_node[k], root2 = y2 + 4 * sum * gap;
         vfloat per_y = vrsqrtf(y2), per_root = vrsqrtf(root2), both = y2 * per_y + root2 * per_root;
         integral += mvp_rules.rough.laguerre_weight[k] * both * per_y * per_root *

@@ -3,8 +3,8 @@
  * quadrature runs on this stand-in.
  *
  * The range grows while the posterior at its edge is within `drop` of the peak. That assumes no
- * second mode behind so deep a valley, which is safe with a log-concave prior. A tabulated prior
- * may have many modes, so there the likelihood is judged as if the prior were at its highest. */
+ * second mode behind so deep a valley. Under a prior that could make one (prior_facts.wary), the
+ * likelihood is judged as if the prior were at its highest everywhere. */
 #ifndef MVP_CURVE_H
 #define MVP_CURVE_H
 
@@ -61,12 +61,13 @@ static void add_prior(samples *at, int count, const prior_facts *prior) {
     for (int k = 0; k < count; k += LANES) {
         vdouble t = load(at->t + k), z = z_of_t(&prior->density, t);
         store(at->z + k, z);
-        store(at->level + k, load(at->loglik + k) + log_prior(&prior->density, z, (1 - vabs(t)) / (1 + vabs(t))));
+        store(at->level + k,
+              load(at->loglik + k) + log_prior(&prior->density, z, (1 - vabs(t)) / (1 + vabs(t))));
     }
     at->top = at->peak = -INFINITY;
     for (int k = 0; k < count; k++) {
         at->peak = greater(at->peak, at->level[k]);
-        if (prior->density.knots) at->level[k] = at->loglik[k] + prior->ceiling;
+        if (prior->wary) at->level[k] = at->loglik[k] + prior->ceiling;
         at->top = greater(at->top, at->level[k]);
     }
 }
@@ -87,7 +88,8 @@ static bracket live_bracket(const double *level, int count, double floor) {
  * the depth is near enough linear for a bell and for a cliff alike. */
 static double crossing(const samples *at, int live, int outer, double peak, double drop) {
     double near = peak - at->level[live], far = peak - at->level[outer];
-    if (far <= drop || at->level[live] == at->top) return at->t[outer]; /* the mode may lie between */
+    if (far <= drop || at->level[live] == at->top)
+        return at->t[outer]; /* the mode may lie between */
     near = rough_log(greater(near, 0) + 2);
     double share = clamp((rough_log(drop + 2) - near) / (rough_log(far + 2) - near + 1e-9), 0, 1);
     return at->t[live] + share * (at->t[outer] - at->t[live]);
@@ -110,11 +112,13 @@ static int crowds_an_end(const piece *p, int count) {
     return 0;
 }
 
-static void piece_evaluate(piece *p, span range, const likelihood *source, const prior_facts *prior) {
+static void piece_evaluate(piece *p, span range, const likelihood *source,
+                           const prior_facts *prior) {
     const chebyshev_rule *rule = source->rule;
     int count = rule->count;
     p->range = range;
-    for (int k = 0; k < round_up(count, LANES); k++) p->at.t[k] = range.from + (range.to - range.from) * (1 + rule->node[k]) / 2;
+    for (int k = 0; k < round_up(count, LANES); k++)
+        p->at.t[k] = range.from + (range.to - range.from) * (1 + rule->node[k]) / 2;
     p->at.t[count - 1] = range.to;
     double doubt[MAX_NODES] = {0};
     p->truncation = source->evaluate(source->context, p->at.t, p->at.loglik, doubt);
@@ -125,23 +129,27 @@ static void piece_evaluate(piece *p, span range, const likelihood *source, const
         for (int k = 0; k < count; k++) sum += p->at.loglik[k] * load(rule->coef[k] + m);
         store(p->coef + m, sum);
     }
-    p->misfit = 0.5 * fabs(p->coef[count - 3]) + fabs(p->coef[count - 2]) + fabs(p->coef[count - 1]);
+    p->misfit =
+        0.5 * fabs(p->coef[count - 3]) + fabs(p->coef[count - 2]) + fabs(p->coef[count - 1]);
     /* A bend close to +-1 is spread over all the coefficients, so the last ones understate it. */
     if (crowds_an_end(p, count)) p->misfit *= count / 2;
 
     /* An error far below the top still reaches it through the polynomial, but thinly. */
     for (int k = 0; k + 1 < count; k++)
-        p->misfit += doubt[k] * (greater(p->at.level[k], p->at.level[k + 1]) > p->at.top - 5 ? 1 : 0.03);
+        p->misfit +=
+            doubt[k] * (greater(p->at.level[k], p->at.level[k + 1]) > p->at.top - 5 ? 1 : 0.03);
 }
 
-/* Replaces `removed` pieces at `index` with one new piece per range. Returns 0 if out of patience. */
+/* Replaces `removed` pieces at `index` with one new piece per range. Returns 0 if out of patience.
+ */
 static int curve_splice(curve *c, int index, int removed, const span *ranges, int added) {
     c->evaluated += added;
     if (c->evaluated > c->source->patience || c->count + added - removed > MAX_PIECES) return 0;
     memmove(c->piece + index + added, c->piece + index + removed,
             (size_t)(c->count - index - removed) * sizeof(piece));
     c->count += added - removed;
-    for (int i = 0; i < added; i++) piece_evaluate(&c->piece[index + i], ranges[i], c->source, c->prior);
+    for (int i = 0; i < added; i++)
+        piece_evaluate(&c->piece[index + i], ranges[i], c->source, c->prior);
     c->peak = -INFINITY;
     for (int i = 0; i < c->count; i++) c->peak = greater(c->peak, c->piece[i].at.peak);
     return 1;
@@ -167,8 +175,10 @@ static int curve_refine(curve *c, int index, double drop) {
     const piece *p = &c->piece[index];
     int count = c->source->rule->count, leftmost = index == 0, rightmost = index == c->count - 1;
     span whole = p->range, live = whole;
-    if (p->at.top >= c->peak - drop) live = live_span(&p->at, count, c->peak, drop);
-    else if (leftmost || rightmost) return curve_splice(c, index, 1, NULL, 0);
+    if (p->at.top >= c->peak - drop)
+        live = live_span(&p->at, count, c->peak, drop);
+    else if (leftmost || rightmost)
+        return curve_splice(c, index, 1, NULL, 0);
 
     if (!leftmost) live.from = whole.from;
     if (!rightmost) live.to = whole.to;
@@ -192,7 +202,8 @@ static int curve_trace(curve *c, double drop) {
     for (int going = 1; going;) {
         int rough = -1; /* the highest piece that needs more work */
         for (int i = 0; i < c->count; i++)
-            if (!piece_resolved(c, &c->piece[i]) && (rough < 0 || c->piece[i].at.top > c->piece[rough].at.top))
+            if (!piece_resolved(c, &c->piece[i]) &&
+                (rough < 0 || c->piece[i].at.top > c->piece[rough].at.top))
                 rough = i;
         const piece *left = &c->piece[0], *right = &c->piece[c->count - 1];
         double left_depth = c->peak - left->at.level[0];

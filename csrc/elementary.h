@@ -11,7 +11,8 @@
 /* c[0] + c[1] x + ..., for an even count, as two chains that run side by side. */
 INLINE vdouble polynomial(const double *c, int count, vdouble x) {
     vdouble square = x * x, even = splat(c[count - 2]), odd = splat(c[count - 1]);
-    UNROLL for (int i = count - 4; i >= 0; i -= 2) {
+    UNROLL
+    for (int i = count - 4; i >= 0; i -= 2) {
         even = even * square + c[i];
         odd = odd * square + c[i + 1];
     }
@@ -20,17 +21,26 @@ INLINE vdouble polynomial(const double *c, int count, vdouble x) {
 
 INLINE vfloat polynomialf(const float *c, int count, vfloat x) {
     vfloat sum = splatf(c[count - 1]);
-    UNROLL for (int i = count - 2; i >= 0; i--) sum = sum * x + c[i];
+    UNROLL
+    for (int i = count - 2; i >= 0; i--) sum = sum * x + c[i];
     return sum;
 }
 
 /* For x < 709. Gives 0 where the result would be subnormal, as those are slow to compute with. */
 INLINE vdouble vexp(vdouble x) {
     /* The Chebyshev interpolant of exp on |r| <= log(2) / 2. */
-    static const double c[] = {
-        1.0, 1.0, 5.0000000000000184e-1, 1.6666666666666681e-1, 4.1666666666488095e-2,
-        8.3333333333196006e-3, 1.3888888952314775e-3, 1.9841269890047114e-4, 2.4801485482328492e-5,
-        2.755724091857897e-6, 2.763263963904103e-7, 2.5110037605963778e-8};
+    static const double c[] = {1.0,
+                               1.0,
+                               5.0000000000000184e-1,
+                               1.6666666666666681e-1,
+                               4.1666666666488095e-2,
+                               8.3333333333196006e-3,
+                               1.3888888952314775e-3,
+                               1.9841269890047114e-4,
+                               2.4801485482328492e-5,
+                               2.755724091857897e-6,
+                               2.763263963904103e-7,
+                               2.5110037605963778e-8};
     /* log(2) in two parts, the first so short that its multiples are exact. */
     const double ln2_head = 0x1.62e42feep-1, ln2_rest = 0x1.a39ef35793c76p-33;
     const double shift = 0x1.8p52; /* adding it rounds to an integer, held in the low bits */
@@ -44,7 +54,8 @@ INLINE vdouble vexp(vdouble x) {
 /* For x < 127. Levels off at 2^-72, so that products of results do not become subnormal. */
 INLINE vfloat vexp2f(vfloat x) {
     /* The Chebyshev interpolant of 2^r on |r| <= 1/2. */
-    static const float c[] = {1.00000008f, 6.93147188e-1f, 2.40221075e-1f, 5.55035711e-2f, 9.67603192e-3f, 1.33908634e-3f};
+    static const float c[] = {1.00000008f,    6.93147188e-1f, 2.40221075e-1f,
+                              5.55035711e-2f, 9.67603192e-3f, 1.33908634e-3f};
     const float shift = 0x1.8p23f;
     x = vmaxf(x, splatf(-72));
     vfloat shifted = x + shift, r = x - (shifted - shift);

@@ -23,17 +23,21 @@ static double drop_for(const workbench *bench, accuracy want, double sd) {
 }
 
 /* `sd` is a guess. Returns whether every tolerance was met. */
-static int find_posterior(workbench *bench, const likelihood *source, accuracy want, span window, double sd) {
+static int find_posterior(workbench *bench, const likelihood *source, accuracy want, span window,
+                          double sd) {
     curve_start(&bench->curve, source, &bench->prior, window);
     for (double drop = drop_for(bench, want, sd);;) {
         int traced = curve_trace(&bench->curve, drop);
-        int integrated = posterior_integrate(&bench->posterior, &bench->curve, want.quadrature, drop + 3);
+        int integrated =
+            posterior_integrate(&bench->posterior, &bench->curve, want.quadrature, drop + 3);
         if (!traced || !integrated) return 0;
 
         double needed = drop_for(bench, want, bench->posterior.sd);
         if (needed <= drop) return 1;
         int evaluated = bench->curve.evaluated;
-        if (needed <= drop + 3 && curve_trace(&bench->curve, needed) && bench->curve.evaluated == evaluated) return 1;
+        if (needed <= drop + 3 && curve_trace(&bench->curve, needed) &&
+            bench->curve.evaluated == evaluated)
+            return 1;
         drop = needed + 0.5;
     }
 }

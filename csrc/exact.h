@@ -13,7 +13,8 @@ static truncation exact_evaluate(void *sites, const double *t, double *loglik, d
 }
 
 static int exact_posterior(workbench *bench, genz_sites *sites) {
-    const likelihood source = {exact_evaluate, sites, &mvp_rules.exact, .tolerance = 1e-6, .patience = 150};
+    const likelihood source = {exact_evaluate, sites, &mvp_rules.exact, .tolerance = 1e-6,
+                               .patience = 150};
     const accuracy want = {.quadrature = 1e-4, .drop = 17};
     span whole = {bench->prior.lowest_t, bench->prior.highest_t};
     return find_posterior(bench, &source, want, whole, 0.1) ? MVP_GENZ : MVP_UNRESOLVED;

@@ -37,7 +37,8 @@ static void fast_layout(fast_work *work, int64_t sites, arena *from) {
 static double series_budget(const fast_work *work, int terms, double reach) {
     int long_series = terms == LONG_SERIES;
     double power = reach * eighth_power(reach) * (long_series ? eighth_power(reach) : 1);
-    return work->thrift * clamp(SERIES_ALLOWANCE * power / work->sketch.exposure[long_series], SERIES_ALLOWANCE, 4);
+    return work->thrift * clamp(SERIES_ALLOWANCE * power / work->sketch.exposure[long_series],
+                                SERIES_ALLOWANCE, 4);
 }
 
 /* Multiplies in the sites that the series is sure of, and flags the others. The short series is
@@ -48,12 +49,15 @@ static truncation series_part(fast_work *work, const double *corr, products *int
     double budget = series_budget(work, SHORT_SERIES, reach);
     if (series_bounds(pair, SHORT_SERIES, (float)reach, work->bound) <= budget) {
         float threshold = series_threshold(work->bound, pair.blocks, budget);
-        double error = series_multiply(pair, SHORT_SERIES, corr, work->bound, threshold, into, work->flags);
+        double error =
+            series_multiply(pair, SHORT_SERIES, corr, work->bound, threshold, into, work->flags);
         return (truncation){error, reach, SHORT_SERIES + 1};
     }
     series_bounds(pair, LONG_SERIES, (float)reach, work->bound);
-    float threshold = series_threshold(work->bound, pair.blocks, series_budget(work, LONG_SERIES, reach));
-    double error = series_multiply(pair, LONG_SERIES, corr, work->bound, threshold, into, work->flags);
+    float threshold =
+        series_threshold(work->bound, pair.blocks, series_budget(work, LONG_SERIES, reach));
+    double error =
+        series_multiply(pair, LONG_SERIES, corr, work->bound, threshold, into, work->flags);
     return (truncation){error, reach, LONG_SERIES + 1};
 }
 
@@ -64,13 +68,15 @@ static int64_t share_out(fast_work *work, int64_t count, double reach) {
     float slack = (float)(1 - reach * reach);
     int few = count <= ROUGH_MOST_SITES;
     work->genz->count = 0;
-    if (few && rough_can_take(first->lowest_limit, second->lowest_limit, slack + first->least_slack + second->least_slack))
+    if (few && rough_can_take(first->lowest_limit, second->lowest_limit,
+                              slack + first->least_slack + second->least_slack))
         return count;
 
     int64_t remaining = 0;
     for (int64_t i = 0; i < count; i++) {
         int32_t site = work->unsure[i];
-        if (few && rough_can_take(a->limit[site], b->limit[site], slack + a->slack[site] + b->slack[site]))
+        if (few &&
+            rough_can_take(a->limit[site], b->limit[site], slack + a->slack[site] + b->slack[site]))
             work->unsure[remaining++] = site;
         else
             genz_append(work->genz, first->cells, second->cells, site);
@@ -88,7 +94,9 @@ static truncation fast_evaluate(void *context, const double *t, double *loglik, 
 
     int64_t unsure = list_unsure(work->flags, work->pair.blocks, work->unsure);
     int64_t rough = share_out(work, unsure, bound.reach);
-    if (rough) rough_multiply(&work->pair.first->rough, &work->pair.second->rough, work->unsure, rough, t, &product, doubt);
+    if (rough)
+        rough_multiply(&work->pair.first->rough, &work->pair.second->rough, work->unsure, rough, t,
+                       &product, doubt);
     products_log(&product, FAST_NODES, loglik);
     if (work->genz->count) genz_add(work->genz, FAST_NODES, corr, loglik);
     work->mixed |= unsure > 0;
@@ -97,7 +105,8 @@ static truncation fast_evaluate(void *context, const double *t, double *loglik, 
 
 /* Returns the path taken, or MVP_GENZ if the pair must go to the exact engine. */
 static int fast_posterior(workbench *bench, fast_work *work) {
-    const likelihood source = {fast_evaluate, work, &mvp_rules.fast, .tolerance = FAST_MISFIT, .patience = 12};
+    const likelihood source = {fast_evaluate, work, &mvp_rules.fast, .tolerance = FAST_MISFIT,
+                               .patience = 12};
     const accuracy want = {.quadrature = 5e-3, .drop = 6.5};
     work->sketch = sketch_posterior(bench, want, work->pair);
     work->thrift = 1;

@@ -63,7 +63,8 @@ static void genz_add(const genz_sites *list, int nodes, const double *corr, doub
             logs[k] += p.exponent - independent;
         }
     }
-    for (int k = 0; k < nodes; k++) loglik[k] += total(vlog(product[k]) + (twos[k] * LN2 + logs[k]));
+    for (int k = 0; k < nodes; k++)
+        loglik[k] += total(vlog(product[k]) + (twos[k] * LN2 + logs[k]));
 }
 
 #endif

@@ -25,7 +25,8 @@ static void pairs_layout(pairs_work *work, const mvp_task *task, arena *from) {
     work->band = 0;
     if (task->exact || sites > FAST_MOST_SITES) return;
 
-    int64_t fitting = FEATURE_CACHE_BYTES / ((int64_t)sizeof(feature_block) * (blocks_of(sites) + 1));
+    int64_t fitting =
+        FEATURE_CACHE_BYTES / ((int64_t)sizeof(feature_block) * (blocks_of(sites) + 1));
     work->band = fitting < MVP_BAND ? fitting : MVP_BAND;
     features_layout(&work->row, sites, from);
     for (int64_t i = 0; i < work->band; i++) features_layout(&work->column[i], sites, from);
@@ -51,7 +52,8 @@ static pairs_work *pairs_open(const mvp_task *task, void *scratch) {
     return work;
 }
 
-static const outcome_features *features_in(outcome_features *slot, const mvp_cells *cells, int64_t outcome) {
+static const outcome_features *features_in(outcome_features *slot, const mvp_cells *cells,
+                                           int64_t outcome) {
     if (slot->filled != outcome + 1) features_fill(slot, cells, outcome);
     return slot;
 }
@@ -59,13 +61,12 @@ static const outcome_features *features_in(outcome_features *slot, const mvp_cel
 /* Leaves the posterior on the workbench and returns the path taken. */
 static int pair_posterior(pairs_work *work, const mvp_cells *cells, int64_t first, int64_t second) {
     if (work->band) {
-        series_pair pair = {features_in(&work->row, cells, first),
-                            features_in(&work->column[second % work->band], cells, second), blocks_of(cells->sites)};
-        work->fast.pair = pair;
-        if (series_usable(pair.first) && series_usable(pair.second)) {
-            int path = fast_posterior(&work->bench, &work->fast);
-            if (path != MVP_GENZ) return path;
-        }
+        work->fast.pair =
+            (series_pair){features_in(&work->row, cells, first),
+                          features_in(&work->column[second % work->band], cells, second),
+                          blocks_of(cells->sites)};
+        int path = fast_posterior(&work->bench, &work->fast);
+        if (path != MVP_GENZ) return path;
     }
     genz_list_all(&work->genz, cells_of(cells, first), cells_of(cells, second), cells->sites);
     return exact_posterior(&work->bench, &work->genz);
@@ -87,7 +88,8 @@ static void pairs(const mvp_task *task, int64_t count, const int64_t *first, con
         summary[MVP_SD] = post->sd;
         summary[MVP_LOG_MASS] = post->log_mass;
         for (int64_t k = 0; k < task->quantiles; k++)
-            summary[MVP_QUANTILES + k] = strictly_inside(posterior_quantile(post, task->probability[k]));
+            summary[MVP_QUANTILES + k] =
+                strictly_inside(posterior_quantile(post, task->probability[k]));
     }
 }
 

@@ -26,7 +26,8 @@ static double table_value(const mvp_prior *prior, double z) {
         else
             above = middle;
     }
-    double share = clamp((z - prior->knot_z[below]) / (prior->knot_z[above] - prior->knot_z[below]), 0, 1);
+    double share =
+        clamp((z - prior->knot_z[below]) / (prior->knot_z[above] - prior->knot_z[below]), 0, 1);
     return (1 - share) * prior->knot_value[below] + share * prior->knot_value[above];
 }
 
@@ -43,13 +44,22 @@ INLINE vdouble log_prior(const mvp_prior *prior, vdouble z, vdouble decay) {
 typedef struct {
     mvp_prior density;
     double lowest_t, highest_t;
-    double ceiling;   /* the largest log density, for a table */
     double log_width; /* how much wider than usual its tails are */
+    /* Whether a posterior may have a second mode behind a deep valley. A table may have modes
+     * anywhere; a wide normal far from 0 goes on rising where the likelihood has levelled off. */
+    int wary;
+    double ceiling; /* the largest log density, if wary */
 } prior_facts;
 
 static prior_facts prior_examine(const mvp_prior *prior) {
-    prior_facts facts = {*prior, tanh(prior->lowest / 2), tanh(prior->highest / 2), -INFINITY,
-                         log(greater((prior->highest - prior->lowest) / 130, 1))};
+    prior_facts facts = {
+        .density = *prior,
+        .lowest_t = tanh(prior->lowest / 2),
+        .highest_t = tanh(prior->highest / 2),
+        .log_width = log(greater((prior->highest - prior->lowest) / 130, 1)),
+        .wary = prior->knots || (fabs(prior->center) > 1 && prior->precision < 25),
+        .ceiling = prior->knots ? -INFINITY : 0,
+    };
     for (int64_t i = 0; i < prior->modes; i++) {
         vdouble z = splat(prior->mode_z[i]);
         facts.ceiling = greater(facts.ceiling, log_prior(prior, z, vexp(-vabs(z)))[0]);

@@ -46,7 +46,8 @@ INLINE vdouble linear_predictor(const mvp_regression *model, const double *coef,
 
 static double term_dot(const mvp_regression *model, int64_t term, const double *values) {
     vdouble sum = {0};
-    for (int64_t i = 0; i < model->sites; i += LANES) sum += design_at(model, term, i) * load(values + i);
+    for (int64_t i = 0; i < model->sites; i += LANES)
+        sum += design_at(model, term, i) * load(values + i);
     return total(sum);
 }
 
@@ -72,7 +73,8 @@ static double probit_evaluate(const mvp_regression *model, const double *coef, p
     return value;
 }
 
-/* In place, on the lower triangle. Returns 0 if a pivot was lost to rounding and had to be raised. */
+/* In place, on the lower triangle. Returns 0 if a pivot was lost to rounding and had to be raised.
+ */
 static int cholesky(double *matrix, int64_t p) {
     int definite = 1;
     for (int64_t a = 0; a < p; a++) {
@@ -106,7 +108,8 @@ static int probit_curvature(const mvp_regression *model, probit_work *work) {
         for (int64_t i = 0; i < model->sites; i += LANES)
             store(work->weighted + i, design_at(model, a, i) * load(work->weight + i));
         for (int64_t b = 0; b <= a; b++)
-            work->root[a * p + b] = term_dot(model, b, work->weighted) + model->precision[a * p + b];
+            work->root[a * p + b] =
+                term_dot(model, b, work->weighted) + model->precision[a * p + b];
     }
     return cholesky(work->root, p);
 }

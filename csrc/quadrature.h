@@ -30,26 +30,35 @@ INLINE void piece_values(const piece *p, int terms, const vdouble *t, vdouble *v
     double middle = (p->range.from + p->range.to) / 2, stretch = 2 / (p->range.to - p->range.from);
     for (int start = 0; start < PANEL_VECTORS; start += 4) {
         vdouble x[4], last[4] = {{0}}, before[4] = {{0}};
-        UNROLL for (int i = 0; i < 4; i++) x[i] = 2 * vmin(vmax((t[start + i] - middle) * stretch, splat(-1)), splat(1));
+        UNROLL
+        for (int i = 0; i < 4; i++)
+            x[i] = 2 * vmin(vmax((t[start + i] - middle) * stretch, splat(-1)), splat(1));
         for (int m = terms - 1; m > 0; m--) {
-            UNROLL for (int i = 0; i < 4; i++) {
+            UNROLL
+            for (int i = 0; i < 4; i++) {
                 vdouble next = x[i] * last[i] + (p->coef[m] - before[i]);
                 before[i] = last[i];
                 last[i] = next;
             }
         }
-        UNROLL for (int i = 0; i < 4; i++) value[start + i] = 0.5 * x[i] * last[i] + (p->coef[0] - before[i]);
+        UNROLL
+        for (int i = 0; i < 4; i++)
+            value[start + i] = 0.5 * x[i] * last[i] + (p->coef[0] - before[i]);
     }
 }
 
-INLINE double panel_point(span range, double node) { return range.from + (range.to - range.from) * (1 + node) / 2; }
+INLINE double panel_point(span range, double node) {
+    return range.from + (range.to - range.from) * (1 + node) / 2;
+}
 
 /* Short loops, one per step, let the processor overlap the vectors. */
 static void panel_evaluate(panel *p, const curve *c, double *level) {
-    vdouble z[PANEL_VECTORS], jacobian[PANEL_VECTORS], decay[PANEL_VECTORS], t[PANEL_VECTORS], value[PANEL_VECTORS];
+    vdouble z[PANEL_VECTORS], jacobian[PANEL_VECTORS], decay[PANEL_VECTORS], t[PANEL_VECTORS],
+        value[PANEL_VECTORS];
     double half_width = (p->range.to - p->range.from) / 2;
     for (int i = 0; i < PANEL_VECTORS; i++) {
-        vdouble grow = vexp(p->range.from + half_width * (1 + load(mvp_rules.panel.node + i * LANES)));
+        vdouble grow =
+            vexp(p->range.from + half_width * (1 + load(mvp_rules.panel.node + i * LANES)));
         z[i] = 0.5 * (grow - 1 / grow);
         jacobian[i] = grow - z[i];
     }
@@ -69,14 +78,16 @@ static void panel_evaluate(panel *p, const curve *c, double *level) {
     }
     p->top = top[0];
     for (int i = 1; i < LANES; i++) p->top = greater(p->top, top[i]);
-    for (int i = 0; i < PANEL_VECTORS; i++) store(p->density + i * LANES, vexp(value[i] - p->top) * jacobian[i]);
+    for (int i = 0; i < PANEL_VECTORS; i++)
+        store(p->density + i * LANES, vexp(value[i] - p->top) * jacobian[i]);
     p->mass = dot(mvp_rules.panel.weight, p->density, PANEL_POINTS);
 }
 
 /* Whether the polynomial through the values at the nodes also hits those at both ends. */
 INLINE int fits(const double *values, double tolerance, double slack) {
     const panel_rule *rule = &mvp_rules.panel;
-    double miss = fabs(dot(rule->miss[0], values, PANEL_POINTS)) + fabs(dot(rule->miss[1], values, PANEL_POINTS));
+    double miss = fabs(dot(rule->miss[0], values, PANEL_POINTS)) +
+                  fabs(dot(rule->miss[1], values, PANEL_POINTS));
     return miss <= tolerance * dot(rule->weight, values, PANEL_POINTS) + slack;
 }
 
@@ -87,7 +98,8 @@ static int panel_resolved(const panel *p, double tolerance) {
     double moment[PANEL_POINTS];
     for (int k = 0; k < PANEL_POINTS; k++) moment[k] = p->density[k] * p->corr[k];
     double mean = dot(mvp_rules.panel.weight, moment, PANEL_POINTS) / p->mass;
-    for (int k = 0; k < PANEL_POINTS; k++) moment[k] = p->density[k] * (p->corr[k] - mean) * (p->corr[k] - mean);
+    for (int k = 0; k < PANEL_POINTS; k++)
+        moment[k] = p->density[k] * (p->corr[k] - mean) * (p->corr[k] - mean);
     return fits(moment, 10 * tolerance, 1e-26 * p->mass);
 }
 
@@ -111,7 +123,8 @@ static void integrate_range(posterior *post, const piece *on, span range, int de
         return;
     }
     bracket live = live_bracket(level, PANEL_POINTS, greater(post->peak, p->top) - post->drop);
-    span kept = {panel_point(range, rule->node[live.first]), panel_point(range, rule->node[live.last])};
+    span kept = {panel_point(range, rule->node[live.first]),
+                 panel_point(range, rule->node[live.last])};
     if (kept.to - kept.from < 0.75 * (range.to - range.from)) {
         integrate_range(post, on, kept, depth + 1);
     } else {
@@ -128,7 +141,7 @@ static void integrate_piece(posterior *post, const piece *on) {
     bracket live = live_bracket(on->at.level, c->source->rule->count, c->peak - post->drop);
     double from = on->at.z[live.first], to = on->at.z[live.last];
     /* A table may hide a spike between nodes, unless a panel ends on it. */
-    for (int64_t i = 0; prior->knots && i < prior->modes; i++) {
+    for (int64_t i = 0; i < prior->modes; i++) {
         if (prior->mode_z[i] <= from || prior->mode_z[i] >= to) continue;
         integrate_range(post, on, (span){asinh(from), asinh(prior->mode_z[i])}, 0);
         from = prior->mode_z[i];
@@ -144,14 +157,16 @@ INLINE vdouble panel_masses(const panel *p, int k) {
 static void posterior_moments(posterior *post) {
     double whole = 0;
     for (panel *p = post->panel; p < post->panel + post->count; p++) {
-        p->scale = (p->top == post->peak ? 1 : exp(p->top - post->peak)) * (p->range.to - p->range.from) / 2;
+        p->scale = (p->top == post->peak ? 1 : exp(p->top - post->peak)) *
+                   (p->range.to - p->range.from) / 2;
         whole += p->mass * p->scale;
     }
     vdouble first = {0}, second = {0};
     for (panel *p = post->panel; p < post->panel + post->count; p++) {
         p->scale /= whole;
         p->mass *= p->scale;
-        for (int k = 0; k < PANEL_POINTS; k += LANES) first += panel_masses(p, k) * load(p->corr + k);
+        for (int k = 0; k < PANEL_POINTS; k += LANES)
+            first += panel_masses(p, k) * load(p->corr + k);
     }
     post->mean = total(first);
     for (const panel *p = post->panel; p < post->panel + post->count; p++)
@@ -186,7 +201,8 @@ static double posterior_truncation(const posterior *post) {
         truncation bound = p->piece->truncation;
         for (int k = 0; k < PANEL_POINTS; k += LANES) {
             vdouble corr = load(p->corr + k), x = (corr - post->mean) * per_sd;
-            vdouble share = vabs(corr) * (1 / bound.reach), share4 = (share * share) * (share * share);
+            vdouble share = vabs(corr) * (1 / bound.reach),
+                    share4 = (share * share) * (share * share);
             for (int m = 1; m < bound.power; m += 4) share *= share4;
             sum += panel_masses(p, k) * (1 + x * x) * bound.error * share;
         }

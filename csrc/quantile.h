@@ -10,7 +10,8 @@ static double invert_integral(const double *coef, double wanted, double x) {
     double below = -1, above = 1;
     for (int step = 0; step < 60; step++) {
         double previous = 1, current = x, density = coef[0], integral = coef[0] * (1 + x);
-        UNROLL for (int m = 1; m < PANEL_ORDER; m++) {
+        UNROLL
+        for (int m = 1; m < PANEL_ORDER; m++) {
             double next = (2.0 * m + 1) / (m + 1) * x * current - m / (m + 1.0) * previous;
             density += coef[m] * current;
             integral += coef[m] * (1 / (2.0 * m + 1)) * (next - previous);

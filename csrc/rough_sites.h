@@ -31,7 +31,8 @@ static void march_plan(march *plan, const double *t) {
     point[MARCH_POINTS] = t[0], point[MARCH_POINTS + 1] = t[GAPS];
     width[MARCH_POINTS] = width[MARCH_POINTS + 1] = 0;
     for (int i = 0; i < MARCH_POINTS + 2; i++) {
-        float inverse = 1 / (float)(1 + point[i] * point[i]), cosine = (float)(1 - point[i] * point[i]) * inverse;
+        float inverse = 1 / (float)(1 + point[i] * point[i]),
+              cosine = (float)(1 - point[i] * point[i]) * inverse;
         plan->corr[i] = (float)(2 * point[i]) * inverse;
         plan->slack[i] = cosine * cosine;
         plan->step[i] = (float)(width[i] * (1 / PI)) * cosine * inverse;
@@ -45,15 +46,18 @@ typedef struct {
     vfloat slack; /* 1 - scale^2 */
 } site_vector;
 
-INLINE site_vector gather_sites(const rough_cells *first, const rough_cells *second, const int32_t *site) {
+INLINE site_vector gather_sites(const rough_cells *first, const rough_cells *second,
+                                const int32_t *site) {
     vfloat a = gatherf(first->limit, site), b = gatherf(second->limit, site);
     vfloat tail_a = gatherf(first->tail, site), tail_b = gatherf(second->tail, site);
     vfloat below_a = pickf(a < 0, tail_a, 1 - tail_a), below_b = pickf(b < 0, tail_b, 1 - tail_b);
-    vfloat aligned = vminf(below_a, below_b), opposed = keepf(a + b > 0, aligned - pickf(a > b, tail_a, tail_b));
+    vfloat aligned = vminf(below_a, below_b),
+           opposed = keepf(a + b > 0, aligned - pickf(a > b, tail_a, tail_b));
     vfloat slack = gatherf(first->slack, site);
-    return (site_vector){{vminf(a, b), vmaxf(a, b), vmaxf(opposed, splatf(0)), below_a * below_b, aligned},
-                         gatherf(first->scale, site) * gatherf(second->scale, site),
-                         slack + (1 - slack) * gatherf(second->slack, site)};
+    return (site_vector){
+        {vminf(a, b), vmaxf(a, b), vmaxf(opposed, splatf(0)), below_a * below_b, aligned},
+        gatherf(first->scale, site) * gatherf(second->scale, site),
+        slack + (1 - slack) * gatherf(second->slack, site)};
 }
 
 /* 1 - rho^2, without cancellation. */
@@ -73,15 +77,18 @@ INLINE vfloat march_sites(const site_vector *sites, const march *plan, vfloat *p
     scaledf least = bvn_rough(at, vminf(rho[0], rho[1]), pickf(rising, variance[0], variance[1]));
     /* The size of Phi2 where it is greatest, so that a site deep in the tail does not underflow. */
     vfloat score = vmaxf(vmaxf(rho[0], rho[1]) * at->low - at->high, splatf(0));
-    vfloat shift = keepf(at->low + at->high < 0, -0.5f * score * score * vrecipf(pickf(rising, variance[1], variance[0])));
+    vfloat shift = keepf(at->low + at->high < 0,
+                         -0.5f * score * score * vrecipf(pickf(rising, variance[1], variance[0])));
 
-    /* The density is exp(-low^2 / 2 - (rho low - high)^2 / 2 (1 - rho^2)) / 2 pi sqrt(1 - rho^2). */
+    /* The density is exp(-low^2 / 2 - (rho low - high)^2 / 2 (1 - rho^2)) / 2 pi sqrt(1 - rho^2).
+     */
     const float root = 0.84932180f; /* sqrt(log2(e) / 2) */
     vfloat base = (float)LOG2_E * (-0.5f * at->low * at->low - shift);
     vfloat tilt = root * sites->scale * at->low, high = root * at->high;
     vfloat exponent[MARCH_POINTS], term[MARCH_POINTS];
     for (int i = 0; i < MARCH_POINTS; i++) {
-        vfloat inverse_sd = vrsqrtf(variance_at(sites, plan, i)), z = (plan->corr[i] * tilt - high) * inverse_sd;
+        vfloat inverse_sd = vrsqrtf(variance_at(sites, plan, i)),
+               z = (plan->corr[i] * tilt - high) * inverse_sd;
         exponent[i] = maddf(-z, z, base);
         term[i] = inverse_sd * plan->step[i];
     }
@@ -98,9 +105,11 @@ INLINE vfloat march_sites(const site_vector *sites, const march *plan, vfloat *p
     }
 
     vfloat start = least.factor * vexpf(least.exponent - shift), sum = start;
-    UNROLL for (int k = 0; k < GAPS; k++) p[k] = sum, sum += gain[k];
+    UNROLL
+    for (int k = 0; k < GAPS; k++) p[k] = sum, sum += gain[k];
     p[GAPS] = pickf(rising, sum, start), sum = start;
-    UNROLL for (int k = GAPS - 1; k >= 0; k--) {
+    UNROLL
+    for (int k = GAPS - 1; k >= 0; k--) {
         sum += gain[k];
         p[k] = pickf(rising, p[k], sum);
         /* The constant is what the levelling off of vexp2f may have added. */
@@ -122,10 +131,12 @@ static void rough_multiply(const rough_cells *first, const rough_cells *second, 
 
     for (int64_t i = 0; i < count; i += LANESF) {
         site_vector sites = gather_sites(first, second, site + i);
-        vfloat p[FAST_NODES], error[FAST_NODES], per_independent = vrecipf(sites.limits.independent);
+        vfloat p[FAST_NODES], error[FAST_NODES],
+            per_independent = vrecipf(sites.limits.independent);
         vmaskf used = lane < (float)(count - i);
         into->logs += keepf(used, march_sites(&sites, &plan, p, error));
-        UNROLL for (int k = 0; k < FAST_NODES; k++) {
+        UNROLL
+        for (int k = 0; k < FAST_NODES; k++) {
             into->value[k] *= pickf(used, vmaxf(p[k], splatf(1e-30f)) * per_independent, splatf(1));
             products_rescale(into, k);
             if (k < GAPS) doubts[k] += keepf(used, error[k]);

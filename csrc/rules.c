@@ -61,7 +61,8 @@ static gauss_rule gauss_laguerre(int n) {
 }
 
 static void to_float(gauss_rule rule, float *node, float *weight) {
-    for (int k = 0; k < rule.count; k++) node[k] = (float)rule.node[k], weight[k] = (float)rule.weight[k];
+    for (int k = 0; k < rule.count; k++)
+        node[k] = (float)rule.node[k], weight[k] = (float)rule.weight[k];
 }
 
 static void fill_chebyshev(chebyshev_rule *rule, int count) {

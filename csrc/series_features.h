@@ -9,8 +9,8 @@
 
 enum { SHORT_SERIES = 8, LONG_SERIES = 16 }; /* terms */
 
-/* Below it the features outgrow float32. */
-#define SERIES_LOWEST_LIMIT (-6.0)
+/* At and below it the features outgrow float32, and a site is always unsure. */
+#define SERIES_LOWEST_LIMIT (-6)
 
 /* The features of LANESF sites. They are 0 at missing cells and past the last site. */
 typedef struct {
@@ -26,8 +26,8 @@ typedef struct {
 /* A cell as the float32 CDF reads it. */
 typedef struct {
     float *limit, *scale;
-    float *slack;         /* 1 - scale^2 */
-    float *tail; /* Phi(-|limit|) */
+    float *slack; /* 1 - scale^2 */
+    float *tail;  /* Phi(-|limit|) */
 } rough_cells;
 
 typedef struct {
@@ -56,8 +56,10 @@ INLINE vfloat flush(vfloat u) { return keepf(vabsf(u) > 1e-15f, u); }
 
 INLINE void hermite_recurrence(vfloat limit, vfloat scale, vfloat *u) {
     vfloat tilt = scale * limit, square = scale * scale, last = u[0], before = {0};
-    UNROLL for (int m = 1; m < LONG_SERIES; m++) {
-        float ahead = 1 / sqrtf((float)(m + 1)), behind = (float)(m - 1) / sqrtf((float)(m * (m + 1)));
+    UNROLL
+    for (int m = 1; m < LONG_SERIES; m++) {
+        float ahead = 1 / sqrtf((float)(m + 1)),
+              behind = (float)(m - 1) / sqrtf((float)(m * (m + 1)));
         vfloat next = maddf(ahead * tilt, last, -behind * square * before);
         u[m] = flush(next);
         before = last;
@@ -65,7 +67,7 @@ INLINE void hermite_recurrence(vfloat limit, vfloat scale, vfloat *u) {
     }
 }
 
-/* Limits are cut at 9, past which a site adds nothing, and at the point where they are unusable. */
+/* Limits are cut at 9, past which a site adds nothing, and at the lowest. */
 static void round_cells(outcome_features *slot, int64_t sites) {
     const rough_cells to = slot->rough;
     const outcome_cells from = slot->cells;
@@ -87,18 +89,21 @@ static void features_fill(outcome_features *slot, const mvp_cells *cells, int64_
     vfloat lowest = {0}, least = splatf(1);
     for (int64_t block = 0, i = 0; block < blocks; block++, i += LANESF) {
         vfloat a = loadf(rough->limit + i), s = loadf(rough->scale + i);
-        vfloat root = vexpf(-0.25f * a * a), tail = (float)NORMAL_PEAK * root * root * millsf(vabsf(a));
+        vfloat root = vexpf(-0.25f * a * a),
+               tail = (float)NORMAL_PEAK * root * root * millsf(vabsf(a));
         vfloat lift = (float)NORMAL_PEAK * root * vrecipf(pickf(a < 0, tail, 1 - tail));
         storef(rough->tail + i, tail);
         slot->features[block].u[0] = flush(s * lift * root);
         /* The quadratic lies above the Hermite functions' amplitude for |a| <= 9. */
         vfloat height = vmaxf(lift * (0.92f + 0.05f * vabsf(a) + 0.018f * a * a), splatf(1e-8f));
+        height = pickf(a > SERIES_LOWEST_LIMIT, height, splatf(1e19f));
         slot->envelope[block] = (envelope){keepf(s != 0, height), vabsf(s)};
         lowest = vminf(lowest, a);
         least = vminf(least, loadf(rough->slack + i));
     }
     for (int64_t block = 0, i = 0; block < blocks; block++, i += LANESF)
-        hermite_recurrence(loadf(rough->limit + i), loadf(rough->scale + i), slot->features[block].u);
+        hermite_recurrence(loadf(rough->limit + i), loadf(rough->scale + i),
+                           slot->features[block].u);
 
     slot->lowest_limit = lowest[0], slot->least_slack = least[0];
     for (int i = 1; i < LANESF; i++) {
@@ -106,7 +111,5 @@ static void features_fill(outcome_features *slot, const mvp_cells *cells, int64_
         if (least[i] < slot->least_slack) slot->least_slack = least[i];
     }
 }
-
-INLINE int series_usable(const outcome_features *outcome) { return outcome->lowest_limit > SERIES_LOWEST_LIMIT; }
 
 #endif

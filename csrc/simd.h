@@ -78,7 +78,8 @@ INLINE vfloat gatherf(const float *from, const int32_t *index) {
     return _mm512_i32gather_ps(_mm512_loadu_si512(index), from, sizeof(float));
 #else
     vfloat x;
-    UNROLL for (int i = 0; i < LANESF; i++) x[i] = from[index[i]];
+    UNROLL
+    for (int i = 0; i < LANESF; i++) x[i] = from[index[i]];
     return x;
 #endif
 }
@@ -171,8 +172,10 @@ INLINE vfloat vrecipf(vfloat x) { return 1 / x; }
 INLINE double total(vdouble x) {
     double lane[LANES];
     store(lane, x);
-    UNROLL for (int half = LANES / 2; half > 0; half /= 2) {
-        UNROLL for (int i = 0; i < half; i++) lane[i] += lane[i + half];
+    UNROLL
+    for (int half = LANES / 2; half > 0; half /= 2) {
+        UNROLL
+        for (int i = 0; i < half; i++) lane[i] += lane[i + half];
     }
     return lane[0];
 }
@@ -182,14 +185,16 @@ typedef float four_floats __attribute__((vector_size(16)));
 INLINE float totalf(vfloat x) {
     four_floats part[LANESF / 4];
     memcpy(part, &x, sizeof x);
-    UNROLL for (int i = 1; i < LANESF / 4; i++) part[0] += part[i];
+    UNROLL
+    for (int i = 1; i < LANESF / 4; i++) part[0] += part[i];
     return (part[0][0] + part[0][2]) + (part[0][1] + part[0][3]);
 }
 
 INLINE float productf(vfloat x) {
     four_floats part[LANESF / 4];
     memcpy(part, &x, sizeof x);
-    UNROLL for (int i = 1; i < LANESF / 4; i++) part[0] *= part[i];
+    UNROLL
+    for (int i = 1; i < LANESF / 4; i++) part[0] *= part[i];
     return (part[0][0] * part[0][2]) * (part[0][1] * part[0][3]);
 }
 

@@ -27,11 +27,14 @@ static void sketch_loglik(series_pair pair, const float *corr, double *loglik) {
     for (int64_t block = 0; block < pair.blocks; block++) {
         const vfloat *u = pair.first->features[block].u, *v = pair.second->features[block].u;
         vfloat term[SKETCH_TERMS];
-        UNROLL for (int m = 0; m < SKETCH_TERMS; m++) term[m] = u[m] * v[m];
-        UNROLL for (int k = 0; k < HALF; k++) {
+        UNROLL
+        for (int m = 0; m < SKETCH_TERMS; m++) term[m] = u[m] * v[m];
+        UNROLL
+        for (int k = 0; k < HALF; k++) {
             vfloat x = splatf(corr[HALF + k]), square = x * x;
             vfloat odd = term[SKETCH_TERMS - 2], even = term[SKETCH_TERMS - 1];
-            UNROLL for (int m = SKETCH_TERMS - 4; m >= 0; m -= 2) {
+            UNROLL
+            for (int m = SKETCH_TERMS - 4; m >= 0; m -= 2) {
                 odd = maddf(odd, square, term[m]);
                 even = maddf(even, square, term[m + 1]);
             }
@@ -79,8 +82,7 @@ static sketch sketch_moments(const samples *at, const float *corr) {
 
 static sketch sketch_posterior(const workbench *bench, accuracy want, series_pair pair) {
     const prior_facts *prior = &bench->prior;
-    /* A table may have modes anywhere, so the curve starts from the whole range. */
-    if (prior->density.knots) return (sketch){{prior->lowest_t, prior->highest_t}, 0.1, {0.5, 0.5}};
+    if (prior->wary) return (sketch){{prior->lowest_t, prior->highest_t}, 0.1, {0.5, 0.5}};
 
     samples at = {0};
     float corr[SKETCH_NODES];

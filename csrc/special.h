@@ -16,7 +16,8 @@ static void bvn_cdf(int64_t count, const double *as, const double *bs, const dou
         vdouble rho = load_some(rhos + i, count - i);
         vmask valid = all_numbers(a, b, rho), ends = vabs(rho) == 1;
         bvn_limits at = bvn_prepare(vmin(vmax(a, -far), far), vmin(vmax(b, -far), far));
-        vdouble p = pick(ends, pick(rho > 0, at.aligned, at.opposed), bvn_genz(&at, rho, valid & ~ends));
+        vdouble p =
+            pick(ends, pick(rho > 0, at.aligned, at.opposed), bvn_genz(&at, rho, valid & ~ends));
         store_some(out + i, pick(valid, p, splat(NAN)), count - i);
     }
 }
@@ -43,7 +44,8 @@ static void bvn_logcdf(int64_t count, const double *as, const double *bs, const 
         scaled p = bvn_scaled(&at, keep(inside, rho));
         vdouble result = vlog(p.factor) + p.exponent;
         for (int lane = 0; lane < LANES; lane++)
-            if (valid[lane] && !inside[lane]) result[lane] = bvn_log_boundary(a[lane], b[lane], rho[lane]);
+            if (valid[lane] && !inside[lane])
+                result[lane] = bvn_log_boundary(a[lane], b[lane], rho[lane]);
 
         if (any(likely)) {
             vdouble either = normal_cdf(a).below + normal_cdf(b).below - vexp(result);

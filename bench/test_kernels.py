@@ -1,0 +1,48 @@
+"""Each kernel on one thread, in every variant that this machine has."""
+
+import numpy as np
+import pytest
+
+import bigmvp
+from bigmvp.special import bvn_cdf, bvn_logcdf
+
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::bigmvp.FitWarning"),
+    pytest.mark.usefixtures("variant"),
+]
+
+
+@pytest.mark.benchmark(group="bivariate CDF, 100,000 points")
+@pytest.mark.parametrize("function", [bvn_cdf, bvn_logcdf])
+def test_bivariate_cdf(benchmark, function):
+    rng = np.random.default_rng(0)
+    a, b = rng.normal(0, 1.5, (2, 100_000))
+    assert np.isfinite(benchmark(function, a, b, rng.uniform(-1, 1, 100_000))).all()
+
+
+@pytest.mark.benchmark(group="probit, 500 sites x 200 outcomes")
+def test_probit(benchmark):
+    truth = bigmvp.simulate(500, 200)
+    assert np.isfinite(benchmark(bigmvp.fit, truth.Y, truth.X, pairs=None, threads=1).coef).all()
+
+
+@pytest.mark.benchmark(group="fast engine, 500 sites x 100 outcomes")
+@pytest.mark.parametrize(("rho", "path"), [(0, "series"), (0.9, "mixed")])
+def test_fast_engine(benchmark, rho, path):
+    """Weak correlations time the series alone, and strong ones its fallback."""
+    truth = bigmvp.simulate(500, 100, 0, corr="equal", rho=rho)
+    paths = benchmark(bigmvp.fit, truth.Y, threads=1).paths
+    assert max(paths, key=paths.get) == path
+
+
+@pytest.mark.benchmark(group="exact engine, 500 sites x 10 outcomes")
+def test_exact_engine(benchmark):
+    truth = bigmvp.simulate(500, 10)
+    assert benchmark(bigmvp.fit, truth.Y, truth.X, engine="exact", threads=1).paths["genz"] == 45
+
+
+@pytest.mark.benchmark(group="quadrature and quantiles, 16 sites x 200 outcomes")
+def test_quadrature(benchmark):
+    """With so few sites, nearly all the time is the fixed cost of a pair."""
+    fit = bigmvp.fit(bigmvp.simulate(16, 200, 0).Y, threads=1)
+    assert len(benchmark(fit.corr_table)) == 19_900

@@ -1,0 +1,203 @@
+"""The `bigmvp` command."""
+
+import argparse
+import sys
+import tempfile
+import time
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from . import __version__, priors
+from ._correlations import ENGINES
+from ._errors import FitWarning, InputError, check_between, counted, name_some
+from ._files import replacing
+from ._fit import fit
+from ._reading import read_tables
+from ._result import Fit
+from ._simulate import simulate
+
+_OUTPUTS = ("coefficients.csv", "correlations.csv")
+_COEF_PRIORS = {"normal": lambda mean=0.0, sd=5.0: priors.Normal(mean, sd=sd)}
+_CORR_PRIORS = {
+    "uniform": priors.Uniform,
+    "lkj": priors.LKJ,
+    "huang-wand": priors.HuangWand,
+    "inverse-wishart": priors.InverseWishart,
+    "fisher-normal": priors.FisherNormal,
+}
+_COEF_FORMS = "normal[:MEAN,SD]"
+_CORR_FORMS = "uniform, lkj[:NU], huang-wand[:NU], inverse-wishart:DF or fisher-normal[:MEAN,SD]"
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit status: 2 for bad input, 1 if the machine failed it."""
+    options = _parser().parse_args(arguments)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", FitWarning)
+            warnings.showwarning = lambda message, *_, **__: _complain("warning", message)
+            options.run(options)
+    except InputError as error:
+        _complain("error", error)
+        return 2
+    except (OSError, MemoryError) as error:
+        _complain("error", str(error) or "out of memory")
+        return 1
+    except KeyboardInterrupt:
+        return 130
+    return 0
+
+
+def _complain(kind: str, message: object) -> None:
+    print(f"bigmvp: {kind}: {message}", file=sys.stderr)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="bigmvp",
+        description="Bayesian multivariate probit regression for very many binary outcomes.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"bigmvp {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    demo = commands.add_parser("demo", help="fit a simulated community", allow_abbrev=False)
+    demo.set_defaults(run=_demo)
+    demo.add_argument(
+        "--out", type=Path, metavar="DIR", help="also write the data and results here"
+    )
+
+    fitter = commands.add_parser(
+        "fit",
+        help="fit CSV files",
+        description="Each file has a header line and one line per site. "
+        "A column of site names is optional.",
+        allow_abbrev=False,
+    )
+    fitter.set_defaults(run=_fit)
+    add = fitter.add_argument
+    add("outcomes", type=Path, metavar="Y.csv", help="one column per outcome: 0, 1 or NA")
+    add(
+        "covariates", type=Path, metavar="X.csv", nargs="?", help="one column per numeric covariate"
+    )
+    add(
+        "--out",
+        type=Path,
+        metavar="DIR",
+        required=True,
+        help=f"where to write {' and '.join(_OUTPUTS)}",
+    )
+    add(
+        "--coef-prior",
+        default="normal",
+        metavar="PRIOR",
+        help=f"{_COEF_FORMS} (default: normal:0,5)",
+    )
+    add(
+        "--corr-prior", default="uniform", metavar="PRIOR", help=f"{_CORR_FORMS} (default: uniform)"
+    )
+    add("--no-standardize", action="store_true", help="apply the prior to the covariates as given")
+    add("--level", type=float, default=0.95, help="of the intervals (default: 0.95)")
+    add("--engine", choices=ENGINES, default="fast", help="(default: fast)")
+    add("--threads", type=int, metavar="N", help="(default: every core)")
+
+    for command in (demo, fitter):
+        command.add_argument("--overwrite", action="store_true", help="replace earlier results")
+    return parser
+
+
+def _prior(flag: str, text: str, makers: dict[str, Any], forms: str) -> Any:
+    name, _, numbers = text.partition(":")
+    try:
+        return makers[name](*(map(float, numbers.split(",")) if numbers else ()))
+    except InputError:
+        raise
+    except (KeyError, TypeError, ValueError):
+        raise InputError(f"{flag} is {text!r}; give {forms}.") from None
+
+
+def _fit(options: argparse.Namespace) -> None:
+    settings = {
+        "coef_prior": _prior("--coef-prior", options.coef_prior, _COEF_PRIORS, _COEF_FORMS),
+        "corr_prior": _prior("--corr-prior", options.corr_prior, _CORR_PRIORS, _CORR_FORMS),
+        "standardize": not options.no_standardize,
+        "engine": options.engine,
+        "threads": options.threads,
+    }
+    level = check_between("--level", options.level, 0, 1)
+    Y, X = read_tables(options.outcomes, options.covariates)
+    _prepare(options.out, _OUTPUTS, options.overwrite)
+    _describe(options.outcomes, Y, "outcome")
+    if X is not None:
+        _describe(options.covariates, X, "covariate")
+        if Y.index.name is None or X.index.name is None:
+            print("The files do not both name their sites, so rows are matched in order.")
+    result = _timed_fit(Y, X, **settings)
+    _write(options.out, _OUTPUTS, [result.coef_table(level), result.corr_table(level)])
+
+
+def _demo(options: argparse.Namespace) -> None:
+    files = ("simulated_Y.csv", "simulated_X.csv", *_OUTPUTS)
+    if options.out:
+        _prepare(options.out, files, options.overwrite)
+    truth = simulate(sites=500, outcomes=100, covariates=2, seed=1)
+    sites = pd.Index([f"site{i:03}" for i in range(1, len(truth.Y) + 1)], name="site")
+    Y = pd.DataFrame(truth.Y, sites, [f"species{j:03}" for j in range(1, truth.Y.shape[1] + 1)])
+    X = pd.DataFrame(truth.X, sites, ["temperature", "moisture"])
+    print(f"This community is simulated: {len(Y)} sites, {Y.shape[1]} species, 2 covariates.")
+    result = _timed_fit(Y, X)
+
+    table = result.corr_table()
+    shown = table.drop(columns="note").assign(truth=truth.corr(*np.triu_indices(Y.shape[1], 1)))
+    print("\nThe first residual correlations, with 95% intervals and the simulated truth:\n")
+    print(shown.head(8).to_string(index=False, float_format="{:.2f}".format))
+    covered = shown["truth"].between(shown["lower"], shown["upper"]).mean()
+    print(f"\n{covered:.0%} of all {len(shown):,} intervals hold the truth.")
+    if options.out:
+        _write(options.out, files, [Y.reset_index(), X.reset_index(), result.coef_table(), table])
+
+
+def _describe(path: Path, table: pd.DataFrame, noun: str) -> None:
+    named = "" if table.index.name is None else f", named in column {table.index.name!r},"
+    missing = int(np.isnan(table.to_numpy()).sum())
+    print(
+        f"Read {path}: {counted(len(table), 'site')}{named} and {counted(table.shape[1], noun)} "
+        f"({name_some(table.columns, 3)}){f'; {missing:,} missing' if missing else ''}."
+    )
+
+
+def _timed_fit(Y: pd.DataFrame, X: pd.DataFrame | None, **settings: Any) -> Fit:
+    start = time.perf_counter()
+    result = fit(Y, X, **settings)
+    coefs = counted(result.coef.size, "coefficient")
+    corrs = counted(sum(result.paths.values()), "correlation")
+    print(f"Fitted {coefs} and {corrs} in {time.perf_counter() - start:.2f} s.")
+    return result
+
+
+def _prepare(folder: Path, names: Sequence[str], overwrite: bool) -> None:
+    """Settle where the results go before the work is done."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise InputError(
+            f"Cannot write to {folder}: {error.strerror}. Give --out another folder."
+        ) from None
+    if not overwrite and (there := [name for name in names if (folder / name).exists()]):
+        raise InputError(
+            f"{folder} already holds {name_some(there)}. "
+            "Give --out another folder, or add --overwrite."
+        )
+
+
+def _write(folder: Path, names: Sequence[str], tables: Sequence[pd.DataFrame]) -> None:
+    for name, table in zip(names, tables, strict=True):
+        with replacing(folder / name) as partial:
+            table.to_csv(partial, index=False)
+    print(f"Wrote {', '.join(names)} in {folder}.")

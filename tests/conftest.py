@@ -1,0 +1,33 @@
+import os
+from pathlib import Path
+
+import pytest
+
+import bigmvp
+
+
+@pytest.fixture(params=bigmvp.show_config("dict")["available"])
+def variant(request, monkeypatch):
+    """Runs a test once on each kernel variant that this machine has."""
+    monkeypatch.setenv("BIGMVP_SIMD", request.param)
+    return request.param
+
+
+@pytest.fixture(scope="session")
+def data_folder():
+    if "BIGMVP_DATA" not in os.environ:
+        pytest.skip("set BIGMVP_DATA to the folder of real data sets")
+    return Path(os.environ["BIGMVP_DATA"])
+
+
+@pytest.fixture(scope="session")
+def community():
+    """Labelled tables in which every outcome is well observed, so that a fit warns of nothing."""
+    import pandas as pd
+
+    truth = bigmvp.simulate(150, 6, 2, seed=3)
+    sites = pd.Index([f"s{i}" for i in range(150)], name="site")
+    Y = pd.DataFrame(
+        truth.Y, sites, ["owl", "Parus major", "007", "=1+1", "Grünfink", 'a "b", <c>']
+    )
+    return Y, pd.DataFrame(truth.X, sites, ["elevation", "forest"])

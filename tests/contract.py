@@ -1,0 +1,44 @@
+"""The accuracy contract, and the comparisons that check it."""
+
+import warnings
+
+import numpy as np
+import oracle
+
+import bigmvp
+
+# The error of the mean in posterior sd, and the relative error of the sd.
+CONTRACT = {"fast": 0.02, "exact": 1e-4}
+
+
+def quiet_fit(Y, X=None, **options):
+    """A fit with the prior on the covariates as given, for data that are awkward on purpose."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings(
+            "ignore", "Results for some|Constant cov|Some cov", bigmvp.FitWarning
+        )
+        return bigmvp.fit(Y, X, standardize=False, **options)
+
+
+def fast_errors(fast, exact):
+    """The errors of the mean and of the sd, for every pair."""
+    upper = np.triu_indices(len(exact.outcomes), 1)
+    sd = exact.corr_sd[upper]
+    return np.abs([(fast.corr - exact.corr)[upper] / sd, fast.corr_sd[upper] / sd - 1])
+
+
+def oracle_errors(fit, margins, pairs, **options):
+    truths = [(j, k, oracle.Posterior(margins, j, k, **options)) for j, k in pairs]
+    return np.abs(
+        [[(fit.corr[j, k] - t.mean) / t.sd, fit.corr_sd[j, k] / t.sd - 1] for j, k, t in truths]
+    ).T
+
+
+def extreme_pairs(fast, exact, at_random):
+    """The extremes of the mean, of the sd and of the fast engine's errors, and a random few."""
+    first, second = np.triu_indices(len(exact.outcomes), 1)
+    mean, sd = exact.corr[first, second], exact.corr_sd[first, second]
+    chosen = {mean.argmin(), mean.argmax(), sd.argmin(), sd.argmax()}
+    chosen.update(fast_errors(fast, exact).argmax(axis=1))
+    chosen.update(np.random.default_rng(0).integers(len(mean), size=at_random))
+    return [(first[i], second[i]) for i in sorted(chosen)]

@@ -1,0 +1,174 @@
+import gzip
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import bigmvp
+from bigmvp._cli import main
+
+FIT = ["fit", "Y.csv", "X.csv", "--out", "out"]
+
+
+@pytest.fixture(autouse=True)
+def files(community, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for table, name in zip(community, ("Y.csv", "X.csv"), strict=True):
+        table.to_csv(name)
+
+
+def assert_wrote(fit, level=0.95):
+    for name, table in {
+        "coefficients": fit.coef_table(level),
+        "correlations": fit.corr_table(level),
+    }.items():
+        assert Path(f"out/{name}.csv").read_bytes() == table.to_csv(index=False).encode()
+
+
+def test_fit_writes_the_two_tables(community, capsys):
+    assert main(FIT) == 0
+    assert "150 sites, named in column 'site', and 6 outcomes" in capsys.readouterr().out
+    assert_wrote(bigmvp.fit(*community))
+
+
+def test_flags_reach_the_fit(community):
+    flags = "--coef-prior normal:1,2 --corr-prior lkj:3 --no-standardize --engine exact"
+    flags += " --level 0.5 --threads 1"
+    assert main([*FIT, *flags.split()]) == 0
+    priors = {"coef_prior": bigmvp.priors.Normal(1, 4), "corr_prior": bigmvp.priors.LKJ(3)}
+    assert_wrote(bigmvp.fit(*community, **priors, standardize=False, engine="exact"), level=0.5)
+
+
+def test_missing_cells_and_no_covariates(community, capsys):
+    Y = community[0].astype(float)
+    Y.iloc[:5, 0], Y.iloc[:, 1] = None, 0
+    Y.to_csv("Y.csv", na_rep="NA")
+    assert main(["fit", "Y.csv", "--out", "out"]) == 0
+    assert "bigmvp: warning: " in capsys.readouterr().err
+    with pytest.warns(bigmvp.FitWarning):
+        assert_wrote(bigmvp.fit(Y))
+
+
+@pytest.mark.parametrize(
+    "save",
+    [
+        lambda table: table.to_csv(index=False).encode(),
+        lambda table: table.rename_axis(None).to_csv().encode(),
+        lambda table: table.rename_axis("Standort").rename(lambda site: site[1:]).to_csv().encode(),
+        lambda table: (
+            table.reset_index()
+            .iloc[:, [*range(1, table.shape[1] + 1), 0]]
+            .to_csv(index=False)
+            .encode()
+        ),
+        lambda table: table.to_csv(lineterminator="\r\n").encode("utf-8-sig"),
+        lambda table: table.to_csv(sep="\t", lineterminator="\r").encode("utf-16"),
+        lambda table: table.to_csv(sep=";", decimal=",").encode(),
+        lambda table: f"Survey\n\n{table.to_csv()}\n\n".encode(),
+        lambda table: gzip.compress(table.to_csv().encode()),
+    ],
+    ids=[
+        "no sites",
+        "unnamed",
+        "numbered",
+        "sites last",
+        "BOM",
+        "UTF-16",
+        "semicolons",
+        "title",
+        "gzip",
+    ],
+)
+def test_other_ways_of_saving_give_the_same_result(community, save):
+    for table, name in zip(community, ("Y.csv", "X.csv"), strict=True):
+        Path(name).write_bytes(save(table))
+    assert main(FIT) == 0
+    assert_wrote(bigmvp.fit(*community))
+
+
+def test_sites_are_matched_by_name(community):
+    community[1][::-1].to_csv("X.csv")
+    assert main(FIT) == 0
+    assert_wrote(bigmvp.fit(*community))
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "message"),
+    [
+        ("Y.csv", b"site,a,b\ns0,0,1\ns1,4,0\n", "Y.csv, line 3, column 'a' holds '4'"),
+        ("Y.csv", b"site,a,b\ns0,0,1\ns1,1,0\ns2,1\n", "line 4 has 2 cells"),
+        ("Y.csv", b"site,a,a\ns0,0,1\n", "column names repeat: 'a'"),
+        ("Y.csv", b"site,a\ns0,0\ns0,1\n", "sites repeat: 's0'"),
+        ("Y.csv", b"site,a\ns0,0\n,1\n", "line 3 has no site name"),
+        ("Y.csv", b"site,,b\ns0,0,1\n", "column 2 has no name"),
+        ("Y.csv", b"0,1\n1,0\n", "starts with data"),
+        ("Y.csv", b'site,a\n"s0,1\n', "quotation marks"),
+        ("Y.csv", b"", "has no data"),
+        ("Y.csv", b"site,a\nK\xf6ln,1\n", "line 2 is not UTF-8"),
+        ("X.csv", b"site,x\ns0,NA\n", "X.csv, line 2, column 'x' holds 'NA'"),
+        ("X.csv", b"site;x\ns0;1,250\n", "decimals or thousands"),
+        ("X.csv", b"site,x\ns0,1\n", "only in Y: 's1'"),
+    ],
+)
+def test_bad_files(name, content, message, capsys):
+    Path(name).write_bytes(content)
+    assert main(FIT) == 2
+    assert message in capsys.readouterr().err
+    assert not list(Path().glob("out/*"))
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--corr-prior", "flat"], "give uniform, lkj"),
+        (["--corr-prior", "inverse-wishart"], "inverse-wishart:DF"),
+        (["--corr-prior", "lkj:-1"], "nu is -1"),
+        (["--level", "95"], "--level is 95"),
+        (["--out", "Y.csv"], "Cannot write to Y.csv"),
+    ],
+)
+def test_bad_flags(flags, message, capsys):
+    assert main([*FIT, *flags]) == 2
+    assert message in capsys.readouterr().err
+
+
+def test_a_missing_file_ends_the_process_with_status_2():
+    done = subprocess.run(
+        [sys.executable, "-m", "bigmvp", "fit", "no.csv", "--out", "out"],
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 2
+    assert done.stderr.startswith("bigmvp: error: Cannot read no.csv")
+
+
+def test_earlier_results_are_kept_unless_asked(community, capsys):
+    Path("out").mkdir()
+    Path("out/correlations.csv").write_text("earlier")
+    assert main(FIT) == 2
+    assert "--overwrite" in capsys.readouterr().err
+    assert Path("out/correlations.csv").read_text() == "earlier"
+    assert main([*FIT, "--overwrite"]) == 0
+    assert_wrote(bigmvp.fit(*community))
+
+
+def test_a_failed_write_leaves_earlier_results_whole(community, monkeypatch):
+    def fill_the_disk(_, path, **__):
+        path.write_text("half")
+        raise OSError("No space left on device")
+
+    main(FIT)
+    with monkeypatch.context() as patch:
+        patch.setattr(pd.DataFrame, "to_csv", fill_the_disk)
+        assert main([*FIT, "--overwrite", "--level", "0.5"]) == 1
+    assert len(list(Path("out").iterdir())) == 2
+    assert_wrote(bigmvp.fit(*community))
+
+
+def test_demo_says_it_is_simulated_and_its_files_fit_again(capsys):
+    assert main(["demo", "--out", "demo"]) == 0
+    assert "simulated" in capsys.readouterr().out.splitlines()[0]
+    assert main(["fit", "demo/simulated_Y.csv", "demo/simulated_X.csv", "--out", "out"]) == 0
+    assert Path("out/correlations.csv").read_bytes() == Path("demo/correlations.csv").read_bytes()
