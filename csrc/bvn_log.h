@@ -42,7 +42,7 @@ static tail_point tail_integrand(double sum, double gap, double w) {
 static double tail_side(double sum, double gap, double mode, double top, double end) {
     const gauss_rule *rule = &mvp_rules.genz[1];
     double w = mode, integral = 0;
-    for (int panel = 0; panel < 200 && w != end; panel++) {
+    for (int count = 0; count < 200 && w != end; count++) {
         tail_point here = tail_integrand(sum, gap, w);
         if (here.value < top - 36) break;
         double most = lesser(0.5, 6 / (fabs(here.slope) + 3 * sqrt(here.bend)));
