@@ -39,8 +39,8 @@ typedef struct {
     truncation truncation;
 } piece;
 
-/* Fills in `loglik` at the nodes `t`. `doubt`, which starts at 0, is for errors that shrink with
- * the gaps between nodes. */
+/* Fills in `loglik` at the nodes `t`, padded to whole vectors. `doubt`, which starts at 0, is for
+ * errors that shrink with the gaps between nodes. */
 typedef struct {
     truncation (*evaluate)(void *context, const double *t, double *loglik, double *doubt);
     void *context;

@@ -5,6 +5,7 @@
 #define MVP_FAST_H
 
 #include "rough_sites.h"
+#include "series.h"
 #include "sketch.h"
 
 /* In posterior sd. The series' true error stays well under half of its bound, which leaves room
@@ -32,33 +33,30 @@ static void fast_layout(fast_work *work, int64_t sites, arena *from) {
     work->unsure = take(from, blocks_of(sites) * LANESF, sizeof(int32_t));
 }
 
-/* The error that the series may have at `reach`. It falls steeply towards 0, so it may be large
- * there if the posterior is small. */
-static double series_budget(const fast_work *work, int terms, double reach) {
-    int long_series = terms == LONG_SERIES;
-    double power = reach * eighth_power(reach) * (long_series ? eighth_power(reach) : 1);
-    return work->thrift * clamp(SERIES_ALLOWANCE * power / work->sketch.exposure[long_series],
-                                SERIES_ALLOWANCE, 4);
+/* The error that each length of the series may have at `reach`. It falls steeply towards 0, so it
+ * may be large there if the posterior is small. */
+static void series_budgets(const fast_work *work, double reach, double *budget) {
+    double reach4 = (reach * reach) * (reach * reach), power = reach * reach4;
+    for (int length = 0; length < LENGTHS; length++) {
+        double exposure = work->sketch.exposure[length];
+        power *= reach4;
+        budget[length] = work->thrift * SERIES_ALLOWANCE *
+                         (exposure > 0 ? clamp(0.9 * power / exposure, 1, 200) : 2);
+    }
 }
 
-/* Multiplies in the sites that the series is sure of, and flags the others. The short series is
- * used if it will do for every site. */
+/* Multiplies in the sites that the series is sure of, and flags the others. */
 static truncation series_part(fast_work *work, const double *corr, products *into) {
-    series_pair pair = work->pair;
-    double reach = greater(fabs(corr[0]), fabs(corr[FAST_NODES - 1]));
-    double budget = series_budget(work, SHORT_SERIES, reach);
-    if (series_bounds(pair, SHORT_SERIES, (float)reach, work->bound) <= budget) {
-        float threshold = series_threshold(work->bound, pair.blocks, budget);
-        double error =
-            series_multiply(pair, SHORT_SERIES, corr, work->bound, threshold, into, work->flags);
-        return (truncation){error, reach, SHORT_SERIES + 1};
-    }
-    series_bounds(pair, LONG_SERIES, (float)reach, work->bound);
-    float threshold =
-        series_threshold(work->bound, pair.blocks, series_budget(work, LONG_SERIES, reach));
+    float nodes[FAST_NODES];
+    for (int k = 0; k < FAST_NODES; k++) nodes[k] = (float)corr[k];
+    double reach = greater(fabs(corr[0]), fabs(corr[FAST_NODES - 1])), budget[LENGTHS];
+    series_budgets(work, reach, budget);
+    int length = series_length(work->pair, (float)reach, budget), terms = terms_of(length);
+    series_bounds(work->pair, terms, (float)reach, work->bound);
+    float threshold = series_threshold(work->bound, work->pair.blocks, budget[length]);
     double error =
-        series_multiply(pair, LONG_SERIES, corr, work->bound, threshold, into, work->flags);
-    return (truncation){error, reach, LONG_SERIES + 1};
+        series_multiply(work->pair, terms, nodes, work->bound, threshold, into, work->flags);
+    return (truncation){error, reach, terms + 1};
 }
 
 /* Moves the unsure sites that float32 cannot take to the float64 list. Returns how many remain. */

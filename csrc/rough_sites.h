@@ -65,8 +65,10 @@ INLINE vfloat variance_at(const site_vector *sites, const march *plan, int point
     return sites->slack + (1 - sites->slack) * plan->slack[point];
 }
 
-/* Phi2 at each node, over exp(returned value), and an estimate of each gap's relative error. */
-INLINE vfloat march_sites(const site_vector *sites, const march *plan, vfloat *p, vfloat *doubt) {
+/* The factor at each node, over exp(returned value), and an estimate of each gap's relative error.
+ * Lanes that are not `used` get 1 and 0. */
+INLINE vfloat march_sites(const site_vector *sites, vmaskf used, const march *plan, vfloat *p,
+                          vfloat *doubt) {
     const rough_limits *at = &sites->limits;
     vmaskf rising = sites->scale > 0;
     vfloat rho[2], variance[2];
@@ -92,6 +94,7 @@ INLINE vfloat march_sites(const site_vector *sites, const march *plan, vfloat *p
         exponent[i] = maddf(-z, z, base);
         term[i] = inverse_sd * plan->step[i];
     }
+    vfloat unit = keepf(used, vrecipf(at->independent)), rate = unit * vabsf(sites->scale);
     vfloat gain[GAPS];
     for (int gap = 0, i = 0; gap < GAPS; gap++, i += GAP_POINTS) {
         vfloat left = vexp2f(exponent[i]) * term[i], right = vexp2f(exponent[i + 1]) * term[i + 1];
@@ -99,12 +102,13 @@ INLINE vfloat march_sites(const site_vector *sites, const march *plan, vfloat *p
          * also serves as the estimate of what error remains. */
         vfloat both = left + right, contrast = (left - right) * vrecip_boundf(both);
         contrast *= contrast;
-        both *= vabsf(sites->scale);
+        both *= rate;
         doubt[gap] = both * contrast * (contrast * (1.0f / 30));
         gain[gap] = both + doubt[gap];
     }
 
-    vfloat start = least.factor * vexpf(least.exponent - shift), sum = start;
+    vfloat start = vmaxf(least.factor * vexpf(least.exponent - shift), splatf(1e-30f));
+    vfloat sum = start = pickf(used, unit * start, splatf(1));
     UNROLL
     for (int k = 0; k < GAPS; k++) p[k] = sum, sum += gain[k];
     p[GAPS] = pickf(rising, sum, start), sum = start;
@@ -113,9 +117,9 @@ INLINE vfloat march_sites(const site_vector *sites, const march *plan, vfloat *p
         sum += gain[k];
         p[k] = pickf(rising, p[k], sum);
         /* The constant is what the levelling off of vexp2f may have added. */
-        doubt[k] = (doubt[k] + 1e-20f) * vrecip_boundf(vmaxf(p[k], p[k + 1]));
+        doubt[k] = (doubt[k] + 1e-20f * unit) * vrecip_boundf(vmaxf(p[k], p[k + 1]));
     }
-    return shift;
+    return keepf(used, shift);
 }
 
 /* Multiplies the sites' terms at the nodes `t` into `into`, and estimates the error of their log.
@@ -126,20 +130,20 @@ static void rough_multiply(const rough_cells *first, const rough_cells *second, 
     march_plan(&plan, t);
     /* A spare lane repeats a site, so that it takes no branch of its own. */
     for (int64_t i = count; i % LANESF; i++) site[i] = site[count - 1];
-    vfloat lane, doubts[FAST_NODES] = {{0}};
+    vfloat lane, doubts[GAPS];
+    UNROLL
+    for (int k = 0; k < GAPS; k++) doubts[k] = splatf(0);
     for (int i = 0; i < LANESF; i++) lane[i] = (float)i;
 
     for (int64_t i = 0; i < count; i += LANESF) {
         site_vector sites = gather_sites(first, second, site + i);
-        vfloat p[FAST_NODES], error[FAST_NODES],
-            per_independent = vrecipf(sites.limits.independent);
-        vmaskf used = lane < (float)(count - i);
-        into->logs += keepf(used, march_sites(&sites, &plan, p, error));
+        vfloat p[FAST_NODES], error[FAST_NODES];
+        into->logs += march_sites(&sites, lane < (float)(count - i), &plan, p, error);
         UNROLL
         for (int k = 0; k < FAST_NODES; k++) {
-            into->value[k] *= pickf(used, vmaxf(p[k], splatf(1e-30f)) * per_independent, splatf(1));
+            into->value[k] *= p[k];
             products_rescale(into, k);
-            if (k < GAPS) doubts[k] += keepf(used, error[k]);
+            if (k < GAPS) doubts[k] += error[k];
         }
     }
     for (int k = 0; k < GAPS; k++) doubt[k] = totalf(doubts[k]);

@@ -4,7 +4,7 @@
 
 enum {
     MAX_NODES = 32,
-    FAST_NODES = 16,
+    FAST_NODES = 14,
     EXACT_NODES = 32,
     ROUGH_LEGENDRE = 6,
     ROUGH_LAGUERRE = 4,

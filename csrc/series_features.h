@@ -7,14 +7,17 @@
 
 #include "genz_sites.h"
 
-enum { SHORT_SERIES = 8, LONG_SERIES = 16 }; /* terms */
+/* The series comes in several lengths: 8, 12, ... terms. */
+enum { LENGTHS = 4, MOST_TERMS = 4 * LENGTHS + 4 };
+
+INLINE int terms_of(int length) { return 4 * length + 8; }
 
 /* At and below it the features outgrow float32, and a site is always unsure. */
 #define SERIES_LOWEST_LIMIT (-6)
 
 /* The features of LANESF sites. They are 0 at missing cells and past the last site. */
 typedef struct {
-    vfloat u[LONG_SERIES];
+    vfloat u[MOST_TERMS];
 } feature_block;
 
 /* For odd m >= 9, hypot(u_m, u_{m+1}) <= height * decay^m * m^(-3/4). Neighbours are taken together
@@ -57,7 +60,7 @@ INLINE vfloat flush(vfloat u) { return keepf(vabsf(u) > 1e-15f, u); }
 INLINE void hermite_recurrence(vfloat limit, vfloat scale, vfloat *u) {
     vfloat tilt = scale * limit, square = scale * scale, last = u[0], before = {0};
     UNROLL
-    for (int m = 1; m < LONG_SERIES; m++) {
+    for (int m = 1; m < MOST_TERMS; m++) {
         float ahead = 1 / sqrtf((float)(m + 1)),
               behind = (float)(m - 1) / sqrtf((float)(m * (m + 1)));
         vfloat next = maddf(ahead * tilt, last, -behind * square * before);

@@ -28,6 +28,7 @@
 #endif
 
 #define INLINE static inline __attribute__((always_inline))
+#define NOINLINE static __attribute__((noinline))
 #define UNROLL _Pragma("GCC unroll 32")
 #define LENGTH(array) ((int)(sizeof(array) / sizeof *(array)))
 
@@ -37,6 +38,7 @@ typedef double vdouble __attribute__((vector_size(VECTOR_BYTES)));
 typedef float vfloat __attribute__((vector_size(VECTOR_BYTES)));
 typedef uint64_t vbits __attribute__((vector_size(VECTOR_BYTES)));
 typedef uint32_t vbitsf __attribute__((vector_size(VECTOR_BYTES)));
+typedef int32_t vint __attribute__((vector_size(VECTOR_BYTES)));
 /* What a comparison gives: all ones in the lanes where it holds. */
 typedef __typeof__((vdouble){0} < 0) vmask;
 typedef __typeof__((vfloat){0} < 0) vmaskf;

@@ -4,16 +4,17 @@
 #define MVP_SKETCH_H
 
 #include "engine.h"
-#include "series.h"
+#include "product.h"
+#include "series_bounds.h"
 
 enum { SKETCH_TERMS = 8, SKETCH_NODES = 12, SKETCH_TRUSTED = 3 /* nodes on each side of 0 */ };
 
 typedef struct {
     span window;
     double sd;
-    /* E(|corr|^(terms + 1) (1 + x^2) / 2), for the short series and the long: the share of an error
-     * at |corr| = 1 that the posterior would feel. See posterior_truncation. */
-    double exposure[2];
+    /* E(|corr|^(terms + 1) (1 + x^2) / 2), for each length of the series: the share of an error
+     * at |corr| = 1 that the posterior would feel. See posterior_truncation. 0 if unknown. */
+    double exposure[LENGTHS];
 } sketch;
 
 /* A short series with no error control. `corr` is symmetric about 0, so that each pair of nodes
@@ -42,7 +43,7 @@ static void sketch_loglik(series_pair pair, const float *corr, double *loglik) {
             product.value[HALF + k] *= vmaxf(even + x * odd, least);
             product.value[HALF - 1 - k] *= vmaxf(even - x * odd, least);
         }
-        rescale_when_due(&product, SKETCH_NODES, &waited, block == pair.blocks - 1);
+        products_rescale_when_due(&product, SKETCH_NODES, &waited, block == pair.blocks - 1);
     }
     products_log(&product, SKETCH_NODES, loglik);
 }
@@ -72,17 +73,17 @@ static sketch sketch_moments(const samples *at, const float *corr) {
 
     sketch found = {.sd = sqrt(variance)};
     for (int k = 0; k < SKETCH_NODES; k++) {
-        double size = lesser(fabs(corr[k]) + 0.02, 1), size8 = eighth_power(size);
+        double size = lesser(fabs(corr[k]) + 0.02, 1), size4 = (size * size) * (size * size);
         double share = weight[k] * per_mass * (variance + (corr[k] - mean) * (corr[k] - mean));
-        found.exposure[0] += share * size * size8;
-        found.exposure[1] += share * size * size8 * size8;
+        share *= size * size4;
+        for (int length = 0; length < LENGTHS; length++) found.exposure[length] += share *= size4;
     }
     return found;
 }
 
 static sketch sketch_posterior(const workbench *bench, accuracy want, series_pair pair) {
     const prior_facts *prior = &bench->prior;
-    if (prior->wary) return (sketch){{prior->lowest_t, prior->highest_t}, 0.1, {0.5, 0.5}};
+    if (prior->wary) return (sketch){.window = {prior->lowest_t, prior->highest_t}, .sd = 0.1};
 
     samples at = {0};
     float corr[SKETCH_NODES];
