@@ -137,6 +137,7 @@ def _fit(options: argparse.Namespace) -> None:
         _describe(options.covariates, X, "covariate")
         if Y.index.name is None or X.index.name is None:
             print("The files do not both name their sites, so rows are matched in order.")
+            Y, X = Y.reset_index(drop=True), X.reset_index(drop=True)
     result = _timed_fit(Y, X, **settings)
     _write(options.out, _OUTPUTS, [result.coef_table(level), result.corr_table(level)])
 

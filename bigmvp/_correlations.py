@@ -72,11 +72,12 @@ class PairModel:
         return Summary(columns[0], columns[1], columns[2], columns[3:], taken[back])
 
     def density(self, first: int, second: int, points: int) -> Density:
-        """The posterior on a grid that spans it, evenly spaced in asin(corr)."""
+        """The posterior on a grid that spans it, with ever shorter steps towards ±1."""
         kernel = self._kernel("exact", (_DENSITY_TAIL, 1 - _DENSITY_TAIL), threads=1)
         found, _ = kernel.summarise(np.array([first], np.int64), np.array([second], np.int64), 1)
         _, _, log_mass, low, high = found[0]
-        corr = np.sin(np.linspace(np.arcsin(low), np.arcsin(high), points)).clip(low, high)
+        grid = np.linspace(np.arcsinh(np.arctanh(low)), np.arcsinh(np.arctanh(high)), points)
+        corr = np.unique(np.tanh(np.sinh(grid)).clip(low, high))
         in_z = np.exp(kernel.log_posterior(first, second, np.arctanh(corr)) - log_mass)
         return Density(corr, in_z / ((1 - corr) * (1 + corr)))
 

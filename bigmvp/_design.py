@@ -42,8 +42,6 @@ class Design:
             return self.matrix(new.values)
 
         one_site = np.ndim(X) == 1 and len(self.covariates) > 1
-        if one_site and self.labelled and new.sites is not None:  # a row of a DataFrame
-            return self.new_matrix(X.to_frame().T)
         values = new.values.T if one_site else new.values
         if values.shape[1] != len(self.covariates):
             raise InputError(
@@ -78,18 +76,29 @@ def build_design(covariates: Covariates, standardize: bool) -> tuple[Design, Flo
     if INTERCEPT in _where(labels, varies):
         raise InputError(f"X has a covariate named {INTERCEPT!r}, as the added term is. Rename it.")
 
+    _warn_of_doubtful(values, _where(labels, varies))
+
     center, spread = values.mean(axis=0), values.std(axis=0)
-    _, triangle = orthonormalise((values - center).T / spread[:, None] / np.sqrt(len(values)), 1e-7)
-    if (redundant := np.diag(triangle) == 0).any():
-        caution(
-            "Some covariates are linear combinations of earlier ones: "
-            f"{name_some(_where(_where(labels, varies), redundant))}. They were kept, but only the "
-            "prior tells their effects apart."
-        )
     if not standardize:
         center, spread = np.zeros_like(center), np.ones_like(spread)
     design = Design(labels, covariates.labels is not None, varies, center, spread)
     return design, design.matrix(values)
+
+
+def _warn_of_doubtful(values: Floats, labels: list[Label]) -> None:
+    consecutive = (np.diff(np.sort(values, axis=0), axis=0) == 1).all(axis=0)
+    if len(values) >= 20 and consecutive.any():
+        caution(
+            f"Some covariates just number the sites: {name_some(_where(labels, consecutive))}. "
+            "They were kept; remove them if they are identifiers."
+        )
+    unit = (values - values.mean(axis=0)) / (values.std(axis=0) * np.sqrt(len(values)))
+    if (redundant := np.diag(orthonormalise(unit.T, least=1e-7)[1]) == 0).any():
+        caution(
+            "Some covariates are linear combinations of earlier ones: "
+            f"{name_some(_where(labels, redundant))}. They were kept, but only the prior tells "
+            "their effects apart."
+        )
 
 
 def orthonormalise(rows: Floats, least: float = 0.0) -> tuple[Floats, Floats]:

@@ -9,7 +9,7 @@ import zlib
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ._errors import InputError, caution, counted
@@ -30,6 +30,14 @@ class Sheet:
     header: list[str]
     rows: list[list[str]]
     lines: list[int]  # where each row ends in the file
+    gaps: list[int]  # the lines among the rows that have every cell, all empty
+
+    def with_gaps(self) -> "Sheet":
+        """The same with a row for each gap."""
+        blank = [""] * len(self.header)
+        row_at = dict(zip(self.lines, self.rows, strict=True))
+        lines = sorted(self.lines + self.gaps)
+        return replace(self, rows=[row_at.get(line, blank) for line in lines], lines=lines, gaps=[])
 
 
 def read_sheet(path: Path) -> Sheet:
@@ -44,6 +52,7 @@ def read_sheet(path: Path) -> Sheet:
         raise InputError(
             f"{path}, line {reader.line_num}: {error}. Check its quotation marks."
         ) from None
+    empty = [(line, len(row)) for line, row in numbered if not any(row)]
     numbered = [(line, row) for line, row in numbered if any(row)]
     if len(numbered) < 2:
         raise InputError(f"{path} has no data. Give a header line and then one line per site.")
@@ -61,7 +70,12 @@ def read_sheet(path: Path) -> Sheet:
             )
     used = [c for c in range(usual) if header[c] or any(row[c] for _, row in body)]
     header, *rows = ([row[c] for c in used] for _, row in numbered)
-    return Sheet(path, separator, header, rows, [line for line, _ in body])
+    gaps = [
+        line
+        for line, cells in empty
+        if max(cells, 1) == usual and numbered[0][0] < line < numbered[-1][0]
+    ]
+    return Sheet(path, separator, header, rows, [line for line, _ in body], gaps)
 
 
 def _read_text(path: Path) -> str:

@@ -11,10 +11,11 @@ from ._correlations import ENGINES, PairModel
 from ._design import build_design
 from ._errors import InputError, check_choice, quote
 from ._estimates import AllPairs, ListedPairs, check_room_for_matrices
-from ._inputs import Covariates, check_covariates, check_outcomes, match_sites
+from ._inputs import Covariates, check_covariates, check_outcomes
 from ._margins import fit_margins
 from ._pairs import OutcomeIndex
 from ._result import Fit
+from ._sites import match_sites
 from ._types import Label
 from ._z_prior import ZPrior
 

@@ -1,9 +1,11 @@
 """Checks the user's arrays and DataFrames, once, and turns them into labelled tables."""
 
+import numbers
 import sys
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,7 @@ from ._types import Flags, Floats, Label, Signs
 
 _BYTES_PER_CELL = 20  # sign, limit, scale and the checks' temporaries
 _LARGEST_COVARIATE = 1e100  # its square, summed over sites, stays finite
+_NUMBERS = (numbers.Real, Decimal, np.bool_, type(None))  # None is a missing value
 
 
 @dataclass(frozen=True)
@@ -100,21 +103,12 @@ class _Table:
             return self.cells
         if self.cells.dtype.kind not in "OU":
             raise InputError(f"{self.name} holds values of type {self.cells.dtype}. {remedy}")
-        try:
-            return self.cells.astype(float)
-        except (TypeError, ValueError, OverflowError):
-            (row, column), value = next(
-                c for c in np.ndenumerate(self.cells) if not _is_number(c[1])
-            )
-            raise self.refuse(row, column, value, remedy) from None
-
-
-def _is_number(value: Any) -> bool:
-    try:
-        float(np.nan if value is None else value)
-    except (TypeError, ValueError, OverflowError):
-        return False
-    return True
+        odd = {kind for kind in set(map(type, self.cells.flat)) if not issubclass(kind, _NUMBERS)}
+        if odd:
+            cells = np.ndenumerate(self.cells)
+            (row, column), value = next(cell for cell in cells if type(cell[1]) in odd)
+            raise self.refuse(row, column, value, remedy)
+        return self.cells.astype(float)
 
 
 def check_outcomes(Y: Any) -> Outcomes:
@@ -157,12 +151,14 @@ def _signs(cells: Any) -> tuple[Signs, Flags]:
 
 def check_covariates(X: Any, wanted: list[Label] | None = None) -> Covariates:
     """`wanted` picks columns by label, if X has labels; the others are then not looked at."""
-    if wanted is not None and _is_pandas(X) and X.ndim == 2:
-        if absent := [label for label in wanted if label not in X.columns]:
-            raise InputError(f"X lacks {name_some(absent)}; give every covariate that was fitted.")
-        X = X[wanted]
+    if wanted is not None and _is_pandas(X):
+        X = _pick_columns(X, wanted)
     table = _Table(X.toarray() if _is_sparse(X) else X, "X")
     remedy = "Covariates must be numbers; code a factor as 0/1 columns, e.g. by pandas.get_dummies."
+    if _is_pandas(X):
+        for label, dtype in X.dtypes.items() if X.ndim == 2 else [(X.name, X.dtype)]:
+            if dtype.name == "category":
+                raise InputError(f"X's column {quote(label)} is categorical. {remedy}")
     values = np.ascontiguousarray(table.numbers(remedy), dtype=float)
     if (bad := ~np.isfinite(values)).any():
         columns = name_some(map(table.column, np.flatnonzero(bad.any(axis=0)).tolist()))
@@ -177,37 +173,14 @@ def check_covariates(X: Any, wanted: list[Label] | None = None) -> Covariates:
     return Covariates(values, table.columns, table.sites)
 
 
-def match_sites(outcomes: Outcomes, covariates: Covariates) -> Covariates:
-    """The covariates in the order of the outcomes' sites: by label if both tables have labels."""
-    ours, theirs = outcomes.sites, covariates.sites
-    refuse_duplicates(ours or [], "Y's site labels")
-    refuse_duplicates(theirs or [], "X's site labels")
-    if ours is None or theirs is None or _just_counts(ours, theirs) or _just_counts(theirs, ours):
-        if len(covariates.values) != outcomes.sign.shape[1]:
-            raise InputError(
-                f"Y has {counted(outcomes.sign.shape[1], 'row')} and X has "
-                f"{len(covariates.values):,}. Give both one row per site, "
-                "with outcomes and covariates in columns."
-            )
-        return covariates
-
-    row_of = {site: row for row, site in enumerate(theirs)}
-    only = {"Y": [site for site in ours if site not in row_of], "X": _without(theirs, ours)}
-    if any(only.values()):
-        strays = "; ".join(
-            f"only in {name}: {name_some(sites)}" for name, sites in only.items() if sites
-        )
-        raise InputError(
-            f"Y and X have different sites ({strays}). Give both the same site labels."
-        )
-    return Covariates(covariates.values[[row_of[site] for site in ours]], covariates.labels, ours)
-
-
-def _without(labels: list[Label], others: list[Label]) -> list[Label]:
-    unwanted = set(others)
-    return [label for label in labels if label not in unwanted]
-
-
-def _just_counts(sites: list[Label], others: list[Label]) -> bool:
-    """Whether `sites` is a default index that cannot be meant to match the `others`."""
-    return sites == list(range(len(sites))) and not any(isinstance(site, int) for site in others)
+def _pick_columns(X: Any, wanted: list[Label]) -> Any:
+    """A Series is one site if its index names the covariates, and otherwise one covariate."""
+    if X.ndim == 1:
+        unnamed = X.name is None and len(wanted) == 1
+        if X.name not in wanted and set(wanted) <= set(X.index):
+            X = X.to_frame().T
+        else:
+            X = X.to_frame(wanted[0] if unnamed else X.name)
+    if absent := [label for label in wanted if label not in X.columns]:
+        raise InputError(f"X lacks {name_some(absent)}; give every covariate that was fitted.")
+    return X.iloc[:, X.columns.get_indexer_for(wanted)]

@@ -24,20 +24,27 @@ def read_tables(
     """Y and X. Each is indexed by its site column, if it has one."""
     sheet = read_sheet(outcomes)
     remedy = "Give 0, 1 or NA: turn counts into 0 and 1, and remove columns that are no outcomes."
-    Y = _table(sheet, _site_column(sheet, _is_outcome), _is_outcome, remedy)
+    Y = _table(
+        sheet, _site_column(sheet, lambda cell: not _is_outcome(_number(cell))), _is_outcome, remedy
+    )
     if covariates is None:
         return Y, None
 
     sheet = read_sheet(covariates)
     sites = _column_like(sheet, Y.index)
     if sites is None:
-        sites = _site_column(sheet, math.isfinite)
+        sites = _site_column(sheet, _is_word)
     remedy = "Give every site a number: code a factor as 0/1 columns, and remove columns of notes."
     return Y, _table(sheet, sites, math.isfinite, remedy)
 
 
 def _is_outcome(value: float) -> bool:
     return value in (0, 1) or math.isnan(value)
+
+
+def _is_word(cell: str) -> bool:
+    """Not a number, nor one that is written in some other way, such as 9,125.7 or 12%."""
+    return math.isinf(_number(cell.replace(",", "."))) and any(map(str.isalpha, cell))
 
 
 def _number(cell: str) -> float:
@@ -48,27 +55,31 @@ def _number(cell: str) -> float:
     return math.nan if cell in _MISSING else _TRUTHS.get(cell, math.inf)
 
 
-def _site_column(sheet: Sheet, valid: Callable[[float], bool]) -> int | None:
-    """The column headed like site names, or else the first if it holds distinct non-data."""
+def _site_column(sheet: Sheet, is_name: Callable[[str], bool]) -> int | None:
+    """The column headed like site names, or else the first if it holds distinct names."""
     for column, name in enumerate(sheet.header):
         if name.lower() in _SITE_HEADERS or (column, name) == (0, ""):
             return column
-    foreign = {row[0] for row in sheet.rows if not valid(_number(row[0].replace(",", ".")))}
-    return 0 if len(foreign) > len(sheet.rows) / 2 else None
+    names = {row[0] for row in sheet.rows if is_name(row[0])}
+    return 0 if len(names) > len(sheet.rows) / 2 else None
 
 
 def _column_like(sheet: Sheet, sites: "pd.Index[str]") -> int | None:
     """The column with the same heading or the same labels as the other file's sites."""
     if sites.name is None:
         return None
-    if sites.name in sheet.header:
-        return sheet.header.index(str(sites.name))
-    return 0 if {row[0] for row in sheet.rows} == set(sites) else None
+    headings, labels = [name.lower() for name in sheet.header], set(sites)
+    if (heading := str(sites.name).lower()) in headings:
+        return headings.index(heading)
+    columns = enumerate(zip(*sheet.rows, strict=True))
+    return next((column for column, cells in columns if set(cells) == labels), None)
 
 
 def _table(
     sheet: Sheet, sites: int | None, valid: Callable[[float], bool], remedy: str
 ) -> pd.DataFrame:
+    if sites is None:  # rows are then matched by position, so none may be dropped
+        sheet = sheet.with_gaps()
     data = [column for column in range(len(sheet.header)) if column != sites]
     _check_header(sheet, data, valid)
     columns = [sheet.header[column] for column in data]
@@ -114,8 +125,12 @@ def _check_header(sheet: Sheet, data: list[int], valid: Callable[[float], bool])
         raise InputError(
             f"{sheet.path} has only a column of sites. Give columns separated by commas."
         )
-    if all(valid(_number(name.replace(",", "."))) for name in columns):
-        raise InputError(f"{sheet.path} starts with data. Add a first line that names the columns.")
+    headed = _SITE_HEADERS.intersection(name.lower() for name in sheet.header)
+    if not headed and all(valid(_number(name.replace(",", "."))) for name in columns):
+        raise InputError(
+            f"{sheet.path} seems to start with data. "
+            "Give a first line that names the columns in words."
+        )
     if "" in columns:
         position = data[columns.index("")] + 1
         raise InputError(

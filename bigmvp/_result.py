@@ -98,7 +98,9 @@ class Fit:
         `j` and `k` are positions or labels. Any pair will do, whether it was fitted or not.
         """
         first, second = OutcomeIndex(self.outcomes).pair(j, k)
-        return self._model.density(first, second, check_count("points", points, 2))
+        points = check_count("points", points, 2)
+        check_memory(64 * points, f"A grid of {points:,} points", "Ask for fewer.")
+        return self._model.density(first, second, points)
 
     def predict(self, X: Any = None) -> Floats:
         """(sites, q) probabilities of presence, averaged over the coefficients' posterior.

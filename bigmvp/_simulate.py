@@ -39,7 +39,11 @@ class Simulation:
 
     def corr(self, j: ArrayLike, k: ArrayLike) -> Any:
         """The true correlations of the outcomes at positions `j` and `k`, which broadcast."""
-        j, k = np.asarray(j), np.asarray(k)
+        every = np.arange(len(self.group))
+        try:
+            j, k = every[np.asarray(j)], every[np.asarray(k)]
+        except IndexError:
+            raise InputError(f"j and k must be positions from 0 to {every[-1]}.") from None
         shared = np.einsum("...r,...r->...", self.loadings[j], self.loadings[k])
         return np.where(j == k, 1.0, shared * (self.group[j] == self.group[k]))[()]
 
@@ -79,7 +83,11 @@ def simulate(
     check_choice("coef", coef, ("dense", "rare"))
     check_choice("corr", corr, ("factor", "block", "equal"))
     check_choice("errors", errors, ("normal", "t"))
-    check_memory(sites * outcomes, f"{sites:,} sites × {outcomes:,} outcomes", "Simulate fewer.")
+    check_memory(
+        sites * outcomes + 8 * (sites + outcomes) * (covariates + 8),
+        f"{sites:,} sites, {outcomes:,} outcomes and {covariates:,} covariates",
+        "Simulate fewer.",
+    )
     try:
         rng = np.random.default_rng(seed)
     except (TypeError, ValueError):
@@ -100,7 +108,7 @@ def simulate(
         group = np.arange(outcomes, dtype=np.int64) // block_size
     else:
         loadings = np.full(
-            (outcomes, 1), np.sqrt(0 if rho == 0 else check_between("rho", rho, 0, 1))
+            (outcomes, 1), np.sqrt(0 if np.array_equal(rho, 0) else check_between("rho", rho, 0, 1))
         )
 
     stretch = np.ones(sites)

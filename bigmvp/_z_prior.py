@@ -41,7 +41,7 @@ def symmetric_beta(shape: float) -> ZPrior:
 
 def normal(mean: float, sd: float) -> ZPrior:
     end = _SATURATED + abs(mean) + sd * np.sqrt(2 * _NEGLIGIBLE)
-    return ZPrior(-end, end, center=mean, precision=sd**-2)
+    return ZPrior(-end, end, center=mean, precision=float(sd) ** -2)
 
 
 def tabulate(log_density: Callable[[Any], Any]) -> ZPrior:
@@ -100,7 +100,7 @@ def _call(log_density: Callable[[Any], Any], z: Floats) -> Floats:
         except (TypeError, ValueError):  # it may take one number at a time
             try:
                 values = np.array([float(log_density(x)) for x in corr.tolist()])
-            except (TypeError, ValueError) as error:
+            except (TypeError, ValueError, ArithmeticError) as error:
                 raise InputError(
                     f"corr_prior failed ({error}); it must map a correlation to a log density."
                 ) from error

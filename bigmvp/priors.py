@@ -37,7 +37,9 @@ class Normal:
             self.cov = _finite("cov", 25.0 if cov is None else cov, most_axes=2)
         else:
             spread = _finite("sd", sd, most_axes=1)
-            self.cov = spread * np.abs(spread)  # keeps a wrong sign for the check
+            if (spread <= 0).any():
+                raise InputError(f"Normal's sd is {sd!r}; give positive numbers.")
+            self.cov = spread**2
         _check_covariance(self.cov)
 
     def __repr__(self) -> str:

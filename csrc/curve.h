@@ -90,8 +90,8 @@ static double crossing(const samples *at, int live, int outer, double peak, doub
     double near = peak - at->level[live], far = peak - at->level[outer];
     if (far <= drop || at->level[live] == at->top)
         return at->t[outer]; /* the mode may lie between */
-    near = rough_log(greater(near, 0) + 2);
-    double share = clamp((rough_log(drop + 2) - near) / (rough_log(far + 2) - near + 1e-9), 0, 1);
+    near = coarse_log(greater(near, 0) + 2);
+    double share = clamp((coarse_log(drop + 2) - near) / (coarse_log(far + 2) - near + 1e-9), 0, 1);
     return at->t[live] + share * (at->t[outer] - at->t[live]);
 }
 
@@ -140,8 +140,8 @@ static void piece_evaluate(piece *p, span range, const likelihood *source,
             doubt[k] * (greater(p->at.level[k], p->at.level[k + 1]) > p->at.top - 5 ? 1 : 0.03);
 }
 
-/* Replaces `removed` pieces at `index` with one new piece per range. Returns 0 if out of patience.
- */
+/* Replaces `removed` pieces at `index` with one new piece per range.
+ * Returns 0 if out of patience. */
 static int curve_splice(curve *c, int index, int removed, const span *ranges, int added) {
     c->evaluated += added;
     if (c->evaluated > c->source->patience || c->count + added - removed > MAX_PIECES) return 0;
@@ -162,7 +162,7 @@ static void curve_start(curve *c, const likelihood *source, const prior_facts *p
     curve_splice(c, 0, 0, &window, 1);
 }
 
-/* A piece far below the peak holds little of the mass, and may be rougher. */
+/* A piece far below the peak holds little of the mass, and may fit worse. */
 static int piece_resolved(const curve *c, const piece *p) {
     double depth = greater(c->peak - p->at.top - 2, 0);
     double allowed = lesser(c->source->tolerance * (1 + depth * depth), 0.2);
@@ -170,7 +170,8 @@ static int piece_resolved(const curve *c, const piece *p) {
 }
 
 /* Replaces a piece that its polynomial does not fit: by its live part if it ends in a cliff, or
- * else by its halves. Only the curve's outer ends are cut, so it never has a hole. */
+ * else by its halves. Only the curve's outer ends are cut, so it never has a hole. The choice
+ * affects only the time taken. */
 static int curve_refine(curve *c, int index, double drop) {
     const piece *p = &c->piece[index];
     int count = c->source->rule->count, leftmost = index == 0, rightmost = index == c->count - 1;
@@ -200,17 +201,17 @@ static double extension(const curve *c, double depth, double drop) {
  * takes too many pieces. */
 static int curve_trace(curve *c, double drop) {
     for (int going = 1; going;) {
-        int rough = -1; /* the highest piece that needs more work */
+        int worst = -1; /* the highest piece that needs more work */
         for (int i = 0; i < c->count; i++)
             if (!piece_resolved(c, &c->piece[i]) &&
-                (rough < 0 || c->piece[i].at.top > c->piece[rough].at.top))
-                rough = i;
+                (worst < 0 || c->piece[i].at.top > c->piece[worst].at.top))
+                worst = i;
         const piece *left = &c->piece[0], *right = &c->piece[c->count - 1];
         double left_depth = c->peak - left->at.level[0];
         double right_depth = c->peak - right->at.level[c->source->rule->count - 1];
 
-        if (rough >= 0) {
-            going = curve_refine(c, rough, drop);
+        if (worst >= 0) {
+            going = curve_refine(c, worst, drop);
         } else if (left_depth < drop && left->range.from > c->prior->lowest_t) {
             double to = left->range.from, from = to - extension(c, left_depth, drop);
             going = curve_splice(c, 0, 0, &(span){greater(from, c->prior->lowest_t), to}, 1);

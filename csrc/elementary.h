@@ -65,7 +65,7 @@ INLINE vfloat vexp2f(vfloat x) {
 INLINE vfloat vexpf(vfloat x) { return vexp2f(x * (float)LOG2_E); }
 
 /* For x > 0, to within 0.06: the bits of a float are a straight-line fit to its logarithm. */
-INLINE double rough_log(double x) {
+INLINE double coarse_log(double x) {
     int64_t bits;
     memcpy(&bits, &x, sizeof bits);
     return LN2 * (0x1p-52 * (double)bits - 1023);

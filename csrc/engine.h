@@ -19,25 +19,34 @@ typedef struct {
 /* How far the posterior must have fallen before the rest is ignored. Mass that is left out at a
  * distance of 1 adds to the variance 1 / sd^2 times its share, so a narrow posterior needs more. */
 static double drop_for(const workbench *bench, accuracy want, double sd) {
-    return want.drop + bench->prior.log_width - 2 * rough_log(clamp(sd, 1e-12, 0.5));
+    return want.drop + bench->prior.log_width - 2 * coarse_log(clamp(sd, 1e-12, 0.5));
 }
 
-/* `sd` is a guess. Returns whether every tolerance was met. */
+/* The same for a finished posterior. A spike narrower than the sd stands higher than its mass
+ * warrants, and must be fallen from further. */
+static double drop_needed(const workbench *bench, accuracy want) {
+    const posterior *post = &bench->posterior;
+    double spikiness = coarse_log(greater(post->sd, 1e-12)) + post->peak - post->log_mass;
+    return drop_for(bench, want, post->sd) + greater(spikiness, 0);
+}
+
+/* Integrates, and again if the result shows that too much was ignored. `sd` is a guess. Returns
+ * whether every tolerance was met. */
 static int find_posterior(workbench *bench, const likelihood *source, accuracy want, span window,
                           double sd) {
-    curve_start(&bench->curve, source, &bench->prior, window);
+    const double spare = 3; /* the quadrature is cheap, so it goes deeper than the curve */
+    curve *c = &bench->curve;
+    curve_start(c, source, &bench->prior, window);
     for (double drop = drop_for(bench, want, sd);;) {
-        int traced = curve_trace(&bench->curve, drop);
-        int integrated =
-            posterior_integrate(&bench->posterior, &bench->curve, want.quadrature, drop + 3);
+        int traced = curve_trace(c, drop);
+        int integrated = posterior_integrate(&bench->posterior, c, want.quadrature, drop + spare);
         if (!traced || !integrated) return 0;
 
-        double needed = drop_for(bench, want, bench->posterior.sd);
+        double needed = drop_needed(bench, want);
         if (needed <= drop) return 1;
-        int evaluated = bench->curve.evaluated;
-        if (needed <= drop + 3 && curve_trace(&bench->curve, needed) &&
-            bench->curve.evaluated == evaluated)
-            return 1;
+        /* The curve often reaches deep enough already. */
+        int evaluated = c->evaluated;
+        if (needed <= drop + spare && curve_trace(c, needed) && c->evaluated == evaluated) return 1;
         drop = needed + 0.5;
     }
 }

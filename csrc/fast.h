@@ -8,8 +8,9 @@
 #include "series.h"
 #include "sketch.h"
 
-/* In posterior sd. The series' true error stays well under half of its bound, which leaves room
- * in the contract's 0.02 for the interpolation. */
+/* In posterior sd. The bound takes every term left out at its largest and with one sign, and the
+ * error measured against the exact engine is under half of it. That leaves room in the contract's
+ * 0.02 for the interpolation. */
 #define SERIES_ALLOWANCE 0.02
 #define FAST_MISFIT 0.01
 
@@ -34,7 +35,8 @@ static void fast_layout(fast_work *work, int64_t sites, arena *from) {
 }
 
 /* The error that each length of the series may have at `reach`. It falls steeply towards 0, so it
- * may be large there if the posterior is small. */
+ * may be large there if the posterior is small. Any budget is safe, because the result is checked:
+ * these constants are the ones that profiled best. */
 static void series_budgets(const fast_work *work, double reach, double *budget) {
     double reach4 = (reach * reach) * (reach * reach), power = reach * reach4;
     for (int length = 0; length < LENGTHS; length++) {
@@ -105,7 +107,7 @@ static truncation fast_evaluate(void *context, const double *t, double *loglik, 
 static int fast_posterior(workbench *bench, fast_work *work) {
     const likelihood source = {fast_evaluate, work, &mvp_rules.fast, .tolerance = FAST_MISFIT,
                                .patience = 12};
-    const accuracy want = {.quadrature = 5e-3, .drop = 6.5};
+    const accuracy want = {.quadrature = 5e-3, .drop = 7};
     work->sketch = sketch_posterior(bench, want, work->pair);
     work->thrift = 1;
     work->mixed = 0;

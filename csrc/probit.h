@@ -73,8 +73,7 @@ static double probit_evaluate(const mvp_regression *model, const double *coef, p
     return value;
 }
 
-/* In place, on the lower triangle. Returns 0 if a pivot was lost to rounding and had to be raised.
- */
+/* In place, on the lower triangle. Returns 0 if a pivot was lost to rounding. */
 static int cholesky(double *matrix, int64_t p) {
     int definite = 1;
     for (int64_t a = 0; a < p; a++) {

@@ -82,8 +82,7 @@ INLINE vfloat march_sites(const site_vector *sites, vmaskf used, const march *pl
     vfloat shift = keepf(at->low + at->high < 0,
                          -0.5f * score * score * vrecipf(pickf(rising, variance[1], variance[0])));
 
-    /* The density is exp(-low^2 / 2 - (rho low - high)^2 / 2 (1 - rho^2)) / 2 pi sqrt(1 - rho^2).
-     */
+    /* With v = 1 - rho^2, the density is exp(-low^2 / 2 - (rho low - high)^2 / 2v) / 2 pi v^.5. */
     const float root = 0.84932180f; /* sqrt(log2(e) / 2) */
     vfloat base = (float)LOG2_E * (-0.5f * at->low * at->low - shift);
     vfloat tilt = root * sites->scale * at->low, high = root * at->high;

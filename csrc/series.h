@@ -28,8 +28,7 @@ INLINE void series_block(const vfloat *u, const vfloat *v, int terms, const floa
 }
 
 /* Multiplies in, at each of the ascending `corr`, the sites whose relative error is at most
- * `threshold`, and returns the sum of their bounds. Sets a bit of `unsure` for each of the others.
- */
+ * `threshold`, and returns the sum of their bounds. Flags the others in `unsure`. */
 NOINLINE double series_multiply(series_pair pair, int terms, const float *corr, const vfloat *bound,
                                 float threshold, products *into, uint16_t *unsure) {
     vfloat error = {0};

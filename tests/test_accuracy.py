@@ -150,6 +150,11 @@ def test_density_matches_the_oracle(variant, pair):
     assert np.diff(corr) @ (density[1:] + density[:-1]) / 2 == pytest.approx(1, abs=1e-3)
 
 
+def test_a_density_that_is_infinite_at_the_ends_still_sums_to_one():
+    corr, density = quiet_fit(*hard_data(4, 80), corr_prior=priors.HuangWand(1)).corr_density(2, 3)
+    assert np.diff(corr) @ (density[1:] + density[:-1]) / 2 == pytest.approx(1, abs=0.01)
+
+
 def test_the_papers_error_and_coverage_are_reproduced():
     """Dense factor design, n = 200, q = 10: the paper's error is 0.023."""
     errors, covered = [], []

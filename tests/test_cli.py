@@ -88,6 +88,22 @@ def test_other_ways_of_saving_give_the_same_result(community, save):
     assert_wrote(bigmvp.fit(*community))
 
 
+def test_a_site_with_every_cell_missing_keeps_its_place(community):
+    Y, X = community[0].astype(float), community[1]
+    Y.iloc[5] = None
+    Y.to_csv("Y.csv", index=False)
+    assert main(FIT) == 0
+    assert_wrote(bigmvp.fit(Y, X))
+
+
+def test_numbered_sites_are_found_under_any_heading(community):
+    Y, X = (table.set_axis(range(1, 151)) for table in community)
+    Y.to_csv("Y.csv", index_label="station")
+    X.assign(Nr=X.index)[::-1].to_csv("X.csv", index=False)
+    assert main(FIT) == 0
+    assert_wrote(bigmvp.fit(*community))
+
+
 def test_sites_are_matched_by_name(community):
     community[1][::-1].to_csv("X.csv")
     assert main(FIT) == 0
@@ -103,12 +119,14 @@ def test_sites_are_matched_by_name(community):
         ("Y.csv", b"site,a\ns0,0\ns0,1\n", "sites repeat: 's0'"),
         ("Y.csv", b"site,a\ns0,0\n,1\n", "line 3 has no site name"),
         ("Y.csv", b"site,,b\ns0,0,1\n", "column 2 has no name"),
-        ("Y.csv", b"0,1\n1,0\n", "starts with data"),
+        ("Y.csv", b"0,1\n1,0\n", "seems to start with data"),
         ("Y.csv", b'site,a\n"s0,1\n', "quotation marks"),
         ("Y.csv", b"", "has no data"),
         ("Y.csv", b"site,a\nK\xf6ln,1\n", "line 2 is not UTF-8"),
         ("X.csv", b"site,x\ns0,NA\n", "X.csv, line 2, column 'x' holds 'NA'"),
         ("X.csv", b"site;x\ns0;1,250\n", "decimals or thousands"),
+        ("X.csv", b'x,z\n"9,125.7",1\n"8,300.5",2\n', "line 2, column 'x' holds '9,125.7'"),
+        ("X.csv", b"x,z\n1,1\n,\n3,2\n", "line 3, column 'x' holds ''"),
         ("X.csv", b"site,x\ns0,1\n", "only in Y: 's1'"),
     ],
 )

@@ -115,6 +115,12 @@ def test_a_collinear_covariate_is_named_and_kept(community):
     assert_allclose(fit.coef, oracle.first_stage(Y, X).coef, atol=1e-7)
 
 
+def test_a_column_of_identifiers_is_named_and_kept(community):
+    Y, X = community
+    with pytest.warns(FitWarning, match="number the sites: 'plot'"):
+        assert "plot" in bigmvp.fit(Y, X.assign(plot=range(150, 0, -1))).terms
+
+
 def test_more_covariates_than_sites():
     truth = bigmvp.simulate(8, 3, 20)
     fit = quiet_fit(truth.Y, truth.X)
@@ -147,6 +153,14 @@ class TestPredict:
         fit = bigmvp.fit(Y, X)
         for site in (X[:1], X.iloc[0], X.iloc[0, ::-1], X.iloc[0].tolist()):
             assert_allclose(fit.predict(site), fit.predict(X)[:1], strict=True)
+
+    def test_a_series_is_read_by_its_labels(self, community):
+        Y, X = community
+        fit = bigmvp.fit(Y, X[["forest"]])
+        assert_array_equal(fit.predict(X["forest"]), fit.predict(X))
+        assert_array_equal(fit.predict(X.iloc[0]), fit.predict(X[:1]))
+        with pytest.raises(InputError, match="lacks 'forest'"):
+            fit.predict(X["elevation"])
 
     def test_without_covariates(self, community):
         fit = bigmvp.fit(community[0])

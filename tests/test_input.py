@@ -50,7 +50,8 @@ def test_dataframes_are_aligned_by_site(community):
     assert_array_equal(bigmvp.fit(Y, X[::-1]).coef, expected)
     assert_array_equal(bigmvp.fit(Y, X.reset_index(drop=True)).coef, expected)
     numbered = [table.reset_index(drop=True) for table in community]
-    assert_array_equal(bigmvp.fit(numbered[0], numbered[1][::-1]).coef, expected)
+    for kind in (int, float, str):
+        assert_array_equal(bigmvp.fit(numbered[0], numbered[1].rename(kind)[::-1]).coef, expected)
 
 
 @pytest.mark.parametrize(
@@ -75,6 +76,8 @@ def test_dataframes_are_aligned_by_site(community):
         (lambda Y, X: (Y, changed(X, 9, 0, -np.inf).to_numpy()), "column 0, at site 9"),
         (lambda Y, X: (Y, changed(X, 9, 0, 1e200)), "Rescale"),
         (lambda Y, X: (Y, X.assign(habitat="wood")), "'wood' at site 's0', column 'habitat'"),
+        (lambda Y, X: (Y, X.assign(plot="2_1")), "'2_1' at site 's0', column 'plot'"),
+        (lambda Y, X: (Y, X.round().astype("category")), "'elevation' is categorical"),
         (lambda Y, X: (Y, X.assign(day=pd.Timestamp("2020-01-01"))), "column 'day'"),
         (lambda Y, X: (Y, X.rename(columns={"forest": "Intercept"})), "Rename"),
     ],

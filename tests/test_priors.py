@@ -103,6 +103,14 @@ def test_functions_with_jumps_and_spikes(engine, function, mean, square):
     assert_allclose([row["mean"], row["sd"]], [mean, sd], rtol=0, atol=CONTRACT[engine] * sd)
 
 
+@pytest.mark.parametrize("width", [1e-2, 1e-3, 1e-4])
+def test_a_spike_does_not_hide_its_slab(width):
+    truth = bigmvp.simulate(200, 10, 2)
+    options = {"corr_prior": lambda s: np.log(0.99 * stats.norm.pdf(s, 0, width) + 0.005)}
+    fast, exact = (quiet_fit(truth.Y, truth.X, engine=engine, **options) for engine in CONTRACT)
+    assert fast_errors(fast, exact).max() <= CONTRACT["fast"]
+
+
 @pytest.mark.parametrize(
     ("make", "message"),
     [
