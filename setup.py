@@ -52,11 +52,11 @@ class BuildKernels(build_ext):
         with tempfile.TemporaryDirectory() as folder:
             probe = Path(folder, "probe.c")
             probe.write_text(
-                "#include <omp.h>\nint main(void) { return !omp_get_max_threads(); }\n"
+                "#include <omp.h>\nint threads(void) { return omp_get_max_threads(); }\n"
             )
             try:
                 objects = self.compiler.compile([str(probe)], folder, extra_postargs=flags)
-                self.compiler.link_executable(objects, "probe", folder, extra_postargs=flags)
+                self.compiler.link_shared_object(objects, "probe.so", folder, extra_postargs=flags)
             except (CompileError, LinkError):
                 self.warn("this compiler has no OpenMP; bigmvp will run on one thread")
                 return []
