@@ -16,6 +16,7 @@ def probit(
     design: Floats,  # (p, n)
     mean: Floats,  # (p,)
     precision: Floats,  # (p, p)
+    start: Floats,  # (q, p)
     max_steps: int,
     threads: int,
 ) -> tuple[Floats, Floats, Floats, Floats, Flags]: ...  # coef, cov, limit, scale, converged

@@ -137,7 +137,8 @@ def bvn(str variant, bint log, const double[::1] a, const double[::1] b, const d
 
 
 def probit(str variant, const int8_t[:, ::1] sign, const double[:, ::1] design,
-           const double[::1] mean, const double[:, ::1] precision, int max_steps, int threads):
+           const double[::1] mean, const double[:, ::1] precision, start, int max_steps,
+           int threads):
     cdef const mvp_kernels *kernels = kernels_named(variant)
     cdef int64_t j, q = sign.shape[0], n = sign.shape[1], p = design.shape[0]
     if design.shape[1] != n or not p == mean.shape[0] == precision.shape[0] == precision.shape[1]:
@@ -147,6 +148,7 @@ def probit(str variant, const int8_t[:, ::1] sign, const double[:, ::1] design,
 
     results = (np.empty((q, p)), np.empty((q, p, p)), np.empty((q, n)), np.empty((q, n)),
                np.empty(q, np.bool_))
+    results[0][:] = start
     cdef double[:, ::1] coef = results[0], limit = results[2], scale = results[3]
     cdef double[:, :, ::1] cov = results[1]
     cdef uint8_t[::1] converged = results[4].view(np.uint8)

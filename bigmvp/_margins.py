@@ -61,7 +61,14 @@ def fit_margins(sign: Signs, matrix: Floats, mean: Floats, cov: Floats, threads:
         design,
         mean @ triangle,
         prior_root @ prior_root.T,
+        np.outer(_first_intercepts(sign), triangle[0]),
         MAX_NEWTON_STEPS,
         threads,
     )
     return Margins(np.linalg.inv(triangle.T).astype(float), *fitted)
+
+
+def _first_intercepts(sign: Signs) -> Floats:
+    """Roughly Φ⁻¹ of each outcome's prevalence, by Tukey's lambda approximation."""
+    share = 0.5 + sign.sum(axis=1) / (2 * np.count_nonzero(sign, axis=1) + 2)
+    return np.asarray(4.91 * (share**0.14 - (1 - share) ** 0.14))

@@ -17,7 +17,7 @@ typedef struct {
 
 /* Where the first stage writes one outcome. */
 typedef struct {
-    double *coef;          /* terms */
+    double *coef;          /* terms; it holds the starting point on entry */
     double *cov;           /* terms x terms */
     double *limit, *scale; /* sites; both are 0 at a missing cell */
 } mvp_margin;

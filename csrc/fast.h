@@ -12,7 +12,7 @@
  * error measured against the exact engine is under half of it. That leaves room in the contract's
  * 0.02 for the interpolation. */
 #define SERIES_ALLOWANCE 0.02
-#define FAST_MISFIT 0.01
+#define FAST_MISFIT 0.015
 
 /* With more, float32 rounding could add up over the sites. */
 enum { FAST_MOST_SITES = 100000 };

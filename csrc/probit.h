@@ -6,16 +6,21 @@
 #include "bigmvp.h"
 #include "normal.h"
 
+enum { SIDE_BY_SIDE = 4 }; /* vectors in flight, so that no sum waits on the one before */
+
 typedef struct {
-    double *sign, *score, *weight, *weighted; /* per site, padded with zeros */
+    int64_t padded;                           /* sites, with zeros up to a whole stride */
+    double *signed_design;                    /* terms x padded: each site's row times its sign */
+    double *sign, *score, *weight, *weighted; /* per site */
     double *step, *trial, *pull;              /* per term */
     double *root;                             /* the Hessian, then its lower Cholesky factor */
     vdouble *solved;                          /* per term */
 } probit_work;
 
 static probit_work probit_layout(const mvp_regression *model, arena *from) {
-    int64_t padded = round_up(model->sites, LANES), p = model->terms;
-    probit_work work;
+    int64_t padded = round_up(model->sites, SIDE_BY_SIDE * LANES), p = model->terms;
+    probit_work work = {.padded = padded};
+    work.signed_design = take(from, p * padded, sizeof(double));
     work.sign = take(from, padded, sizeof(double));
     work.score = take(from, padded, sizeof(double));
     work.weight = take(from, padded, sizeof(double));
@@ -34,34 +39,49 @@ static size_t probit_scratch(const mvp_regression *model) {
     return arena_size(measure);
 }
 
-INLINE vdouble design_at(const mvp_regression *model, int64_t term, int64_t site) {
-    return load_some(model->design + term * model->sites + site, model->sites - site);
+/* With the signs folded into the design, every cell is a presence and a missing one is all 0. */
+static void probit_sign_design(const mvp_regression *model, const int8_t *sign, probit_work *work) {
+    int64_t n = model->sites;
+    for (int64_t i = 0; i < work->padded; i++) work->sign[i] = i < n ? sign[i] : 0;
+    for (int64_t a = 0; a < model->terms; a++) {
+        double *row = work->signed_design + a * work->padded;
+        for (int64_t i = 0; i < n; i++) row[i] = work->sign[i] * model->design[a * n + i];
+        for (int64_t i = n; i < work->padded; i++) row[i] = 0;
+    }
 }
 
-INLINE vdouble linear_predictor(const mvp_regression *model, const double *coef, int64_t site) {
+INLINE vdouble design_at(const probit_work *work, int64_t term, int64_t site) {
+    return load(work->signed_design + term * work->padded + site);
+}
+
+INLINE vdouble linear_predictor(const probit_work *work, int64_t terms, const double *coef,
+                                int64_t site) {
     vdouble sum = {0};
-    for (int64_t a = 0; a < model->terms; a++) sum += coef[a] * design_at(model, a, site);
+    for (int64_t a = 0; a < terms; a++) sum += coef[a] * design_at(work, a, site);
     return sum;
 }
 
-static double term_dot(const mvp_regression *model, int64_t term, const double *values) {
-    vdouble sum = {0};
-    for (int64_t i = 0; i < model->sites; i += LANES)
-        sum += design_at(model, term, i) * load(values + i);
-    return total(sum);
+static double term_dot(const probit_work *work, int64_t term, const double *values) {
+    vdouble sum[SIDE_BY_SIDE] = {{0}};
+    for (int64_t i = 0; i < work->padded;)
+        for (int k = 0; k < SIDE_BY_SIDE; k++, i += LANES)
+            sum[k] += design_at(work, term, i) * load(values + i);
+    for (int k = 1; k < SIDE_BY_SIDE; k++) sum[0] += sum[k];
+    return total(sum[0]);
 }
 
 /* The log posterior at `coef`. Leaves its derivatives' ingredients in score, weight and pull. */
 static double probit_evaluate(const mvp_regression *model, const double *coef, probit_work *work) {
     vdouble sum = {0};
-    for (int64_t i = 0; i < model->sites; i += LANES) {
-        vdouble sign = load(work->sign + i), t = sign * linear_predictor(model, coef, i);
+    for (int64_t i = 0; i < work->padded; i += LANES) {
+        vdouble t = linear_predictor(work, model->terms, coef, i);
         normal_log cell = normal_logcdf(t);
-        /* Far to the left t + slope cancels, and the weight's expansion takes over. */
-        vdouble weight = pick(t < -500, 1 - 1 / (t * t + 6), cell.slope * (t + cell.slope));
-        sum += keep(sign != 0, cell.value);
-        store(work->score + i, sign * cell.slope);
-        store(work->weight + i, keep(sign != 0, weight));
+        vdouble weight = cell.slope * (t + cell.slope);
+        /* Far to the left that sum cancels, and the weight's expansion takes over. */
+        if (any(t < -500)) weight = pick(t < -500, 1 - 1 / (t * t + 6), weight);
+        sum += keep(load(work->sign + i) != 0, cell.value);
+        store(work->score + i, cell.slope);
+        store(work->weight + i, weight);
     }
     double value = total(sum);
     for (int64_t a = 0, p = model->terms; a < p; a++) {
@@ -104,11 +124,10 @@ static void cholesky_solve(const double *root, int64_t p, double *x) {
 static int probit_curvature(const mvp_regression *model, probit_work *work) {
     int64_t p = model->terms;
     for (int64_t a = 0; a < p; a++) {
-        for (int64_t i = 0; i < model->sites; i += LANES)
-            store(work->weighted + i, design_at(model, a, i) * load(work->weight + i));
+        for (int64_t i = 0; i < work->padded; i += LANES)
+            store(work->weighted + i, design_at(work, a, i) * load(work->weight + i));
         for (int64_t b = 0; b <= a; b++)
-            work->root[a * p + b] =
-                term_dot(model, b, work->weighted) + model->precision[a * p + b];
+            work->root[a * p + b] = term_dot(work, b, work->weighted) + model->precision[a * p + b];
     }
     return cholesky(work->root, p);
 }
@@ -117,7 +136,7 @@ static int probit_curvature(const mvp_regression *model, probit_work *work) {
 static double probit_step(const mvp_regression *model, probit_work *work) {
     double *gradient = work->trial, length2 = 0;
     for (int64_t a = 0; a < model->terms; a++)
-        work->step[a] = gradient[a] = term_dot(model, a, work->score) - work->pull[a];
+        work->step[a] = gradient[a] = term_dot(work, a, work->score) - work->pull[a];
     cholesky_solve(work->root, model->terms, work->step);
     for (int64_t a = 0; a < model->terms; a++) length2 += gradient[a] * work->step[a];
     return length2;
@@ -149,22 +168,21 @@ static void probit_results(const mvp_regression *model, probit_work *work, mvp_m
     for (int64_t i = 0; i < model->sites; i += LANES) {
         vdouble variance = splat(1); /* 1 + x'Hx, as a sum of squares */
         for (int64_t a = 0; a < p; a++) {
-            vdouble rest = design_at(model, a, i);
+            vdouble rest = design_at(work, a, i);
             for (int64_t b = 0; b < a; b++) rest -= work->root[a * p + b] * work->solved[b];
             work->solved[a] = rest * (1 / work->root[a * p + a]);
             variance += work->solved[a] * work->solved[a];
         }
-        vdouble scale = load(work->sign + i) / vsqrt(variance);
-        store_some(out.scale + i, scale, model->sites - i);
-        store_some(out.limit + i, scale * linear_predictor(model, out.coef, i), model->sites - i);
+        vdouble shrink = 1 / vsqrt(variance);
+        store_some(out.scale + i, shrink * load(work->sign + i), model->sites - i);
+        store_some(out.limit + i, shrink * linear_predictor(work, p, out.coef, i),
+                   model->sites - i);
     }
 }
 
 static int probit(const mvp_regression *model, const int8_t *sign, mvp_margin out, void *scratch) {
     probit_work work = probit_layout(model, &(arena){scratch, 0});
-    for (int64_t i = 0; i < round_up(model->sites, LANES); i++)
-        work.sign[i] = i < model->sites ? sign[i] : 0;
-    memset(out.coef, 0, (size_t)model->terms * sizeof *out.coef);
+    probit_sign_design(model, sign, &work);
 
     double value = probit_evaluate(model, out.coef, &work), before = INFINITY;
     int converged;
