@@ -47,7 +47,6 @@ cdef extern from "bigmvp.h" nogil:
 
     ctypedef struct mvp_kernels:
         const char *name
-        int lanes
         mvp_special bvn_cdf, bvn_logcdf
         size_t (*probit_scratch)(const mvp_regression *) noexcept nogil
         int (*probit)(const mvp_regression *, const int8_t *, mvp_margin, void *) noexcept nogil

@@ -76,23 +76,22 @@ def build_design(covariates: Covariates, standardize: bool) -> tuple[Design, Flo
     if INTERCEPT in _where(labels, varies):
         raise InputError(f"X has a covariate named {INTERCEPT!r}, as the added term is. Rename it.")
 
-    _warn_of_doubtful(values, _where(labels, varies))
-
     center, spread = values.mean(axis=0), values.std(axis=0)
+    _warn_of_doubtful(values, center, spread, _where(labels, varies))
     if not standardize:
         center, spread = np.zeros_like(center), np.ones_like(spread)
     design = Design(labels, covariates.labels is not None, varies, center, spread)
     return design, design.matrix(values)
 
 
-def _warn_of_doubtful(values: Floats, labels: list[Label]) -> None:
+def _warn_of_doubtful(values: Floats, center: Floats, spread: Floats, labels: list[Label]) -> None:
     consecutive = (np.diff(np.sort(values, axis=0), axis=0) == 1).all(axis=0)
     if len(values) >= 20 and consecutive.any():
         caution(
             f"Some covariates just number the sites: {name_some(_where(labels, consecutive))}. "
             "They were kept; remove them if they are identifiers."
         )
-    unit = (values - values.mean(axis=0)) / (values.std(axis=0) * np.sqrt(len(values)))
+    unit = (values - center) / (spread * np.sqrt(len(values)))
     if (redundant := np.diag(orthonormalise(unit.T, least=1e-7)[1]) == 0).any():
         caution(
             "Some covariates are linear combinations of earlier ones: "

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ._cautions import NO_SHARED_SITES, no_shared_sites, warn_of_pairs
+from ._cautions import NO_SHARED_SITES, NOT_CONVERGED, no_shared_sites, warn_of_pairs
 from ._correlations import PairModel, Path
 from ._pairs import Pairs
 from ._types import Floats, Label
@@ -45,7 +45,7 @@ def corr_table(
     warn_of_pairs(outcomes, pairs, summary)
     note = _joint_notes(notes, pairs)
     note[no_shared_sites(model.margins, pairs)] = NO_SHARED_SITES
-    note[summary.path == Path.UNRESOLVED] = "not converged"
+    note[summary.path == Path.UNRESOLVED] = NOT_CONVERGED
     labels = _objects(outcomes)
     return pd.DataFrame(
         {

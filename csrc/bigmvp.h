@@ -65,7 +65,6 @@ typedef void (*mvp_special)(int64_t count, const double *a, const double *b, con
 /* The kernels, as compiled for one instruction set. */
 typedef struct {
     const char *name;
-    int lanes; /* of float32 */
 
     mvp_special bvn_cdf, bvn_logcdf;
 

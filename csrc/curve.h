@@ -17,6 +17,11 @@ typedef struct {
     double from, to;
 } span;
 
+/* The point of `range` that corresponds to `node` in [-1, 1]. */
+INLINE double span_point(span range, double node) {
+    return range.from + (range.to - range.from) * (1 + node) / 2;
+}
+
 /* The log-likelihood at ascending nodes. */
 typedef struct {
     double t[MAX_NODES], z[MAX_NODES], loglik[MAX_NODES];
@@ -117,8 +122,7 @@ static void piece_evaluate(piece *p, span range, const likelihood *source,
     const chebyshev_rule *rule = source->rule;
     int count = rule->count;
     p->range = range;
-    for (int k = 0; k < round_up(count, LANES); k++)
-        p->at.t[k] = range.from + (range.to - range.from) * (1 + rule->node[k]) / 2;
+    for (int k = 0; k < round_up(count, LANES); k++) p->at.t[k] = span_point(range, rule->node[k]);
     p->at.t[count - 1] = range.to;
     double doubt[MAX_NODES] = {0};
     p->truncation = source->evaluate(source->context, p->at.t, p->at.loglik, doubt);

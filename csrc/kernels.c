@@ -3,11 +3,9 @@
 #include "probit.h"
 #include "special.h"
 
-#define QUOTED(name) #name
 #define DEFINE_KERNELS(variant)                                                                    \
     const mvp_kernels mvp_kernels_##variant = {                                                    \
-        .name = QUOTED(variant),                                                                   \
-        .lanes = LANESF,                                                                           \
+        .name = #variant,                                                                          \
         .bvn_cdf = bvn_cdf,                                                                        \
         .bvn_logcdf = bvn_logcdf,                                                                  \
         .probit_scratch = probit_scratch,                                                          \

@@ -47,10 +47,6 @@ INLINE void piece_values(const piece *p, int terms, const vdouble *t, vdouble *v
     }
 }
 
-INLINE double panel_point(span range, double node) {
-    return range.from + (range.to - range.from) * (1 + node) / 2;
-}
-
 /* Short loops, one per step, let the processor overlap the vectors. */
 static void panel_evaluate(panel *p, const curve *c, double *level) {
     vdouble z[PANEL_VECTORS], jacobian[PANEL_VECTORS], decay[PANEL_VECTORS], t[PANEL_VECTORS],
@@ -123,8 +119,8 @@ static void integrate_range(posterior *post, const piece *on, span range, int de
         return;
     }
     bracket live = live_bracket(level, PANEL_POINTS, greater(post->peak, p->top) - post->drop);
-    span kept = {panel_point(range, rule->node[live.first]),
-                 panel_point(range, rule->node[live.last])};
+    span kept = {span_point(range, rule->node[live.first]),
+                 span_point(range, rule->node[live.last])};
     if (kept.to - kept.from < 0.75 * (range.to - range.from)) {
         integrate_range(post, on, kept, depth + 1);
     } else {

@@ -49,7 +49,7 @@ static void sketch_loglik(series_pair pair, const float *corr, double *loglik) {
 }
 
 /* Towards +-1 a falling likelihood falls ever faster, where the short series levels off.
- * The growth of 1.55 a node placed the most windows right on real data. */
+ * Any growth from 1.4 to 1.7 a node does about as well. */
 static void steepen(double *loglik, int inward) {
     double fall = loglik[2 * inward] - loglik[inward];
     if (fall > 0.5) *loglik = lesser(*loglik, loglik[inward] - 1.55 * fall);
