@@ -11,6 +11,8 @@ if _find_spec(f"{__name__}._core") is None:
 from . import priors, special
 from ._errors import FitWarning, InputError
 from ._fit import fit
+from ._gibbs import GibbsFit, gibbs
+from ._hyper import Hyper
 from ._result import Fit
 from ._runtime import show_config
 from ._simulate import Simulation, simulate
@@ -20,9 +22,12 @@ __version__ = "0.1.0"
 __all__ = [
     "Fit",
     "FitWarning",
+    "GibbsFit",
+    "Hyper",
     "InputError",
     "Simulation",
     "fit",
+    "gibbs",
     "priors",
     "show_config",
     "simulate",

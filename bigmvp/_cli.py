@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from . import __version__, priors
-from ._correlations import ENGINES
+from . import __version__
+from ._cli_options import add_fit_options, fit_settings
 from ._errors import FitWarning, InputError, check_between, counted, name_some
 from ._files import replacing
 from ._fit import fit
@@ -22,16 +22,6 @@ from ._result import Fit
 from ._simulate import simulate
 
 _OUTPUTS = ("coefficients.csv", "correlations.csv")
-_COEF_PRIORS = {"normal": lambda mean=0.0, sd=5.0: priors.Normal(mean, sd=sd)}
-_CORR_PRIORS = {
-    "uniform": priors.Uniform,
-    "lkj": priors.LKJ,
-    "huang-wand": priors.HuangWand,
-    "inverse-wishart": priors.InverseWishart,
-    "fisher-normal": priors.FisherNormal,
-}
-_COEF_FORMS = "normal[:MEAN,SD]"
-_CORR_FORMS = "uniform, lkj[:NU], huang-wand[:NU], inverse-wishart:DF or fisher-normal[:MEAN,SD]"
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -92,43 +82,16 @@ def _parser() -> argparse.ArgumentParser:
         required=True,
         help=f"where to write {' and '.join(_OUTPUTS)}",
     )
-    add(
-        "--coef-prior",
-        default="normal",
-        metavar="PRIOR",
-        help=f"{_COEF_FORMS} (default: normal:0,5)",
-    )
-    add(
-        "--corr-prior", default="uniform", metavar="PRIOR", help=f"{_CORR_FORMS} (default: uniform)"
-    )
-    add("--no-standardize", action="store_true", help="apply the prior to the covariates as given")
     add("--level", type=float, default=0.95, help="of the intervals (default: 0.95)")
-    add("--engine", choices=ENGINES, default="fast", help="(default: fast)")
-    add("--threads", type=int, metavar="N", help="(default: every core)")
+    add_fit_options(fitter)
 
     for command in (demo, fitter):
         command.add_argument("--overwrite", action="store_true", help="replace earlier results")
     return parser
 
 
-def _prior(flag: str, text: str, makers: dict[str, Any], forms: str) -> Any:
-    name, _, numbers = text.partition(":")
-    try:
-        return makers[name](*(map(float, numbers.split(",")) if numbers else ()))
-    except InputError:
-        raise
-    except (KeyError, TypeError, ValueError):
-        raise InputError(f"{flag} is {text!r}; give {forms}.") from None
-
-
 def _fit(options: argparse.Namespace) -> None:
-    settings = {
-        "coef_prior": _prior("--coef-prior", options.coef_prior, _COEF_PRIORS, _COEF_FORMS),
-        "corr_prior": _prior("--corr-prior", options.corr_prior, _CORR_PRIORS, _CORR_FORMS),
-        "standardize": not options.no_standardize,
-        "engine": options.engine,
-        "threads": options.threads,
-    }
+    settings = fit_settings(options)
     level = check_between("--level", options.level, 0, 1)
     Y, X = read_tables(options.outcomes, options.covariates)
     _prepare(options.out, _OUTPUTS, options.overwrite)
@@ -178,6 +141,11 @@ def _timed_fit(Y: pd.DataFrame, X: pd.DataFrame | None, **settings: Any) -> Fit:
     coefs = counted(result.coef.size, "coefficient")
     corrs = counted(sum(result.paths.values()), "correlation")
     print(f"Fitted {coefs} and {corrs} in {time.perf_counter() - start:.2f} s.")
+    if "corr_sd" in (hyper := result.hyper).draws:
+        print(
+            f"The pairs share a normal prior on atanh(correlation): mean {hyper.corr_mean:.3g}, "
+            f"sd {hyper.corr_sd:.3g}."
+        )
     return result
 
 

@@ -9,6 +9,7 @@ OPENMP: int
 
 def default_threads() -> int: ...
 def variants() -> list[str]: ...
+def memo_size(variant: str) -> int: ...
 def bvn(variant: str, log: bool, a: Floats, b: Floats, rho: Floats, out: Floats) -> None: ...
 def probit(
     variant: str,
@@ -20,6 +21,19 @@ def probit(
     max_steps: int,
     threads: int,
 ) -> tuple[Floats, Floats, Floats, Floats, Flags]: ...  # coef, cov, limit, scale, converged
+def laplace_draws(
+    variant: str,
+    sign: Signs,  # (q, n)
+    design: Floats,  # (p, n)
+    mean: Floats,  # (chains, p)
+    precision: Floats,  # (chains, p, p)
+    kept: Floats,  # (chains, q, p + 2, p): each mvp_expansion, updated in place
+    reach: float,
+    renew: bool,
+    noise: Floats,  # (chains, q, p): becomes the draws
+    max_steps: int,
+    threads: int,
+) -> None: ...
 
 class PairKernel:
     def __init__(
@@ -30,9 +44,45 @@ class PairKernel:
         prior: ZPrior,
         exact: bool,
         probabilities: Floats,
+        memos: NDArray[np.uint8],  # (slots, memo_size), updated in place
         threads: int,
     ) -> None: ...
     def summarise(
-        self, first: Positions, second: Positions, chunk: int
+        self, first: Positions, second: Positions, slot: Positions, chunk: int
     ) -> tuple[Floats, NDArray[np.uint8]]: ...  # summaries and paths, as in csrc/bigmvp.h
     def log_posterior(self, first: int, second: int, z: Floats) -> Floats: ...
+
+def two_stage(
+    variant: str,
+    limit: Floats,  # (q, n)
+    scale: Floats,  # (q, n)
+    design: Floats,  # (p, n)
+    cov: Floats,  # (q, p, p)
+    first: Positions,
+    second: Positions,
+    corr: Floats,
+    threads: int,
+) -> tuple[Floats, Floats]: ...  # information and inherited, for each pair
+
+class GibbsKernel:
+    def __init__(
+        self,
+        variant: str,
+        sign: Signs,  # (q, n)
+        design: Floats,  # (p, n)
+        mean: Floats,  # (p,)
+        precision: Floats,  # (p, p)
+        gram: Floats,  # (p, p)
+        det_power: float,
+        diagonal_power: float,
+    ) -> None: ...
+    def advance(
+        self,
+        coef: Floats,  # (chains, q, p); this and the next two are the state, updated in place
+        corr: Floats,  # (chains, q, q)
+        residual: Floats,  # (chains, q, n)
+        generators: list[np.random.PCG64],  # one per chain
+        draws: int,
+        thin: int,
+        threads: int,
+    ) -> tuple[Floats, Floats]: ...  # coef and corr, with an axis of draws after the chains

@@ -3,65 +3,15 @@
 
 from cpython.exc cimport PyErr_CheckSignals
 from cython.parallel cimport prange, threadid
-from libc.stdint cimport int8_t, int64_t, uint8_t
+from libc.stdint cimport int8_t, int64_t, uint8_t, uintptr_t
+from libc.string cimport memcpy
 from libc.time cimport CLOCKS_PER_SEC, clock, clock_t
 
+from ._kernels cimport *
+
+import ctypes
+
 import numpy as np
-
-cdef extern from "bigmvp.h" nogil:
-    ctypedef struct mvp_regression:
-        int64_t sites, terms
-        const double *design
-        const double *mean
-        const double *precision
-        int max_steps
-
-    ctypedef struct mvp_margin:
-        double *coef
-        double *cov
-        double *limit
-        double *scale
-
-    ctypedef struct mvp_cells:
-        int64_t sites
-        const double *limit
-        const double *scale
-
-    ctypedef struct mvp_prior:
-        double power, center, precision, lowest, highest
-        int64_t knots
-        const double *knot_z
-        const double *knot_value
-        int64_t modes
-        const double *mode_z
-
-    ctypedef struct mvp_task:
-        mvp_cells cells
-        mvp_prior prior
-        int exact
-        int64_t quantiles
-        const double *probability
-
-    ctypedef void (*mvp_special)(
-        int64_t, const double *, const double *, const double *, double *) noexcept nogil
-
-    ctypedef struct mvp_kernels:
-        const char *name
-        mvp_special bvn_cdf, bvn_logcdf
-        size_t (*probit_scratch)(const mvp_regression *) noexcept nogil
-        int (*probit)(const mvp_regression *, const int8_t *, mvp_margin, void *) noexcept nogil
-        size_t (*pairs_scratch)(const mvp_task *) noexcept nogil
-        void (*pairs)(const mvp_task *, int64_t, const int64_t *, const int64_t *, double *,
-                      uint8_t *, void *) noexcept nogil
-        void (*log_posterior)(const mvp_task *, int64_t, int64_t, int64_t, const double *,
-                              double *, void *) noexcept nogil
-
-    enum:
-        MVP_BAND
-        MVP_QUANTILES
-
-    void mvp_init()
-    const mvp_kernels *mvp_variant(int)
 
 cdef extern from *:
     """
@@ -97,6 +47,36 @@ cdef const mvp_kernels *kernels_named(str variant) except NULL:
     return mvp_variant(variants().index(variant))
 
 
+def memo_size(str variant):
+    return kernels_named(variant).memo_size
+
+
+cdef int require(bint agreement) except -1:
+    if not agreement:
+        raise ValueError("the arrays' shapes do not agree")
+    return 0
+
+
+cdef int require_within(const int64_t[::1] index, int64_t least, int64_t end) except -1:
+    cdef int64_t i
+    for i in range(index.shape[0]):
+        if not least <= index[i] < end:
+            raise IndexError(f"{index[i]} is out of range")
+    return 0
+
+
+cdef mvp_regression regression_of(const double[:, ::1] design, const double[::1] mean,
+                                  const double[:, ::1] precision, int max_steps) except *:
+    require(design.shape[0] == mean.shape[0] == precision.shape[0] == precision.shape[1])
+    return mvp_regression(design.shape[1], design.shape[0], &design[0, 0], &mean[0],
+                          &precision[0, 0], max_steps)
+
+
+cdef mvp_cells cells_of(const double[:, ::1] limit, const double[:, ::1] scale) except *:
+    require(limit.shape[0] == scale.shape[0] and limit.shape[1] == scale.shape[1])
+    return mvp_cells(limit.shape[1], &limit[0, 0], &scale[0, 0])
+
+
 cdef class Interruption:
     """Lets Ctrl-C stop a parallel loop: the calling thread runs signal handlers now and then."""
 
@@ -129,8 +109,7 @@ def bvn(str variant, bint log, const double[::1] a, const double[::1] b, const d
         double[::1] out):
     cdef const mvp_kernels *kernels = kernels_named(variant)
     cdef mvp_special function = kernels.bvn_logcdf if log else kernels.bvn_cdf
-    if not a.shape[0] == b.shape[0] == rho.shape[0] == out.shape[0]:
-        raise ValueError("the arrays differ in length")
+    require(a.shape[0] == b.shape[0] == rho.shape[0] == out.shape[0])
     with nogil:
         function(a.shape[0], &a[0], &b[0], &rho[0], &out[0])
 
@@ -140,10 +119,8 @@ def probit(str variant, const int8_t[:, ::1] sign, const double[:, ::1] design,
            int threads):
     cdef const mvp_kernels *kernels = kernels_named(variant)
     cdef int64_t j, q = sign.shape[0], n = sign.shape[1], p = design.shape[0]
-    if design.shape[1] != n or not p == mean.shape[0] == precision.shape[0] == precision.shape[1]:
-        raise ValueError("the arrays' shapes do not agree")
-    cdef mvp_regression model = mvp_regression(
-        n, p, &design[0, 0], &mean[0], &precision[0, 0], max_steps)
+    cdef mvp_regression model = regression_of(design, mean, precision, max_steps)
+    require(model.sites == n)
 
     results = (np.empty((q, p)), np.empty((q, p, p)), np.empty((q, n)), np.empty((q, n)),
                np.empty(q, np.bool_))
@@ -163,44 +140,67 @@ def probit(str variant, const int8_t[:, ::1] sign, const double[:, ::1] design,
     return results
 
 
+def laplace_draws(str variant, const int8_t[:, ::1] sign, const double[:, ::1] design,
+                  const double[:, ::1] mean, const double[:, :, ::1] precision,
+                  double[:, :, :, ::1] kept, double reach, bint renew, double[:, :, ::1] noise,
+                  int max_steps, int threads):
+    cdef const mvp_kernels *kernels = kernels_named(variant)
+    cdef int64_t i, c, j, chains = mean.shape[0], q = sign.shape[0], p = design.shape[0]
+    cdef int64_t block = min(q, 32), blocks = (q + block - 1) // block
+    cdef mvp_regression model, shared = regression_of(design, mean[0], precision[0], max_steps)
+    require(shared.sites == sign.shape[1] and precision.shape[0] == chains)
+    require((kept.shape[0], kept.shape[1], kept.shape[2], kept.shape[3]) == (chains, q, p + 2, p))
+    require((noise.shape[0], noise.shape[1], noise.shape[2]) == (chains, q, p))
+
+    cdef uint8_t[:, ::1] scratch = np.empty((threads, kernels.probit_scratch(&shared)), np.uint8)
+    cdef Interruption interruption = Interruption()
+    for i in prange(chains * blocks, nogil=True, schedule="dynamic", num_threads=threads):
+        if interruption.pending():
+            continue
+        c = i // blocks
+        model = mvp_regression(shared.sites, p, shared.design, &mean[c, 0], &precision[c, 0, 0],
+                               max_steps)
+        for j in range(i % blocks * block, min((i % blocks + 1) * block, q)):
+            kernels.laplace_draw(
+                &model, &sign[j, 0],
+                mvp_expansion(&kept[c, j, 0, 0], &kept[c, j, 1, 0], &kept[c, j, 2, 0]),
+                reach, renew, &noise[c, j, 0], &scratch[threadid(), 0])
+    interruption.reraise()
+
+
 cdef class PairKernel:
     cdef const mvp_kernels *kernels
     cdef mvp_task task
-    cdef int64_t outcomes
+    cdef int64_t outcomes, slots
     cdef uint8_t[:, ::1] scratch
     cdef tuple borrowed  # the arrays that `task` points into
 
     def __cinit__(self, str variant, const double[:, ::1] limit, const double[:, ::1] scale, prior,
-                  bint exact, const double[::1] probabilities, int threads):
+                  bint exact, const double[::1] probabilities, uint8_t[:, ::1] memos, int threads):
         cdef const double[::1] knots = prior.knots, values = prior.values, modes = prior.modes
-        if (limit.shape[0] != scale.shape[0] or limit.shape[1] != scale.shape[1]
-                or knots.shape[0] != values.shape[0]):
-            raise ValueError("the arrays' shapes do not agree")
-        self.borrowed = (limit, scale, knots, values, modes, probabilities)
         self.kernels = kernels_named(variant)
-        self.outcomes = limit.shape[0]
-        self.task.cells = mvp_cells(limit.shape[1], &limit[0, 0], &scale[0, 0])
+        require(knots.shape[0] == values.shape[0])
+        require(<size_t>memos.shape[1] == self.kernels.memo_size)
+        self.borrowed = (limit, scale, knots, values, modes, probabilities, memos)
+        self.outcomes, self.slots = limit.shape[0], memos.shape[0]
+        self.task.cells = cells_of(limit, scale)
         self.task.prior = mvp_prior(
             prior.power, prior.center, prior.precision, prior.lowest, prior.highest,
             knots.shape[0], &knots[0], &values[0], modes.shape[0], &modes[0])
         self.task.exact = exact
         self.task.quantiles = probabilities.shape[0]
         self.task.probability = &probabilities[0]
+        self.task.memos = &memos[0, 0]
         self.scratch = np.zeros((threads, self.kernels.pairs_scratch(&self.task)), np.uint8)
 
-    cdef int check(self, int64_t outcome) except -1:
-        if not 0 <= outcome < self.outcomes:
-            raise IndexError(f"no outcome {outcome}")
-        return 0
-
-    def summarise(self, const int64_t[::1] first, const int64_t[::1] second, int64_t chunk):
+    def summarise(self, const int64_t[::1] first, const int64_t[::1] second,
+                  const int64_t[::1] slot, int64_t chunk):
         cdef int64_t i, start, count = first.shape[0]
         cdef int threads = self.scratch.shape[0]
-        if second.shape[0] != count or chunk < 1:
-            raise ValueError("the arrays differ in length, or the chunk is empty")
-        for i in range(count):
-            self.check(first[i])
-            self.check(second[i])
+        require(count == second.shape[0] == slot.shape[0] and chunk > 0)
+        require_within(first, 0, self.outcomes)
+        require_within(second, 0, self.outcomes)
+        require_within(slot, -1, self.slots)
 
         results = np.empty((count, MVP_QUANTILES + self.task.quantiles)), np.empty(count, np.uint8)
         cdef double[:, ::1] summary = results[0]
@@ -211,17 +211,90 @@ cdef class PairKernel:
             start = i * chunk
             if not interruption.pending():
                 self.kernels.pairs(&self.task, min(chunk, count - start), &first[start],
-                                   &second[start], &summary[start, 0], &path[start],
+                                   &second[start], &slot[start], &summary[start, 0], &path[start],
                                    &self.scratch[threadid(), 0])
         interruption.reraise()
         return results
 
     def log_posterior(self, int64_t first, int64_t second, const double[::1] z):
-        self.check(first)
-        self.check(second)
+        require_within(np.array([first, second], np.int64), 0, self.outcomes)
         result = np.empty(z.shape[0])
         cdef double[::1] out = result
         with nogil:
             self.kernels.log_posterior(&self.task, first, second, z.shape[0], &z[0], &out[0],
                                        &self.scratch[0, 0])
         return result
+
+
+def two_stage(str variant, const double[:, ::1] limit, const double[:, ::1] scale,
+              const double[:, ::1] design, const double[:, :, ::1] cov, const int64_t[::1] first,
+              const int64_t[::1] second, const double[:] corr, int threads):
+    cdef const mvp_kernels *kernels = kernels_named(variant)
+    cdef int64_t i, count = first.shape[0], q = limit.shape[0], p = design.shape[0]
+    cdef mvp_first_stage stage = mvp_first_stage(
+        cells_of(limit, scale), p, &design[0, 0], &cov[0, 0, 0])
+    require(design.shape[1] == limit.shape[1] and count == second.shape[0] == corr.shape[0])
+    require((cov.shape[0], cov.shape[1], cov.shape[2]) == (q, p, p))
+    require_within(first, 0, q)
+    require_within(second, 0, q)
+
+    results = np.empty(count), np.empty(count)
+    cdef double[::1] information = results[0], inherited = results[1]
+    cdef uint8_t[:, ::1] scratch = np.empty((threads, kernels.two_stage_scratch(&stage)), np.uint8)
+    cdef mvp_score_variance found
+    cdef Interruption interruption = Interruption()
+    for i in prange(count, nogil=True, schedule="dynamic", num_threads=threads):
+        if not interruption.pending():
+            found = kernels.two_stage(&stage, first[i], second[i], corr[i], &scratch[threadid(), 0])
+            information[i] = found.information
+            inherited[i] = found.inherited
+    interruption.reraise()
+    return results
+
+
+cdef class GibbsKernel:
+    cdef const mvp_kernels *kernels
+    cdef mvp_joint model
+    cdef tuple borrowed  # the arrays that `model` points into
+
+    def __cinit__(self, str variant, const int8_t[:, ::1] sign, design, mean, precision,
+                  const double[:, ::1] gram, double det_power, double diagonal_power):
+        self.kernels = kernels_named(variant)
+        self.borrowed = (sign, design, mean, precision, gram)
+        self.model = mvp_joint(regression_of(design, mean, precision, 0), &gram[0, 0],
+                               sign.shape[0], &sign[0, 0], det_power, diagonal_power)
+        require(self.model.regression.sites == sign.shape[1])
+        require(self.model.regression.terms == gram.shape[0] == gram.shape[1])
+
+    def advance(self, double[:, :, ::1] coef, double[:, :, ::1] corr, double[:, :, ::1] residual,
+                generators, int64_t draws, int64_t thin, int threads):
+        cdef int64_t c, sweep, chains = len(generators), q = self.model.outcomes
+        cdef int64_t n = self.model.regression.sites, p = self.model.regression.terms
+        require((coef.shape[0], coef.shape[1], coef.shape[2]) == (chains, q, p))
+        require((corr.shape[0], corr.shape[1], corr.shape[2]) == (chains, q, q))
+        require((residual.shape[0], residual.shape[1], residual.shape[2]) == (chains, q, n))
+
+        cdef uintptr_t[:, ::1] source = np.array([addresses(g) for g in generators], np.uintp)
+        results = np.empty((chains, draws, q, p)), np.empty((chains, draws, q, q))
+        cdef double[:, :, :, ::1] coefs = results[0], corrs = results[1]
+        cdef uint8_t[:, ::1] scratch = np.empty(
+            (threads, self.kernels.gibbs_scratch(&self.model)), np.uint8)
+        cdef mvp_chain chain
+        cdef Interruption interruption = Interruption()
+        for c in prange(chains, nogil=True, schedule="static", chunksize=1, num_threads=threads):
+            chain = mvp_chain(&coef[c, 0, 0], &corr[c, 0, 0], &residual[c, 0, 0],
+                              mvp_random(<mvp_next>source[c, 0], <void *>source[c, 1]))
+            for sweep in range(draws * thin):
+                if interruption.pending():
+                    break
+                self.kernels.gibbs_sweep(&self.model, chain, &scratch[threadid(), 0])
+                memcpy(&coefs[c, sweep // thin, 0, 0], chain.coef, q * p * sizeof(double))
+                memcpy(&corrs[c, sweep // thin, 0, 0], chain.corr, q * q * sizeof(double))
+        interruption.reraise()
+        return results
+
+
+cdef tuple addresses(generator):
+    """Of a NumPy bit generator's function for uniform numbers, and of its state."""
+    interface = generator.ctypes
+    return ctypes.cast(interface.next_double, ctypes.c_void_p).value, interface.state_address

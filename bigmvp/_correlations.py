@@ -2,19 +2,22 @@
 
 import enum
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from . import _core, _runtime
+from ._curves import Curves
 from ._margins import Margins
-from ._pairs import Pairs
+from ._pairs import Pairs, one_pair
+from ._two_stage import widen, widening
 from ._types import Floats
 from ._z_prior import ZPrior
 
 ENGINES = ("fast", "exact")
+VARIANCES = ("posterior", "two-stage")
 
 # Site-pairs in a thread's unit of work: about a millisecond, for balance and a prompt Ctrl-C.
 _CHUNK_SITE_PAIRS = {"fast": 100_000, "exact": 2_000}
@@ -55,6 +58,8 @@ class PairModel:
     prior: ZPrior
     engine: str
     threads: int | None
+    variance: str = "posterior"
+    curves: Curves = field(default_factory=Curves.none)
 
     def summarise(self, pairs: Pairs, probabilities: Sequence[float] = ()) -> Summary:
         """The one function that computes pairs, be they a tile, a list or a table's rows."""
@@ -64,17 +69,21 @@ class PairModel:
         # The kernel caches one band of second outcomes. A 16-bit key gets a radix sort.
         order = np.argsort((pairs.second // _core.BAND).astype(np.uint16), kind="stable")
         found, taken = self._kernel(self.engine, probabilities, threads).summarise(
-            pairs.first[order], pairs.second[order], max(chunk, 1)
+            pairs.first[order], pairs.second[order], self.curves.slots(pairs)[order], max(chunk, 1)
         )
         back = np.empty_like(order)
         back[order] = np.arange(count)
         columns = found.take(back, axis=0).T
-        return Summary(columns[0], columns[1], columns[2], columns[3:], taken[back])
+        (mean, sd, log_mass), quantiles = columns[:3], columns[3:]
+        if self.variance == "two-stage":
+            ratio = widening(self.margins, pairs, mean, sd, threads)
+            sd, quantiles = sd * ratio, widen(quantiles, mean, ratio)
+        return Summary(mean, sd, log_mass, quantiles, taken[back])
 
     def density(self, first: int, second: int, points: int) -> Density:
         """The posterior on a grid that spans it, with ever shorter steps towards ±1."""
         kernel = self._kernel("exact", (_DENSITY_TAIL, 1 - _DENSITY_TAIL), threads=1)
-        found, _ = kernel.summarise(np.array([first], np.int64), np.array([second], np.int64), 1)
+        found, _ = kernel.summarise(*one_pair(first, second), np.full(1, -1, np.int64), 1)
         _, _, log_mass, low, high = found[0]
         grid = np.linspace(np.arcsinh(np.arctanh(low)), np.arcsinh(np.arctanh(high)), points)
         corr = np.unique(np.tanh(np.sinh(grid)).clip(low, high))
@@ -91,5 +100,6 @@ class PairModel:
             self.prior,
             engine == "exact",
             np.array(probabilities, float),
+            self.curves.memos,
             threads,
         )

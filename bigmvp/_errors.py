@@ -6,6 +6,9 @@ import os
 import sys
 import warnings
 from collections.abc import Collection, Iterable
+from typing import Any
+
+import numpy as np
 
 
 class InputError(ValueError):
@@ -48,6 +51,19 @@ def counted(count: int, noun: str) -> str:
 def check_choice(name: str, value: object, choices: Collection[str]) -> None:
     if not (isinstance(value, str) and value in choices):
         raise InputError(f"{name} is {quote(value)}; choose from {name_some(choices)}.")
+
+
+def check_flag(name: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} is {quote(value)}; give True or False.")
+    return bool(value)
+
+
+def check_seed(seed: Any) -> "np.random.Generator":
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise InputError(f"seed is {seed!r}; give a whole number of at least 0.") from None
 
 
 def check_count(name: str, value: object, least: int) -> int:

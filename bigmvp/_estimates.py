@@ -58,6 +58,10 @@ class AllPairs:
         )
         return all_pairs(self.outcomes)
 
+    def rows(self, pairs: Pairs) -> tuple[Floats, Floats]:
+        """The means and sds of these pairs."""
+        return self.matrices[0][pairs], self.matrices[1][pairs]
+
 
 class ListedPairs:
     """Some pairs. The matrices are built only if asked for, as there may be no room for them."""
@@ -73,3 +77,12 @@ class ListedPairs:
     def matrices(self) -> tuple[Floats, Floats]:
         check_room_for_matrices(self.outcomes, "Read the listed pairs from fit.corr_table().")
         return _matrices(self.outcomes, [(self.pairs, self._summary)])
+
+    def rows(self, pairs: Pairs) -> tuple[Floats, Floats]:
+        """The means and sds of these pairs; NaN for those that were not listed."""
+        place = self.pairs.places_of(pairs)
+        mean, sd = (np.append(x, np.nan)[place] for x in (self._summary.mean, self._summary.sd))
+        return mean, sd
+
+
+Estimates = AllPairs | ListedPairs

@@ -18,6 +18,17 @@ class Pairs(NamedTuple):
     first: Positions
     second: Positions
 
+    def every(self, step: int) -> "Pairs":
+        return Pairs(self.first[::step], self.second[::step])
+
+    def places_of(self, others: "Pairs") -> Positions:
+        """Where each of `others` is among these pairs, which must be in order; -1 if it is not."""
+        if not len(self.first):
+            return np.full(len(others.first), -1, np.int64)
+        keys, wanted = self.first << 32 | self.second, others.first << 32 | others.second
+        place = np.searchsorted(keys, wanted).clip(max=len(keys) - 1)
+        return np.where(keys[place] == wanted, place, -1).astype(np.int64)
+
 
 def tiles(outcomes: int) -> Iterator[Pairs]:
     """Every pair once, in square tiles of the upper triangle."""
@@ -31,6 +42,22 @@ def tiles(outcomes: int) -> Iterator[Pairs]:
 
 def all_pairs(outcomes: int) -> Pairs:
     return Pairs(*(x.astype(np.int64, copy=False) for x in np.triu_indices(outcomes, 1)))
+
+
+def one_pair(first: int, second: int) -> Pairs:
+    return Pairs(np.array([first], np.int64), np.array([second], np.int64))
+
+
+def some_pairs(outcomes: int, most: int, rng: np.random.Generator) -> Pairs:
+    """Every pair, or if there are more than `most`, so many at random. They come in order."""
+    count = outcomes * (outcomes - 1) // 2
+    if count <= most:
+        return all_pairs(outcomes)
+    ranks = np.sort(rng.choice(count, most, replace=False))
+    rows = np.arange(outcomes, dtype=np.int64)
+    row_starts = rows * (2 * outcomes - rows - 1) // 2
+    first = np.searchsorted(row_starts, ranks, side="right") - 1
+    return Pairs(rows[first], ranks - row_starts[first] + first + 1)
 
 
 class OutcomeIndex:

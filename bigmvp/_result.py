@@ -1,16 +1,22 @@
 """What `bigmvp.fit` returns."""
 
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ._correlations import Density, PairModel, Path
 from ._design import Design
-from ._errors import InputError, check_between, check_count, counted
-from ._estimates import AllPairs, ListedPairs
-from ._pairs import OutcomeIndex
+from ._errors import InputError, check_between, check_count, check_seed, counted
+from ._estimates import Estimates
+from ._hyper import Hyper
+from ._margins import Margins
+from ._pairs import OutcomeIndex, one_pair
+from ._predictive import draw_patterns, pair_chances, presence_chances
+from ._regression import change_coef, change_cov
 from ._runtime import check_memory
-from ._types import Floats, Label
+from ._types import Floats, Label, Seed
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -25,6 +31,7 @@ class Fit:
         coef: (q, p) posterior means, on the scale of the covariates as given.
         coef_sd: (q, p) posterior standard deviations.
         coef_cov: (q, p, p) posterior covariances.
+        hyper: the priors' parameters, and the draws of those that were learned.
     """
 
     __module__ = "bigmvp"
@@ -34,21 +41,29 @@ class Fit:
         outcomes: list[Label],
         notes: list[str],
         design: Design,
-        model: PairModel,
-        estimates: AllPairs | ListedPairs | None,
+        hyper: Hyper,
+        margins: Margins,
+        model: PairModel | None,
+        estimates: Estimates | None,
     ) -> None:
         self.outcomes = outcomes
         self.terms = design.terms
-        self.coef, self.coef_cov = model.margins.coefficients(design.to_user_scale())
+        change = design.to_user_scale() @ margins.regression.basis
+        self.coef, self.coef_cov = (
+            change_coef(change, margins.coef),
+            change_cov(change, margins.cov),
+        )
         self.coef_sd: Floats = np.sqrt(np.diagonal(self.coef_cov, axis1=1, axis2=2))
+        self.hyper = hyper
         self._notes = notes
         self._design = design
+        self._margins = margins
         self._model = model
         self._estimates = estimates
 
     def __repr__(self) -> str:
         sizes = {
-            "site": self._model.margins.limit.shape[1],
+            "site": self._margins.limit.shape[1],
             "outcome": len(self.outcomes),
             "term": len(self.terms),
             "pair": sum(self.paths.values()),
@@ -90,17 +105,18 @@ class Fit:
         from ._tables import corr_table
 
         level = check_between("level", level, 0, 1)
-        return corr_table(self.outcomes, self._notes, self._model, self._stage_two().pairs, level)
+        estimates = self._stage_two()
+        return corr_table(self.outcomes, self._notes, self._pair_model(), estimates, level)
 
     def corr_density(self, j: Label, k: Label, points: int = 401) -> Density:
         """The posterior of one correlation as `(corr, density)`, on a grid that follows it.
 
         `j` and `k` are positions or labels. Any pair will do, whether it was fitted or not.
         """
-        first, second = OutcomeIndex(self.outcomes).pair(j, k)
+        first, second = self._index.pair(j, k)
         points = check_count("points", points, 2)
         check_memory(64 * points, f"A grid of {points:,} points", "Ask for fewer.")
-        return self._model.density(first, second, points)
+        return self._pair_model().density(first, second, points)
 
     def predict(self, X: Any = None) -> Floats:
         """(sites, q) probabilities of presence, averaged over the coefficients' posterior.
@@ -113,9 +129,47 @@ class Fit:
             f"Predicting {len(matrix):,} sites × {len(self.outcomes):,} outcomes",
             "Predict fewer sites at a time.",
         )
-        return self._model.margins.predict(matrix)
+        return presence_chances(self._margins, matrix)
 
-    def _stage_two(self) -> AllPairs | ListedPairs:
+    def predict_pair(self, X: Any, j: Label, k: Label) -> Floats:
+        """(sites, 2, 2): entry `[i, a, b]` is the probability that y_j = a and y_k = b at site i.
+
+        It averages over the coefficients' posterior, at the correlation's posterior mean. Summed
+        over one outcome it gives `predict` for the other. Any pair will do, fitted or not.
+        """
+        pair = one_pair(*self._index.pair(j, k))
+        matrix = self._design.new_matrix(X)
+        corr = np.nan if self._estimates is None else self._estimates.rows(pair)[0].item()
+        if np.isnan(corr):
+            corr = self._pair_model().summarise(pair).mean.item()
+        return pair_chances(self._margins, matrix, [*map(self._index.position, (j, k))], corr)
+
+    def sample_pair(
+        self, X: Any, j: Label, k: Label, draws: int = 100, seed: Seed = 0
+    ) -> NDArray[np.int8]:
+        """(draws, sites, 2) zeros and ones: independent draws of (y_j, y_k) from `predict_pair`."""
+        draws, rng = check_count("draws", draws, 1), check_seed(seed)
+        chances = self.predict_pair(X, j, k)
+        check_memory(
+            16 * draws * len(chances),
+            f"{draws:,} draws at {len(chances):,} sites",
+            "Ask for fewer.",
+        )
+        return draw_patterns(chances, draws, rng)
+
+    @cached_property
+    def _index(self) -> OutcomeIndex:
+        return OutcomeIndex(self.outcomes)
+
+    def _pair_model(self) -> PairModel:
+        if self._model is None:
+            raise InputError(
+                "This fit did not learn the correlations' prior, as it had pairs=None. "
+                "Fit with pairs='all', or with pairs=[] to compute each pair on demand."
+            )
+        return self._model
+
+    def _stage_two(self) -> Estimates:
         if self._estimates is None:
             raise InputError(
                 "This fit has no correlations, as it had pairs=None. Fit with pairs='all'."

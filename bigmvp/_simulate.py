@@ -6,9 +6,9 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._errors import InputError, check_between, check_choice, check_count
+from ._errors import InputError, check_between, check_choice, check_count, check_seed
 from ._runtime import check_memory
-from ._types import Floats, Positions
+from ._types import Floats, Positions, Seed
 
 _RARE_INTERCEPT = -3.0
 _CELLS_AT_ONCE = 2**20
@@ -66,7 +66,7 @@ def simulate(
     block_size: int = 5,
     rho: float = 0.5,
     df: float = 10.0,
-    seed: int | np.random.Generator | None = 0,
+    seed: Seed = 0,
 ) -> Simulation:
     """Draw a community from the multivariate probit model. No q × q matrix is formed.
 
@@ -88,10 +88,7 @@ def simulate(
         f"{sites:,} sites, {outcomes:,} outcomes and {covariates:,} covariates",
         "Simulate fewer.",
     )
-    try:
-        rng = np.random.default_rng(seed)
-    except (TypeError, ValueError):
-        raise InputError(f"seed is {seed!r}; give a whole number of at least 0.") from None
+    rng = check_seed(seed)
 
     X = rng.normal(size=(sites, covariates))
     truth = rng.normal(size=(outcomes, 1 + covariates))

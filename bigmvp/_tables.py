@@ -8,11 +8,12 @@ from numpy.typing import NDArray
 
 from ._cautions import NO_SHARED_SITES, NOT_CONVERGED, no_shared_sites, warn_of_pairs
 from ._correlations import PairModel, Path
+from ._estimates import Estimates
 from ._pairs import Pairs
 from ._types import Floats, Label
 
 
-def _objects(labels: list[Label] | list[str]) -> NDArray[np.object_]:
+def objects(labels: list[Label] | list[str]) -> NDArray[np.object_]:
     return np.fromiter(labels, object, len(labels))  # np.array would unpack tuples
 
 
@@ -27,32 +28,34 @@ def coef_table(
     margin = -NormalDist().inv_cdf((1 - level) / 2) * sd
     return pd.DataFrame(
         {
-            "outcome": _objects(outcomes).repeat(len(terms)),
-            "term": np.tile(_objects(terms), len(outcomes)),
+            "outcome": objects(outcomes).repeat(len(terms)),
+            "term": np.tile(objects(terms), len(outcomes)),
             "mean": mean.ravel(),
             "sd": sd.ravel(),
             "lower": (mean - margin).ravel(),
             "upper": (mean + margin).ravel(),
-            "note": _objects(notes).repeat(len(terms)),
+            "note": objects(notes).repeat(len(terms)),
         }
     )
 
 
 def corr_table(
-    outcomes: list[Label], notes: list[str], model: PairModel, pairs: Pairs, level: float
+    outcomes: list[Label], notes: list[str], model: PairModel, estimates: Estimates, level: float
 ) -> pd.DataFrame:
+    pairs = estimates.pairs
+    mean, sd = estimates.rows(pairs)
     summary = model.summarise(pairs, ((1 - level) / 2, (1 + level) / 2))
     warn_of_pairs(outcomes, pairs, summary)
     note = _joint_notes(notes, pairs)
     note[no_shared_sites(model.margins, pairs)] = NO_SHARED_SITES
     note[summary.path == Path.UNRESOLVED] = NOT_CONVERGED
-    labels = _objects(outcomes)
+    labels = objects(outcomes)
     return pd.DataFrame(
         {
             "a": labels[pairs.first],
             "b": labels[pairs.second],
-            "mean": summary.mean,
-            "sd": summary.sd,
+            "mean": mean,
+            "sd": sd,
             "lower": summary.quantiles[0],
             "upper": summary.quantiles[1],
             "note": note,

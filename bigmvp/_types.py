@@ -11,3 +11,4 @@ Flags: TypeAlias = NDArray[np.bool_]
 Positions: TypeAlias = NDArray[np.int64]
 Signs: TypeAlias = NDArray[np.int8]  # +1 present, -1 absent, 0 missing
 Label: TypeAlias = Hashable
+Seed: TypeAlias = int | np.random.Generator | None

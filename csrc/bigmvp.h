@@ -22,6 +22,12 @@ typedef struct {
     double *limit, *scale; /* sites; both are 0 at a missing cell */
 } mvp_margin;
 
+/* One outcome's log-likelihood to second order, kept from sweep to sweep. It starts as zeros. */
+typedef struct {
+    double *at, *gradient; /* terms */
+    double *information;   /* terms x terms */
+} mvp_expansion;
+
 /* All that the second stage reads of the first. */
 typedef struct {
     int64_t sites;
@@ -46,7 +52,47 @@ typedef struct {
     int exact;
     int64_t quantiles;
     const double *probability;
+    void *memos; /* memo_size bytes for each pair whose curve is kept; they start as zeros */
 } mvp_task;
+
+/* What the two-stage variance reads of the first stage. */
+typedef struct {
+    mvp_cells cells;
+    int64_t terms;
+    const double *design; /* terms x sites */
+    const double *cov;    /* outcomes x terms x terms */
+} mvp_first_stage;
+
+/* The variance of a pair's score for its correlation, by source. */
+typedef struct {
+    double information; /* from the pair's cells */
+    double inherited;   /* from the first stage's uncertainty */
+} mvp_score_variance;
+
+/* The whole model. The prior of the correlation matrix R, whose inverse is K, is
+ *     det(R)^det_power * (product over j of K_jj)^diagonal_power */
+typedef struct {
+    mvp_regression regression;
+    const double *gram; /* terms x terms: the design times its transpose */
+    int64_t outcomes;
+    const int8_t *sign; /* outcomes x sites */
+    double det_power, diagonal_power;
+} mvp_joint;
+
+/* A source of uniform numbers in [0, 1). */
+typedef double (*mvp_next)(void *state);
+typedef struct {
+    mvp_next next;
+    void *state;
+} mvp_random;
+
+/* The state of one Gibbs chain. */
+typedef struct {
+    double *coef;     /* outcomes x terms */
+    double *corr;     /* outcomes x outcomes */
+    double *residual; /* outcomes x sites: the latent values less their means */
+    mvp_random random;
+} mvp_chain;
 
 /* The columns of a pair's summary. The quantiles follow the fixed ones. */
 enum { MVP_MEAN, MVP_SD, MVP_LOG_MASS, MVP_QUANTILES };
@@ -72,15 +118,30 @@ typedef struct {
     size_t (*probit_scratch)(const mvp_regression *model);
     int (*probit)(const mvp_regression *model, const int8_t *sign, mvp_margin out, void *scratch);
 
+    /* Turns standard normal `noise` into a draw from the outcome's Laplace approximation. `kept`
+     * stands for the likelihood while the mode is within `reach` of it, unless `renew` is set.
+     * Scratch is as for `probit`. */
+    void (*laplace_draw)(const mvp_regression *model, const int8_t *sign, mvp_expansion kept,
+                         double reach, int renew, double *noise, void *scratch);
+
     /* Scratch starts zeroed and serves one task. It caches outcomes, so pairs run fastest when
-     * `first` changes slowly and `second` stays within MVP_BAND neighbouring outcomes. */
+     * `first` changes slowly and `second` stays within MVP_BAND neighbouring outcomes.
+     * `slot` is the place of each pair's memo, or -1. No two pairs share one. */
+    size_t memo_size;
     size_t (*pairs_scratch)(const mvp_task *task);
     void (*pairs)(const mvp_task *task, int64_t count, const int64_t *first, const int64_t *second,
-                  double *summary, uint8_t *path, void *scratch);
+                  const int64_t *slot, double *summary, uint8_t *path, void *scratch);
 
     /* The unnormalised log posterior of one pair, as a density of z. Scratch is as for `pairs`. */
     void (*log_posterior)(const mvp_task *task, int64_t first, int64_t second, int64_t count,
                           const double *z, double *out, void *scratch);
+
+    size_t (*two_stage_scratch)(const mvp_first_stage *stage);
+    mvp_score_variance (*two_stage)(const mvp_first_stage *stage, int64_t first, int64_t second,
+                                    double corr, void *scratch);
+
+    size_t (*gibbs_scratch)(const mvp_joint *model);
+    void (*gibbs_sweep)(const mvp_joint *model, mvp_chain chain, void *scratch);
 } mvp_kernels;
 
 enum { MVP_BAND = 16 };

@@ -39,13 +39,14 @@ typedef struct {
 typedef struct {
     span range;
     samples at;
+    double doubt[MAX_NODES]; /* see likelihood */
     double coef[MAX_NODES];
     double misfit; /* an estimate of the interpolation error */
     truncation truncation;
 } piece;
 
-/* Fills in `loglik` at the nodes `t`, padded to whole vectors. `doubt`, which starts at 0, is for
- * errors that shrink with the gaps between nodes. */
+/* Fills in `loglik` at the nodes `t`, padded to whole vectors. Both it and `doubt` start at 0.
+ * `doubt` is for errors that shrink with the gaps between nodes. */
 typedef struct {
     truncation (*evaluate)(void *context, const double *t, double *loglik, double *doubt);
     void *context;
@@ -55,7 +56,7 @@ typedef struct {
 } likelihood;
 
 typedef struct {
-    const likelihood *source;
+    likelihood source;
     const prior_facts *prior;
     double peak;
     int count, evaluated;
@@ -117,17 +118,19 @@ static int crowds_an_end(const piece *p, int count) {
     return 0;
 }
 
-static void piece_evaluate(piece *p, span range, const likelihood *source,
-                           const prior_facts *prior) {
-    const chebyshev_rule *rule = source->rule;
-    int count = rule->count;
+static void piece_place(piece *p, span range, const chebyshev_rule *rule) {
     p->range = range;
-    for (int k = 0; k < round_up(count, LANES); k++) p->at.t[k] = span_point(range, rule->node[k]);
-    p->at.t[count - 1] = range.to;
-    double doubt[MAX_NODES] = {0};
-    p->truncation = source->evaluate(source->context, p->at.t, p->at.loglik, doubt);
-    add_prior(&p->at, count, prior);
+    for (int k = 0; k < round_up(rule->count, LANES); k++) {
+        p->at.t[k] = span_point(range, rule->node[k]);
+        p->at.loglik[k] = p->doubt[k] = 0;
+    }
+    p->at.t[rule->count - 1] = range.to;
+}
 
+/* From the likelihood at the nodes to the polynomial, and its misfit under this prior. */
+static void piece_fit(piece *p, const chebyshev_rule *rule, const prior_facts *prior) {
+    int count = rule->count;
+    add_prior(&p->at, count, prior);
     for (int m = 0; m < count; m += LANES) {
         vdouble sum = {0};
         for (int k = 0; k < count; k++) sum += p->at.loglik[k] * load(rule->coef[k] + m);
@@ -141,35 +144,42 @@ static void piece_evaluate(piece *p, span range, const likelihood *source,
     /* An error far below the top still reaches it through the polynomial, but thinly. */
     for (int k = 0; k + 1 < count; k++)
         p->misfit +=
-            doubt[k] * (greater(p->at.level[k], p->at.level[k + 1]) > p->at.top - 5 ? 1 : 0.03);
+            p->doubt[k] * (greater(p->at.level[k], p->at.level[k + 1]) > p->at.top - 5 ? 1 : 0.03);
+}
+
+static void curve_find_peak(curve *c) {
+    c->peak = -INFINITY;
+    for (int i = 0; i < c->count; i++) c->peak = greater(c->peak, c->piece[i].at.peak);
 }
 
 /* Replaces `removed` pieces at `index` with one new piece per range.
  * Returns 0 if out of patience. */
 static int curve_splice(curve *c, int index, int removed, const span *ranges, int added) {
     c->evaluated += added;
-    if (c->evaluated > c->source->patience || c->count + added - removed > MAX_PIECES) return 0;
+    if (c->evaluated > c->source.patience || c->count + added - removed > MAX_PIECES) return 0;
     memmove(c->piece + index + added, c->piece + index + removed,
             (size_t)(c->count - index - removed) * sizeof(piece));
     c->count += added - removed;
-    for (int i = 0; i < added; i++)
-        piece_evaluate(&c->piece[index + i], ranges[i], c->source, c->prior);
-    c->peak = -INFINITY;
-    for (int i = 0; i < c->count; i++) c->peak = greater(c->peak, c->piece[i].at.peak);
+    for (int i = 0; i < added; i++) {
+        piece *p = &c->piece[index + i];
+        piece_place(p, ranges[i], c->source.rule);
+        p->truncation = c->source.evaluate(c->source.context, p->at.t, p->at.loglik, p->doubt);
+        piece_fit(p, c->source.rule, c->prior);
+    }
+    curve_find_peak(c);
     return 1;
 }
 
-static void curve_start(curve *c, const likelihood *source, const prior_facts *prior, span window) {
-    c->source = source;
+static void curve_clear(curve *c, const likelihood *source, const prior_facts *prior) {
+    c->source = *source;
     c->prior = prior;
     c->count = c->evaluated = 0;
-    curve_splice(c, 0, 0, &window, 1);
 }
 
 /* A piece far below the peak holds little of the mass, and may fit worse. */
 static int piece_resolved(const curve *c, const piece *p) {
     double depth = greater(c->peak - p->at.top - 2, 0);
-    double allowed = lesser(c->source->tolerance * (1 + depth * depth), 0.2);
+    double allowed = lesser(c->source.tolerance * (1 + depth * depth), 0.2);
     return p->misfit <= allowed + 1e-14 * fabs(p->coef[0]);
 }
 
@@ -178,7 +188,7 @@ static int piece_resolved(const curve *c, const piece *p) {
  * affects only the time taken. */
 static int curve_refine(curve *c, int index, double drop) {
     const piece *p = &c->piece[index];
-    int count = c->source->rule->count, leftmost = index == 0, rightmost = index == c->count - 1;
+    int count = c->source.rule->count, leftmost = index == 0, rightmost = index == c->count - 1;
     span whole = p->range, live = whole;
     if (p->at.top >= c->peak - drop)
         live = live_span(&p->at, count, c->peak, drop);
@@ -212,7 +222,7 @@ static int curve_trace(curve *c, double drop) {
                 worst = i;
         const piece *left = &c->piece[0], *right = &c->piece[c->count - 1];
         double left_depth = c->peak - left->at.level[0];
-        double right_depth = c->peak - right->at.level[c->source->rule->count - 1];
+        double right_depth = c->peak - right->at.level[c->source.rule->count - 1];
 
         if (worst >= 0) {
             going = curve_refine(c, worst, drop);

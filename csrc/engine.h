@@ -2,6 +2,7 @@
 #ifndef MVP_ENGINE_H
 #define MVP_ENGINE_H
 
+#include "memo.h"
 #include "quadrature.h"
 
 typedef struct {
@@ -30,13 +31,11 @@ static double drop_needed(const workbench *bench, accuracy want) {
     return drop_for(bench, want, post->sd) + greater(spikiness, 0);
 }
 
-/* Integrates, and again if the result shows that too much was ignored. `sd` is a guess. Returns
- * whether every tolerance was met. */
-static int find_posterior(workbench *bench, const likelihood *source, accuracy want, span window,
-                          double sd) {
+/* Integrates the bench's curve, and again if the result shows that too much was ignored. `sd` is a
+ * guess. Returns whether every tolerance was met. */
+static int settle_posterior(workbench *bench, accuracy want, double sd) {
     const double spare = 3; /* the quadrature is cheap, so it goes deeper than the curve */
     curve *c = &bench->curve;
-    curve_start(c, source, &bench->prior, window);
     for (double drop = drop_for(bench, want, sd);;) {
         int traced = curve_trace(c, drop);
         int integrated = posterior_integrate(&bench->posterior, c, want.quadrature, drop + spare);
@@ -49,6 +48,24 @@ static int find_posterior(workbench *bench, const likelihood *source, accuracy w
         if (needed <= drop + spare && curve_trace(c, needed) && c->evaluated == evaluated) return 1;
         drop = needed + 0.5;
     }
+}
+
+/* Starts from nothing but a window. */
+static int find_posterior(workbench *bench, const likelihood *source, accuracy want, span window,
+                          double sd) {
+    curve_clear(&bench->curve, source, &bench->prior);
+    curve_splice(&bench->curve, 0, 0, &window, 1);
+    return settle_posterior(bench, want, sd);
+}
+
+/* Starts from the curve that this engine left under another prior, if there is one. The
+ * likelihood is evaluated only where the new posterior needs more. */
+static int resume_posterior(workbench *bench, const likelihood *source, accuracy want,
+                            const memo *known) {
+    if (!known || known->nodes != source->rule->count) return 0;
+    curve_clear(&bench->curve, source, &bench->prior);
+    memo_recall(known, &bench->curve);
+    return settle_posterior(bench, want, known->sd);
 }
 
 #endif

@@ -4,6 +4,7 @@
 #ifndef MVP_FAST_H
 #define MVP_FAST_H
 
+#include "feature_cache.h"
 #include "rough_sites.h"
 #include "series.h"
 #include "sketch.h"
@@ -18,6 +19,8 @@
 enum { FAST_MOST_SITES = 100000 };
 
 typedef struct {
+    feature_cache features;
+    int64_t first, second;
     series_pair pair;
     sketch sketch;
     double thrift; /* scales the series' budget */
@@ -28,7 +31,9 @@ typedef struct {
     genz_sites *genz;
 } fast_work;
 
-static void fast_layout(fast_work *work, int64_t sites, arena *from) {
+static void fast_layout(fast_work *work, const mvp_cells *cells, arena *from) {
+    int64_t sites = cells->sites;
+    feature_cache_layout(&work->features, cells, from);
     work->bound = take(from, blocks_of(sites), sizeof(vfloat));
     work->flags = take(from, blocks_of(sites), sizeof(uint16_t));
     work->unsure = take(from, blocks_of(sites) * LANESF, sizeof(int32_t));
@@ -86,6 +91,7 @@ static int64_t share_out(fast_work *work, int64_t count, double reach) {
 
 static truncation fast_evaluate(void *context, const double *t, double *loglik, double *doubt) {
     fast_work *work = context;
+    work->pair = features_of(&work->features, work->first, work->second);
     double corr[FAST_NODES];
     for (int k = 0; k < FAST_NODES; k++) corr[k] = corr_of_t(t[k]);
     products product;
@@ -103,18 +109,28 @@ static truncation fast_evaluate(void *context, const double *t, double *loglik, 
     return bound;
 }
 
+INLINE int fast_path(const fast_work *work) { return work->mixed ? MVP_MIXED : MVP_SERIES; }
+
 /* Returns the path taken, or MVP_GENZ if the pair must go to the exact engine. */
-static int fast_posterior(workbench *bench, fast_work *work) {
+static int fast_posterior(workbench *bench, fast_work *work, int64_t first, int64_t second,
+                          const memo *known) {
     const likelihood source = {fast_evaluate, work, &mvp_rules.fast, .tolerance = FAST_MISFIT,
                                .patience = 12};
     const accuracy want = {.quadrature = 5e-3, .drop = 7};
-    work->sketch = sketch_posterior(bench, want, work->pair);
+    work->first = first, work->second = second;
+    work->sketch = (sketch){0};
     work->thrift = 1;
+    work->mixed = known && known->path == MVP_MIXED;
+    if (resume_posterior(bench, &source, want, known) &&
+        posterior_truncation(&bench->posterior) <= SERIES_ALLOWANCE)
+        return fast_path(work);
+
+    work->sketch = sketch_posterior(bench, want, features_of(&work->features, first, second));
     work->mixed = 0;
     for (int attempt = 0; attempt < 3; attempt++) {
         if (!find_posterior(bench, &source, want, work->sketch.window, work->sketch.sd)) break;
         double bound = posterior_truncation(&bench->posterior);
-        if (bound <= SERIES_ALLOWANCE) return work->mixed ? MVP_MIXED : MVP_SERIES;
+        if (bound <= SERIES_ALLOWANCE) return fast_path(work);
         work->thrift *= 0.5 * SERIES_ALLOWANCE / bound;
     }
     return MVP_GENZ;

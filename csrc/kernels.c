@@ -1,7 +1,10 @@
 /* All the kernels as one unit. It is compiled once per instruction set, named by MVP_VARIANT. */
+#include "gibbs.h"
+#include "laplace_draw.h"
 #include "pairs.h"
 #include "probit.h"
 #include "special.h"
+#include "two_stage.h"
 
 #define DEFINE_KERNELS(variant)                                                                    \
     const mvp_kernels mvp_kernels_##variant = {                                                    \
@@ -10,9 +13,15 @@
         .bvn_logcdf = bvn_logcdf,                                                                  \
         .probit_scratch = probit_scratch,                                                          \
         .probit = probit,                                                                          \
+        .laplace_draw = laplace_draw,                                                              \
+        .memo_size = sizeof(memo),                                                                 \
         .pairs_scratch = pairs_scratch,                                                            \
         .pairs = pairs,                                                                            \
         .log_posterior = log_posterior,                                                            \
+        .two_stage_scratch = two_stage_scratch,                                                    \
+        .two_stage = two_stage,                                                                    \
+        .gibbs_scratch = gibbs_scratch,                                                            \
+        .gibbs_sweep = gibbs_sweep,                                                                \
     }
 #define EXPANDED(variant) DEFINE_KERNELS(variant)
 

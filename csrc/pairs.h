@@ -1,5 +1,5 @@
-/* Stage 2 over a list of pairs. A pair's result depends on nothing but its own cells, so it is the
- * same in any list and on any thread. */
+/* Stage 2 over a list of pairs. A pair's result depends on nothing but its own cells and memo, so
+ * it is the same in any list and on any thread. */
 #ifndef MVP_PAIRS_H
 #define MVP_PAIRS_H
 
@@ -7,30 +7,18 @@
 #include "fast.h"
 #include "quantile.h"
 
-/* Features for a whole band would take more than this when there are very many sites. */
-#define FEATURE_CACHE_BYTES (32 << 20)
-
 typedef struct {
-    int ready;
-    int64_t band; /* slots for `second` outcomes; 0 if the fast engine is not used */
-    outcome_features row, column[MVP_BAND];
+    int ready, use_fast;
     genz_sites genz;
     fast_work fast;
     workbench bench;
 } pairs_work;
 
 static void pairs_layout(pairs_work *work, const mvp_task *task, arena *from) {
-    int64_t sites = task->cells.sites;
-    work->genz = genz_layout(sites, from);
-    work->band = 0;
-    if (task->exact || sites > FAST_MOST_SITES) return;
-
-    int64_t fitting =
-        FEATURE_CACHE_BYTES / ((int64_t)sizeof(feature_block) * (blocks_of(sites) + 1));
-    work->band = fitting < MVP_BAND ? fitting : MVP_BAND;
-    features_layout(&work->row, sites, from);
-    for (int64_t i = 0; i < work->band; i++) features_layout(&work->column[i], sites, from);
-    fast_layout(&work->fast, sites, from);
+    work->genz = genz_layout(task->cells.sites, from);
+    work->use_fast = !task->exact && task->cells.sites <= FAST_MOST_SITES;
+    if (!work->use_fast) return;
+    fast_layout(&work->fast, &task->cells, from);
     work->fast.genz = &work->genz;
 }
 
@@ -52,34 +40,28 @@ static pairs_work *pairs_open(const mvp_task *task, void *scratch) {
     return work;
 }
 
-static const outcome_features *features_in(outcome_features *slot, const mvp_cells *cells,
-                                           int64_t outcome) {
-    if (slot->filled != outcome + 1) features_fill(slot, cells, outcome);
-    return slot;
-}
-
 /* Leaves the posterior on the workbench and returns the path taken. */
-static int pair_posterior(pairs_work *work, const mvp_cells *cells, int64_t first, int64_t second) {
-    if (work->band) {
-        work->fast.pair =
-            (series_pair){features_in(&work->row, cells, first),
-                          features_in(&work->column[second % work->band], cells, second),
-                          blocks_of(cells->sites)};
-        int path = fast_posterior(&work->bench, &work->fast);
+static int pair_posterior(pairs_work *work, const mvp_cells *cells, int64_t first, int64_t second,
+                          const memo *known) {
+    if (work->use_fast && !(known && known->path == MVP_GENZ)) {
+        int path = fast_posterior(&work->bench, &work->fast, first, second, known);
         if (path != MVP_GENZ) return path;
     }
     genz_list_all(&work->genz, cells_of(cells, first), cells_of(cells, second), cells->sites);
-    return exact_posterior(&work->bench, &work->genz);
+    return exact_posterior(&work->bench, &work->genz, known);
 }
 
 INLINE double strictly_inside(double corr) { return clamp(corr, -1 + 0x1p-53, 1 - 0x1p-53); }
 
 static void pairs(const mvp_task *task, int64_t count, const int64_t *first, const int64_t *second,
-                  double *summary, uint8_t *path, void *scratch) {
+                  const int64_t *slot, double *summary, uint8_t *path, void *scratch) {
     pairs_work *work = pairs_open(task, scratch);
     const posterior *post = &work->bench.posterior;
     for (int64_t i = 0; i < count; i++, summary += MVP_QUANTILES + task->quantiles) {
-        path[i] = (uint8_t)pair_posterior(work, &task->cells, first[i], second[i]);
+        memo *known = slot[i] < 0 ? NULL : (memo *)task->memos + slot[i];
+        path[i] = (uint8_t)pair_posterior(work, &task->cells, first[i], second[i], known);
+        if (known && path[i] != MVP_UNRESOLVED)
+            memo_keep(known, &work->bench.curve, path[i], post->sd);
         if (post->count == 0) { /* nothing could be integrated; the path says so */
             for (int64_t k = 0; k < MVP_QUANTILES + task->quantiles; k++) summary[k] = NAN;
             continue;

@@ -4,6 +4,7 @@
 
 #include "arena.h"
 #include "bigmvp.h"
+#include "cholesky.h"
 #include "normal.h"
 
 enum { SIDE_BY_SIDE = 4 }; /* vectors in flight, so that no sum waits on the one before */
@@ -12,8 +13,10 @@ typedef struct {
     int64_t padded;                           /* sites, with zeros up to a whole stride */
     double *signed_design;                    /* terms x padded: each site's row times its sign */
     double *sign, *score, *weight, *weighted; /* per site */
-    double *step, *trial, *pull;              /* per term */
-    double *root;                             /* the Hessian, then its lower Cholesky factor */
+    double *step, *trial;                     /* per term */
+    double *gradient, *information;           /* of the log-likelihood; the second is -Hessian */
+    double *root;                             /* the Cholesky factor of the posterior's -Hessian */
+    int definite;                             /* whether that survived rounding */
     vdouble *solved;                          /* per term */
 } probit_work;
 
@@ -27,7 +30,8 @@ static probit_work probit_layout(const mvp_regression *model, arena *from) {
     work.weighted = take(from, padded, sizeof(double));
     work.step = take(from, p, sizeof(double));
     work.trial = take(from, p, sizeof(double));
-    work.pull = take(from, p, sizeof(double));
+    work.gradient = take(from, p, sizeof(double));
+    work.information = take(from, p * p, sizeof(double));
     work.root = take(from, p * p, sizeof(double));
     work.solved = take(from, p, sizeof(vdouble));
     return work;
@@ -70,7 +74,15 @@ static double term_dot(const probit_work *work, int64_t term, const double *valu
     return total(sum[0]);
 }
 
-/* The log posterior at `coef`. Leaves its derivatives' ingredients in score, weight and pull. */
+/* Entry `a` of the log prior's gradient, negated. */
+INLINE double prior_pull(const mvp_regression *model, const double *coef, int64_t a) {
+    double pull = 0;
+    for (int64_t b = 0, p = model->terms; b < p; b++)
+        pull += model->precision[a * p + b] * (coef[b] - model->mean[b]);
+    return pull;
+}
+
+/* The log posterior at `coef`. Leaves its derivatives' ingredients in score and weight. */
 static double probit_evaluate(const mvp_regression *model, const double *coef, probit_work *work) {
     vdouble sum = {0};
     for (int64_t i = 0; i < work->padded; i += LANES) {
@@ -84,61 +96,36 @@ static double probit_evaluate(const mvp_regression *model, const double *coef, p
         store(work->weight + i, weight);
     }
     double value = total(sum);
-    for (int64_t a = 0, p = model->terms; a < p; a++) {
-        work->pull[a] = 0;
-        for (int64_t b = 0; b < p; b++)
-            work->pull[a] += model->precision[a * p + b] * (coef[b] - model->mean[b]);
-        value -= 0.5 * work->pull[a] * (coef[a] - model->mean[a]);
-    }
+    for (int64_t a = 0; a < model->terms; a++)
+        value -= 0.5 * prior_pull(model, coef, a) * (coef[a] - model->mean[a]);
     return value;
 }
 
-/* In place, on the lower triangle. Returns 0 if a pivot was lost to rounding. */
-static int cholesky(double *matrix, int64_t p) {
-    int definite = 1;
-    for (int64_t a = 0; a < p; a++) {
-        double *row = matrix + a * p, least = greater(1e-15 * row[a], 1e-300);
-        for (int64_t b = 0; b <= a; b++) {
-            const double *above = matrix + b * p;
-            double rest = row[b];
-            for (int64_t c = 0; c < b; c++) rest -= row[c] * above[c];
-            row[b] = b < a ? rest / above[b] : sqrt(greater(rest, least));
-            if (b == a && !(rest > least)) definite = 0;
-        }
-    }
-    return definite;
-}
-
-static void cholesky_solve(const double *root, int64_t p, double *x) {
-    for (int64_t a = 0; a < p; a++) {
-        for (int64_t b = 0; b < a; b++) x[a] -= root[a * p + b] * x[b];
-        x[a] /= root[a * p + a];
-    }
-    for (int64_t a = p - 1; a >= 0; a--) {
-        for (int64_t b = a + 1; b < p; b++) x[a] -= root[b * p + a] * x[b];
-        x[a] /= root[a * p + a];
-    }
-}
-
-/* Factors the negated Hessian at the point last evaluated. */
-static int probit_curvature(const mvp_regression *model, probit_work *work) {
+/* The log-likelihood's derivatives at the point last evaluated. */
+static void probit_expand(const mvp_regression *model, probit_work *work) {
     int64_t p = model->terms;
     for (int64_t a = 0; a < p; a++) {
+        work->gradient[a] = term_dot(work, a, work->score);
         for (int64_t i = 0; i < work->padded; i += LANES)
             store(work->weighted + i, design_at(work, a, i) * load(work->weight + i));
         for (int64_t b = 0; b <= a; b++)
-            work->root[a * p + b] = term_dot(work, b, work->weighted) + model->precision[a * p + b];
+            work->information[a * p + b] = term_dot(work, b, work->weighted);
     }
-    return cholesky(work->root, p);
 }
 
-/* Finds the Newton step. Returns its squared length in posterior standard deviations. */
-static double probit_step(const mvp_regression *model, probit_work *work) {
-    double *gradient = work->trial, length2 = 0;
-    for (int64_t a = 0; a < model->terms; a++)
-        work->step[a] = gradient[a] = term_dot(work, a, work->score) - work->pull[a];
-    cholesky_solve(work->root, model->terms, work->step);
-    for (int64_t a = 0; a < model->terms; a++) length2 += gradient[a] * work->step[a];
+/* Adds the prior to the expansion about `coef`, and finds the Newton step. Returns its squared
+ * length in posterior standard deviations. */
+static double probit_step(const mvp_regression *model, const double *coef, probit_work *work) {
+    int64_t p = model->terms;
+    double *slope = work->trial, length2 = 0;
+    for (int64_t a = 0; a < p; a++) {
+        work->step[a] = slope[a] = work->gradient[a] - prior_pull(model, coef, a);
+        for (int64_t b = 0; b <= a; b++)
+            work->root[a * p + b] = work->information[a * p + b] + model->precision[a * p + b];
+    }
+    work->definite = cholesky(work->root, p);
+    cholesky_solve(work->root, p, work->step);
+    for (int64_t a = 0; a < p; a++) length2 += slope[a] * work->step[a];
     return length2;
 }
 
@@ -160,11 +147,7 @@ static int probit_line_search(const mvp_regression *model, double *coef, double 
 
 static void probit_results(const mvp_regression *model, probit_work *work, mvp_margin out) {
     int64_t p = model->terms;
-    for (int64_t a = 0; a < p; a++) {
-        for (int64_t b = 0; b < p; b++) work->step[b] = a == b;
-        cholesky_solve(work->root, p, work->step);
-        for (int64_t b = a; b < p; b++) out.cov[a * p + b] = out.cov[b * p + a] = work->step[b];
-    }
+    cholesky_invert(work->root, p, out.cov);
     for (int64_t i = 0; i < model->sites; i += LANES) {
         vdouble variance = splat(1); /* 1 + x'Hx, as a sum of squares */
         for (int64_t a = 0; a < p; a++) {
@@ -187,12 +170,12 @@ static int probit(const mvp_regression *model, const int8_t *sign, mvp_margin ou
     double value = probit_evaluate(model, out.coef, &work), before = INFINITY;
     int converged;
     for (int steps = 0;; steps++) {
-        int definite = probit_curvature(model, &work);
-        double length2 = probit_step(model, &work);
+        probit_expand(model, &work);
+        double length2 = probit_step(model, out.coef, &work);
         /* Under separation a short step is no proof: the curvature may still be changing. */
         int settled = length2 < 1e-16 * lesser(1, fabs(value));
         int at_rounding = length2 < 1e-10 && length2 >= before;
-        converged = definite && (settled || at_rounding || length2 == 0);
+        converged = work.definite && (settled || at_rounding || length2 == 0);
         if (converged || steps == model->max_steps) break;
         if (!probit_line_search(model, out.coef, &value, length2, &work)) break;
         before = length2;

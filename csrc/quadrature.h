@@ -65,7 +65,7 @@ static void panel_evaluate(panel *p, const curve *c, double *level) {
         t[i] = minus * squares * inverse;
         store(p->corr + i * LANES, minus * plus * plus * inverse);
     }
-    piece_values(p->piece, c->source->rule->count, t, value);
+    piece_values(p->piece, c->source.rule->count, t, value);
     vdouble top = splat(-INFINITY);
     for (int i = 0; i < PANEL_VECTORS; i++) {
         value[i] += log_prior(&c->prior->density, z[i], decay[i]);
@@ -134,7 +134,7 @@ static void integrate_piece(posterior *post, const piece *on) {
     const curve *c = post->curve;
     const mvp_prior *prior = &c->prior->density;
     if (on->at.top < c->peak - post->drop) return;
-    bracket live = live_bracket(on->at.level, c->source->rule->count, c->peak - post->drop);
+    bracket live = live_bracket(on->at.level, c->source.rule->count, c->peak - post->drop);
     double from = on->at.z[live.first], to = on->at.z[live.last];
     /* A table may hide a spike between nodes, unless a panel ends on it. */
     for (int64_t i = 0; i < prior->modes; i++) {

@@ -72,7 +72,10 @@ INLINE vdouble load_some(const double *from, int64_t left) {
 }
 
 INLINE void store_some(double *to, vdouble x, int64_t left) {
-    for (int i = 0; i < LANES && i < left; i++) to[i] = x[i];
+    if (left >= LANES)
+        store(to, x);
+    else
+        for (int i = 0; i < left; i++) to[i] = x[i];
 }
 
 INLINE vfloat gatherf(const float *from, const int32_t *index) {
@@ -200,11 +203,17 @@ INLINE float productf(vfloat x) {
     return (part[0][0] * part[0][2]) * (part[0][1] * part[0][3]);
 }
 
-/* `count` is a multiple of LANES. */
 INLINE double dot(const double *x, const double *y, int64_t count) {
     vdouble sum = {0};
-    for (int64_t i = 0; i < count; i += LANES) sum += load(x + i) * load(y + i);
+    int64_t i = 0;
+    for (; i + LANES <= count; i += LANES) sum += load(x + i) * load(y + i);
+    if (i < count) sum += load_some(x + i, count - i) * load_some(y + i, count - i);
     return total(sum);
+}
+
+/* y += factor x */
+INLINE void add_scaled(double *restrict y, double factor, const double *restrict x, int64_t count) {
+    for (int64_t i = 0; i < count; i++) y[i] += factor * x[i];
 }
 
 /* fmin and fmax are library calls, for the sake of NaN. */

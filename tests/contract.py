@@ -10,14 +10,17 @@ import bigmvp
 # The error of the mean in posterior sd, and the relative error of the sd.
 CONTRACT = {"fast": 0.02, "exact": 1e-4}
 
+PLAIN = {"coef_prior": "normal", "corr_prior": "uniform"}
+HIERARCHICAL = dict.fromkeys(PLAIN, "hierarchical")
+
 
 def quiet_fit(Y, X=None, **options):
-    """A fit with the prior on the covariates as given, for data that are awkward on purpose."""
+    """The paper's plain model unless told otherwise, for data that are awkward on purpose."""
     with warnings.catch_warnings():
         warnings.filterwarnings(
             "ignore", "Results for some|Constant cov|Some cov", bigmvp.FitWarning
         )
-        return bigmvp.fit(Y, X, standardize=False, **options)
+        return bigmvp.fit(Y, X, **{"standardize": False} | PLAIN | options)
 
 
 def fast_errors(fast, exact):
@@ -25,6 +28,15 @@ def fast_errors(fast, exact):
     upper = np.triu_indices(len(exact.outcomes), 1)
     sd = exact.corr_sd[upper]
     return np.abs([(fast.corr - exact.corr)[upper] / sd, fast.corr_sd[upper] / sd - 1])
+
+
+def oracle_model(fit, Y, X):
+    """The oracle's first stage and log prior, under the priors that the fit ended with."""
+    hyper = fit.hyper
+    margins = oracle.first_stage(Y, X, hyper.coef_mean, hyper.coef_cov)
+    if hyper.corr_sd is None:
+        return margins, oracle.UNIFORM
+    return margins, oracle.fisher_prior(hyper.corr_mean, hyper.corr_sd)
 
 
 def oracle_errors(fit, margins, pairs, **options):

@@ -77,6 +77,14 @@ def _gains(a, b, angles, points):
     return gains * half * np.exp(-a * a / 2) / (2 * np.pi)
 
 
+def bivariate_cdf(a, b, rho):
+    """For |rho| up to about 0.99. The arguments broadcast."""
+    a, b, rho = np.broadcast_arrays(a, b, rho)
+    angles = np.arcsin(rho.reshape(-1, 1)) * [0, 1]
+    gain = _gains(a.reshape(-1, 1), b.reshape(-1, 1), angles, 16)
+    return ndtr(a) * ndtr(b) + gain.reshape(a.shape)
+
+
 def loglik(margins, j, k, corr):
     """At a grid that is symmetric about 0 and ascends in small steps."""
     cells = np.column_stack([*margins.limit.T[[j, k]], margins.scale[:, j] * margins.scale[:, k]])

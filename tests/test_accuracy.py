@@ -114,7 +114,7 @@ def test_one_wildly_surprising_cell_does_not_cost_the_pair_its_fast_path(variant
 
 def test_a_pair_that_float32_cannot_vouch_for_goes_to_genz():
     Y = bigmvp.simulate(100_001, 2, 0).Y
-    fast, exact = (bigmvp.fit(Y, engine=engine) for engine in CONTRACT)
+    fast, exact = (quiet_fit(Y, engine=engine) for engine in CONTRACT)
     assert fast.paths["genz"] == 1
     assert_array_equal(fast.corr, exact.corr)
 

@@ -41,6 +41,24 @@ def test_flags_reach_the_fit(community):
     assert_wrote(bigmvp.fit(*community, **priors, standardize=False, engine="exact"), level=0.5)
 
 
+def test_flags_reach_the_hierarchy(community, capsys):
+    flags = "--coef-prior hierarchical:0.5,2,8,3 --sweeps 900 --burn-in 10 --chains 3 --seed 4"
+    flags += " --corr-prior hierarchical:0.1,3,2,0.5 --learn-mean --variance two-stage"
+    assert main([*FIT, *flags.split()]) == 0
+    chains = {"sweeps": 900, "burn_in": 10, "chains": 3}
+    fit = bigmvp.fit(
+        *community,
+        coef_prior=bigmvp.priors.NormalInverseWishart(0.5, weight=2, df=8, scale=3, **chains),
+        corr_prior=bigmvp.priors.HierarchicalFisher(
+            0.1, learn_mean=True, weight=3, shape=2, scale=0.5
+        ),
+        variance="two-stage",
+        seed=4,
+    )
+    assert_wrote(fit)
+    assert f"sd {fit.hyper.corr_sd:.3g}" in capsys.readouterr().out
+
+
 def test_missing_cells_and_no_covariates(community, capsys):
     Y = community[0].astype(float)
     Y.iloc[:5, 0], Y.iloc[:, 1] = None, 0
@@ -140,7 +158,7 @@ def test_bad_files(name, content, message, capsys):
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        (["--corr-prior", "flat"], "give uniform, lkj"),
+        (["--corr-prior", "flat"], "uniform, lkj"),
         (["--corr-prior", "inverse-wishart"], "inverse-wishart:DF"),
         (["--corr-prior", "lkj:-1"], "nu is -1"),
         (["--level", "95"], "--level is 95"),

@@ -111,7 +111,7 @@ def test_a_collinear_covariate_is_named_and_kept(community):
     Y, X = community
     X = X.assign(both=X["elevation"] - 2 * X["forest"])
     with pytest.warns(FitWarning, match="earlier ones: 'both'"):
-        fit = bigmvp.fit(Y, X, standardize=False)
+        fit = bigmvp.fit(Y, X, coef_prior="normal", standardize=False)
     assert_allclose(fit.coef, oracle.first_stage(Y, X).coef, atol=1e-7)
 
 

@@ -92,6 +92,8 @@ def test_bad_tables(community, spoil, message):
     [
         ({"engine": "quick"}, "choose from 'fast', 'exact'"),
         ({"marginals": "other"}, "choose from 'laplace'"),
+        ({"variance": "tau"}, "choose from 'posterior', 'two-stage'"),
+        ({"seed": -1}, "seed is -1"),
         ({"standardize": "no"}, "True or False"),
         ({"threads": 0}, "threads is 0"),
         ({"threads": 1.5}, "whole number"),

@@ -1,8 +1,16 @@
 import numpy as np
-import oracle
 import pandas as pd
 import pytest
-from contract import CONTRACT, extreme_pairs, fast_errors, oracle_errors, quiet_fit
+from contract import (
+    CONTRACT,
+    HIERARCHICAL,
+    PLAIN,
+    extreme_pairs,
+    fast_errors,
+    oracle_errors,
+    oracle_model,
+    quiet_fit,
+)
 
 from bigmvp._cli import main
 
@@ -33,28 +41,40 @@ def test_the_command_fits_it(data_folder, name, tmp_path):
     ("outcomes", "at_random"),
     [pytest.param(24, 3, id="some"), pytest.param(None, 50, id="all", marks=pytest.mark.slow)],
 )
-def test_contract(data_folder, name, outcomes, at_random):
+@pytest.mark.parametrize("priors", [PLAIN, HIERARCHICAL], ids=["plain", "hierarchical"])
+def test_contract(data_folder, name, outcomes, at_random, priors):
     Y, X = read(data_folder / name)
     Y = Y.iloc[:, :outcomes]
-    fast, exact = (quiet_fit(Y, X, engine=engine) for engine in CONTRACT)
+    fast, exact = (quiet_fit(Y, X, engine=engine, **priors) for engine in CONTRACT)
+    margins, log_prior = oracle_model(exact, Y, X)
     worst = {
         "fast": fast_errors(fast, exact).max(axis=1),
         "exact": oracle_errors(
-            exact, oracle.first_stage(Y, X), extreme_pairs(fast, exact, at_random)
+            exact, margins, extreme_pairs(fast, exact, at_random), log_prior=log_prior
         ).max(axis=1),
     }
-    print(f"\n{name}: worst errors of (mean, sd) {worst}; paths {fast.paths}")
+    print(
+        f"\n{name}, {priors['corr_prior']}: worst errors of (mean, sd) {worst}; paths {fast.paths}"
+    )
     for engine, bound in CONTRACT.items():
         assert worst[engine].max() <= bound
 
 
+def validation_loss(fit, Y, X):
+    chance = fit.predict(X[600:])
+    return -np.log(np.where(Y[600:], chance, 1 - chance)).mean()
+
+
 @pytest.mark.parametrize(
-    ("name", "expected"), [("norberg_birds", 0.2915), ("norberg_vegetation", 0.2459)]
+    ("name", "plain", "hierarchical", "omega"),
+    [("norberg_birds", 0.2915, 0.2907, 0.18), ("norberg_vegetation", 0.2459, 0.2450, 0.36)],
 )
-def test_log_loss_on_the_validation_sites(data_folder, name, expected):
+def test_the_validation_sites(data_folder, name, plain, hierarchical, omega):
     """The expected values come from a separate NumPy implementation."""
     Y, X = read(data_folder / name)
-    chance = quiet_fit(Y[:600], X[:600], pairs=None).predict(X[600:])
-    assert -np.log(np.where(Y[600:], chance, 1 - chance)).mean() == pytest.approx(
-        expected, abs=1e-4
-    )
+    fit = quiet_fit(Y[:600], X[:600], pairs=None)
+    assert validation_loss(fit, Y, X) == pytest.approx(plain, abs=1e-4)
+    for standardize in (False, True):
+        fit = quiet_fit(Y[:600], X[:600], pairs=[], standardize=standardize, **HIERARCHICAL)
+        assert validation_loss(fit, Y, X) == pytest.approx(hierarchical, abs=3e-4)
+        assert fit.hyper.corr_sd == pytest.approx(omega, abs=0.01)

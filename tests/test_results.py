@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from contract import quiet_fit
+from contract import PLAIN, quiet_fit
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
@@ -30,7 +30,7 @@ def test_labels_and_shapes(fit, community):
 
 def test_one_outcome_and_one_covariate(community):
     Y, X = community
-    fit = bigmvp.fit(Y["owl"], X["forest"])
+    fit = bigmvp.fit(Y["owl"], X["forest"], **PLAIN)
     assert (fit.outcomes, fit.terms, fit.corr.tolist()) == (["owl"], ["Intercept", "forest"], [[1]])
     assert fit.corr_table().empty
     assert fit.predict([0.1, 0.2, 0.3]).shape == (3, 1)
@@ -77,15 +77,24 @@ def test_listed_pairs_are_those_of_the_whole_fit(fit, community):
 def test_stage_one_alone(fit, community):
     alone = bigmvp.fit(*community, pairs=None)
     assert_array_equal(alone.coef, fit.coef)
-    assert_array_equal(alone.corr_density("owl", "007"), fit.corr_density(2, 0))
+    assert alone.hyper.corr_sd is None
     with pytest.raises(InputError, match="pairs=None"):
         alone.corr_table()
+    with pytest.raises(InputError, match=r"pairs=\[\]"):
+        alone.corr_density(0, 1)
+
+
+@pytest.mark.parametrize(("options", "pairs"), [({}, []), (PLAIN, None)])
+def test_pairs_on_demand(community, options, pairs):
+    whole, bare = (bigmvp.fit(*community, pairs=x, **options) for x in ("all", pairs))
+    assert_array_equal(bare.corr_density("owl", "007"), whole.corr_density(2, 0))
+    assert_allclose(*(x.predict_pair(community[1], 0, 2) for x in (bare, whole)), atol=5e-4)
 
 
 def test_a_few_pairs_of_very_many_outcomes_need_no_matrix():
     Y = np.zeros((4, 500_000), np.int8)
     Y[:2] = 1
-    fit = bigmvp.fit(Y, pairs=[(0, 499_999)])
+    fit = bigmvp.fit(Y, coef_prior="normal", pairs=[(0, 499_999)])
     assert fit.corr_table()["mean"].item() > 0.3
     with pytest.raises(InputError, match="corr_table"):
         _ = fit.corr

@@ -1,0 +1,172 @@
+"""Learns the prior N(η, Ω) that the outcomes' coefficients share.
+
+This is the paper's conditional sampler. A sweep draws each outcome's coefficients from their
+Laplace approximation, then (η, Ω) from their normal-inverse-Wishart conditional.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from . import _core, _runtime
+from ._chains import Goal, run_chains
+from ._coef_priors import NormalInverseWishart
+from ._data import Data
+from ._design import Design
+from ._hyper import Hyper
+from ._margins import MAX_NEWTON_STEPS, first_intercepts
+from ._regression import Regression, change_coef, change_cov, whiten_with_root
+from ._types import Floats, Signs
+
+MOST_OUTCOMES = 2**14  # beyond it, a random subset stands for all
+
+# An outcome's likelihood is expanded again once its mode has moved the linear predictors this far:
+# in root mean square, or at any one site. All are renewed now and then, or a slow drift would lag.
+_TYPICAL_SHIFT, _LARGEST_SHIFT = 0.1, 0.6
+_RENEW_EVERY = 25
+
+_GOAL = Goal(ess=100, rhat=1.05, first=200, most=3200)
+_SPARE_WORK = 5e9  # multiply-adds: a few seconds
+
+
+def learn_coef_prior(
+    data: Data, prior: NormalInverseWishart, rng: np.random.Generator, threads: int
+) -> tuple[Regression, Hyper]:
+    """The regression under the posterior means of η and Ω."""
+    design, matrix = data.design, data.matrix
+    pooled = np.flatnonzero(data.sign.any(axis=1))  # one with no cell would only slow the chains
+    if len(pooled) > MOST_OUTCOMES:
+        pooled = np.sort(rng.choice(pooled, MOST_OUTCOMES, replace=False))
+    sign = data.sign[pooled]
+    start = whiten_with_root(matrix, np.zeros(matrix.shape[1]), _to_standardised(matrix))
+    chains = _Chains(sign, start, design, prior, rng, threads)
+    sample = run_chains(
+        chains.advance,
+        2 * start.precision.size,
+        prior._schedule,
+        _GOAL._replace(most=_affordable_sweeps(sign, len(design.terms))),
+        "the coefficients' shared prior",
+        "Run more sweeps with coef_prior=priors.NormalInverseWishart(sweeps=...), or leave out "
+        "covariates and outcomes that the data say little about.",
+    )
+    mean, cov = chains.means(last=sample.draws["coef_mean"].shape[1])
+    hyper = Hyper(design.terms, change_coef(chains.to_user, mean), change_cov(chains.to_user, cov))
+    precision = _precision(np.linalg.cholesky(cov).astype(float))
+    return replace(start, mean=mean, precision=precision), hyper._with_sample(sample)
+
+
+def _affordable_sweeps(sign: Signs, terms: int) -> int:
+    """Unasked, the chains do not grow far beyond the cost of the pairs."""
+    outcomes, sites = sign.shape
+    sweep = outcomes * (terms + 4) ** 2 * (terms + sites / _RENEW_EVERY)
+    return int(min(_GOAL.most, (_SPARE_WORK + outcomes**2 * sites) / sweep))
+
+
+def _to_standardised(matrix: Floats) -> Floats:
+    """Turns the matrix's coefficients into those of standardised covariates."""
+    change = np.diag(matrix.std(axis=0))
+    change[0] = matrix.mean(axis=0)
+    return change
+
+
+def _precision(root: Floats) -> Floats:
+    """The inverse of root @ root.T."""
+    inverse = np.linalg.inv(root)
+    return np.asarray(inverse.swapaxes(-1, -2) @ inverse)
+
+
+class _Chains:
+    """All the chains side by side, along the first axis, in the coordinates of `start`."""
+
+    def __init__(
+        self,
+        sign: Signs,
+        start: Regression,
+        design: Design,
+        prior: NormalInverseWishart,
+        rng: np.random.Generator,
+        threads: int,
+    ) -> None:
+        (outcomes, sites), terms = sign.shape, len(design.terms)
+        chains = prior._schedule.chains
+        mean, scale, df = prior._for_terms(design.terms)
+        _runtime.check_memory(
+            8 * chains * outcomes * terms * (terms + 4),
+            f"{chains:,} chains over {outcomes:,} outcomes",
+            "Run fewer chains.",
+        )
+        self.to_user = design.to_user_scale() @ start.basis
+        self._sign, self._design, self._rng, self._threads = sign, start.design, rng, threads
+        self._variant = _runtime.variant()
+        longest_row = np.sqrt((start.design**2).sum(axis=0).max())
+        self._reach = min(_TYPICAL_SHIFT * np.sqrt(sites), _LARGEST_SHIFT / longest_row)
+
+        self._prior_mean = mean @ start.triangle
+        self._prior_scale = change_cov(start.triangle.T, scale)
+        self._prior_share = prior.weight / (prior.weight + outcomes)
+        self._weight, self._df = prior.weight + outcomes, df + outcomes
+
+        # The chains start with spreads on either side of the usual, so that R-hat means something.
+        self._mean = np.tile(first_intercepts(sign).mean() * start.triangle[0], (chains, 1))
+        self._precision = np.multiply.outer(np.geomspace(1, 10, chains), start.precision)
+        self._expansions = np.zeros((chains, outcomes, terms + 2, terms))
+        self._conditionals: list[tuple[Floats, Floats]] = []  # each sweep's centre and scale
+
+    def advance(self, sweeps: int) -> dict[str, Floats]:
+        """The next draws of η and Ω, on the user's scale."""
+        shape = (sweeps, *self._mean.shape)
+        means, roots = np.empty(shape), self._inverse_wishart_roots(shape)
+        shifts = self._rng.standard_normal((*shape, 1)) / np.sqrt(self._weight)
+        for mean, root, shift in zip(means, roots, shifts, strict=True):
+            centre, scale = self._conditional(self._draw_coef())
+            self._conditionals.append((centre, scale))
+            root[:] = np.linalg.cholesky(scale) @ root
+            mean[:] = centre + (root @ shift)[..., 0]
+            self._mean, self._precision = mean, _precision(root)
+        return {
+            "coef_mean": change_coef(self.to_user, means).swapaxes(0, 1),
+            "coef_cov": change_cov(self.to_user, roots @ roots.swapaxes(2, 3)).swapaxes(0, 1),
+        }
+
+    def means(self, last: int) -> tuple[Floats, Floats]:
+        """Of η and Ω over the last sweeps. Averaging conditional means is the less noisy way."""
+        centre, scale = (
+            np.mean(x, axis=(0, 1)) for x in zip(*self._conditionals[-last:], strict=True)
+        )
+        return centre, scale / (self._df - len(centre) - 1)
+
+    def _draw_coef(self) -> Floats:
+        chains, outcomes, _, terms = self._expansions.shape
+        coef = self._rng.standard_normal((chains, outcomes, terms))
+        _core.laplace_draws(
+            self._variant,
+            self._sign,
+            self._design,
+            self._mean,
+            self._precision,
+            self._expansions,
+            self._reach,
+            len(self._conditionals) % _RENEW_EVERY == 0,
+            coef,
+            MAX_NEWTON_STEPS,
+            self._threads,
+        )
+        return coef
+
+    def _conditional(self, coef: Floats) -> tuple[Floats, Floats]:
+        """The paper's η_q and Λ_q. BLAS would round these sums differently on other threads."""
+        outcomes = coef.shape[1]
+        by_term = coef.swapaxes(1, 2).copy()
+        average = by_term.sum(axis=2) / outcomes
+        by_term -= average[:, :, None]
+        gap = average - self._prior_mean
+        scale = np.einsum("caj,cbj->cab", by_term, by_term) + self._prior_scale
+        scale += self._prior_share * outcomes * gap[:, :, None] * gap[:, None]
+        return average - self._prior_share * gap, scale
+
+    def _inverse_wishart_roots(self, shape: tuple[int, ...]) -> Floats:
+        """Roots of draws with the identity as their scale, by Bartlett's decomposition."""
+        diagonal = np.arange(shape[-1])
+        bartlett = np.triu(self._rng.standard_normal((*shape, shape[-1])))
+        bartlett[..., diagonal, diagonal] = np.sqrt(self._rng.chisquare(self._df - diagonal, shape))
+        return np.asarray(np.linalg.inv(bartlett))

@@ -1,0 +1,112 @@
+"""Learns the prior N(μ, ω²) that the pairs' atanh σ share.
+
+With each correlation integrated out, the posterior has one dimension, or two if μ is learned.
+So it is integrated on a grid, and its draws are independent.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from . import _z_prior
+from ._chains import Sample
+from ._corr_priors import FisherNormal, HierarchicalFisher
+from ._correlations import PairModel
+from ._curves import Curves
+from ._hyper import Hyper
+from ._margins import Margins
+from ._pairs import Pairs, some_pairs
+from ._scan import Guess, Scan, scan
+from ._types import Floats
+
+MOST_PAIRS = 2**15  # beyond it, a random subset stands for all
+
+# The likelihood levels off as ω grows, so without an upper end ω would have no posterior mean.
+# At 3, most of the prior's mass is beyond ±0.95.
+_LOG_SD_ENDS = (float(np.log(1e-3)), float(np.log(3)))
+_MEAN_ENDS = (-3.0, 3.0)
+_PILOT_ABOVE, _PILOT_STEP = 1000, 13
+_DRAWS = (2, 500)  # if there are no chains to match
+
+
+def learn_corr_prior(
+    margins: Margins,
+    prior: HierarchicalFisher,
+    hyper: Hyper,
+    rng: np.random.Generator,
+    threads: int | None,
+) -> tuple[FisherNormal, Hyper, Curves]:
+    """The prior at the posterior means, `hyper` with the draws added, and the curves computed."""
+    pairs = some_pairs(len(margins.coef), MOST_PAIRS, rng)
+    # Both engines get the same prior, so that they differ in nothing but their integration.
+    model = PairModel(margins, _z_prior.normal(0, 1), "fast", threads, curves=Curves.blank(pairs))
+    posterior = _posterior(model, pairs, prior)
+
+    shape = hyper.draws["coef_mean"].shape[:2] if hyper.draws else _DRAWS
+    log_sds = posterior.log_sd.quantile(rng.random(shape))
+    draws, mean = {"corr_sd": np.exp(log_sds)}, float(prior.mean)
+    if prior.learn_mean:
+        mean = posterior.log_sd.expect(posterior.mean_at)
+        draws = {"corr_mean": posterior.draw_means(log_sds, rng)} | draws
+    learned = FisherNormal(mean, posterior.log_sd.expect(np.exp))
+    return learned, hyper._with_sample(Sample.of(draws)), model.curves
+
+
+@dataclass(frozen=True)
+class _Posterior:
+    log_sd: Scan
+    mean_given: dict[float, Scan]  # μ at some values of log ω, ascending; empty if μ is fixed
+
+    def mean_at(self, log_sd: Floats) -> Floats:
+        means = [given.expect() for given in self.mean_given.values()]
+        return np.asarray(np.interp(log_sd, list(self.mean_given), means))
+
+    def draw_means(self, log_sds: Floats, rng: np.random.Generator) -> Floats:
+        """Between two values of log ω, the quantiles of μ are interpolated."""
+        shares, knots = rng.random(log_sds.shape), list(self.mean_given)
+        draws = np.zeros(log_sds.shape)
+        for given, own in zip(self.mean_given.values(), np.eye(len(knots)), strict=True):
+            draws += np.interp(log_sds, knots, own) * given.quantile(shares)
+        return draws
+
+
+def _posterior(model: PairModel, pairs: Pairs, prior: HierarchicalFisher) -> _Posterior:
+    count = len(pairs.first)
+    sd_guess, mean_guess = Guess(np.log(0.3), 0.5), Guess(prior.mean, 0.2)
+    if count > _PILOT_ABOVE:
+        # A few of the pairs find the place, so that the others' curves need to cover nothing else.
+        pilot = _posterior(model, pairs.every(_PILOT_STEP), prior)
+        sd_guess = _guess_from(pilot.log_sd)
+        if prior.learn_mean:
+            nearest = min(pilot.mean_given, key=lambda at: abs(at - sd_guess.middle))
+            mean_guess = _guess_from(pilot.mean_given[nearest])
+
+    tolerance = 0.02 + 5e-6 * count  # the pairs' own small errors add up
+    mean_given: dict[float, Scan] = {}
+
+    def log_likelihood(mean: float, sd: float) -> float:
+        masses = replace(model, prior=_z_prior.normal(mean, sd)).summarise(pairs).log_mass
+        return float(np.nansum(masses - np.log(sd)))
+
+    def log_posterior(log_sd: float) -> float:
+        sd = float(np.exp(log_sd))
+        log_prior = -2 * prior.shape * log_sd - prior.scale / sd**2
+        if not prior.learn_mean:
+            return log_prior + log_likelihood(prior.mean, sd)
+        mean_given[log_sd] = scan(
+            lambda mean: (
+                log_likelihood(mean, sd) - prior.weight * ((mean - prior.mean) / sd) ** 2 / 2
+            ),
+            mean_guess,
+            _MEAN_ENDS,
+            tolerance,
+        )
+        return log_prior + mean_given[log_sd].log_mass - log_sd
+
+    log_sd = scan(log_posterior, sd_guess, _LOG_SD_ENDS, tolerance)
+    return _Posterior(log_sd, dict(sorted(mean_given.items())))
+
+
+def _guess_from(pilot: Scan) -> Guess:
+    low, middle, high = pilot.quantile(np.array([0.16, 0.5, 0.84]))
+    return Guess(middle, 0.6 * (high - low))

@@ -1,0 +1,148 @@
+"""Priors on the correlations. `bigmvp.priors` exports them."""
+
+from abc import ABC, abstractmethod
+from dataclasses import KW_ONLY, dataclass
+from typing import NamedTuple
+
+from . import _z_prior
+from ._errors import InputError, check_between, check_flag, counted
+from ._z_prior import ZPrior
+
+_LEAST_SHAPE, _MOST_SHAPE = 1e-4, 1e9
+
+
+class JointPowers(NamedTuple):
+    """A density of the whole matrix R: det(R)^det · (product of R⁻¹'s diagonal)^diagonal."""
+
+    det: float
+    diagonal: float
+
+
+def _scaled_inverse_wishart(df: float, outcomes: int) -> JointPowers:
+    """An inverse-Wishart's correlations, whatever its diagonal scale (Barnard et al. 2000)."""
+    return JointPowers(-(df + outcomes + 1) / 2, -df / 2)
+
+
+class CorrPrior(ABC):
+    """The base of the fixed priors on a correlation."""
+
+    @abstractmethod
+    def _in_z(self, outcomes: int) -> ZPrior:
+        """The marginal prior of one correlation among so many outcomes."""
+
+
+class JointPrior(CorrPrior):
+    """The base of those that are the marginal of a prior on the whole matrix."""
+
+    @abstractmethod
+    def _joint(self, outcomes: int) -> JointPowers: ...
+
+
+@dataclass(frozen=True)
+class Uniform(JointPrior):
+    """Uniform on (−1, 1). As a prior on the whole matrix it is `HuangWand(2)`."""
+
+    def _in_z(self, outcomes: int) -> ZPrior:
+        return _z_prior.symmetric_beta(1.0)
+
+    def _joint(self, outcomes: int) -> JointPowers:
+        return HuangWand(2)._joint(outcomes)
+
+
+@dataclass(frozen=True)
+class LKJ(JointPrior):
+    """The marginal of LKJ(ν): density (1 − σ²)^(ν + q/2 − 2). It narrows as q grows."""
+
+    nu: float = 1.0
+
+    def __post_init__(self) -> None:
+        check_between("LKJ's nu", self.nu, _LEAST_SHAPE, _MOST_SHAPE)
+
+    def _in_z(self, outcomes: int) -> ZPrior:
+        return _z_prior.symmetric_beta(self.nu + max(outcomes, 2) / 2 - 1)
+
+    def _joint(self, outcomes: int) -> JointPowers:
+        return JointPowers(self.nu - 1, 0.0)
+
+
+@dataclass(frozen=True)
+class HuangWand(JointPrior):
+    """The marginal of Huang and Wand's prior: density (1 − σ²)^(ν/2 − 1), uniform at ν = 2."""
+
+    nu: float = 2.0
+
+    def __post_init__(self) -> None:
+        check_between("HuangWand's nu", self.nu, _LEAST_SHAPE, _MOST_SHAPE)
+
+    def _in_z(self, outcomes: int) -> ZPrior:
+        return _z_prior.symmetric_beta(self.nu / 2)
+
+    def _joint(self, outcomes: int) -> JointPowers:
+        return _scaled_inverse_wishart(self.nu + outcomes - 1, outcomes)
+
+
+@dataclass(frozen=True)
+class InverseWishart(JointPrior):
+    """The marginal of an inverse-Wishart with a diagonal scale: (1 − σ²)^((df − q − 1)/2).
+
+    `df` is as in `scipy.stats.invwishart`, so it must exceed q − 1. At q + 1 it is uniform.
+    """
+
+    df: float
+
+    def __post_init__(self) -> None:
+        check_between("InverseWishart's df", self.df, 0, _MOST_SHAPE)
+
+    def _in_z(self, outcomes: int) -> ZPrior:
+        return _z_prior.symmetric_beta((self._df_for(outcomes) - outcomes + 1) / 2)
+
+    def _joint(self, outcomes: int) -> JointPowers:
+        return _scaled_inverse_wishart(self._df_for(outcomes), outcomes)
+
+    def _df_for(self, outcomes: int) -> float:
+        if self.df - (outcomes - 1) <= _LEAST_SHAPE:
+            raise InputError(
+                f"InverseWishart's df is {self.df:g}, but with {counted(outcomes, 'outcome')} it "
+                f"must exceed {outcomes - 1}. With df={outcomes + 1} the marginals are uniform."
+            )
+        return self.df
+
+
+@dataclass(frozen=True)
+class FisherNormal(CorrPrior):
+    """A normal prior on atanh σ."""
+
+    mean: float = 0.0
+    sd: float = 0.5
+
+    def __post_init__(self) -> None:
+        check_between("FisherNormal's mean", self.mean, -10, 10)
+        check_between("FisherNormal's sd", self.sd, 1e-7, 1e4)
+
+    def _in_z(self, outcomes: int) -> ZPrior:
+        return _z_prior.normal(self.mean, self.sd)
+
+
+@dataclass(frozen=True)
+class HierarchicalFisher:
+    """atanh σ ~ N(μ, ω²) for every pair, with ω learned from all the pairs.
+
+    Args:
+        mean: μ, or its prior mean if it is learned.
+        learn_mean: whether to learn μ too, under the prior N(mean, ω² / weight).
+        weight: how many pairs that prior is worth.
+        shape, scale: of the inverse-gamma prior on ω², which is cut to 0.001 ≤ ω ≤ 3.
+    """
+
+    mean: float = 0.0
+    _: KW_ONLY
+    learn_mean: bool = False
+    weight: float = 0.01
+    shape: float = 0.01
+    scale: float = 0.01
+
+    def __post_init__(self) -> None:
+        check_between("HierarchicalFisher's mean", self.mean, -3, 3)
+        check_flag("HierarchicalFisher's learn_mean", self.learn_mean)
+        for name in ("weight", "shape", "scale"):
+            check_between(f"HierarchicalFisher's {name}", getattr(self, name), 0, _MOST_SHAPE)

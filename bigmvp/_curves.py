@@ -1,0 +1,30 @@
+"""Keeps some pairs' likelihood curves, so that a new prior does not compute them again."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _core, _runtime
+from ._pairs import Pairs, all_pairs
+from ._types import Positions
+
+
+@dataclass(frozen=True)
+class Curves:
+    """The kernels fill in a pair's memo, and extend it when a prior reaches beyond it."""
+
+    pairs: Pairs  # in order
+    memos: NDArray[np.uint8]  # one row per pair, as in csrc/memo.h
+
+    @classmethod
+    def blank(cls, pairs: Pairs) -> "Curves":
+        size = _core.memo_size(_runtime.variant())
+        return cls(pairs, np.zeros((len(pairs.first), size), np.uint8))
+
+    @classmethod
+    def none(cls) -> "Curves":
+        return cls.blank(all_pairs(0))
+
+    def slots(self, pairs: Pairs) -> Positions:
+        return self.pairs.places_of(pairs)

@@ -1,0 +1,60 @@
+"""The rank-normalised split R-hat and bulk effective sample size of Vehtari et al. (2021)."""
+
+from statistics import NormalDist
+
+import numpy as np
+
+from ._types import Floats
+
+_VALUES_AT_ONCE = 2**20
+
+
+def ess_and_rhat(draws: Floats) -> tuple[Floats, Floats]:
+    """For each entry of (chains, draws, ...). An entry that never changes gets NaN."""
+    half = draws.shape[1] // 2
+    split = np.concatenate([draws[:, :half], draws[:, -half:]])
+    entries = split.reshape(len(split) * half, -1).T
+    quantile, count = NormalDist().inv_cdf, entries.shape[1]
+    scores = np.array([quantile((rank + 5 / 8) / (count + 1 / 4)) for rank in range(count)])
+
+    ess, rhat = np.full((2, len(entries)), np.nan)
+    varying = np.flatnonzero(np.ptp(entries, axis=1))
+    step = max(_VALUES_AT_ONCE // count, 1)
+    for some in (varying[start : start + step] for start in range(0, len(varying), step)):
+        values = entries[some]
+        bulk = _normalise(values, scores, half)
+        spread = _normalise(np.abs(values - np.median(values, axis=1)[:, None]), scores, half)
+        ess[some], rhat[some] = _ess(bulk), np.maximum(_rhat(bulk), _rhat(spread))
+    return ess.reshape(draws.shape[2:]), rhat.reshape(draws.shape[2:])
+
+
+def _normalise(values: Floats, scores: Floats, length: int) -> Floats:
+    """(entries, chains, length): each value replaced by the normal score of its rank."""
+    normal = np.empty(values.shape)
+    np.put_along_axis(normal, np.argsort(values, axis=1), scores, axis=1)
+    return normal.reshape(len(values), -1, length)
+
+
+def _variances(x: Floats) -> tuple[Floats, Floats]:
+    """Within the chains, and over all of them."""
+    within = x.var(axis=2, ddof=1).mean(axis=1)
+    return within, within * (1 - 1 / x.shape[2]) + x.mean(axis=2).var(axis=1, ddof=1)
+
+
+def _rhat(x: Floats) -> Floats:
+    within, overall = _variances(x)
+    return np.sqrt(overall / within)
+
+
+def _ess(x: Floats) -> Floats:
+    _, chains, length = x.shape
+    within, overall = _variances(x)
+    spectrum = np.fft.rfft(x - x.mean(axis=2, keepdims=True), 2 * length)
+    power = (spectrum.real**2 + spectrum.imag**2).mean(axis=1)
+    autocov = np.fft.irfft(power)[:, : length // 2 * 2] / length
+    autocorr = 1 - (within[:, None] - autocov) / overall[:, None]
+    autocorr[:, 0] = 1
+    # Geyer's rule: sums of neighbouring lags are positive and fall, until noise takes over.
+    falling = np.minimum.accumulate(autocorr[:, ::2] + autocorr[:, 1::2], axis=1).clip(min=0)
+    count = chains * length
+    return np.asarray(count / np.maximum(2 * falling.sum(axis=1) - 1, 1 / np.log10(count)))

@@ -1,0 +1,190 @@
+"""`bigmvp.gibbs`: the full posterior of a few outcomes, to check the approximation against."""
+
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+from . import _core, _runtime
+from ._chains import Goal, Sample, Schedule, run_chains
+from ._coef_priors import Normal
+from ._corr_priors import JointPowers, JointPrior, Uniform
+from ._data import Data, with_covariates
+from ._errors import InputError, check_seed, counted, quote
+from ._inputs import check_outcomes
+from ._margins import fit_margins
+from ._regression import change_coef, whiten
+from ._types import Floats, Label, Seed
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MOST_OUTCOMES = 50  # a sweep's cost grows with the fourth power
+_GOAL = Goal(ess=400, rhat=1.02, first=2_000, most=64_000)
+
+
+class GibbsFit:
+    """Draws from the full posterior of q outcomes with p terms. `bigmvp.gibbs` makes one.
+
+    Attributes:
+        outcomes, terms: labels, as in a `Fit`.
+        coef, coef_sd: (q, p) posterior means and sds, on the scale of the covariates as given.
+        corr, corr_sd: (q, q) posterior means and sds.
+        draws: "coef" as (chains, draws, q, p) and "corr" as (chains, draws, q, q).
+        ess, rhat: under the same names, the bulk effective sample size and the split R-hat of
+            every entry. They are NaN on the diagonal of "corr".
+    """
+
+    __module__ = "bigmvp"
+
+    def __init__(self, outcomes: list[Label], terms: list[Label], sample: Sample) -> None:
+        self.outcomes, self.terms = outcomes, terms
+        self.draws, self.ess, self.rhat = sample.draws, sample.ess, sample.rhat
+        self.coef: Floats = self.draws["coef"].mean(axis=(0, 1))
+        self.coef_sd: Floats = self.draws["coef"].std(axis=(0, 1), ddof=1)
+        self.corr: Floats = self.draws["corr"].mean(axis=(0, 1))
+        self.corr_sd: Floats = self.draws["corr"].std(axis=(0, 1), ddof=1)
+        self._sample = sample
+
+    def __repr__(self) -> str:
+        chains, draws, outcomes, terms = self.draws["coef"].shape
+        return (
+            f"<bigmvp.GibbsFit: {counted(outcomes, 'outcome')}, {counted(terms, 'term')}, "
+            f"{counted(chains, 'chain')} of {draws:,} draws>"
+        )
+
+    def coef_table(self, level: float = 0.95) -> "pd.DataFrame":
+        """One row per outcome and term: `outcome, term, mean, sd, lower, upper, ess, rhat`."""
+        from ._chain_tables import coef_table
+
+        return coef_table(self.outcomes, self.terms, self._sample, level)
+
+    def corr_table(self, level: float = 0.95) -> "pd.DataFrame":
+        """One row per pair, as in a `Fit`: `a, b, mean, sd, lower, upper, ess, rhat`."""
+        from ._chain_tables import corr_table
+
+        return corr_table(self.outcomes, self._sample, level)
+
+
+def gibbs(
+    Y: Any,
+    X: Any = None,
+    *,
+    coef_prior: Literal["normal"] | Normal = "normal",
+    corr_prior: Literal["uniform"] | JointPrior = "uniform",
+    standardize: bool = True,
+    sweeps: int | None = None,
+    burn_in: int | None = None,
+    chains: int = 4,
+    thin: int = 5,
+    threads: int | None = None,
+    seed: Seed = 0,
+) -> GibbsFit:
+    """Sample the full posterior of a multivariate probit regression by data augmentation.
+
+    It makes no approximation, and is meant for up to about 15 outcomes. `bigmvp.fit` with the same
+    data and priors approximates its marginals.
+
+    Args:
+        Y, X, standardize: as in `bigmvp.fit`.
+        coef_prior: "normal" for N(0, 5²) on every term, or a `priors.Normal`.
+        corr_prior: `priors.LKJ`, `HuangWand` or `InverseWishart`. "uniform" is `HuangWand(2)`,
+            under which each correlation is uniform.
+        sweeps: the length of each chain, burn-in included. The default starts at 2,000 and doubles
+            until the chains have mixed, up to 64,000.
+        burn_in: how many sweeps to discard. The default is a quarter.
+        chains: how many chains to run.
+        thin: one sweep in so many is kept.
+        threads: each runs whole chains. The results do not depend on it.
+        seed: anything that `numpy.random.default_rng` takes.
+
+    Warns:
+        FitWarning: if an ESS is under 400 or an R-hat over 1.02.
+    """
+    schedule, rng = Schedule(sweeps, burn_in, chains, thin), check_seed(seed)
+    thread_count = min(_runtime.thread_count(threads), chains)
+    normal, joint = _check_priors(coef_prior, corr_prior)
+    outcomes = check_outcomes(Y)
+    count = len(outcomes.labels)
+    if count > MOST_OUTCOMES:
+        raise InputError(
+            f"Y has {count:,} outcomes, and gibbs takes at most {MOST_OUTCOMES}. "
+            "Choose a few of its columns, or use bigmvp.fit."
+        )
+    powers = joint._joint(count)
+    data = with_covariates(outcomes, X, standardize)
+    sample = run_chains(
+        _Chains(data, normal, powers, schedule, rng, thread_count).advance,
+        count * (count + len(data.design.terms)),
+        schedule,
+        _GOAL,
+        "the full posterior",
+        "Give more sweeps, or a narrower coef_prior if some outcomes are rare.",
+    )
+    return GibbsFit(data.labels, data.design.terms, sample)
+
+
+def _check_priors(coef_prior: object, corr_prior: object) -> tuple[Normal, JointPrior]:
+    if isinstance(coef_prior, str) and coef_prior == "normal":
+        coef_prior = Normal()
+    if isinstance(corr_prior, str) and corr_prior == "uniform":
+        corr_prior = Uniform()
+    if not isinstance(coef_prior, Normal):
+        raise InputError(
+            f"coef_prior is {quote(coef_prior)}; gibbs takes 'normal' or a bigmvp.priors.Normal. "
+            "For a hierarchical fit's prior, give Normal(fit.hyper.coef_mean, fit.hyper.coef_cov) "
+            "with standardize=False."
+        )
+    if not isinstance(corr_prior, JointPrior):
+        raise InputError(
+            f"corr_prior is {quote(corr_prior)}; gibbs needs a prior on the whole matrix. Give "
+            "'uniform', or LKJ, HuangWand or InverseWishart from bigmvp.priors."
+        )
+    return coef_prior, corr_prior
+
+
+class _Chains:
+    """The state of every chain, along the first axis."""
+
+    def __init__(
+        self,
+        data: Data,
+        prior: Normal,
+        powers: JointPowers,
+        schedule: Schedule,
+        rng: np.random.Generator,
+        threads: int,
+    ) -> None:
+        regression = whiten(data.matrix, *prior._for_terms(data.design.terms))
+        design, chains = regression.design, schedule.chains
+        _runtime.check_memory(8 * chains * data.sign.size, f"{chains:,} chains", "Run fewer.")
+        self._kernel = _core.GibbsKernel(
+            _runtime.variant(),
+            data.sign,
+            design,
+            regression.mean,
+            regression.precision,
+            np.einsum("ai,bi->ab", design, design),
+            *powers,
+        )
+        self._to_user = data.design.to_user_scale() @ regression.basis
+        self._thin, self._threads = schedule.thin, threads
+        self._generators = [np.random.PCG64(seed) for seed in rng.integers(2**63, size=chains)]
+
+        # Each chain starts from no correlation and its own draw of the Laplace approximation.
+        margins = fit_margins(data.sign, regression, threads)
+        noise = rng.standard_normal((chains, *margins.coef.shape, 1))
+        self._coef = margins.coef + (np.linalg.cholesky(margins.cov) @ noise)[..., 0]
+        self._corr = np.tile(np.eye(len(data.sign)), (chains, 1, 1))
+        self._residual = np.zeros((chains, *data.sign.shape))
+
+    def advance(self, draws: int) -> dict[str, Floats]:
+        coef, corr = self._kernel.advance(
+            self._coef,
+            self._corr,
+            self._residual,
+            self._generators,
+            draws,
+            self._thin,
+            self._threads,
+        )
+        return {"coef": change_coef(self._to_user, coef), "corr": corr}

@@ -1,0 +1,58 @@
+"""The parameters of a fit's priors, and what is known of those that were learned."""
+
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
+
+from ._chains import Sample
+from ._types import Floats, Label
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Hyper:
+    """The priors that a fit used: N(η, Ω) on the coefficients and N(μ, ω²) on each atanh σ.
+
+    A learned value is a posterior mean. `draws`, `ess` and `rhat` have an entry for each that was
+    learned, under its name here.
+
+    Attributes:
+        coef_mean, coef_cov: η and Ω, on the scale of the covariates as given.
+        corr_mean, corr_sd: μ and ω. They are None under a prior of another family, and when
+            `pairs=None` left them unlearned.
+        draws: arrays of (chains, draws, ...), which is the layout that ArviZ reads.
+        ess, rhat: the bulk effective sample size and the split R-hat of every entry.
+    """
+
+    __module__ = "bigmvp"
+
+    _terms: list[Label]
+    coef_mean: Floats
+    coef_cov: Floats
+    corr_mean: float | None = None
+    corr_sd: float | None = None
+    draws: dict[str, Floats] = field(default_factory=dict)
+    ess: dict[str, Floats] = field(default_factory=dict)
+    rhat: dict[str, Floats] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        return f"<bigmvp.Hyper: learned {', '.join(self.draws) or 'nothing'}>"
+
+    def table(self, level: float = 0.95) -> "pd.DataFrame":
+        """One row per learned number: `name, a, b, mean, sd, lower, upper, ess, rhat`.
+
+        `a` and `b` are the terms that an entry of η or Ω belongs to.
+        """
+        from ._chain_tables import hyper_table
+
+        means = {name: getattr(self, name) for name in self.draws}
+        return hyper_table(self._terms, means, Sample(self.draws, self.ess, self.rhat), level)
+
+    def _with_sample(self, sample: Sample) -> "Hyper":
+        return replace(
+            self,
+            draws=self.draws | sample.draws,
+            ess=self.ess | sample.ess,
+            rhat=self.rhat | sample.rhat,
+        )

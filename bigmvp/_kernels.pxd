@@ -1,0 +1,100 @@
+# csrc/bigmvp.h, where each of these is described.
+
+from libc.stdint cimport int8_t, int64_t, uint8_t
+
+cdef extern from "bigmvp.h" nogil:
+    ctypedef struct mvp_regression:
+        int64_t sites, terms
+        const double *design
+        const double *mean
+        const double *precision
+        int max_steps
+
+    ctypedef struct mvp_margin:
+        double *coef
+        double *cov
+        double *limit
+        double *scale
+
+    ctypedef struct mvp_expansion:
+        double *at
+        double *gradient
+        double *information
+
+    ctypedef struct mvp_cells:
+        int64_t sites
+        const double *limit
+        const double *scale
+
+    ctypedef struct mvp_prior:
+        double power, center, precision, lowest, highest
+        int64_t knots
+        const double *knot_z
+        const double *knot_value
+        int64_t modes
+        const double *mode_z
+
+    ctypedef struct mvp_task:
+        mvp_cells cells
+        mvp_prior prior
+        int exact
+        int64_t quantiles
+        const double *probability
+        void *memos
+
+    ctypedef struct mvp_first_stage:
+        mvp_cells cells
+        int64_t terms
+        const double *design
+        const double *cov
+
+    ctypedef struct mvp_score_variance:
+        double information, inherited
+
+    ctypedef struct mvp_joint:
+        mvp_regression regression
+        const double *gram
+        int64_t outcomes
+        const int8_t *sign
+        double det_power, diagonal_power
+
+    ctypedef double (*mvp_next)(void *) noexcept nogil
+
+    ctypedef struct mvp_random:
+        mvp_next next
+        void *state
+
+    ctypedef struct mvp_chain:
+        double *coef
+        double *corr
+        double *residual
+        mvp_random random
+
+    ctypedef void (*mvp_special)(
+        int64_t, const double *, const double *, const double *, double *) noexcept nogil
+
+    ctypedef struct mvp_kernels:
+        const char *name
+        mvp_special bvn_cdf, bvn_logcdf
+        size_t (*probit_scratch)(const mvp_regression *) noexcept nogil
+        int (*probit)(const mvp_regression *, const int8_t *, mvp_margin, void *) noexcept nogil
+        void (*laplace_draw)(const mvp_regression *, const int8_t *, mvp_expansion, double, int,
+                             double *, void *) noexcept nogil
+        size_t memo_size
+        size_t (*pairs_scratch)(const mvp_task *) noexcept nogil
+        void (*pairs)(const mvp_task *, int64_t, const int64_t *, const int64_t *, const int64_t *,
+                      double *, uint8_t *, void *) noexcept nogil
+        void (*log_posterior)(const mvp_task *, int64_t, int64_t, int64_t, const double *,
+                              double *, void *) noexcept nogil
+        size_t (*two_stage_scratch)(const mvp_first_stage *) noexcept nogil
+        mvp_score_variance (*two_stage)(const mvp_first_stage *, int64_t, int64_t, double,
+                                        void *) noexcept nogil
+        size_t (*gibbs_scratch)(const mvp_joint *) noexcept nogil
+        void (*gibbs_sweep)(const mvp_joint *, mvp_chain, void *) noexcept nogil
+
+    enum:
+        MVP_BAND
+        MVP_QUANTILES
+
+    void mvp_init()
+    const mvp_kernels *mvp_variant(int)

@@ -1,0 +1,98 @@
+"""From the user's priors to those that the stages run under: hierarchical ones are learned."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from . import _z_prior
+from ._coef_hierarchy import learn_coef_prior
+from ._coef_priors import Normal, NormalInverseWishart
+from ._corr_hierarchy import learn_corr_prior
+from ._corr_priors import CorrPrior, FisherNormal, HierarchicalFisher, Uniform
+from ._curves import Curves
+from ._data import Data
+from ._errors import InputError, caution, counted, quote
+from ._hyper import Hyper
+from ._margins import Margins
+from ._regression import Regression, change_coef, change_cov, whiten
+from ._z_prior import ZPrior
+
+CoefPrior = Normal | NormalInverseWishart
+PairPrior = ZPrior | FisherNormal | HierarchicalFisher
+
+_LEAST_TO_POOL = 3  # outcomes
+_NEARLY_UNIFORM = 0.85  # as the sd of a normal prior on atanh σ
+
+
+def check_coef_prior(prior: object) -> CoefPrior:
+    if isinstance(prior, CoefPrior):
+        return prior
+    if isinstance(prior, str) and prior in ("hierarchical", "normal"):
+        return Normal() if prior == "normal" else NormalInverseWishart()
+    raise InputError(
+        f"coef_prior is {quote(prior)}; give 'hierarchical', 'normal', or a NormalInverseWishart "
+        "or Normal from bigmvp.priors."
+    )
+
+
+def check_corr_prior(prior: object, outcomes: int) -> PairPrior:
+    if isinstance(prior, str) and prior in ("hierarchical", "uniform"):
+        prior = Uniform() if prior == "uniform" else HierarchicalFisher()
+    if isinstance(prior, FisherNormal | HierarchicalFisher):
+        return prior
+    if isinstance(prior, CorrPrior):
+        return prior._in_z(outcomes)
+    if callable(prior) and not isinstance(prior, type):
+        return _z_prior.tabulate(prior)
+    raise InputError(
+        f"corr_prior is {quote(prior)}; give 'hierarchical', 'uniform', a prior such as "
+        "bigmvp.priors.LKJ(1), or a log-density function."
+    )
+
+
+def unpool_if_few(
+    data: Data, coef_prior: CoefPrior, corr_prior: PairPrior, wants_pairs: bool
+) -> tuple[CoefPrior, PairPrior]:
+    """Wide fixed priors in place of hierarchical ones, if there is nothing to pool."""
+    observed = int(data.sign.any(axis=1).sum())
+    if observed >= _LEAST_TO_POOL:
+        return coef_prior, corr_prior
+    used = []
+    if isinstance(coef_prior, NormalInverseWishart):
+        coef_prior = Normal(coef_prior.mean)
+        used.append("each coefficient has a normal prior with sd 5")
+    if isinstance(corr_prior, HierarchicalFisher):
+        corr_prior = FisherNormal(corr_prior.mean, _NEARLY_UNIFORM)
+        if wants_pairs and len(data.labels) > 1:
+            used.append(f"the correlation has the wide prior {corr_prior}")
+    if used:
+        caution(
+            f"With {counted(observed, 'observed outcome')} there is nothing to pool, so "
+            f"{' and '.join(used)}. To choose for yourself, give fixed priors such as "
+            "coef_prior='normal' and corr_prior='uniform'."
+        )
+    return coef_prior, corr_prior
+
+
+def settle_coef_prior(
+    data: Data, prior: CoefPrior, rng: np.random.Generator, threads: int
+) -> tuple[Regression, Hyper]:
+    if isinstance(prior, NormalInverseWishart):
+        return learn_coef_prior(data, prior, rng, threads)
+    mean, cov = prior._for_terms(data.design.terms)
+    change = data.design.to_user_scale()
+    hyper = Hyper(data.design.terms, change_coef(change, mean), change_cov(change, cov))
+    return whiten(data.matrix, mean, cov), hyper
+
+
+def settle_corr_prior(
+    margins: Margins, prior: PairPrior, hyper: Hyper, rng: np.random.Generator, threads: int | None
+) -> tuple[ZPrior, Hyper, Curves]:
+    """The prior, `hyper` with its parameters, and any curves that learning it left."""
+    if isinstance(prior, ZPrior):
+        return prior, hyper, Curves.none()
+    curves = Curves.none()
+    if isinstance(prior, HierarchicalFisher):
+        prior, hyper, curves = learn_corr_prior(margins, prior, hyper, rng, threads)
+    hyper = replace(hyper, corr_mean=float(prior.mean), corr_sd=float(prior.sd))
+    return prior._in_z(len(margins.coef)), hyper, curves

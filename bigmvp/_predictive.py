@@ -1,0 +1,60 @@
+"""Predictions at new sites, for one outcome or one pair at a time."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._margins import Margins
+from ._types import Floats
+from .special import bvn_cdf, bvn_logcdf
+
+_NUMBERS_AT_ONCE = 2**20
+_SIGNS = np.array([-1.0, 1.0])  # of an absence and a presence
+
+
+def _cells(
+    margins: Margins, matrix: Floats, outcomes: slice | list[int]
+) -> Iterator[tuple[slice, Floats, Floats]]:
+    """`limit` and `scale` of a presence, as (sites, outcomes), for a few sites at a time."""
+    coef, cov = margins.coef[outcomes], margins.cov[outcomes]
+    step = max(_NUMBERS_AT_ONCE // max(len(coef), cov[0].size), 1)
+    for start in range(0, len(matrix), step):
+        sites = slice(start, start + step)
+        x = matrix[sites] @ margins.regression.basis
+        squares = (x[:, :, None] * x[:, None, :]).reshape(len(x), -1)
+        scale = 1 / np.sqrt(1 + np.maximum(squares @ cov.reshape(len(cov), -1).T, 0))
+        yield sites, x @ coef.T * scale, scale
+
+
+def presence_chances(margins: Margins, matrix: Floats) -> Floats:
+    """Φ(x'b / sqrt(1 + x'Hx)): the chance of presence, averaged over the posterior."""
+    from scipy.special import ndtr
+
+    chance = np.empty((len(matrix), len(margins.coef)))
+    for sites, limit, _ in _cells(margins, matrix, slice(None)):
+        chance[sites] = ndtr(limit)
+    return chance
+
+
+def pair_chances(margins: Margins, matrix: Floats, pair: list[int], corr: float) -> Floats:
+    """(sites, 2, 2): the chances of the four patterns, averaged over the coefficients."""
+    chances = np.empty((len(matrix), 2, 2))
+    for sites, limit, scale in _cells(margins, matrix, pair):
+        a, b, rho = np.broadcast_arrays(
+            limit[:, 0, None, None] * _SIGNS[:, None],
+            limit[:, 1, None, None] * _SIGNS,
+            corr * scale.prod(axis=1)[:, None, None] * np.outer(_SIGNS, _SIGNS),
+        )
+        chance = bvn_cdf(a, b, rho)
+        tiny = chance < 1e-8  # these need relative accuracy, for the sake of their logarithms
+        chance[tiny] = np.exp(bvn_logcdf(a[tiny], b[tiny], rho[tiny]))
+        chances[sites] = chance
+    return chances
+
+
+def draw_patterns(chances: Floats, draws: int, rng: np.random.Generator) -> NDArray[np.int8]:
+    """(draws, sites, 2) outcomes, from the chances of the four patterns."""
+    bounds = chances.reshape(-1, 4).cumsum(axis=1)[:, :3]
+    pattern = (rng.random((draws, len(chances), 1)) >= bounds).sum(axis=2, dtype=np.int8)
+    return np.stack([pattern >> 1, pattern & 1], axis=2)

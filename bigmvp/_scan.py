@@ -1,0 +1,93 @@
+"""A density of one variable, from few evaluations of its logarithm."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ._types import Floats
+
+_DROP = 10.0  # a fall in log density past which the mass is ignored
+_MOST_KNOTS = 60
+_STEPS = np.linspace(0, 1, 64, endpoint=False)  # of the grid, from one knot to the next
+
+
+class Guess(NamedTuple):
+    """Where to start. A poor guess costs time and nothing else."""
+
+    middle: float
+    step: float
+
+
+class Scan:
+    """The density on a fine grid."""
+
+    def __init__(self, grid: Floats, level: Floats) -> None:
+        density = np.exp(level - level.max())
+        mass = (density[1:] + density[:-1]) * np.diff(grid) / 2
+        self.log_mass = float(level.max() + np.log(mass.sum()))
+        self._grid = grid
+        self._mass = mass / mass.sum()
+
+    def expect(self, function: Callable[[Floats], Floats] = np.asarray) -> float:
+        return float((self._mass * function((self._grid[1:] + self._grid[:-1]) / 2)).sum())
+
+    def quantile(self, probability: Floats) -> Floats:
+        return np.asarray(np.interp(probability, np.append(0, self._mass.cumsum()), self._grid))
+
+
+def scan(
+    log_density: Callable[[float], float], guess: Guess, ends: tuple[float, float], tolerance: float
+) -> Scan:
+    """Adds knots until they span the mass and the parabolas through them agree within `tolerance`.
+
+    The density must be smooth, and fall away from the modes that the knots find.
+    """
+    step = min(guess.step, (ends[1] - ends[0]) / 4)
+    middle = np.clip(guess.middle, ends[0] + 1.5 * step, ends[1] - 1.5 * step)
+    wanted = (middle + step * np.array([0.5, -0.5, 1.5, -1.5])).clip(*ends).tolist()
+    known: dict[float, float] = {}
+    while True:
+        known |= {x: log_density(x) for x in wanted}
+        knots, values = np.array(sorted(known.items())).T
+        grid, level, doubt = _interpolate(knots, values, tolerance)
+        wanted = _further_out(knots, values, ends) or _between(knots, level, doubt)
+        if not wanted or len(knots) >= _MOST_KNOTS:
+            return Scan(np.append(grid, knots[-1]), np.append(level, values[-1]))
+
+
+def _interpolate(knots: Floats, values: Floats, tolerance: float) -> tuple[Floats, Floats, Floats]:
+    """A row of the grid and of levels for each gap, and the gap's error over what it may be.
+
+    A gap lies under two parabolas, through the next knot on either side, and the level passes from
+    one to the other.
+    """
+    width = np.diff(knots)
+    bend = np.diff(np.diff(values) / width) / (width[1:] + width[:-1])
+    left, right = np.append(bend[0], bend) * width**2, np.append(bend, bend[-1]) * width**2
+    sag = np.outer(left, 1 - _STEPS) + np.outer(right, _STEPS)
+    level = values[:-1, None] + np.outer(np.diff(values), _STEPS) - sag * _STEPS * (1 - _STEPS)
+
+    disagreement = np.abs(np.diff(bend))
+    error = np.pad(disagreement, 1, mode="edge") * width**2 / 4
+    depth = level.max() - level.max(axis=1)
+    too_narrow = np.maximum(np.abs(left), np.abs(right)) / 32  # for the grid: under 8 steps an sd
+    doubt = np.maximum(error / (tolerance * (1 + depth**2)), too_narrow * (depth < _DROP))
+    return knots[:-1, None] + np.outer(width, _STEPS), level, doubt
+
+
+def _further_out(knots: Floats, values: Floats, ends: tuple[float, float]) -> list[float]:
+    live = values > values.max() - _DROP
+    return [
+        float(np.clip(knots[end] + 1.5 * (knots[end] - knots[inner]), *ends))
+        for end, inner in ((0, 1), (-1, -2))
+        if live[end] and knots[end] != ends[end]
+    ]
+
+
+def _between(knots: Floats, level: Floats, doubt: Floats) -> list[float]:
+    """The middle of the highest gap that is in doubt."""
+    if (doubt <= 1).all():
+        return []
+    gap = np.where(doubt > 1, level.max(axis=1), -np.inf).argmax()
+    return [float(knots[gap] + knots[gap + 1]) / 2]

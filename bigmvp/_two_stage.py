@@ -1,0 +1,36 @@
+"""The paper's corrected variance τ, which adds what stage 1 passes on to a correlation."""
+
+import numpy as np
+
+from . import _core, _runtime
+from ._margins import Margins
+from ._pairs import Pairs
+from ._types import Floats
+
+_NEARLY_ONE = 1 - 2**-53
+
+
+def widening(margins: Margins, pairs: Pairs, mean: Floats, sd: Floats, threads: int) -> Floats:
+    """The factor on each posterior sd: the paper's sqrt(τ / R⁻¹), if data outweigh the prior.
+
+    An error in the score moves the estimate by its variance times as much. Where a prior makes
+    that variance less than R⁻¹, less is passed on, and with no data nothing is.
+    """
+    information, inherited = _core.two_stage(
+        _runtime.variant(),
+        margins.limit,
+        margins.scale,
+        margins.regression.design,
+        margins.cov,
+        *pairs,
+        mean,
+        threads,
+    )
+    return np.sqrt(1 + inherited * sd**2 / np.maximum(information * sd**2, 1))
+
+
+def widen(quantiles: Floats, mean: Floats, ratio: Floats) -> Floats:
+    """Moves quantiles away from the mean in atanh σ, which keeps them inside (−1, 1)."""
+    centre = np.arctanh(mean)
+    widened = np.tanh(centre + ratio * (np.arctanh(quantiles) - centre))
+    return np.asarray(widened.clip(-_NEARLY_ONE, _NEARLY_ONE))

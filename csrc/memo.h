@@ -1,0 +1,51 @@
+/* The part of a pair's curve that does not depend on the prior, packed to be kept. */
+#ifndef MVP_MEMO_H
+#define MVP_MEMO_H
+
+#include "curve.h"
+
+enum { MEMO_NODES = 2 * EXACT_NODES, MEMO_PIECES = MEMO_NODES / FAST_NODES };
+
+typedef struct {
+    int nodes; /* in a piece, which tells the engine; 0 if nothing is kept */
+    int pieces, path;
+    double sd; /* of the posterior that it was made for */
+    span range[MEMO_PIECES];
+    truncation truncation[MEMO_PIECES];
+    double loglik[MEMO_NODES];
+    float doubt[MEMO_NODES];
+} memo;
+
+/* A curve that is unchanged, or too long, leaves the memo as it was. */
+static void memo_keep(memo *to, const curve *c, int path, double sd) {
+    int nodes = c->source.rule->count;
+    if (c->evaluated == 0 || c->count * nodes > MEMO_NODES) return;
+    to->nodes = nodes, to->pieces = c->count, to->path = path, to->sd = sd;
+    for (int i = 0; i < c->count; i++) {
+        const piece *p = &c->piece[i];
+        to->range[i] = p->range;
+        to->truncation[i] = p->truncation;
+        for (int k = 0; k < nodes; k++) {
+            to->loglik[i * nodes + k] = p->at.loglik[k];
+            to->doubt[i * nodes + k] = (float)p->doubt[k];
+        }
+    }
+}
+
+/* Fills a cleared curve. */
+static void memo_recall(const memo *from, curve *c) {
+    c->count = from->pieces;
+    for (int i = 0; i < c->count; i++) {
+        piece *p = &c->piece[i];
+        piece_place(p, from->range[i], c->source.rule);
+        p->truncation = from->truncation[i];
+        for (int k = 0; k < from->nodes; k++) {
+            p->at.loglik[k] = from->loglik[i * from->nodes + k];
+            p->doubt[k] = from->doubt[i * from->nodes + k];
+        }
+        piece_fit(p, c->source.rule, c->prior);
+    }
+    curve_find_peak(c);
+}
+
+#endif
