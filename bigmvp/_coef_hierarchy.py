@@ -13,6 +13,7 @@ from ._chains import Goal, run_chains
 from ._coef_priors import NormalInverseWishart
 from ._data import Data
 from ._design import Design
+from ._errors import InputError
 from ._hyper import Hyper
 from ._margins import MAX_NEWTON_STEPS, first_intercepts
 from ._regression import Regression, change_coef, change_cov, whiten_with_root
@@ -24,6 +25,8 @@ MOST_OUTCOMES = 2**14  # beyond it, a random subset stands for all
 # in root mean square, or at any one site. All are renewed now and then, or a slow drift would lag.
 _TYPICAL_SHIFT, _LARGEST_SHIFT = 0.1, 0.6
 _RENEW_EVERY = 25
+
+_CELLS_PER_THREAD = 100_000  # threads meet at every sweep, which costs dearly on a busy machine
 
 _GOAL = Goal(ess=100, rhat=1.05, first=200, most=3200)
 _SPARE_WORK = 5e9  # multiply-adds: a few seconds
@@ -75,6 +78,16 @@ def _precision(root: Floats) -> Floats:
     return np.asarray(inverse.swapaxes(-1, -2) @ inverse)
 
 
+def _check_scale(scale: Floats) -> None:
+    """Refuses a typical Λ_q in which Λ0 drowns what the outcomes add."""
+    spread = np.sqrt(np.diag(scale))
+    if np.linalg.eigvalsh(scale / spread / spread[:, None])[0] < 1e-12:
+        raise InputError(
+            "The hierarchical coef_prior's scale is too wide for covariates as large as these. "
+            "Use standardize=True, or a smaller scale in priors.NormalInverseWishart."
+        )
+
+
 class _Chains:
     """All the chains side by side, along the first axis, in the coordinates of `start`."""
 
@@ -96,13 +109,15 @@ class _Chains:
             "Run fewer chains.",
         )
         self.to_user = design.to_user_scale() @ start.basis
-        self._sign, self._design, self._rng, self._threads = sign, start.design, rng, threads
+        self._sign, self._design, self._rng = sign, start.design, rng
+        self._threads = min(threads, 1 + chains * outcomes * (sites + 200) // _CELLS_PER_THREAD)
         self._variant = _runtime.variant()
         longest_row = np.sqrt((start.design**2).sum(axis=0).max())
         self._reach = min(_TYPICAL_SHIFT * np.sqrt(sites), _LARGEST_SHIFT / longest_row)
 
         self._prior_mean = mean @ start.triangle
         self._prior_scale = change_cov(start.triangle.T, scale)
+        _check_scale(self._prior_scale + outcomes * sites * np.eye(terms))
         self._prior_share = prior.weight / (prior.weight + outcomes)
         self._weight, self._df = prior.weight + outcomes, df + outcomes
 

@@ -1,11 +1,11 @@
 # cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True, auto_pickle=False
+# cython: initializedcheck=False
 """Runs the C kernels over arrays, in parallel and without the GIL. See _core.pyi for shapes."""
 
 from cpython.exc cimport PyErr_CheckSignals
 from cython.parallel cimport prange, threadid
 from libc.stdint cimport int8_t, int64_t, uint8_t, uintptr_t
 from libc.string cimport memcpy
-from libc.time cimport CLOCKS_PER_SEC, clock, clock_t
 
 from ._kernels cimport *
 
@@ -25,6 +25,12 @@ cdef extern from *:
     """
     int OPENMP_VERSION
     int omp_get_max_threads()
+
+cdef extern from "<time.h>" nogil:
+    cdef struct timespec:
+        long tv_sec, tv_nsec
+    enum: TIME_UTC
+    int timespec_get(timespec *, int)
 
 mvp_init()
 
@@ -77,20 +83,26 @@ cdef mvp_cells cells_of(const double[:, ::1] limit, const double[:, ::1] scale) 
     return mvp_cells(limit.shape[1], &limit[0, 0], &scale[0, 0])
 
 
+cdef int64_t tenths_of_a_second() noexcept nogil:
+    cdef timespec now
+    timespec_get(&now, TIME_UTC)
+    return 10 * <int64_t>now.tv_sec + now.tv_nsec // 100_000_000
+
+
 cdef class Interruption:
     """Lets Ctrl-C stop a parallel loop: the calling thread runs signal handlers now and then."""
 
     cdef object error
     cdef bint raised
-    cdef clock_t last_look
+    cdef int64_t last_look
 
     def __cinit__(self):
-        self.last_look = clock()
+        self.last_look = tenths_of_a_second()
 
     cdef bint pending(self) noexcept nogil:
-        if threadid() == 0 and not self.raised and clock() - self.last_look > CLOCKS_PER_SEC // 10:
+        if threadid() == 0 and not self.raised and tenths_of_a_second() != self.last_look:
             self.run_handlers()
-            self.last_look = clock()
+            self.last_look = tenths_of_a_second()
         return self.raised
 
     cdef void run_handlers(self) noexcept with gil:

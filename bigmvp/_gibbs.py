@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 MOST_OUTCOMES = 50  # a sweep's cost grows with the fourth power
-_GOAL = Goal(ess=400, rhat=1.02, first=2_000, most=64_000)
+_GOAL = Goal(ess=400, rhat=1.02, first=1_000, most=32_000)
 
 
 class GibbsFit:
@@ -75,7 +75,7 @@ def gibbs(
     sweeps: int | None = None,
     burn_in: int | None = None,
     chains: int = 4,
-    thin: int = 5,
+    thin: int = 2,
     threads: int | None = None,
     seed: Seed = 0,
 ) -> GibbsFit:
@@ -89,8 +89,8 @@ def gibbs(
         coef_prior: "normal" for N(0, 5²) on every term, or a `priors.Normal`.
         corr_prior: `priors.LKJ`, `HuangWand` or `InverseWishart`. "uniform" is `HuangWand(2)`,
             under which each correlation is uniform.
-        sweeps: the length of each chain, burn-in included. The default starts at 2,000 and doubles
-            until the chains have mixed, up to 64,000.
+        sweeps: the length of each chain, burn-in included. The default starts at 1,000 and doubles
+            until the chains have mixed, up to 32,000.
         burn_in: how many sweeps to discard. The default is a quarter.
         chains: how many chains to run.
         thin: one sweep in so many is kept.

@@ -1,13 +1,13 @@
-/* One sweep of data augmentation over the whole model. For each outcome it draws the latent values,
- * the coefficients, and a scale for both; then it draws the correlations. */
+/* One sweep of data augmentation over the whole model. Each outcome takes a collapsed step, and
+ * draws its latent values, its coefficients and a scale for both. Then come the correlations.
+ * Those draws are never refused, so they keep moving an outcome whose collapsed step mostly is. */
 #ifndef MVP_GIBBS_H
 #define MVP_GIBBS_H
 
-#include "arena.h"
-#include "cholesky.h"
-#include "gibbs_corr.h"
+#include "gibbs_collapsed.h"
 
 typedef struct {
+    collapsed_work collapsed;
     corr_work corr;
     double *root;           /* a Cholesky factor, for the outcomes or the terms */
     double *expected;       /* per site: one outcome's residual, as the others predict it */
@@ -17,7 +17,7 @@ typedef struct {
 
 static gibbs_work gibbs_layout(const mvp_joint *model, arena *from) {
     int64_t n = model->regression.sites, p = model->regression.terms, q = model->outcomes;
-    gibbs_work work = {.corr.model = model};
+    gibbs_work work = {.collapsed = collapsed_layout(model, from), .corr.model = model};
     work.corr.inverse = take(from, q * q, sizeof(double));
     work.corr.scatter = take(from, q * q, sizeof(double));
     work.corr.u = take(from, q, sizeof(double));
@@ -39,7 +39,7 @@ static size_t gibbs_scratch(const mvp_joint *model) {
 /* One outcome's part of the chain. */
 typedef struct {
     const mvp_regression *model;
-    const int8_t *sign;
+    const double *sign;
     double *coef, *residual;
     double precision; /* of its residual, given the others' */
     mvp_random random;
@@ -62,7 +62,7 @@ static void draw_latent(const outcome_state *own, const gibbs_work *work) {
             sign * (latent[i] + work->expected[i]) * per_sd + (1 - sign * sign) * UNTRUNCATED;
     }
     draw_truncated(own->random, below, n);
-    for (int64_t i = 0; i < n; i++) latent[i] += (own->sign[i] > 0 ? -sd : sd) * below[i];
+    for (int64_t i = 0; i < n; i++) latent[i] += copysign(sd, -own->sign[i]) * below[i];
 }
 
 /* A normal linear regression, given the latent values. */
@@ -72,12 +72,11 @@ static void draw_coef(const outcome_state *own, const double *gram, const gibbs_
     for (int64_t a = 0; a < p; a++) {
         own->coef[a] =
             own->precision * dot(model->design + a * n, work->latent, n) + work->anchor[a];
-        work->noise[a] = UNTRUNCATED;
     }
     for (int64_t a = 0; a < p * p; a++)
         work->root[a] = own->precision * gram[a] + model->precision[a];
     cholesky(work->root, p);
-    draw_truncated(own->random, work->noise, p);
+    draw_normal(own->random, work->noise, p);
     solve_lower(work->root, p, own->coef);
     add_scaled(own->coef, 1, work->noise, p);
     solve_upper(work->root, p, own->coef);
@@ -125,14 +124,18 @@ static void gibbs_sweep(const mvp_joint *model, mvp_chain chain, void *scratch) 
     cholesky_invert(work.root, q, work.corr.inverse);
 
     for (int64_t j = 0; j < q; j++) {
+        draw_collapsed(&work.collapsed, chain, work.corr.inverse, j);
         const double *row = work.corr.inverse + j * q;
         memset(work.expected, 0, (size_t)n * sizeof *work.expected);
         for (int64_t k = 0; k < q; k++)
             if (k != j) add_scaled(work.expected, -row[k] / row[j], chain.residual + k * n, n);
 
-        outcome_state own = {
-            regression, model->sign + j * n, chain.coef + j * p, chain.residual + j * n,
-            row[j],     chain.random};
+        outcome_state own = {regression,
+                             work.collapsed.newton.sign,
+                             chain.coef + j * p,
+                             chain.residual + j * n,
+                             row[j],
+                             chain.random};
         draw_latent(&own, &work);
         draw_coef(&own, model->gram, &work);
         draw_scale(&own, &work);

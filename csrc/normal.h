@@ -67,16 +67,4 @@ INLINE normal_log normal_logcdf(vdouble x) {
                         pick(left, splat(1), density) / pick(left, ratio, upper)};
 }
 
-/* The x <= 0 at which log Phi(x) = `level`, to about 1e-10: formula 26.2.23 of Abramowitz and
- * Stegun, then one step of Halley's method. */
-INLINE vdouble normal_log_quantile(vdouble level) {
-    vdouble w = vsqrt(-2 * level);
-    vdouble x = (2.515517 + w * (0.802853 + w * 0.010328)) /
-                    (1 + w * (1.432788 + w * (0.189269 + w * 0.001308))) -
-                w;
-    normal_log at = normal_logcdf(x);
-    vdouble miss = at.value - level;
-    return x - miss / (at.slope + 0.5 * miss * (x + at.slope));
-}
-
 #endif

@@ -82,8 +82,15 @@ INLINE double prior_pull(const mvp_regression *model, const double *coef, int64_
     return pull;
 }
 
-/* The log posterior at `coef`. Leaves its derivatives' ingredients in score and weight. */
-static double probit_evaluate(const mvp_regression *model, const double *coef, probit_work *work) {
+static double normal_log_prior(const mvp_regression *model, const double *coef) {
+    double value = 0;
+    for (int64_t a = 0; a < model->terms; a++)
+        value -= 0.5 * prior_pull(model, coef, a) * (coef[a] - model->mean[a]);
+    return value;
+}
+
+/* Leaves its derivatives' ingredients in score and weight. */
+static double probit_loglik(const mvp_regression *model, const double *coef, probit_work *work) {
     vdouble sum = {0};
     for (int64_t i = 0; i < work->padded; i += LANES) {
         vdouble t = linear_predictor(work, model->terms, coef, i);
@@ -95,10 +102,12 @@ static double probit_evaluate(const mvp_regression *model, const double *coef, p
         store(work->score + i, cell.slope);
         store(work->weight + i, weight);
     }
-    double value = total(sum);
-    for (int64_t a = 0; a < model->terms; a++)
-        value -= 0.5 * prior_pull(model, coef, a) * (coef[a] - model->mean[a]);
-    return value;
+    return total(sum);
+}
+
+/* The log posterior. */
+static double probit_evaluate(const mvp_regression *model, const double *coef, probit_work *work) {
+    return probit_loglik(model, coef, work) + normal_log_prior(model, coef);
 }
 
 /* The log-likelihood's derivatives at the point last evaluated. */

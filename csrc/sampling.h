@@ -10,27 +10,54 @@
 /* In (0, 1). */
 INLINE double uniform(mvp_random random) { return greater(random.next(random.state), 0x1p-54); }
 
-/* The `share` quantile of a standard normal that is cut off above `limit`. */
-INLINE vdouble truncated_quantile(vdouble share, vdouble limit) {
-    vdouble ratio = mills(vabs(limit)), tail = normal_pdf(limit) * ratio;
-    vdouble above = 1 - share + share * tail; /* 1 - Phi(result), for limit > 0 */
-    vmask left = limit < 0, positive = ~left & (above < 0.5);
-    vdouble factor = pick(positive, above, share * pick(left, NORMAL_PEAK * ratio, 1 - tail));
-    vdouble x = normal_log_quantile(vlog(factor) - keep(left, 0.5 * limit * limit));
-    return vmin(pick(positive, -x, x), limit);
+/* The x <= 0 at which log Phi(x) = `level`, to 5e-4: formula 26.2.23 of Abramowitz and Stegun. */
+INLINE vdouble rough_log_quantile(vdouble level) {
+    vdouble w = vsqrt(-2 * level);
+    return (2.515517 + w * (0.802853 + w * 0.010328)) /
+               (1 + w * (1.432788 + w * (0.189269 + w * 0.001308))) -
+           w;
 }
 
-/* Replaces each limit by a standard normal draw below it. */
-static void draw_truncated(mvp_random random, double *limit, int64_t count) {
-    enum { BATCH = 64 };
-    for (; count > 0; count -= BATCH, limit += BATCH) {
-        double share[BATCH];
-        for (int i = 0; i < BATCH; i++) share[i] = i < count ? uniform(random) : 0.5;
-        for (int i = 0; i < BATCH && i < count; i += LANES)
-            store_some(limit + i,
-                       truncated_quantile(load(share + i), load_some(limit + i, count - i)),
-                       count - i);
+/* One step of Halley's method takes that to about 1e-10. */
+INLINE vdouble refine_log_quantile(vdouble x, vdouble level) {
+    normal_log at = normal_logcdf(x);
+    vdouble miss = at.value - level;
+    return x - miss / (at.slope + 0.5 * miss * (x + at.slope));
+}
+
+/* Replaces each limit by a standard normal draw below it, through the quantile function. Short
+ * loops, one per step, let the processor overlap the vectors. */
+static void draw_truncated(mvp_random random, double *limits, int64_t count) {
+    enum { BATCH = 8 }; /* vectors */
+    for (; count > 0; count -= BATCH * LANES, limits += BATCH * LANES) {
+        int used = count < BATCH * LANES ? (int)count : BATCH * LANES,
+            vectors = (used + LANES - 1) / LANES;
+        double shares[BATCH * LANES];
+        vdouble limit[BATCH], level[BATCH], x[BATCH];
+        vmask positive[BATCH]; /* there the draw comes from the upper tail, for its accuracy */
+        for (int i = 0; i < vectors * LANES; i++) shares[i] = i < used ? uniform(random) : 0.5;
+        for (int i = 0; i < vectors; i++) {
+            limit[i] = load_some(limits + i * LANES, used - i * LANES);
+            vdouble share = load(shares + i * LANES), ratio = mills(vabs(limit[i]));
+            vdouble tail = normal_pdf(limit[i]) * ratio, above = 1 - share + share * tail;
+            positive[i] = (limit[i] >= 0) & (above < 0.5);
+            level[i] =
+                pick(positive[i], above, share * pick(limit[i] < 0, NORMAL_PEAK * ratio, 1 - tail));
+        }
+        for (int i = 0; i < vectors; i++)
+            level[i] = vlog(level[i]) - keep(limit[i] < 0, 0.5 * limit[i] * limit[i]);
+        for (int i = 0; i < vectors; i++) x[i] = rough_log_quantile(level[i]);
+        for (int i = 0; i < vectors; i++) {
+            x[i] = refine_log_quantile(x[i], level[i]);
+            store_some(limits + i * LANES, vmin(pick(positive[i], -x[i], x[i]), limit[i]),
+                       used - i * LANES);
+        }
     }
+}
+
+static void draw_normal(mvp_random random, double *to, int64_t count) {
+    for (int64_t i = 0; i < count; i++) to[i] = UNTRUNCATED;
+    draw_truncated(random, to, count);
 }
 
 /* One step of Neal's slice sampler from 0, within (low, high). `change` gives the log density less

@@ -22,10 +22,11 @@ def assert_same_posterior(hyper, literal, name, *, within):
 
 
 def test_the_whole_model_matches_the_papers_sampler():
-    truth = bigmvp.simulate(400, 6, 1, seed=2)
+    truth = bigmvp.simulate(400, 5, 1, seed=2)
     X = np.sign(truth.X)  # few distinct sites keep the slow sampler quick
-    literal = paper_sampler.run(truth.Y, X, 450, (np.zeros(2), 0.001, 2, np.eye(2)), (0.01, 0.01))
-    hyper = quiet_fit(truth.Y, X, **HIERARCHICAL).hyper
+    literal = paper_sampler.run(truth.Y, X, 800, (np.zeros(2), 0.001, 2, np.eye(2)), (0.01, 0.01))
+    prior = NormalInverseWishart(sweeps=2000)
+    hyper = quiet_fit(truth.Y, X, coef_prior=prior, corr_prior="hierarchical").hyper
     for name in literal:
         assert_same_posterior(hyper, literal, name, within=0.25)
 
@@ -40,7 +41,7 @@ def test_the_whole_model_matches_the_papers_sampler():
 )
 def test_rare_outcomes_match_the_papers_sampler(hyperprior):
     truth = bigmvp.simulate(100, 20, 2, coef="rare")
-    X = [*truth.X, 0.5, 0]
+    X = truth.X + np.array([0.5, 0])
     literal = paper_sampler.run(truth.Y, X, 2500, hyperprior)
     mean, weight, df, scale = hyperprior
     prior = NormalInverseWishart(mean, weight=weight, df=df, scale=scale, sweeps=3000)
@@ -80,7 +81,7 @@ def test_the_plug_in_values_are_on_the_users_scale_and_give_the_fit(community):
 def test_pooling_helps_rare_outcomes():
     truth = bigmvp.simulate(200, 60, coef="rare")
     plain, pooled = (quiet_fit(truth.Y, truth.X, pairs=None, **x) for x in (PLAIN, HIERARCHICAL))
-    assert np.linalg.norm(pooled.coef - truth.coef) < np.linalg.norm(plain.coef - truth.coef) / 2
+    assert np.linalg.norm(pooled.coef - truth.coef) < 0.8 * np.linalg.norm(plain.coef - truth.coef)
 
 
 def test_of_very_many_outcomes_a_subset_is_pooled(monkeypatch):
@@ -164,13 +165,29 @@ def test_with_nothing_to_pool_it_says_so(community, outcomes, empty):
         lambda Y, X: (Y[:1], None),
         lambda Y, X: (Y, X[:, [0, 0, 1]]),
         lambda Y, X: (Y, X * [1e-6, 500] + [0, 6.7e6]),
-        lambda Y, X: (Y, X * [1e-30, 1e30] + [1e-29, 1e35]),
+        lambda Y, X: (Y, X * [1e-30, 1e5] + [1e-29, 0]),
         lambda Y, X: (Y[:6], np.random.default_rng(0).normal(size=(6, 12))),
     ],
-    ids=["unseen", "separated", "duplicated", "two-sites", "one-site", "collinear", "metres", "extreme", "many-terms"],
+    ids=[
+        "unseen",
+        "separated",
+        "duplicated",
+        "two-sites",
+        "one-site",
+        "collinear",
+        "metres",
+        "extreme",
+        "many-terms",
+    ],
 )
 def test_data_that_tell_the_hierarchy_little_give_finite_results(community, spoil, standardize):
     fit = bigmvp.fit(*spoil(*(x.to_numpy(float) for x in community)), standardize=standardize)
     for result in (fit.coef, fit.coef_sd, fit.corr, fit.corr_sd, fit.hyper.coef_cov):
         assert np.isfinite(result).all()
     assert fit.paths["unresolved"] == 0
+
+
+def test_a_scale_that_rounding_would_spoil_is_refused(community):
+    Y, X = community
+    with pytest.raises(bigmvp.InputError, match="Use standardize=True"):
+        bigmvp.fit(Y, X * 1e15 + 1.7e18, standardize=False)

@@ -21,7 +21,7 @@ def test_the_ess_of_an_autoregression(memory):
 @pytest.mark.parametrize(
     "spoil",
     [
-        lambda x: [*x, [0], [1]],
+        lambda x: x + np.array([[0], [1]]),
         lambda x: x * [[1], [3]],
         lambda x: (x + np.linspace(0, 2, 1000))[:1],
     ],

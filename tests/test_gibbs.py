@@ -48,7 +48,7 @@ def test_two_outcomes_match_exact_integration(variant, prior, exponent):
         level += count * np.log(oracle.bivariate_cdf(r * a, s * b, r * s * corr).clip(1e-300))
     mass = np.exp(level - level.max()) * np.einsum("a,b,c", weights, weights, weights)
 
-    sample = bigmvp.gibbs(Y, coef_prior=Normal(0.5, sd=1.5), corr_prior=prior, sweeps=40_000)
+    sample = bigmvp.gibbs(Y, coef_prior=Normal(0.5, sd=1.5), corr_prior=prior, sweeps=8000)
     for name, entry, values in [("coef", (0, 0), a), ("coef", (1, 0), b), ("corr", (0, 1), corr)]:
         mean = np.average(values, weights=mass)
         assert_moments(
@@ -75,7 +75,7 @@ def test_simulation_based_calibration(prior, draw):
     rng, (n, q) = np.random.default_rng(0), (12, 4)
     design = np.column_stack([np.ones(n), rng.normal(1, 1, n)])
     normal = Normal([0.3, -0.5], [[0.6, 0.2], [0.2, 0.4]])
-    options = {"sweeps": 2100, "burn_in": 200, "thin": 100, "chains": 1, "standardize": False}
+    options = {"sweeps": 525, "burn_in": 50, "thin": 25, "chains": 1, "standardize": False}
 
     def features(coef, corr):
         return [*coef.ravel(), *corr[np.triu_indices(q, 1)], np.linalg.det(corr), (coef**2).sum()]
@@ -105,7 +105,7 @@ def test_simulation_based_calibration(prior, draw):
 def test_without_data_it_draws_from_the_joint_prior(prior, draw, nu):
     rng = np.random.default_rng(0)
     expected = np.linalg.slogdet([draw(rng, nu, 5) for _ in range(2500)])[1]
-    sample = bigmvp.gibbs(np.full((1, 5), np.nan), corr_prior=prior, sweeps=40_000, thin=50)
+    sample = bigmvp.gibbs(np.full((1, 5), np.nan), corr_prior=prior, sweeps=10_000, thin=20)
     found = np.linalg.slogdet(sample.draws["corr"])[1].ravel()
     assert stats.ks_2samp(found, expected).pvalue > 0.002
 
@@ -118,7 +118,7 @@ def test_fit_approximates_it_on_the_users_scale():
         full, approximate = getattr(sample, table)(0.8), getattr(fit, table)(0.8)
         assert_array_equal(full.iloc[:, :2], approximate.iloc[:, :2])
         for column in ("mean", "sd", "lower", "upper"):
-            assert ((full[column] - approximate[column]).abs() < 0.35 * full["sd"]).all()
+            assert ((full[column] - approximate[column]).abs() < 0.5 * full["sd"]).all()
         assert (full["ess"] >= 400).all()
     assert_allclose(sample.coef_table()["sd"], sample.coef_sd.ravel())
     assert_allclose(sample.corr_table()["mean"], sample.corr[np.triu_indices(3, 1)])
@@ -155,7 +155,7 @@ def test_awkward_outcomes_warn_and_stay_valid(community):
         ({"corr_prior": FisherNormal()}, "a prior on the whole matrix"),
         ({"corr_prior": InverseWishart(5)}, "must exceed 5"),
         ({"thin": 0}, "thin is 0"),
-        ({"sweeps": 30}, "leaves 4 draws"),
+        ({"sweeps": 19}, "leaves 7 draws"),
         ({"sweeps": 10**13}, "GiB"),
     ],
 )

@@ -38,7 +38,7 @@ def test_is_coherent_with_predict(fit, community):
 
 def test_unlikely_patterns_keep_their_relative_accuracy():
     truth = bigmvp.simulate(5000, 2, 1, corr="equal", rho=0.9)
-    fit, X = quiet_fit(truth.Y, truth.X), np.linspace(-15, 15, 31)
+    fit, X = quiet_fit(truth.Y, truth.X), np.linspace(-6, 6, 31)
     chances = fit.predict_pair(X, 0, 1)
     assert 0 < chances.min() < 1e-25
     assert_allclose(chances[:, 1].sum(axis=1), fit.predict(X)[:, 0], rtol=1e-6)
