@@ -1,0 +1,52 @@
+"""Repeats the study of the bigMVP paper, and prints its tables beside the paper's figures."""
+
+import argparse
+import multiprocessing
+import os
+import warnings
+from functools import partial
+from pathlib import Path
+
+from study import tables
+
+import bigmvp
+
+SIMULATIONS = {
+    "errors": tables.errors,
+    "coverage": tables.coverage,
+    "mcmc": tables.mcmc,
+    "ratios": tables.ratios,
+}
+PARTS = [*SIMULATIONS, "prediction"]
+
+
+def silence_cautions() -> None:
+    """The designs hold outcomes that are never seen, and the sampler's runs are short."""
+    warnings.simplefilter("ignore", bigmvp.FitWarning)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
+    parser.add_argument("--repeats", type=int, help="data sets in a cell (default: by table)")
+    options = parser.parse_args()
+    if options.repeats is not None and options.repeats < 1:
+        parser.error("--repeats must be at least 1")
+    repeats = {"repeats": options.repeats} if options.repeats else {}
+
+    silence_cautions()
+    os.environ["OMP_NUM_THREADS"] = "1"  # for the workers' BLAS
+    with multiprocessing.get_context("spawn").Pool(initializer=silence_cautions) as pool:
+        for part in options.only:
+            if part in SIMULATIONS:
+                found = SIMULATIONS[part](partial(pool.starmap, chunksize=1), **repeats)
+            elif "BIGMVP_DATA" in os.environ:
+                found = tables.prediction(Path(os.environ["BIGMVP_DATA"]))
+            else:
+                found = ["No predictions: set BIGMVP_DATA to the folder of real data sets."]
+            for table in found:
+                print(table, flush=True)
+
+
+if __name__ == "__main__":
+    main()
