@@ -1,7 +1,10 @@
 """Each kernel on one thread, in every variant that this machine has."""
 
+from functools import partial
+
 import numpy as np
 import pytest
+from study.trials import PLAIN
 
 import bigmvp
 from bigmvp.special import bvn_cdf, bvn_logcdf
@@ -10,6 +13,7 @@ pytestmark = [
     pytest.mark.filterwarnings("ignore::bigmvp.FitWarning"),
     pytest.mark.usefixtures("variant"),
 ]
+plain_fit = partial(bigmvp.fit, **PLAIN, threads=1)
 
 
 @pytest.mark.benchmark(group="bivariate CDF, 100,000 points")
@@ -23,7 +27,7 @@ def test_bivariate_cdf(benchmark, function):
 @pytest.mark.benchmark(group="probit, 500 sites x 200 outcomes")
 def test_probit(benchmark):
     truth = bigmvp.simulate(500, 200)
-    assert np.isfinite(benchmark(bigmvp.fit, truth.Y, truth.X, pairs=None, threads=1).coef).all()
+    assert np.isfinite(benchmark(plain_fit, truth.Y, truth.X, pairs=None).coef).all()
 
 
 @pytest.mark.benchmark(group="fast engine, 500 sites x 100 outcomes")
@@ -31,18 +35,24 @@ def test_probit(benchmark):
 def test_fast_engine(benchmark, rho, path):
     """Weak correlations time the series alone, and strong ones its fallback."""
     truth = bigmvp.simulate(500, 100, 0, corr="equal", rho=rho)
-    paths = benchmark(bigmvp.fit, truth.Y, threads=1).paths
+    paths = benchmark(plain_fit, truth.Y).paths
     assert max(paths, key=paths.get) == path
 
 
 @pytest.mark.benchmark(group="exact engine, 500 sites x 10 outcomes")
 def test_exact_engine(benchmark):
     truth = bigmvp.simulate(500, 10)
-    assert benchmark(bigmvp.fit, truth.Y, truth.X, engine="exact", threads=1).paths["genz"] == 45
+    assert benchmark(plain_fit, truth.Y, truth.X, engine="exact").paths["genz"] == 45
 
 
 @pytest.mark.benchmark(group="quadrature and quantiles, 16 sites x 200 outcomes")
 def test_quadrature(benchmark):
     """With so few sites, nearly all the time is the fixed cost of a pair."""
-    fit = bigmvp.fit(bigmvp.simulate(16, 200, 0).Y, threads=1)
+    fit = plain_fit(bigmvp.simulate(16, 200, 0).Y)
     assert len(benchmark(fit.corr_table)) == 19_900
+
+
+@pytest.mark.benchmark(group="Gibbs sampler, 500 sites x 5 outcomes, 200 sweeps")
+def test_gibbs(benchmark):
+    truth = bigmvp.simulate(500, 5)
+    assert np.isfinite(benchmark(bigmvp.gibbs, truth.Y, truth.X, sweeps=200, chains=1).corr).all()

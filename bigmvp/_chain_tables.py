@@ -5,7 +5,8 @@ import pandas as pd
 
 from ._chains import Sample
 from ._errors import check_between
-from ._tables import objects
+from ._pairs import all_pairs
+from ._tables import joint_notes, objects
 from ._types import Floats, Label
 
 
@@ -39,14 +40,17 @@ def _upper(table: pd.DataFrame, side: int, offset: int) -> pd.DataFrame:
 
 
 def coef_table(
-    outcomes: list[Label], terms: list[Label], sample: Sample, level: float
+    outcomes: list[Label], terms: list[Label], notes: list[str], sample: Sample, level: float
 ) -> pd.DataFrame:
-    return _crossed(_summaries(sample, "coef", level), outcome=outcomes, term=terms)
+    table = _crossed(_summaries(sample, "coef", level), outcome=outcomes, term=terms)
+    return table.assign(note=objects(notes).repeat(len(terms)))
 
 
-def corr_table(outcomes: list[Label], sample: Sample, level: float) -> pd.DataFrame:
+def corr_table(
+    outcomes: list[Label], notes: list[str], sample: Sample, level: float
+) -> pd.DataFrame:
     table = _crossed(_summaries(sample, "corr", level), a=outcomes, b=outcomes)
-    return _upper(table, len(outcomes), 1)
+    return _upper(table, len(outcomes), 1).assign(note=joint_notes(notes, all_pairs(len(outcomes))))
 
 
 def hyper_table(

@@ -12,25 +12,20 @@ from ._runtime import check_memory
 from ._types import Floats
 
 _LEAST_DRAWS = 8  # kept from each chain: the diagnostics need a few in each half
+_BYTES_PER_NUMBER = 40  # of the draws, with the copies that the diagnostics make
+_MOST_BYTES_UNASKED = 2**31
 
 
-@dataclass(frozen=True)
 class Schedule:
     """The user's choices. None leaves one to `run_chains`."""
 
-    sweeps: int | None
-    burn_in: int | None
-    chains: int
-    thin: int = 1
-
-    def __post_init__(self) -> None:
-        check_count("chains", self.chains, 1)
-        check_count("thin", self.thin, 1)
-        if self.burn_in is not None:
-            check_count("burn_in", self.burn_in, 0)
-        if self.sweeps is not None:
-            sweeps = check_count("sweeps", self.sweeps, 1)
-            if (kept := max(sweeps // self.thin - self.discarded(sweeps), 0)) < _LEAST_DRAWS:
+    def __init__(self, sweeps: int | None, burn_in: int | None, chains: int, thin: int = 1) -> None:
+        self.sweeps = None if sweeps is None else check_count("sweeps", sweeps, 1)
+        self.burn_in = None if burn_in is None else check_count("burn_in", burn_in, 0)
+        self.chains, self.thin = check_count("chains", chains, 1), check_count("thin", thin, 1)
+        if self.sweeps:
+            kept = max(self.sweeps // self.thin - self.discarded(self.sweeps), 0)
+            if kept < _LEAST_DRAWS:
                 raise InputError(
                     f"sweeps is {sweeps}, which leaves {kept} draws after the burn-in. "
                     f"Give more, so that at least {_LEAST_DRAWS} are left."
@@ -63,45 +58,53 @@ class Sample:
         found = {name: ess_and_rhat(values) for name, values in draws.items()}
         return cls(draws, *({name: both[i] for name, both in found.items()} for i in (0, 1)))
 
-    def worst(self) -> tuple[float, float]:
-        """The least ESS and the greatest R-hat."""
-        ess = min(np.fmin.reduce(x, axis=None, initial=np.inf) for x in self.ess.values())
-        return ess, max(np.fmax.reduce(x, axis=None, initial=1) for x in self.rhat.values())
+    @property
+    def length(self) -> int:
+        return int(next(iter(self.draws.values())).shape[1])
+
+    @property
+    def least_ess(self) -> float:
+        return min(float(np.nanmin(x, initial=np.inf)) for x in self.ess.values())
+
+    @property
+    def greatest_rhat(self) -> float:
+        return max(float(np.nanmax(x, initial=1)) for x in self.rhat.values())
+
+    def meets(self, goal: Goal) -> bool:
+        return self.least_ess >= goal.ess and self.greatest_rhat <= goal.rhat
 
 
 def run_chains(
-    advance: Callable[[int], dict[str, Floats]],
-    draw_size: int,
-    schedule: Schedule,
-    goal: Goal,
-    what: str,
-    remedy: str,
+    advance: Callable[[int], dict[str, Floats]], draw_size: int, schedule: Schedule, goal: Goal
 ) -> Sample:
-    """The draws after the burn-in. Warns if the chains of `what` fall short of the goal.
+    """The draws after the burn-in.
 
     `advance(count)` continues every chain by so many draws, each of `draw_size` numbers.
     """
     least = max(goal.first, 2 * (schedule.burn_in or 0), 4 * _LEAST_DRAWS * schedule.thin)
     sweeps = schedule.sweeps or least
+    sweep_bytes = _BYTES_PER_NUMBER * schedule.chains * draw_size / schedule.thin
     check_memory(
-        40 * schedule.chains * (sweeps // schedule.thin) * draw_size,
+        sweeps * sweep_bytes,
         f"{schedule.chains:,} chains of {sweeps:,} sweeps",
-        "Run fewer chains or sweeps, or use fewer covariates.",
+        "Run fewer chains or sweeps, or use fewer covariates or a fixed coef_prior.",
     )
+    most = schedule.sweeps or min(goal.most, _MOST_BYTES_UNASKED / sweep_bytes)
     draws = advance(sweeps // schedule.thin)
     while True:
         sample = Sample.of({name: x[:, schedule.discarded(sweeps) :] for name, x in draws.items()})
-        ess, rhat = sample.worst()
-        if ess >= goal.ess and rhat <= goal.rhat:
-            return sample
-        hopeless = ess * goal.most / sweeps < goal.ess / 4
-        if schedule.sweeps or 2 * sweeps > goal.most or hopeless:
-            caution(
-                f"The chains for {what} mixed poorly in {sweeps:,} sweeps: the least ESS is "
-                f"{ess:.0f} and the greatest R-hat {rhat:.3f}, where {goal.ess:g} and "
-                f"{goal.rhat:g} are wanted. {remedy}"
-            )
+        hopeless = sample.least_ess * most / sweeps < goal.ess / 4
+        if sample.meets(goal) or 2 * sweeps > most or hopeless:
             return sample
         more = advance(sweeps // schedule.thin)
         draws = {name: np.concatenate([x, more[name]], axis=1) for name, x in draws.items()}
         sweeps *= 2
+
+
+def warn_of_mixing(sample: Sample, goal: Goal, what: str, remedy: str) -> None:
+    if not sample.meets(goal):
+        caution(
+            f"The chains for {what} mixed poorly. With {sample.length:,} draws each, the least ESS "
+            f"is {int(sample.least_ess)} and the greatest R-hat {sample.greatest_rhat:.3f}, where "
+            f"{goal.ess:g} and {goal.rhat:g} are wanted. {remedy}"
+        )

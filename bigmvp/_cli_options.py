@@ -41,7 +41,7 @@ def add_fit_options(parser: argparse.ArgumentParser) -> None:
     add("--sweeps", type=int, metavar="N", help="per chain (default: 200, doubled until mixed)")
     add("--burn-in", type=int, metavar="N", help="sweeps to discard (default: a quarter)")
     add("--chains", type=int, metavar="N", help="(default: 2)")
-    add("--learn-mean", action="store_true", default=None, help="of the correlations too")
+    add("--learn-mean", action="store_true", default=None, help="learn the correlations' mean too")
     add("--seed", type=int, default=0, metavar="N", help="(default: 0)")
 
     add = parser.add_argument_group("the computation").add_argument

@@ -9,15 +9,16 @@ from dataclasses import replace
 import numpy as np
 
 from . import _core, _runtime
-from ._chains import Goal, run_chains
+from ._chains import Goal, run_chains, warn_of_mixing
 from ._coef_priors import NormalInverseWishart
 from ._data import Data
 from ._design import Design
-from ._errors import InputError
+from ._errors import InputError, name_some
 from ._hyper import Hyper
-from ._margins import MAX_NEWTON_STEPS, first_intercepts
+from ._margins import MAX_NEWTON_STEPS, first_intercepts, fit_margins
 from ._regression import Regression, change_coef, change_cov, whiten_with_root
-from ._types import Floats, Signs
+from ._types import Floats, Label, Signs
+from ._weak_directions import widen_weak_directions
 
 MOST_OUTCOMES = 2**14  # beyond it, a random subset stands for all
 
@@ -43,19 +44,37 @@ def learn_coef_prior(
     sign = data.sign[pooled]
     start = whiten_with_root(matrix, np.zeros(matrix.shape[1]), _to_standardised(matrix))
     chains = _Chains(sign, start, design, prior, rng, threads)
-    sample = run_chains(
-        chains.advance,
-        2 * start.precision.size,
-        prior._schedule,
-        _GOAL._replace(most=_affordable_sweeps(sign, len(design.terms))),
-        "the coefficients' shared prior",
-        "Run more sweeps with coef_prior=priors.NormalInverseWishart(sweeps=...), or leave out "
-        "covariates and outcomes that the data say little about.",
-    )
-    mean, cov = chains.means(last=sample.draws["coef_mean"].shape[1])
+    goal = _GOAL._replace(most=_affordable_sweeps(sign, len(design.terms)))
+    sample = run_chains(chains.advance, 2 * start.precision.size, prior._schedule, goal)
+
+    mean, sampled_cov = chains.means(last=sample.length)
+    margins = fit_margins(sign, _under(start, mean, sampled_cov), threads)
+    mean, cov = widen_weak_directions(margins, sampled_cov, chains.prior_mean, prior.weight)
+
     hyper = Hyper(design.terms, change_coef(chains.to_user, mean), change_cov(chains.to_user, cov))
-    precision = _precision(np.linalg.cholesky(cov).astype(float))
-    return replace(start, mean=mean, precision=precision), hyper._with_sample(sample)
+    growth = np.diag(hyper.coef_cov) / np.diag(change_cov(chains.to_user, sampled_cov))
+    weak_terms = [design.terms[a] for a in np.flatnonzero(growth > 2)]
+    warn_of_mixing(sample, goal, "the coefficients' shared prior", _remedy(weak_terms))
+    return _under(start, mean, cov), hyper._with_sample(sample)
+
+
+def _under(regression: Regression, mean: Floats, cov: Floats) -> Regression:
+    return replace(
+        regression, mean=mean, precision=_precision(np.linalg.cholesky(cov).astype(float))
+    )
+
+
+def _remedy(weak_terms: list[Label]) -> str:
+    if weak_terms:
+        return (
+            f"The data say next to nothing of the average effects of {name_some(weak_terms)}, so "
+            "their intervals were widened. Drop redundant covariates, centre any that you square, "
+            "or use coef_prior='normal'."
+        )
+    return (
+        "Give more sweeps, as in coef_prior=priors.NormalInverseWishart(sweeps=10_000), or use "
+        "fewer covariates or coef_prior='normal'."
+    )
 
 
 def _affordable_sweeps(sign: Signs, terms: int) -> int:
@@ -79,12 +98,12 @@ def _precision(root: Floats) -> Floats:
 
 
 def _check_scale(scale: Floats) -> None:
-    """Refuses a typical Λ_q in which Λ0 drowns what the outcomes add."""
+    """Refuses a typical Λ_q in which the hyperprior drowns what the outcomes add."""
     spread = np.sqrt(np.diag(scale))
     if np.linalg.eigvalsh(scale / spread / spread[:, None])[0] < 1e-12:
         raise InputError(
-            "The hierarchical coef_prior's scale is too wide for covariates as large as these. "
-            "Use standardize=True, or a smaller scale in priors.NormalInverseWishart."
+            "The hierarchical coef_prior's mean or scale is too large for these covariates. "
+            "Use standardize=True, or smaller ones in priors.NormalInverseWishart."
         )
 
 
@@ -115,13 +134,14 @@ class _Chains:
         longest_row = np.sqrt((start.design**2).sum(axis=0).max())
         self._reach = min(_TYPICAL_SHIFT * np.sqrt(sites), _LARGEST_SHIFT / longest_row)
 
-        self._prior_mean = mean @ start.triangle
+        self.prior_mean = mean @ start.triangle
         self._prior_scale = change_cov(start.triangle.T, scale)
-        _check_scale(self._prior_scale + outcomes * sites * np.eye(terms))
         self._prior_share = prior.weight / (prior.weight + outcomes)
         self._weight, self._df = prior.weight + outcomes, df + outcomes
+        pull = self._prior_share * outcomes * np.outer(self.prior_mean, self.prior_mean)
+        _check_scale(self._prior_scale + pull + outcomes * sites * np.eye(terms))
 
-        # The chains start with spreads on either side of the usual, so that R-hat means something.
+        # The chains start with spreads from 1 down to 0.3, so that R-hat means something.
         self._mean = np.tile(first_intercepts(sign).mean() * start.triangle[0], (chains, 1))
         self._precision = np.multiply.outer(np.geomspace(1, 10, chains), start.precision)
         self._expansions = np.zeros((chains, outcomes, terms + 2, terms))
@@ -145,10 +165,9 @@ class _Chains:
 
     def means(self, last: int) -> tuple[Floats, Floats]:
         """Of η and Ω over the last sweeps. Averaging conditional means is the less noisy way."""
-        centre, scale = (
-            np.mean(x, axis=(0, 1)) for x in zip(*self._conditionals[-last:], strict=True)
-        )
-        return centre, scale / (self._df - len(centre) - 1)
+        centres, scales = zip(*self._conditionals[-last:], strict=True)
+        terms = len(self.prior_mean)
+        return np.mean(centres, axis=(0, 1)), np.mean(scales, axis=(0, 1)) / (self._df - terms - 1)
 
     def _draw_coef(self) -> Floats:
         chains, outcomes, _, terms = self._expansions.shape
@@ -174,7 +193,7 @@ class _Chains:
         by_term = coef.swapaxes(1, 2).copy()
         average = by_term.sum(axis=2) / outcomes
         by_term -= average[:, :, None]
-        gap = average - self._prior_mean
+        gap = average - self.prior_mean
         scale = np.einsum("caj,cbj->cab", by_term, by_term) + self._prior_scale
         scale += self._prior_share * outcomes * gap[:, :, None] * gap[:, None]
         return average - self._prior_share * gap, scale

@@ -5,13 +5,14 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from . import _core, _runtime
-from ._chains import Goal, Sample, Schedule, run_chains
+from ._cautions import outcome_notes, warn_of_outcomes
+from ._chains import Goal, Sample, Schedule, run_chains, warn_of_mixing
 from ._coef_priors import Normal
 from ._corr_priors import JointPowers, JointPrior, Uniform
 from ._data import Data, with_covariates
 from ._errors import InputError, check_seed, counted, quote
 from ._inputs import check_outcomes
-from ._margins import fit_margins
+from ._margins import Margins, fit_margins
 from ._regression import change_coef, whiten
 from ._types import Floats, Label, Seed
 
@@ -36,14 +37,16 @@ class GibbsFit:
 
     __module__ = "bigmvp"
 
-    def __init__(self, outcomes: list[Label], terms: list[Label], sample: Sample) -> None:
+    def __init__(
+        self, outcomes: list[Label], terms: list[Label], notes: list[str], sample: Sample
+    ) -> None:
         self.outcomes, self.terms = outcomes, terms
         self.draws, self.ess, self.rhat = sample.draws, sample.ess, sample.rhat
         self.coef: Floats = self.draws["coef"].mean(axis=(0, 1))
         self.coef_sd: Floats = self.draws["coef"].std(axis=(0, 1), ddof=1)
         self.corr: Floats = self.draws["corr"].mean(axis=(0, 1))
         self.corr_sd: Floats = self.draws["corr"].std(axis=(0, 1), ddof=1)
-        self._sample = sample
+        self._notes, self._sample = notes, sample
 
     def __repr__(self) -> str:
         chains, draws, outcomes, terms = self.draws["coef"].shape
@@ -53,16 +56,16 @@ class GibbsFit:
         )
 
     def coef_table(self, level: float = 0.95) -> "pd.DataFrame":
-        """One row per outcome and term: `outcome, term, mean, sd, lower, upper, ess, rhat`."""
+        """As `Fit.coef_table`, with `ess` and `rhat` before the `note`."""
         from ._chain_tables import coef_table
 
-        return coef_table(self.outcomes, self.terms, self._sample, level)
+        return coef_table(self.outcomes, self.terms, self._notes, self._sample, level)
 
     def corr_table(self, level: float = 0.95) -> "pd.DataFrame":
-        """One row per pair, as in a `Fit`: `a, b, mean, sd, lower, upper, ess, rhat`."""
+        """As `Fit.corr_table`, with `ess` and `rhat` before the `note`."""
         from ._chain_tables import corr_table
 
-        return corr_table(self.outcomes, self._sample, level)
+        return corr_table(self.outcomes, self._notes, self._sample, level)
 
 
 def gibbs(
@@ -81,7 +84,7 @@ def gibbs(
 ) -> GibbsFit:
     """Sample the full posterior of a multivariate probit regression by data augmentation.
 
-    It makes no approximation, and is meant for up to about 15 outcomes. `bigmvp.fit` with the same
+    It makes no approximation, and is meant for up to about 10 outcomes. `bigmvp.fit` with the same
     data and priors approximates its marginals.
 
     Args:
@@ -98,10 +101,10 @@ def gibbs(
         seed: anything that `numpy.random.default_rng` takes.
 
     Warns:
-        FitWarning: if an ESS is under 400 or an R-hat over 1.02.
+        FitWarning: as `bigmvp.fit` does, and if an ESS is under 400 or an R-hat over 1.02.
     """
     schedule, rng = Schedule(sweeps, burn_in, chains, thin), check_seed(seed)
-    thread_count = min(_runtime.thread_count(threads), chains)
+    thread_count = min(_runtime.thread_count(threads), schedule.chains)
     normal, joint = _check_priors(coef_prior, corr_prior)
     outcomes = check_outcomes(Y)
     count = len(outcomes.labels)
@@ -112,15 +115,17 @@ def gibbs(
         )
     powers = joint._joint(count)
     data = with_covariates(outcomes, X, standardize)
-    sample = run_chains(
-        _Chains(data, normal, powers, schedule, rng, thread_count).advance,
-        count * (count + len(data.design.terms)),
-        schedule,
-        _GOAL,
-        "the full posterior",
-        "Give more sweeps, or a narrower coef_prior if some outcomes are rare.",
-    )
-    return GibbsFit(data.labels, data.design.terms, sample)
+    terms = data.design.terms
+    regression = whiten(data.matrix, *normal._for_terms(terms))
+    margins = fit_margins(data.sign, regression, thread_count)
+    notes = outcome_notes(margins)
+    warn_of_outcomes(data.labels, notes)
+
+    advance = _Chains(data, margins, powers, schedule, rng, thread_count).advance
+    sample = run_chains(advance, count * (count + len(terms)), schedule, _GOAL)
+    remedy = "Give more sweeps, or a narrower coef_prior if some outcomes are rare."
+    warn_of_mixing(sample, _GOAL, "the full posterior", remedy)
+    return GibbsFit(data.labels, terms, notes, sample)
 
 
 def _check_priors(coef_prior: object, corr_prior: object) -> tuple[Normal, JointPrior]:
@@ -148,13 +153,13 @@ class _Chains:
     def __init__(
         self,
         data: Data,
-        prior: Normal,
+        margins: Margins,
         powers: JointPowers,
         schedule: Schedule,
         rng: np.random.Generator,
         threads: int,
     ) -> None:
-        regression = whiten(data.matrix, *prior._for_terms(data.design.terms))
+        regression = margins.regression
         design, chains = regression.design, schedule.chains
         _runtime.check_memory(8 * chains * data.sign.size, f"{chains:,} chains", "Run fewer.")
         self._kernel = _core.GibbsKernel(
@@ -171,7 +176,6 @@ class _Chains:
         self._generators = [np.random.PCG64(seed) for seed in rng.integers(2**63, size=chains)]
 
         # Each chain starts from no correlation and its own draw of the Laplace approximation.
-        margins = fit_margins(data.sign, regression, threads)
         noise = rng.standard_normal((chains, *margins.coef.shape, 1))
         self._coef = margins.coef + (np.linalg.cholesky(margins.cov) @ noise)[..., 0]
         self._corr = np.tile(np.eye(len(data.sign)), (chains, 1, 1))

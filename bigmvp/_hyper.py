@@ -14,8 +14,8 @@ if TYPE_CHECKING:
 class Hyper:
     """The priors that a fit used: N(η, Ω) on the coefficients and N(μ, ω²) on each atanh σ.
 
-    A learned value is a posterior mean. `draws`, `ess` and `rhat` have an entry for each that was
-    learned, under its name here.
+    A learned value is a posterior mean, except that Ω is widened where the data cannot tell η.
+    `draws`, `ess` and `rhat` have an entry for each that was learned, under its name here.
 
     Attributes:
         coef_mean, coef_cov: η and Ω, on the scale of the covariates as given.

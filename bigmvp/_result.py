@@ -49,10 +49,8 @@ class Fit:
         self.outcomes = outcomes
         self.terms = design.terms
         change = design.to_user_scale() @ margins.regression.basis
-        self.coef, self.coef_cov = (
-            change_coef(change, margins.coef),
-            change_cov(change, margins.cov),
-        )
+        self.coef = change_coef(change, margins.coef)
+        self.coef_cov = change_cov(change, margins.cov)
         self.coef_sd: Floats = np.sqrt(np.diagonal(self.coef_cov, axis1=1, axis2=2))
         self.hyper = hyper
         self._notes = notes

@@ -8,8 +8,8 @@ import numpy as np
 from ._types import Floats
 
 _DROP = 10.0  # a fall in log density past which the mass is ignored
-_MOST_KNOTS = 60
-_STEPS = np.linspace(0, 1, 64, endpoint=False)  # of the grid, from one knot to the next
+_MOST_KNOTS = 100  # enough to bisect down to rounding
+_STEPS = np.linspace(0, 1, 65)  # of the grid, from one knot to the next
 
 
 class Guess(NamedTuple):
@@ -24,7 +24,7 @@ class Scan:
 
     def __init__(self, grid: Floats, level: Floats) -> None:
         density = np.exp(level - level.max())
-        mass = (density[1:] + density[:-1]) * np.diff(grid) / 2
+        mass = (density[1:] + density[:-1]) * np.diff(grid).clip(min=0) / 2
         self.log_mass = float(level.max() + np.log(mass.sum()))
         self._grid = grid
         self._mass = mass / mass.sum()
@@ -53,7 +53,7 @@ def scan(
         grid, level, doubt = _interpolate(knots, values, tolerance)
         wanted = _further_out(knots, values, ends) or _between(knots, level, doubt)
         if not wanted or len(knots) >= _MOST_KNOTS:
-            return Scan(np.append(grid, knots[-1]), np.append(level, values[-1]))
+            return Scan(grid.ravel(), level.ravel())
 
 
 def _interpolate(knots: Floats, values: Floats, tolerance: float) -> tuple[Floats, Floats, Floats]:

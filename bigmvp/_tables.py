@@ -46,7 +46,7 @@ def corr_table(
     mean, sd = estimates.rows(pairs)
     summary = model.summarise(pairs, ((1 - level) / 2, (1 + level) / 2))
     warn_of_pairs(outcomes, pairs, summary)
-    note = _joint_notes(notes, pairs)
+    note = joint_notes(notes, pairs)
     note[no_shared_sites(model.margins, pairs)] = NO_SHARED_SITES
     note[summary.path == Path.UNRESOLVED] = NOT_CONVERGED
     labels = objects(outcomes)
@@ -63,7 +63,7 @@ def corr_table(
     )
 
 
-def _joint_notes(notes: list[str], pairs: Pairs) -> NDArray[np.object_]:
+def joint_notes(notes: list[str], pairs: Pairs) -> NDArray[np.object_]:
     """Such as 'a never seen; b separated'."""
     kinds, kind = np.unique(notes, return_inverse=True)
     joint = np.array(

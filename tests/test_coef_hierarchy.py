@@ -97,7 +97,7 @@ def test_of_very_many_outcomes_a_subset_is_pooled(monkeypatch):
 
 
 def test_the_schedule_sets_the_draws(community):
-    prior = NormalInverseWishart(sweeps=300, burn_in=20, chains=3)
+    prior = NormalInverseWishart(sweeps=np.int16(300), burn_in=np.uint8(20), chains=np.int8(3))
     hyper = bigmvp.fit(*community, coef_prior=prior).hyper
     shapes = {"coef_mean": (3,), "coef_cov": (3, 3), "corr_sd": ()}
     assert {name: x.shape for name, x in hyper.draws.items()} == {
@@ -120,7 +120,7 @@ def test_the_table(community):
 
 def test_short_chains_warn_and_the_default_runs_on():
     truth = bigmvp.simulate(200, 50, coef="rare")
-    with pytest.warns(FitWarning, match=r"mixed poorly in 200 sweeps: the least ESS is \d+"):
+    with pytest.warns(FitWarning, match=r"poorly. With 150 draws each, the least ESS is \d+"):
         quiet_fit(truth.Y, truth.X, coef_prior=NormalInverseWishart(sweeps=200), pairs=None)
     hyper = quiet_fit(truth.Y, truth.X, pairs=None, **HIERARCHICAL).hyper
     assert hyper.draws["coef_mean"].shape[1] > 150
@@ -191,3 +191,17 @@ def test_a_scale_that_rounding_would_spoil_is_refused(community):
     Y, X = community
     with pytest.raises(bigmvp.InputError, match="Use standardize=True"):
         bigmvp.fit(Y, X * 1e15 + 1.7e18, standardize=False)
+    with pytest.raises(bigmvp.InputError, match="mean or scale is too large"):
+        bigmvp.fit(Y, X, coef_prior=NormalInverseWishart(mean=1e10))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_mean_that_the_data_cannot_tell_makes_no_effect_significant(seed):
+    truth = bigmvp.simulate(200, 30, 2)
+    year = np.random.default_rng(0).integers(2000, 2021, 200)
+    X = np.column_stack([truth.X, year, year**2])
+    with pytest.warns(FitWarning, match="effects of 'Intercept', 'x2', 'x3', so their intervals"):
+        fit = quiet_fit(truth.Y, X, standardize=True, pairs=None, seed=seed, **HIERARCHICAL)
+    assert (np.abs(fit.coef / fit.coef_sd)[:, 3:] < 1.96).all()
+    without = quiet_fit(truth.Y, X[:, :3], standardize=True, pairs=None, **HIERARCHICAL)
+    assert_allclose(fit.coef_sd[:, 1:3], without.coef_sd[:, 1:3], rtol=0.15)

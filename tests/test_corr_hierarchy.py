@@ -158,12 +158,13 @@ def test_a_kept_curve_is_not_computed_again():
     ("law", "guess"),
     [
         (stats.norm(1.234, 1e-4), Guess(-2, 0.5)),
+        (stats.norm(0, 1e-4), Guess(0, 0.2)),
         (stats.norm(0, 1), Guess(3, 1e-3)),
         (stats.loggamma(0.7), Guess(0, 0.5)),
         (stats.expon(-5, 0.3), Guess(0, 1)),
         (stats.uniform(-6, 12), Guess(0, 0.1)),
     ],
-    ids=["narrow", "far", "skewed", "at-an-end", "flat"],
+    ids=["narrow", "on-a-knot", "far", "skewed", "at-an-end", "flat"],
 )
 def test_a_scan_finds_a_density(law, guess):
     found = scan(law.logpdf, guess, (-5, 5), tolerance=0.02)

@@ -12,6 +12,8 @@ import bigmvp
 from bigmvp import FitWarning, InputError
 from bigmvp.priors import LKJ, FisherNormal, HuangWand, InverseWishart, Normal
 
+pytestmark = pytest.mark.filterwarnings("ignore:Results for some:bigmvp.FitWarning")
+
 
 def to_corr(cov):
     sd = np.sqrt(np.diagonal(cov, axis1=-2, axis2=-1))
@@ -140,8 +142,12 @@ def test_the_seed_decides_and_the_threads_do_not(community):
 def test_awkward_outcomes_warn_and_stay_valid(community):
     Y, X = (table.to_numpy(float, copy=True) for table in community)
     Y[:, 0], Y[:, 1], Y[:, 2] = 0, Y[:, 5], X[:, 0] > 0
-    with pytest.warns(FitWarning, match="full posterior mixed poorly in 3,000 sweeps"):
-        sample = bigmvp.gibbs(Y, X, corr_prior=HuangWand(0.01), sweeps=3000)
+    with pytest.warns(FitWarning) as caught:
+        sample = bigmvp.gibbs(Y, X, corr_prior=HuangWand(0.01), sweeps=1000)
+    assert "never seen: 'y0'" in str(caught[0].message)
+    assert "full posterior mixed poorly" in str(caught[1].message)
+    assert sample.coef_table()["note"][0] == "never seen"
+    assert sample.corr_table()["note"][0] == "a never seen"
     assert np.isfinite(sample.draws["coef"]).all()
     assert np.linalg.eigvalsh(sample.draws["corr"]).min() > 0
     assert_array_equal(np.diag(sample.corr), 1)

@@ -30,16 +30,18 @@ def repeated(run: Runner, trial: Callable[..., Any], cells: Sequence[tuple], rep
 
 def errors(run: Runner, repeats: int = 30, sizes: Iterable[tuple] = published.E1) -> Iterator[str]:
     names = [f"{error} {method}" for error in ("E1", "E2") for method in METHODS]
+    header = ["design", "n", "q", *(x.replace("E1 plug-in", "E1 plug-in, median") for x in names)]
     for law in ("normal", "t"):
         cells = [(*size, *design, law) for design in DESIGNS for size in sizes]
         scores = repeated(run, trials.accuracy, cells, repeats)
+        # Under separation the plug-in coefficients are infinite, and so would their mean error be.
         means = scores.mean().assign(**{"E1 plug-in": scores["E1 plug-in"].median()})
         rows = []
         for cell in cells:
             theirs = [*_of_design(published.E1, cell), *_of_design(published.E2, cell)]
             ours = means.loc[[cell], names].iloc[0]
             rows.append([*_labels(cell), *_beside(ours, theirs if law == "normal" else [], 4)])
-        yield markdown(f"Errors, {law} latent variables", ["design", "n", "q", *names], rows)
+        yield markdown(f"Errors, {law} latent variables", header, rows)
 
 
 def coverage(

@@ -32,6 +32,7 @@ def accuracy(n: int, q: int, coef: Any, corr: Any, errors: Any, repeat: int) -> 
     )
     upper = np.triu_indices(q, 1)
     true_corr = truth.corr(*upper)
+    # The covariates are standard normal, so the default is the paper's hierarchical model too.
     fits = {
         "plain": bigmvp.fit(truth.Y, truth.X, **PLAIN, threads=1),
         "hierarchical": bigmvp.fit(truth.Y, truth.X, threads=1),
