@@ -78,9 +78,10 @@ def test_two_stage_variance(benchmark, report):
     fit = partial(bigmvp.fit, truth.Y, truth.X, **PLAIN)
     assert np.isfinite(benchmark(fit, variance="two-stage").corr_sd).all()
     if not benchmark.disabled:
-        exact, corrected = (
-            np.median(timeit.repeat(partial(fit, engine="exact", variance=x), number=1, repeat=5))
-            for x in ("posterior", "two-stage")
+        # In turns, so that a change in the machine's load meets both alike.
+        calls = [partial(fit, engine="exact", variance=x) for x in ("posterior", "two-stage")]
+        exact, corrected = np.min(
+            [[timeit.timeit(x, number=1) for x in calls] for _ in range(9)], 0
         )
         report(
             f"two-stage variance, over the exact engine without it: {corrected / exact:.2f} with "
