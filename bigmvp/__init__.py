@@ -10,9 +10,10 @@ if _find_spec(f"{__name__}._core") is None:
 
 from . import priors, special
 from ._errors import FitWarning, InputError
-from ._fit import fit
+from ._fit import fit, load
 from ._gibbs import GibbsFit, gibbs
 from ._hyper import Hyper
+from ._lazy import LazyMatrix
 from ._result import Fit
 from ._runtime import show_config
 from ._simulate import Simulation, simulate
@@ -25,9 +26,11 @@ __all__ = [
     "GibbsFit",
     "Hyper",
     "InputError",
+    "LazyMatrix",
     "Simulation",
     "fit",
     "gibbs",
+    "load",
     "priors",
     "show_config",
     "simulate",

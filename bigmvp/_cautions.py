@@ -1,33 +1,15 @@
-"""Finds the outcomes and pairs whose results need care, and warns of them."""
+"""Warns of the outcomes and pairs whose results need care."""
 
 import numpy as np
 
-from ._correlations import Path, Summary
 from ._errors import caution, name_some, quote
-from ._margins import Margins
+from ._margins import NOT_CONVERGED, Margins
 from ._pairs import Pairs
 from ._types import Flags, Label
 
-NOT_CONVERGED = "not converged"
 NO_SHARED_SITES = "no shared sites"
 
 _PAIRS_AT_ONCE = 2**16
-
-
-def outcome_notes(margins: Margins) -> list[str]:
-    """For each outcome, why the data alone do not pin it down, or an empty string."""
-    present, absent = margins.scale.max(axis=1) > 0, margins.scale.min(axis=1) < 0
-    # A fit that is on the right side at every site is itself a separating plane.
-    separated = np.min(margins.limit, axis=1, where=margins.scale != 0, initial=np.inf) > 0
-    conditions = {
-        NOT_CONVERGED: ~margins.converged,
-        "all missing": ~present & ~absent,
-        "never seen": ~present,
-        "always seen": ~absent,
-        "separated": separated,
-    }
-    notes: list[str] = np.select(list(conditions.values()), list(conditions), "").tolist()
-    return notes
 
 
 def warn_of_outcomes(labels: list[Label], notes: list[str]) -> None:
@@ -48,14 +30,12 @@ def warn_of_outcomes(labels: list[Label], notes: list[str]) -> None:
         )
 
 
-def warn_of_pairs(labels: list[Label], pairs: Pairs, summary: Summary) -> None:
-    if len(failed := np.flatnonzero(summary.path == Path.UNRESOLVED)):
-        named = (
-            f"({quote(labels[pairs.first[i]])}, {quote(labels[pairs.second[i]])})"
-            for i in failed[:10]
-        )
+def warn_of_pairs(labels: list[Label], unresolved: Pairs) -> None:
+    if count := len(unresolved.first):
+        some = zip(*unresolved.take(slice(10)), strict=True)
+        named = (f"({quote(labels[j])}, {quote(labels[k])})" for j, k in some)
         caution(
-            f"The posterior did not converge for {len(failed):,} pairs, among them "
+            f"The posterior did not converge for {count:,} pairs, among them "
             f"{', '.join(named)}, so their correlations are unreliable. "
             "Use priors that conflict less with the data."
         )

@@ -5,7 +5,8 @@ import sys
 import tempfile
 import time
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +14,9 @@ import numpy as np
 import pandas as pd
 
 from . import __version__
-from ._cli_options import add_fit_options, fit_settings
-from ._errors import FitWarning, InputError, check_between, counted, name_some
+from ._cli_options import add_fit_options, connected, fit_settings
+from ._errors import FitWarning, ForeignStore, InputError, check_between, counted, name_some
+from ._estimates import check_room_for_table
 from ._files import replacing
 from ._fit import fit
 from ._reading import read_tables
@@ -22,6 +24,7 @@ from ._result import Fit
 from ._simulate import simulate
 
 _OUTPUTS = ("coefficients.csv", "correlations.csv")
+_STORE = "fit.zarr"
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -36,7 +39,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         _complain("error", error)
         return 2
     except (OSError, MemoryError) as error:
-        _complain("error", str(error) or "out of memory")
+        _complain(
+            "error", " ".join([str(error) or "out of memory", *getattr(error, "__notes__", [])])
+        )
         return 1
     except KeyboardInterrupt:
         return 130
@@ -80,7 +85,7 @@ def _parser() -> argparse.ArgumentParser:
         type=Path,
         metavar="DIR",
         required=True,
-        help=f"where to write {' and '.join(_OUTPUTS)}",
+        help=f"where to write {', '.join(_OUTPUTS)} and {_STORE}",
     )
     add("--level", type=float, default=0.95, help="of the intervals (default: 0.95)")
     add_fit_options(fitter)
@@ -101,8 +106,31 @@ def _fit(options: argparse.Namespace) -> None:
         if Y.index.name is None or X.index.name is None:
             print("The files do not both name their sites, so rows are matched in order.")
             Y, X = Y.reset_index(drop=True), X.reset_index(drop=True)
-    result = _timed_fit(Y, X, **settings)
-    _write(options.out, _OUTPUTS, [result.coef_table(level), result.corr_table(level)])
+    if options.threshold is None:
+        pairs = Y.shape[1] * (Y.shape[1] - 1) // 2
+        check_room_for_table(pairs, "Keep only the strongest, as with --threshold 0.3.")
+    with connected(options.scheduler) as client:
+        result = _stored_fit(options, partial(_timed_fit, Y, X, client=client, **settings))
+    table = result.corr_table(level)
+    if options.threshold is not None:
+        print(
+            f"{counted(len(table), 'correlation')} passed the threshold of {options.threshold:g}."
+        )
+    _write(options.out, _OUTPUTS, [result.coef_table(level), table])
+
+
+def _stored_fit(options: argparse.Namespace, run: Callable[..., Fit]) -> Fit:
+    """An earlier fit's store is deleted only once the new input has passed every check."""
+    from ._store import discard
+
+    store = options.out / _STORE
+    try:
+        return run(store=store)
+    except ForeignStore as error:
+        if not options.overwrite:
+            raise InputError(f"{error} To replace it, add --overwrite.") from None
+    discard(store)
+    return run(store=store)
 
 
 def _demo(options: argparse.Namespace) -> None:
@@ -167,6 +195,6 @@ def _prepare(folder: Path, names: Sequence[str], overwrite: bool) -> None:
 
 def _write(folder: Path, names: Sequence[str], tables: Sequence[pd.DataFrame]) -> None:
     for name, table in zip(names, tables, strict=True):
-        with replacing(folder / name) as partial:
-            table.to_csv(partial, index=False)
+        with replacing(folder / name) as draft:
+            table.to_csv(draft, index=False)
     print(f"Wrote {', '.join(names)} in {folder}.")

@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 from . import priors
@@ -47,6 +48,20 @@ def add_fit_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the computation").add_argument
     add("--engine", choices=ENGINES, default="fast", help="(default: fast)")
     add("--threads", type=int, metavar="N", help="(default: every core)")
+    add(
+        "--threshold",
+        type=float,
+        metavar="R",
+        help="keep only correlations at least this far from 0",
+    )
+    add("--scheduler", metavar="ADDRESS", help="compute the pairs on this Dask scheduler's workers")
+    add(
+        "--no-progress",
+        dest="progress",
+        action="store_false",
+        default=None,
+        help="show no progress bar",
+    )
 
 
 def fit_settings(options: argparse.Namespace) -> dict[str, Any]:
@@ -59,8 +74,25 @@ def fit_settings(options: argparse.Namespace) -> dict[str, Any]:
             "--corr-prior", options.corr_prior, _CORR_PRIORS, _CORR_FORMS, learning
         ),
         "standardize": not options.no_standardize,
-        **_given(options, "variance", "engine", "threads", "seed"),
+        **_given(options, "variance", "engine", "threads", "seed", "threshold", "progress"),
     }
+
+
+def connected(address: str | None) -> AbstractContextManager[Any]:
+    """A client of the Dask scheduler at `address`, or None."""
+    if address is None:
+        return nullcontext()
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError('--scheduler needs Dask. Run: pip install "bigmvp[dask]"') from None
+    try:
+        return Client(address, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"Cannot reach the Dask scheduler at {address!r} ({error}). "
+            "Give its address, as in tcp://127.0.0.1:8786."
+        ) from None
 
 
 def _given(options: argparse.Namespace, *names: str) -> dict[str, Any]:

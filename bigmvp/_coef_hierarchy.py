@@ -5,6 +5,7 @@ Laplace approximation, then (η, Ω) from their normal-inverse-Wishart condition
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from ._design import Design
 from ._errors import InputError, name_some
 from ._hyper import Hyper
 from ._margins import MAX_NEWTON_STEPS, first_intercepts, fit_margins
+from ._progress import progress_bar
 from ._regression import Regression, change_coef, change_cov, whiten_with_root
 from ._types import Floats, Label, Signs
 from ._weak_directions import widen_weak_directions
@@ -26,6 +28,8 @@ MOST_OUTCOMES = 2**14  # beyond it, a random subset stands for all
 # in root mean square, or at any one site. All are renewed now and then, or a slow drift would lag.
 _TYPICAL_SHIFT, _LARGEST_SHIFT = 0.1, 0.6
 _RENEW_EVERY = 25
+# With many outcomes the prior hardly moves once the first sweeps are over.
+_MANY_OUTCOMES, _SETTLED_RENEW_EVERY = 2000, 200
 
 _CELLS_PER_THREAD = 100_000  # threads meet at every sweep, which costs dearly on a busy machine
 
@@ -34,7 +38,11 @@ _SPARE_WORK = 5e9  # multiply-adds: a few seconds
 
 
 def learn_coef_prior(
-    data: Data, prior: NormalInverseWishart, rng: np.random.Generator, threads: int
+    data: Data,
+    prior: NormalInverseWishart,
+    rng: np.random.Generator,
+    threads: int,
+    progress: bool | None,
 ) -> tuple[Regression, Hyper]:
     """The regression under the posterior means of η and Ω."""
     design, matrix = data.design, data.matrix
@@ -45,7 +53,9 @@ def learn_coef_prior(
     start = whiten_with_root(matrix, np.zeros(matrix.shape[1]), _to_standardised(matrix))
     chains = _Chains(sign, start, design, prior, rng, threads)
     goal = _GOAL._replace(most=_affordable_sweeps(sign, len(design.terms)))
-    sample = run_chains(chains.advance, 2 * start.precision.size, prior._schedule, goal)
+    sample = run_chains(
+        partial(chains.advance, progress), 2 * start.precision.size, prior._schedule, goal
+    )
 
     mean, sampled_cov = chains.means(last=sample.length)
     margins = fit_margins(sign, _under(start, mean, sampled_cov), threads)
@@ -147,17 +157,22 @@ class _Chains:
         self._expansions = np.zeros((chains, outcomes, terms + 2, terms))
         self._conditionals: list[tuple[Floats, Floats]] = []  # each sweep's centre and scale
 
-    def advance(self, sweeps: int) -> dict[str, Floats]:
+    def advance(self, progress: bool | None, sweeps: int) -> dict[str, Floats]:
         """The next draws of η and Ω, on the user's scale."""
         shape = (sweeps, *self._mean.shape)
         means, roots = np.empty(shape), self._inverse_wishart_roots(shape)
         shifts = self._rng.standard_normal((*shape, 1)) / np.sqrt(self._weight)
-        for mean, root, shift in zip(means, roots, shifts, strict=True):
-            centre, scale = self._conditional(self._draw_coef())
-            self._conditionals.append((centre, scale))
-            root[:] = np.linalg.cholesky(scale) @ root
-            mean[:] = centre + (root @ shift)[..., 0]
-            self._mean, self._precision = mean, _precision(root)
+        done = len(self._conditionals)
+        with progress_bar(
+            progress, f"Shared prior, to {done + sweeps:,} sweeps", sweeps
+        ) as advance:
+            for mean, root, shift in zip(means, roots, shifts, strict=True):
+                centre, scale = self._conditional(self._draw_coef())
+                self._conditionals.append((centre, scale))
+                root[:] = np.linalg.cholesky(scale) @ root
+                mean[:] = centre + (root @ shift)[..., 0]
+                self._mean, self._precision = mean, _precision(root)
+                advance(1)
         return {
             "coef_mean": change_coef(self.to_user, means).swapaxes(0, 1),
             "coef_cov": change_cov(self.to_user, roots @ roots.swapaxes(2, 3)).swapaxes(0, 1),
@@ -172,6 +187,8 @@ class _Chains:
     def _draw_coef(self) -> Floats:
         chains, outcomes, _, terms = self._expansions.shape
         coef = self._rng.standard_normal((chains, outcomes, terms))
+        done = len(self._conditionals)
+        settled = outcomes >= _MANY_OUTCOMES and done >= _GOAL.first // 2
         _core.laplace_draws(
             self._variant,
             self._sign,
@@ -180,7 +197,7 @@ class _Chains:
             self._precision,
             self._expansions,
             self._reach,
-            len(self._conditionals) % _RENEW_EVERY == 0,
+            done % (_SETTLED_RENEW_EVERY if settled else _RENEW_EVERY) == 0,
             coef,
             MAX_NEWTON_STEPS,
             self._threads,

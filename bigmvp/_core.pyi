@@ -5,6 +5,7 @@ from ._types import Flags, Floats, Positions, Signs
 from ._z_prior import ZPrior
 
 BAND: int
+BLOCK: tuple[int, int]
 OPENMP: int
 
 def default_threads() -> int: ...
@@ -27,7 +28,7 @@ def laplace_draws(
     design: Floats,  # (p, n)
     mean: Floats,  # (chains, p)
     precision: Floats,  # (chains, p, p)
-    kept: Floats,  # (chains, q, p + 2, p): each mvp_expansion, updated in place
+    kept: Floats,  # (chains, q, p + 2, p): each outcome's expansion, updated in place
     reach: float,
     renew: bool,
     noise: Floats,  # (chains, q, p): becomes the draws
@@ -52,6 +53,16 @@ class PairKernel:
     ) -> tuple[Floats, NDArray[np.uint8]]: ...  # summaries and paths, as in csrc/bigmvp.h
     def log_posterior(self, first: int, second: int, z: Floats) -> Floats: ...
 
+def grid(
+    variant: str,
+    limit: Floats,  # (q, n)
+    scale: Floats,  # (q, n)
+    prior: ZPrior,
+    members: Positions,  # (members, 3): each an mvp_member
+    blocks: Positions,  # (blocks, 4): where the rows start and end among them, then the columns
+    out: Floats,  # (2, places): means and sds. Left as it is if the grid does not suit the task.
+    threads: int,
+) -> None: ...
 def two_stage(
     variant: str,
     limit: Floats,  # (q, n)

@@ -35,6 +35,7 @@ cdef extern from "<time.h>" nogil:
 mvp_init()
 
 BAND = MVP_BAND
+BLOCK = MVP_BLOCK_ROWS, MVP_BLOCK_COLUMNS
 OPENMP = OPENMP_VERSION
 
 
@@ -63,7 +64,7 @@ cdef int require(bint agreement) except -1:
     return 0
 
 
-cdef int require_within(const int64_t[::1] index, int64_t least, int64_t end) except -1:
+cdef int require_within(const int64_t[:] index, int64_t least, int64_t end) except -1:
     cdef int64_t i
     for i in range(index.shape[0]):
         if not least <= index[i] < end:
@@ -81,6 +82,13 @@ cdef mvp_regression regression_of(const double[:, ::1] design, const double[::1]
 cdef mvp_cells cells_of(const double[:, ::1] limit, const double[:, ::1] scale) except *:
     require(limit.shape[0] == scale.shape[0] and limit.shape[1] == scale.shape[1])
     return mvp_cells(limit.shape[1], &limit[0, 0], &scale[0, 0])
+
+
+cdef mvp_prior prior_of(prior) except *:
+    cdef const double[::1] knots = prior.knots, values = prior.values, modes = prior.modes
+    require(knots.shape[0] == values.shape[0])
+    return mvp_prior(prior.power, prior.center, prior.precision, prior.lowest, prior.highest,
+                     knots.shape[0], &knots[0], &values[0], modes.shape[0], &modes[0])
 
 
 cdef int64_t tenths_of_a_second() noexcept nogil:
@@ -164,7 +172,7 @@ def laplace_draws(str variant, const int8_t[:, ::1] sign, const double[:, ::1] d
     require((kept.shape[0], kept.shape[1], kept.shape[2], kept.shape[3]) == (chains, q, p + 2, p))
     require((noise.shape[0], noise.shape[1], noise.shape[2]) == (chains, q, p))
 
-    cdef uint8_t[:, ::1] scratch = np.empty((threads, kernels.probit_scratch(&shared)), np.uint8)
+    cdef uint8_t[:, ::1] scratch = np.empty((threads, kernels.laplace_scratch(&shared)), np.uint8)
     cdef Interruption interruption = Interruption()
     for i in prange(chains * blocks, nogil=True, schedule="dynamic", num_threads=threads):
         if interruption.pending():
@@ -172,11 +180,9 @@ def laplace_draws(str variant, const int8_t[:, ::1] sign, const double[:, ::1] d
         c = i // blocks
         model = mvp_regression(shared.sites, p, shared.design, &mean[c, 0], &precision[c, 0, 0],
                                max_steps)
-        for j in range(i % blocks * block, min((i % blocks + 1) * block, q)):
-            kernels.laplace_draw(
-                &model, &sign[j, 0],
-                mvp_expansion(&kept[c, j, 0, 0], &kept[c, j, 1, 0], &kept[c, j, 2, 0]),
-                reach, renew, &noise[c, j, 0], &scratch[threadid(), 0])
+        j = i % blocks * block
+        kernels.laplace_draws(&model, min(block, q - j), &sign[j, 0], &kept[c, j, 0, 0], reach,
+                              renew, &noise[c, j, 0], &scratch[threadid(), 0])
     interruption.reraise()
 
 
@@ -189,16 +195,12 @@ cdef class PairKernel:
 
     def __cinit__(self, str variant, const double[:, ::1] limit, const double[:, ::1] scale, prior,
                   bint exact, const double[::1] probabilities, uint8_t[:, ::1] memos, int threads):
-        cdef const double[::1] knots = prior.knots, values = prior.values, modes = prior.modes
         self.kernels = kernels_named(variant)
-        require(knots.shape[0] == values.shape[0])
         require(<size_t>memos.shape[1] == self.kernels.memo_size)
-        self.borrowed = (limit, scale, knots, values, modes, probabilities, memos)
+        self.borrowed = (limit, scale, prior, probabilities, memos)
         self.outcomes, self.slots = limit.shape[0], memos.shape[0]
         self.task.cells = cells_of(limit, scale)
-        self.task.prior = mvp_prior(
-            prior.power, prior.center, prior.precision, prior.lowest, prior.highest,
-            knots.shape[0], &knots[0], &values[0], modes.shape[0], &modes[0])
+        self.task.prior = prior_of(prior)
         self.task.exact = exact
         self.task.quantiles = probabilities.shape[0]
         self.task.probability = &probabilities[0]
@@ -236,6 +238,43 @@ cdef class PairKernel:
             self.kernels.log_posterior(&self.task, first, second, z.shape[0], &z[0], &out[0],
                                        &self.scratch[0, 0])
         return result
+
+
+def grid(str variant, const double[:, ::1] limit, const double[:, ::1] scale, prior,
+         const int64_t[:, ::1] members, const int64_t[:, ::1] blocks, double[:, ::1] out,
+         int threads):
+    cdef const mvp_kernels *kernels = kernels_named(variant)
+    cdef mvp_task task = mvp_task(cells_of(limit, scale), prior_of(prior), 0, 0, NULL, NULL)
+    cdef const mvp_member *member = <const mvp_member *>&members[0, 0]
+    cdef int64_t i
+    require(members.shape[1] == 3 and blocks.shape[1] == 4 and out.shape[0] == 2)
+    require_within(members[:, 0], 0, limit.shape[0])
+    for i in range(blocks.shape[0]):
+        require(last_place(members, blocks[i, 0], blocks[i, 1], MVP_BLOCK_ROWS)
+                + last_place(members, blocks[i, 2], blocks[i, 3], MVP_BLOCK_COLUMNS) < out.shape[1])
+
+    cdef uint8_t[:, ::1] scratch = np.empty((threads, kernels.grid_scratch(&task)), np.uint8)
+    if scratch.shape[1] == 0:
+        return
+    cdef Interruption interruption = Interruption()
+    for i in prange(blocks.shape[0], nogil=True, schedule="dynamic", num_threads=threads):
+        if not interruption.pending():
+            kernels.grid(&task,
+                         mvp_block(blocks[i, 1] - blocks[i, 0], blocks[i, 3] - blocks[i, 2],
+                                   member + blocks[i, 0], member + blocks[i, 2]),
+                         &out[0, 0], &out[1, 0], &scratch[threadid(), 0])
+    interruption.reraise()
+
+
+cdef int64_t last_place(const int64_t[:, ::1] members, int64_t start, int64_t end,
+                        int64_t most) except -1:
+    """Checks one side of a block."""
+    cdef int64_t i, last = 0
+    require(0 <= start < end <= min(start + most, members.shape[0]))
+    for i in range(start, end):
+        require(members[i, 2] >= 0)
+        last = max(last, members[i, 2])
+    return last
 
 
 def two_stage(str variant, const double[:, ::1] limit, const double[:, ::1] scale,

@@ -35,8 +35,8 @@ def learn_corr_prior(
     hyper: Hyper,
     rng: np.random.Generator,
     threads: int | None,
-) -> tuple[FisherNormal, Hyper, Curves]:
-    """The prior at the posterior means, `hyper` with the draws added, and the curves computed."""
+) -> tuple[FisherNormal, Hyper]:
+    """The prior at the posterior means, and `hyper` with the draws added."""
     pairs = some_pairs(len(margins.coef), MOST_PAIRS, rng)
     # Both engines get the same prior, so that they differ in nothing but their integration.
     model = PairModel(margins, _z_prior.normal(0, 1), "fast", threads, curves=Curves.blank(pairs))
@@ -49,7 +49,7 @@ def learn_corr_prior(
         mean = posterior.log_sd.expect(posterior.mean_at)
         draws = {"corr_mean": posterior.draw_means(log_sds, rng)} | draws
     learned = FisherNormal(mean, posterior.log_sd.expect(np.exp))
-    return learned, hyper._with_sample(Sample.of(draws)), model.curves
+    return learned, hyper._with_sample(Sample.of(draws))
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ def _posterior(model: PairModel, pairs: Pairs, prior: HierarchicalFisher) -> _Po
     sd_guess, mean_guess = Guess(np.log(0.3), 0.5), Guess(prior.mean, 0.2)
     if count > _PILOT_ABOVE:
         # A few of the pairs find the place, so that the others' curves need to cover nothing else.
-        pilot = _posterior(model, pairs.every(_PILOT_STEP), prior)
+        pilot = _posterior(model, pairs.take(slice(None, None, _PILOT_STEP)), prior)
         sd_guess = _guess_from(pilot.log_sd)
         if prior.learn_mean:
             nearest = min(pilot.mean_given, key=lambda at: abs(at - sd_guess.middle))
@@ -85,7 +85,7 @@ def _posterior(model: PairModel, pairs: Pairs, prior: HierarchicalFisher) -> _Po
     mean_given: dict[float, Scan] = {}
 
     def log_likelihood(mean: float, sd: float) -> float:
-        masses = replace(model, prior=_z_prior.normal(mean, sd)).summarise(pairs).log_mass
+        masses = replace(model, prior=_z_prior.normal(mean, sd)).integrate(pairs).log_mass
         return float(np.nansum(masses - np.log(sd)))
 
     def log_posterior(log_sd: float) -> float:

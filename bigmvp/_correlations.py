@@ -1,19 +1,19 @@
 """Stage 2: the posterior of each pair's correlation."""
 
 import enum
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _core, _runtime
+from . import _core, _grid, _runtime
 from ._curves import Curves
 from ._margins import Margins
-from ._pairs import Pairs, one_pair
+from ._pairs import Pairs, one_pair, ordered, places_among
 from ._two_stage import widen, widening
-from ._types import Floats
+from ._types import Flags, Floats, Positions
 from ._z_prior import ZPrior
 
 ENGINES = ("fast", "exact")
@@ -25,12 +25,13 @@ _DENSITY_TAIL = 1e-7  # the mass left off each end of a density's grid
 
 
 class Path(enum.IntEnum):
-    """How a pair's likelihood was computed, as in csrc/bigmvp.h."""
+    """How a pair's likelihood was computed, as in csrc/bigmvp.h but for the grid."""
 
     SERIES = 0
     MIXED = 1
     GENZ = 2
     UNRESOLVED = 3
+    GRID = 4
 
 
 class Summary(NamedTuple):
@@ -41,6 +42,14 @@ class Summary(NamedTuple):
     log_mass: Floats  # of the unnormalised posterior
     quantiles: Floats  # (probabilities, pairs)
     path: NDArray[np.uint8]
+
+
+class Moments(NamedTuple):
+    """Posterior means and sds, with a record of how they came about."""
+
+    values: Floats  # (2, ...): the means, then the sds
+    path_counts: Positions  # the pairs that took each Path
+    unresolved: Pairs
 
 
 class Density(NamedTuple):
@@ -61,15 +70,63 @@ class PairModel:
     variance: str = "posterior"
     curves: Curves = field(default_factory=Curves.none)
 
-    def summarise(self, pairs: Pairs, probabilities: Sequence[float] = ()) -> Summary:
-        """The one function that computes pairs, be they a tile, a list or a table's rows."""
+    def rectangle(self, rows: Positions, columns: Positions) -> Moments:
+        """(2, rows, columns). A pair's bits are the same in any rectangle and any list."""
+        values = _grid.blank(len(rows), len(columns))
+        own = np.intersect1d(rows, columns, assume_unique=True, return_indices=True)[1:]
+        square = np.array_equal(rows, columns)
+        if self.engine == "fast":
+            _grid.fill_rectangle(self.margins, self.prior, rows, columns, values, self.threads)
+        if square:  # each pair once, where the grid put it
+            ranks = self.margins.rank[rows]
+            wanted = ranks[:, None] < ranks
+        else:
+            wanted = np.ones(values.shape[1:], bool)
+            wanted[own] = False
+
+        def pairs_at(places: Positions) -> Pairs:
+            down, across = np.divmod(places, len(columns))
+            return ordered(rows[down], columns[across])
+
+        found = self._complete(values.reshape(2, -1), wanted.ravel(), pairs_at)
+        if square:
+            values = np.where(wanted, values, values.swapaxes(1, 2))
+        values[0][own], values[1][own] = 1, 0
+        return found._replace(values=values)
+
+    def listed(self, pairs: Pairs) -> Moments:
+        """(2, pairs)."""
+        values = _grid.blank(len(pairs.first))
+        if self.engine == "fast":
+            _grid.fill_list(self.margins, self.prior, pairs, values, self.threads)
+        return self._complete(values, np.ones(len(pairs.first), bool), pairs.take)
+
+    def _complete(
+        self, values: Floats, wanted: Flags, pairs_at: Callable[[Positions], Pairs]
+    ) -> Moments:
+        """Integrates one by one the wanted pairs that the grid left, in place."""
+        mean, sd = values
+        left = np.flatnonzero(wanted & (sd == _grid.LEFT))
+        pairs = pairs_at(left)
+        summary = replace(self, variance="posterior").integrate(pairs)
+        mean[left], sd[left] = summary.mean, summary.sd
+        if self.variance == "two-stage":
+            at, threads = np.flatnonzero(wanted), _runtime.thread_count(self.threads)
+            sd[at] *= widening(self.margins, pairs_at(at), mean[at], sd[at], threads)
+        counts = np.bincount(summary.path, minlength=len(Path))
+        counts[Path.GRID] = np.count_nonzero(wanted) - len(left)
+        return Moments(values, counts, pairs.take(summary.path == Path.UNRESOLVED))
+
+    def integrate(self, pairs: Pairs, probabilities: Sequence[float] = ()) -> Summary:
+        """Each pair on nodes of its own, which gives its whole posterior."""
         count, sites = len(pairs.first), self.margins.limit.shape[1]
         threads = min(_runtime.thread_count(self.threads), max(count, 1))
         chunk = min(_CHUNK_SITE_PAIRS[self.engine] // (sites + 100), count // (4 * threads))
         # The kernel caches one band of second outcomes. A 16-bit key gets a radix sort.
         order = np.argsort((pairs.second // _core.BAND).astype(np.uint16), kind="stable")
+        slots = places_among(self.curves.keys, pairs)
         found, taken = self._kernel(self.engine, probabilities, threads).summarise(
-            pairs.first[order], pairs.second[order], self.curves.slots(pairs)[order], max(chunk, 1)
+            *pairs.take(order), slots[order], max(chunk, 1)
         )
         back = np.empty_like(order)
         back[order] = np.arange(count)

@@ -14,17 +14,14 @@ from ._types import Positions
 class Curves:
     """The kernels fill in a pair's memo, and extend it when a prior reaches beyond it."""
 
-    pairs: Pairs  # in order
+    keys: Positions  # of the pairs, ascending
     memos: NDArray[np.uint8]  # one row per pair, as in csrc/memo.h
 
     @classmethod
     def blank(cls, pairs: Pairs) -> "Curves":
         size = _core.memo_size(_runtime.variant())
-        return cls(pairs, np.zeros((len(pairs.first), size), np.uint8))
+        return cls(pairs.keys(), np.zeros((len(pairs.first), size), np.uint8))
 
     @classmethod
     def none(cls) -> "Curves":
         return cls.blank(all_pairs(0))
-
-    def slots(self, pairs: Pairs) -> Positions:
-        return self.pairs.places_of(pairs)

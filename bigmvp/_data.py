@@ -19,6 +19,7 @@ class Data:
     sign: Signs  # (q, n)
     design: Design
     matrix: Floats  # (n, p)
+    covariates: Floats  # as given, in the order of the outcomes' sites
 
 
 def with_covariates(outcomes: Outcomes, X: Any, standardize: bool) -> Data:
@@ -34,4 +35,5 @@ def with_covariates(outcomes: Outcomes, X: Any, standardize: bool) -> Data:
         f"The covariances of {terms:,} terms for {count:,} outcomes",
         "Use fewer covariates, and check that X has its sites in rows.",
     )
-    return Data(outcomes.labels, outcomes.sign, *build_design(covariates, standardize))
+    design, matrix = build_design(covariates, standardize)
+    return Data(outcomes.labels, outcomes.sign, design, matrix, covariates.values)

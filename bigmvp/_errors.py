@@ -6,6 +6,7 @@ import os
 import sys
 import warnings
 from collections.abc import Collection, Iterable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,14 @@ class InputError(ValueError):
     """The input cannot be used. The message names the place and the remedy."""
 
     __module__ = "bigmvp"
+
+
+class DamagedStore(InputError):
+    """Part of a store is missing, or is not what was written."""
+
+
+class ForeignStore(InputError):
+    """A store holds a fit of other data or settings."""
 
 
 class FitWarning(UserWarning):
@@ -57,6 +66,13 @@ def check_flag(name: str, value: object) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise InputError(f"{name} is {quote(value)}; give True or False.")
     return bool(value)
+
+
+def check_path(name: str, value: Any) -> Path:
+    """Absolute, so that it outlasts a change of the working directory."""
+    if not isinstance(value, str | os.PathLike) or not str(value) or "://" in str(value):
+        raise InputError(f"{name} is {quote(value)}; give a path on this machine's file system.")
+    return Path(value).expanduser().resolve()
 
 
 def check_seed(seed: Any) -> "np.random.Generator":

@@ -1,15 +1,17 @@
-"""The correlations that a fit computes up front, and where it keeps them."""
+"""The correlations that a fit computed up front, and the ways to read them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from ._cautions import warn_of_pairs
-from ._correlations import PairModel, Path, Summary
-from ._pairs import Pairs, all_pairs, tiles
+from ._lazy import LazyMatrix
+from ._pairs import Pairs, ordered, places_among
 from ._runtime import check_memory
-from ._types import Floats, Label, Positions
+from ._shelves import DenseShelf, Shelf
+from ._tiles import Tile, TileJob
+from ._types import Floats, Positions
 
 _BYTES_PER_ROW = 200  # of a table of pairs, at the peak of building it
 
@@ -18,71 +20,115 @@ def check_room_for_matrices(outcomes: int, remedy: str) -> None:
     check_memory(16 * outcomes**2, f"The correlations of {outcomes:,} outcomes", remedy)
 
 
-def _matrices(outcomes: int, parts: Iterable[tuple[Pairs, Summary]]) -> tuple[Floats, Floats]:
-    """Symmetric matrices of means and sds, with NaN at the pairs that are in no part."""
-    mean, sd = np.full((outcomes, outcomes), np.nan), np.full((outcomes, outcomes), np.nan)
-    np.fill_diagonal(mean, 1.0)
-    np.fill_diagonal(sd, 0.0)
-    for (first, second), summary in parts:
-        mean[first, second] = mean[second, first] = summary.mean
-        sd[first, second] = sd[second, first] = summary.sd
-    return mean, sd
+def check_room_for_table(rows: int, remedy: str) -> None:
+    check_memory(_BYTES_PER_ROW * rows, f"A table of {rows:,} pairs", remedy)
 
 
-def _count_paths(summary: Summary) -> Positions:
-    return np.bincount(summary.path, minlength=len(Path))
+@dataclass(frozen=True)
+class TiledPairs:
+    """Every pair. One that a threshold kept off the shelf is computed again when it is read."""
 
-
-class AllPairs:
-    """Every pair, as two dense matrices."""
-
-    def __init__(self, model: PairModel, labels: list[Label]) -> None:
-        self.outcomes = len(labels)
-        self.path_counts = np.zeros(len(Path), np.int64)
-        self.matrices = _matrices(self.outcomes, self._tiles(model, labels))
-
-    def _tiles(self, model: PairModel, labels: list[Label]) -> Iterable[tuple[Pairs, Summary]]:
-        for pairs in tiles(self.outcomes):
-            summary = model.summarise(pairs)
-            warn_of_pairs(labels, pairs, summary)
-            self.path_counts += _count_paths(summary)
-            yield pairs, summary
+    job: TileJob
+    shelf: Shelf
+    path_counts: Positions
 
     @property
-    def pairs(self) -> Pairs:
-        count = self.outcomes * (self.outcomes - 1) // 2
-        check_memory(
-            _BYTES_PER_ROW * count,
-            f"A table of {count:,} pairs",
-            "Read fit.corr and fit.corr_sd, or fit with pairs=[(j, k), ...].",
-        )
-        return all_pairs(self.outcomes)
+    def matrices(self) -> tuple[Floats, Floats] | tuple[LazyMatrix, LazyMatrix]:
+        if isinstance(self.shelf, DenseShelf):
+            return self.shelf.matrices
+        mean, sd = (LazyMatrix(self, layer, self.job.tiling.outcomes) for layer in range(2))
+        return mean, sd
 
-    def rows(self, pairs: Pairs) -> tuple[Floats, Floats]:
-        """The means and sds of these pairs."""
-        return self.matrices[0][pairs], self.matrices[1][pairs]
+    def selection(self, threshold: float) -> tuple[Pairs, Floats]:
+        """The kept pairs with |mean| of at least `threshold`, in order, and their (2, pairs)."""
+        tiling, remedy = self.job.tiling, "Ask for the strongest, as in corr_table(threshold=0.3)."
+        if not threshold and self.job.threshold is None:
+            check_room_for_table(tiling.pairs, remedy)
+        places, values, count = [np.empty((2, 0), np.int64)], [np.empty((2, 0))], 0
+        for tile in tiling.tiles():
+            mean = self.shelf.read(tile, 0)
+            chosen = np.abs(mean) >= threshold
+            if not threshold and self.job.threshold is None:
+                chosen |= np.isnan(mean)  # unresolved, and marked as such in the table
+            at = np.nonzero(np.triu(chosen, 1) if tile[0] == tile[1] else chosen)
+            if len(at[0]):
+                check_room_for_table(count := count + len(at[0]), remedy)
+                places.append(np.array(at) + np.array(tile)[:, None] * tiling.side)
+                values.append(np.array([mean[at], self.shelf.read(tile, 1)[at]]))
+        pairs = Pairs(*np.concatenate(places, axis=1))
+        order = np.argsort(pairs.keys(), kind="stable")
+        return pairs.take(order), np.concatenate(values, axis=1)[:, order]
+
+    def block(self, rows: Positions, columns: Positions, layer: int) -> Floats:
+        """The matrix at these ascending rows and columns."""
+        side, found = self.job.tiling.side, np.empty((len(rows), len(columns)))
+        for i, down in _runs(rows // side):
+            for j, across in _runs(columns // side):
+                part = self._read((i, j), layer)[np.ix_(rows[down] % side, columns[across] % side)]
+                if (absent := np.isnan(part)).any():
+                    at = absent.any(axis=1), absent.any(axis=0)
+                    again = self.job.model.rectangle(rows[down][at[0]], columns[across][at[1]])
+                    part[absent] = again.values[layer][absent[np.ix_(*at)]]
+                found[down, across] = part
+        return found
+
+    def entries(self, rows: Positions, columns: Positions, layer: int) -> Floats:
+        """The matrix at each (row, column)."""
+        tiling, pairs, found = self.job.tiling, ordered(rows, columns), np.empty(len(rows))
+        tiles = pairs.first // tiling.side * tiling.across + pairs.second // tiling.side
+        order = np.argsort(tiles)
+        for number, run in _runs(tiles[order]):
+            first, second = pairs.take(order[run])
+            tile = self.shelf.read(divmod(number, tiling.across), layer)
+            found[order[run]] = tile[first % tiling.side, second % tiling.side]
+        if (absent := np.isnan(found)).any():
+            found[absent] = self.job.model.listed(pairs.take(absent)).values[layer]
+        return found
+
+    def _read(self, tile: Tile, layer: int) -> Floats:
+        row, column = tile
+        return self.shelf.read(tile, layer) if row <= column else self._read((column, row), layer).T
 
 
+def _runs(ascending: Positions) -> Iterator[tuple[int, slice]]:
+    """Each distinct value, and where it stands."""
+    for value, start, count in zip(
+        *np.unique(ascending, return_index=True, return_counts=True), strict=True
+    ):
+        yield int(value), slice(start, start + count)
+
+
+@dataclass(frozen=True)
 class ListedPairs:
     """Some pairs. The matrices are built only if asked for, as there may be no room for them."""
 
-    def __init__(self, model: PairModel, labels: list[Label], pairs: Pairs) -> None:
-        self.outcomes = len(labels)
-        self.pairs = pairs
-        self._summary = model.summarise(pairs)
-        self.path_counts = _count_paths(self._summary)
-        warn_of_pairs(labels, pairs, self._summary)
+    outcomes: int
+    pairs: Pairs  # in order
+    values: Floats  # (2, pairs): the means, then the sds
+    path_counts: Positions
 
     @cached_property
     def matrices(self) -> tuple[Floats, Floats]:
         check_room_for_matrices(self.outcomes, "Read the listed pairs from fit.corr_table().")
-        return _matrices(self.outcomes, [(self.pairs, self._summary)])
-
-    def rows(self, pairs: Pairs) -> tuple[Floats, Floats]:
-        """The means and sds of these pairs; NaN for those that were not listed."""
-        place = self.pairs.places_of(pairs)
-        mean, sd = (np.append(x, np.nan)[place] for x in (self._summary.mean, self._summary.sd))
+        mean, sd = (np.full((self.outcomes, self.outcomes), np.nan) for _ in range(2))
+        for matrix, values, own in zip((mean, sd), self.values, (1, 0), strict=True):
+            np.fill_diagonal(matrix, own)
+            matrix[self.pairs] = matrix[self.pairs[::-1]] = values
         return mean, sd
 
+    def selection(self, threshold: float) -> tuple[Pairs, Floats]:
+        chosen = ~(np.abs(self.values[0]) < threshold)
+        return self.pairs.take(chosen), self.values[:, chosen]
 
-Estimates = AllPairs | ListedPairs
+    def entries(self, rows: Positions, columns: Positions, layer: int) -> Floats:
+        """NaN for pairs that were not listed."""
+        place, found = places_among(self._keys, ordered(rows, columns)), np.full(len(rows), np.nan)
+        found[place >= 0] = self.values[layer, place[place >= 0]]
+        return found
+
+    @cached_property
+    def _keys(self) -> Positions:
+        return self.pairs.keys()
+
+
+Estimates = TiledPairs | ListedPairs

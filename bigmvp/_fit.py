@@ -1,19 +1,26 @@
-"""`bigmvp.fit`: checks the input, then runs the two stages."""
+"""`bigmvp.fit` checks the input, then runs the two stages. `bigmvp.load` opens a stored fit."""
 
+import os
 from collections.abc import Callable, Iterable
-from dataclasses import replace
+from functools import partial
 from typing import Any, Literal
 
+import numpy as np
+
 from . import _pooling, _runtime
-from ._cautions import outcome_notes, warn_of_outcomes
-from ._correlations import ENGINES, VARIANCES, PairModel
-from ._data import with_covariates
-from ._errors import check_choice, check_seed
-from ._estimates import AllPairs, Estimates, ListedPairs, check_room_for_matrices
+from ._cautions import warn_of_outcomes
+from ._correlations import ENGINES, VARIANCES
+from ._data import Data, with_covariates
+from ._errors import InputError, check_between, check_choice, check_flag, check_path, check_seed
+from ._estimates import check_room_for_matrices
+from ._groundwork import Groundwork, Request
 from ._inputs import check_outcomes
 from ._margins import fit_margins
-from ._pairs import OutcomeIndex
+from ._origin import origin_of
+from ._pairs import OutcomeIndex, Wanted
 from ._result import Fit
+from ._stage_two import Runner, check_client
+from ._tiles import Tiling
 from ._types import Label, Seed
 from .priors import CorrPrior, HierarchicalFisher, Normal, NormalInverseWishart
 
@@ -30,9 +37,13 @@ def fit(
     marginals: Literal["laplace"] = "laplace",
     variance: Literal["posterior", "two-stage"] = "posterior",
     pairs: Literal["all"] | Iterable[tuple[Label, Label]] | None = "all",
+    threshold: float | None = None,
     engine: Literal["fast", "exact"] = "fast",
+    store: str | os.PathLike[str] | None = None,
+    client: Any = None,
     threads: int | None = None,
     seed: Seed = 0,
+    progress: bool | None = None,
 ) -> Fit:
     """Fit a multivariate probit regression by the two-stage method of Chakraborty, Ou and Dunson.
 
@@ -51,13 +62,21 @@ def fit(
         variance: "two-stage" widens each correlation's sd and interval by the paper's τ, for
             the error that the coefficients pass on.
         pairs: "all", a list of `(j, k)` by position or label, or None for coefficients only.
+        threshold: keep only the pairs whose posterior mean is at least this far from 0. Any other
+            pair is computed again when it is read.
         engine: "fast" is within 0.02 posterior sd of the true mean and 2% of the true sd;
             "exact" is within 1e-4 sd and 0.01%.
-        threads: the default is OpenMP's. The results do not depend on it.
+        store: a folder that the results are written to as they come. After an interruption the
+            same call resumes from it. `bigmvp.load` opens it.
+        client: a `dask.distributed.Client`, on whose workers the pairs are computed.
+        threads: the default is OpenMP's, and 1 for each Dask task. The results do not depend on it.
         seed: for the hierarchical priors; anything that `numpy.random.default_rng` takes.
+        progress: whether to show a progress bar. By default long work shows one on a terminal or
+            in a notebook.
 
     Raises:
-        InputError: for any input that cannot be used, before the work starts.
+        InputError: for any input that cannot be used, before the work starts. That includes a
+            store made from other data or settings, and a disk with too little room.
 
     Warns:
         FitWarning: of outcomes that the data do not pin down, of redundant covariates, of too
@@ -66,34 +85,91 @@ def fit(
     check_choice("engine", engine, ENGINES)
     check_choice("marginals", marginals, ("laplace",))
     check_choice("variance", variance, VARIANCES)
-    thread_count, rng = _runtime.thread_count(threads), check_seed(seed)
+    check_client(client)
+    _runtime.thread_count(threads)
+    runner = Runner(threads, None if progress is None else check_flag("progress", progress), client)
+    path, rng = None if store is None else check_path("store", store), check_seed(seed)
     on_coef = _pooling.check_coef_prior(coef_prior)
 
     outcomes = check_outcomes(Y)
     labels = outcomes.labels
     on_corr = _pooling.check_corr_prior(corr_prior, len(labels))
-    every_pair = isinstance(pairs, str) and pairs == "all"
-    listed = None if every_pair or pairs is None else OutcomeIndex(labels).pairs(pairs)
-    if every_pair:
-        check_room_for_matrices(
-            len(labels), "Fit fewer outcomes, or pass pairs=None or a list of pairs."
-        )
+    wanted, threshold = _check_pairs(labels, pairs, threshold, in_memory=path is None)
     data = with_covariates(outcomes, X, standardize)
-    on_coef, on_corr = _pooling.unpool_if_few(data, on_coef, on_corr, pairs is not None)
+    on_coef, on_corr = _pooling.unpool_if_few(data, on_coef, on_corr, wanted is not None)
+    origin = origin_of(
+        Y=(data.sign, "\0".join(map(str, labels))),
+        X=(data.covariates, "\0".join(map(str, data.design.covariates))),
+        coef_prior=on_coef,
+        corr_prior=on_corr,
+        standardize=bool(standardize),
+        marginals=marginals,
+        variance=variance,
+        pairs=wanted,
+        threshold=threshold,
+        engine=engine,
+        seed=None if seed is None else rng.bit_generator.state,
+    )
+    tiling = Tiling.suiting(len(labels), len(data.matrix), engine)
+    request = Request(engine, variance, threshold, tiling, origin)
 
-    regression, hyper = _pooling.settle_coef_prior(data, on_coef, rng, thread_count)
-    margins = fit_margins(data.sign, regression, thread_count)
-    notes = outcome_notes(margins)
-    warn_of_outcomes(labels, notes)
-    if pairs is None and isinstance(on_corr, HierarchicalFisher):
-        return Fit(labels, notes, data.design, hyper, margins, None, None)
+    lay = partial(_lay_groundwork, data, on_coef, on_corr, request, wanted, rng, runner)
+    if path is None:
+        work = lay()
+        return Fit(work, runner.estimate(work, wanted), threads, runner.progress)
+    from ._storing import fit_into
 
-    z_prior, hyper, curves = _pooling.settle_corr_prior(margins, on_corr, hyper, rng, threads)
-    model = PairModel(margins, z_prior, engine, threads, variance)
-    primed = replace(model, curves=curves)  # the fit does not keep them, as they are large
-    estimates: Estimates | None = None
-    if every_pair:
-        estimates = AllPairs(primed, labels)
-    elif listed is not None:
-        estimates = ListedPairs(primed, labels, listed)
-    return Fit(labels, notes, data.design, hyper, margins, model, estimates)
+    return Fit(*fit_into(path, data, request, wanted, lay, runner), threads, runner.progress)
+
+
+def load(path: str | os.PathLike[str], *, threads: int | None = None) -> Fit:
+    """Open the fit that `store=` or `Fit.save` wrote. No code in it is run.
+
+    The correlations stay on disk, and are read as they are needed. `threads` is for pairs that are
+    computed on demand.
+
+    Raises:
+        InputError: if the store is unfinished or damaged. Damage to a tile of correlations is
+            found when that tile is read.
+    """
+    from . import _storing
+
+    _runtime.thread_count(threads)
+    return Fit(*_storing.load(check_path("path", path), threads), threads, None)
+
+
+def _check_pairs(
+    labels: list[Label], pairs: object, threshold: object, in_memory: bool
+) -> tuple[Wanted, float | None]:
+    if not (isinstance(pairs, str) and pairs == "all"):
+        if threshold is not None:
+            raise InputError("threshold chooses among all the pairs; leave out either it or pairs.")
+        return None if pairs is None else OutcomeIndex(labels).pairs(pairs), None
+    if threshold is not None:
+        return "all", check_between("threshold", threshold, 0, 1)
+    if in_memory:
+        check_room_for_matrices(
+            len(labels),
+            "Give store= a path to keep them on disk, keep only the strongest with threshold=, "
+            "or pass pairs=None or a list of pairs.",
+        )
+    return "all", None
+
+
+def _lay_groundwork(
+    data: Data,
+    on_coef: _pooling.CoefPrior,
+    on_corr: _pooling.PairPrior,
+    request: Request,
+    wanted: Wanted,
+    rng: np.random.Generator,
+    runner: Runner,
+) -> Groundwork:
+    """Stage 1 and the priors."""
+    threads, prior = _runtime.thread_count(runner.threads), None
+    regression, hyper = _pooling.settle_coef_prior(data, on_coef, rng, threads, runner.progress)
+    margins = fit_margins(data.sign, regression, threads)
+    warn_of_outcomes(data.labels, margins.notes)
+    if wanted is not None or not isinstance(on_corr, HierarchicalFisher):
+        prior, hyper = _pooling.settle_corr_prior(margins, on_corr, hyper, rng, runner.threads)
+    return Groundwork(data.labels, data.design, hyper, margins, prior, request)

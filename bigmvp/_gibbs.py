@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from . import _core, _runtime
-from ._cautions import outcome_notes, warn_of_outcomes
+from ._cautions import warn_of_outcomes
 from ._chains import Goal, Sample, Schedule, run_chains, warn_of_mixing
 from ._coef_priors import Normal
 from ._corr_priors import JointPowers, JointPrior, Uniform
@@ -118,7 +118,7 @@ def gibbs(
     terms = data.design.terms
     regression = whiten(data.matrix, *normal._for_terms(terms))
     margins = fit_margins(data.sign, regression, thread_count)
-    notes = outcome_notes(margins)
+    notes = margins.notes
     warn_of_outcomes(data.labels, notes)
 
     advance = _Chains(data, margins, powers, schedule, rng, thread_count).advance

@@ -43,6 +43,12 @@ def _is_sparse(table: Any) -> bool:
     return sparse is not None and sparse.issparse(table)
 
 
+def _is_sparse_frame(table: Any) -> bool:
+    """Whether a DataFrame leaves out its zeros, as a sparse matrix does."""
+    kinds = set(table.dtypes) if table.ndim == 2 else set()
+    return bool(kinds) and all(str(kind).endswith((", 0]", ", 0.0]", ", False]")) for kind in kinds)
+
+
 def refuse_duplicates(labels: Sequence[Label], what: str) -> None:
     if len(set(labels)) < len(labels):
         repeated = [label for label, count in Counter(labels).items() if count > 1]
@@ -62,7 +68,7 @@ class _Table:
                 self.columns = table.columns.tolist()
             elif table.name is not None:
                 self.columns = [table.name]
-            self.cells = table.to_numpy()
+            self.cells = table.sparse.to_coo() if _is_sparse_frame(table) else table.to_numpy()
             if self.cells.dtype == object:
                 self.cells = np.where(table.isna().to_numpy(), np.nan, self.cells)
         elif _is_sparse(table):

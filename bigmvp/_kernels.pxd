@@ -16,11 +16,6 @@ cdef extern from "bigmvp.h" nogil:
         double *limit
         double *scale
 
-    ctypedef struct mvp_expansion:
-        double *at
-        double *gradient
-        double *information
-
     ctypedef struct mvp_cells:
         int64_t sites
         const double *limit
@@ -41,6 +36,14 @@ cdef extern from "bigmvp.h" nogil:
         int64_t quantiles
         const double *probability
         void *memos
+
+    ctypedef struct mvp_member:
+        int64_t outcome, rank, place
+
+    ctypedef struct mvp_block:
+        int64_t rows, columns
+        const mvp_member *row
+        const mvp_member *column
 
     ctypedef struct mvp_first_stage:
         mvp_cells cells
@@ -78,12 +81,15 @@ cdef extern from "bigmvp.h" nogil:
         mvp_special bvn_cdf, bvn_logcdf
         size_t (*probit_scratch)(const mvp_regression *) noexcept nogil
         int (*probit)(const mvp_regression *, const int8_t *, mvp_margin, void *) noexcept nogil
-        void (*laplace_draw)(const mvp_regression *, const int8_t *, mvp_expansion, double, int,
-                             double *, void *) noexcept nogil
+        size_t (*laplace_scratch)(const mvp_regression *) noexcept nogil
+        void (*laplace_draws)(const mvp_regression *, int64_t, const int8_t *, double *, double,
+                              int, double *, void *) noexcept nogil
         size_t memo_size
         size_t (*pairs_scratch)(const mvp_task *) noexcept nogil
         void (*pairs)(const mvp_task *, int64_t, const int64_t *, const int64_t *, const int64_t *,
                       double *, uint8_t *, void *) noexcept nogil
+        size_t (*grid_scratch)(const mvp_task *) noexcept nogil
+        void (*grid)(const mvp_task *, mvp_block, double *, double *, void *) noexcept nogil
         void (*log_posterior)(const mvp_task *, int64_t, int64_t, int64_t, const double *,
                               double *, void *) noexcept nogil
         size_t (*two_stage_scratch)(const mvp_first_stage *) noexcept nogil
@@ -94,6 +100,8 @@ cdef extern from "bigmvp.h" nogil:
 
     enum:
         MVP_BAND
+        MVP_BLOCK_ROWS
+        MVP_BLOCK_COLUMNS
         MVP_QUANTILES
 
     void mvp_init()

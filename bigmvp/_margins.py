@@ -1,14 +1,16 @@
 """Stage 1: each outcome's probit regression."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from . import _core, _runtime
 from ._regression import Regression
-from ._types import Flags, Floats, Signs
+from ._types import Flags, Floats, Positions, Signs
 
 MAX_NEWTON_STEPS = 300
+NOT_CONVERGED = "not converged"
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,27 @@ class Margins:
     limit: Floats  # (q, n): r x'b / sqrt(1 + x'Hx) with r = 2y − 1, or 0 if y is missing
     scale: Floats  # (q, n): r / sqrt(1 + x'Hx), or 0 if y is missing
     converged: Flags  # (q,)
+
+    @cached_property
+    def rank(self) -> Positions:
+        """Each outcome's place in the order from the most foreseeable cells to the least."""
+        return np.argsort(np.argsort(-self.limit.sum(axis=1), kind="stable"))
+
+    @cached_property
+    def notes(self) -> list[str]:
+        """For each outcome, why the data alone do not pin it down, or an empty string."""
+        present, absent = self.scale.max(axis=1) > 0, self.scale.min(axis=1) < 0
+        # A fit that is on the right side at every site is itself a separating plane.
+        separated = np.min(self.limit, axis=1, where=self.scale != 0, initial=np.inf) > 0
+        conditions = {
+            NOT_CONVERGED: ~self.converged,
+            "all missing": ~present & ~absent,
+            "never seen": ~present,
+            "always seen": ~absent,
+            "separated": separated,
+        }
+        notes: list[str] = np.select(list(conditions.values()), list(conditions), "").tolist()
+        return notes
 
 
 def fit_margins(sign: Signs, regression: Regression, threads: int) -> Margins:

@@ -1,15 +1,13 @@
-"""Which pairs of outcomes: all of them tile by tile, or those that the user lists."""
+"""Which pairs of outcomes: all of them, some at random, or those that the user lists."""
 
 import numbers
-from collections.abc import Iterable, Iterator
-from typing import Any, NamedTuple
+from collections.abc import Iterable
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from ._errors import InputError, name_some, quote
-from ._types import Label, Positions
-
-TILE = 256  # outcomes along a side
+from ._types import Flags, Label, Positions
 
 
 class Pairs(NamedTuple):
@@ -18,26 +16,28 @@ class Pairs(NamedTuple):
     first: Positions
     second: Positions
 
-    def every(self, step: int) -> "Pairs":
-        return Pairs(self.first[::step], self.second[::step])
+    def take(self, which: Flags | Positions | slice) -> "Pairs":
+        return Pairs(self.first[which], self.second[which])
 
-    def places_of(self, others: "Pairs") -> Positions:
-        """Where each of `others` is among these pairs, which must be in order; -1 if it is not."""
-        if not len(self.first):
-            return np.full(len(others.first), -1, np.int64)
-        keys, wanted = self.first << 32 | self.second, others.first << 32 | others.second
-        place = np.searchsorted(keys, wanted).clip(max=len(keys) - 1)
-        return np.where(keys[place] == wanted, place, -1).astype(np.int64)
+    def keys(self) -> Positions:
+        """Numbers that ascend in the order of `np.triu_indices`."""
+        return self.first << 32 | self.second
 
 
-def tiles(outcomes: int) -> Iterator[Pairs]:
-    """Every pair once, in square tiles of the upper triangle."""
-    for row in range(0, outcomes - 1, TILE):
-        for column in range(row, outcomes, TILE):
-            rows = np.arange(row, min(row + TILE, outcomes), dtype=np.int64)
-            columns = np.arange(column, min(column + TILE, outcomes), dtype=np.int64)
-            down, across = np.nonzero(rows[:, None] < columns)
-            yield Pairs(rows[down], columns[across])
+Wanted = Literal["all"] | Pairs | None
+
+
+def ordered(some: Positions, others: Positions) -> Pairs:
+    return Pairs(np.minimum(some, others), np.maximum(some, others))
+
+
+def places_among(keys: Positions, pairs: Pairs) -> Positions:
+    """Where each pair is among the ascending `keys`; -1 if it is not."""
+    if not len(keys):
+        return np.full(len(pairs.first), -1, np.int64)
+    wanted = pairs.keys()
+    place = np.searchsorted(keys, wanted).clip(max=len(keys) - 1)
+    return np.where(keys[place] == wanted, place, -1).astype(np.int64)
 
 
 def all_pairs(outcomes: int) -> Pairs:

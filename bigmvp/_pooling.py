@@ -9,7 +9,6 @@ from ._coef_hierarchy import learn_coef_prior
 from ._coef_priors import Normal, NormalInverseWishart
 from ._corr_hierarchy import learn_corr_prior
 from ._corr_priors import CorrPrior, FisherNormal, HierarchicalFisher, Uniform
-from ._curves import Curves
 from ._data import Data
 from ._errors import InputError, caution, counted, quote
 from ._hyper import Hyper
@@ -75,10 +74,10 @@ def unpool_if_few(
 
 
 def settle_coef_prior(
-    data: Data, prior: CoefPrior, rng: np.random.Generator, threads: int
+    data: Data, prior: CoefPrior, rng: np.random.Generator, threads: int, progress: bool | None
 ) -> tuple[Regression, Hyper]:
     if isinstance(prior, NormalInverseWishart):
-        return learn_coef_prior(data, prior, rng, threads)
+        return learn_coef_prior(data, prior, rng, threads, progress)
     mean, cov = prior._for_terms(data.design.terms)
     change = data.design.to_user_scale()
     hyper = Hyper(data.design.terms, change_coef(change, mean), change_cov(change, cov))
@@ -87,12 +86,11 @@ def settle_coef_prior(
 
 def settle_corr_prior(
     margins: Margins, prior: PairPrior, hyper: Hyper, rng: np.random.Generator, threads: int | None
-) -> tuple[ZPrior, Hyper, Curves]:
-    """The prior, `hyper` with its parameters, and any curves that learning it left."""
+) -> tuple[ZPrior, Hyper]:
+    """The prior, and `hyper` with its parameters."""
     if isinstance(prior, ZPrior):
-        return prior, hyper, Curves.none()
-    curves = Curves.none()
+        return prior, hyper
     if isinstance(prior, HierarchicalFisher):
-        prior, hyper, curves = learn_corr_prior(margins, prior, hyper, rng, threads)
+        prior, hyper = learn_corr_prior(margins, prior, hyper, rng, threads)
     hyper = replace(hyper, corr_mean=float(prior.mean), corr_sd=float(prior.sd))
-    return prior._in_z(len(margins.coef)), hyper, curves
+    return prior._in_z(len(margins.coef)), hyper

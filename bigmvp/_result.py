@@ -1,5 +1,6 @@
 """What `bigmvp.fit` returns."""
 
+import os
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -7,11 +8,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._correlations import Density, PairModel, Path
-from ._design import Design
-from ._errors import InputError, check_between, check_count, check_seed, counted
+from ._errors import (
+    InputError,
+    check_between,
+    check_count,
+    check_flag,
+    check_path,
+    check_seed,
+    counted,
+)
 from ._estimates import Estimates
-from ._hyper import Hyper
-from ._margins import Margins
+from ._groundwork import Groundwork
+from ._lazy import LazyMatrix
 from ._pairs import OutcomeIndex, one_pair
 from ._predictive import draw_patterns, pair_chances, presence_chances
 from ._regression import change_coef, change_cov
@@ -32,32 +40,29 @@ class Fit:
         coef_sd: (q, p) posterior standard deviations.
         coef_cov: (q, p, p) posterior covariances.
         hyper: the priors' parameters, and the draws of those that were learned.
+        threshold: the least |mean| of the pairs that were kept, or None if all were.
     """
 
     __module__ = "bigmvp"
 
     def __init__(
         self,
-        outcomes: list[Label],
-        notes: list[str],
-        design: Design,
-        hyper: Hyper,
-        margins: Margins,
-        model: PairModel | None,
+        work: Groundwork,
         estimates: Estimates | None,
+        threads: int | None,
+        progress: bool | None,
     ) -> None:
-        self.outcomes = outcomes
+        design, margins = work.design, work.margins
+        self.outcomes = work.labels
         self.terms = design.terms
         change = design.to_user_scale() @ margins.regression.basis
         self.coef = change_coef(change, margins.coef)
         self.coef_cov = change_cov(change, margins.cov)
         self.coef_sd: Floats = np.sqrt(np.diagonal(self.coef_cov, axis1=1, axis2=2))
-        self.hyper = hyper
-        self._notes = notes
-        self._design = design
-        self._margins = margins
-        self._model = model
-        self._estimates = estimates
+        self.hyper = work.hyper
+        self.threshold = work.request.threshold
+        self._work, self._design, self._margins = work, design, margins
+        self._estimates, self._threads, self._progress = estimates, threads, progress
 
     def __repr__(self) -> str:
         sizes = {
@@ -69,15 +74,16 @@ class Fit:
         return f"<bigmvp.Fit: {', '.join(counted(size, noun) for noun, size in sizes.items())}>"
 
     @property
-    def corr(self) -> Floats:
+    def corr(self) -> Floats | LazyMatrix:
         """(q, q) posterior means of the residual correlations; NaN at pairs that were not listed.
 
-        Each pair is estimated on its own, so the matrix need not be positive definite.
+        Each pair is estimated on its own, so the matrix need not be positive definite. With a
+        store or a threshold it is a `LazyMatrix`.
         """
         return self._stage_two().matrices[0]
 
     @property
-    def corr_sd(self) -> Floats:
+    def corr_sd(self) -> Floats | LazyMatrix:
         """(q, q) posterior standard deviations of the residual correlations."""
         return self._stage_two().matrices[1]
 
@@ -92,19 +98,29 @@ class Fit:
         from ._tables import coef_table
 
         level = check_between("level", level, 0, 1)
-        return coef_table(self.outcomes, self.terms, self._notes, self.coef, self.coef_sd, level)
+        return coef_table(
+            self.outcomes, self.terms, self._margins.notes, self.coef, self.coef_sd, level
+        )
 
-    def corr_table(self, level: float = 0.95) -> "pd.DataFrame":
-        """One row per pair, in `np.triu_indices` order: `a, b, mean, sd, lower, upper, note`.
+    def corr_table(self, level: float = 0.95, *, threshold: float | None = None) -> "pd.DataFrame":
+        """One row per kept pair, in `np.triu_indices` order: `a, b, mean, sd, lower, upper, note`.
 
-        The interval runs between the posterior's quantiles. They are computed on each call, which
-        takes about as long as the fit did.
+        With `threshold`, only the pairs whose mean is at least that far from 0. The interval runs
+        between the posterior's quantiles. They are computed on each call, at more cost per pair
+        than the fit had.
         """
         from ._tables import corr_table
 
         level = check_between("level", level, 0, 1)
-        estimates = self._stage_two()
-        return corr_table(self.outcomes, self._notes, self._pair_model(), estimates, level)
+        least = 0.0 if threshold is None else check_between("threshold", threshold, 0, 1)
+        if 0 < least < (self.threshold or 0):
+            raise InputError(
+                f"threshold is {least:g}, but the fit kept only pairs beyond {self.threshold:g}. "
+                "Give at least that, or fit again."
+            )
+        selection = self._stage_two().selection(least)
+        notes = self._margins.notes
+        return corr_table(self.outcomes, notes, self._model, *selection, level, self._progress)
 
     def corr_density(self, j: Label, k: Label, points: int = 401) -> Density:
         """The posterior of one correlation as `(corr, density)`, on a grid that follows it.
@@ -114,7 +130,7 @@ class Fit:
         first, second = self._index.pair(j, k)
         points = check_count("points", points, 2)
         check_memory(64 * points, f"A grid of {points:,} points", "Ask for fewer.")
-        return self._pair_model().density(first, second, points)
+        return self._model.density(first, second, points)
 
     def predict(self, X: Any = None) -> Floats:
         """(sites, q) probabilities of presence, averaged over the coefficients' posterior.
@@ -137,9 +153,9 @@ class Fit:
         """
         pair = one_pair(*self._index.pair(j, k))
         matrix = self._design.new_matrix(X)
-        corr = np.nan if self._estimates is None else self._estimates.rows(pair)[0].item()
+        corr = np.nan if self._estimates is None else self._estimates.entries(*pair, 0).item()
         if np.isnan(corr):
-            corr = self._pair_model().summarise(pair).mean.item()
+            corr = self._model.listed(pair).values[0].item()
         return pair_chances(self._margins, matrix, [*map(self._index.position, (j, k))], corr)
 
     def sample_pair(
@@ -155,17 +171,27 @@ class Fit:
         )
         return draw_patterns(chances, draws, rng)
 
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write the whole fit to a folder, in the format of `store=`. `bigmvp.load` opens it.
+
+        `overwrite` replaces a store that is there, and never anything else.
+        """
+        from ._storing import save
+
+        save(
+            check_path("path", path),
+            self._work,
+            self._estimates,
+            check_flag("overwrite", overwrite),
+        )
+
     @cached_property
     def _index(self) -> OutcomeIndex:
         return OutcomeIndex(self.outcomes)
 
-    def _pair_model(self) -> PairModel:
-        if self._model is None:
-            raise InputError(
-                "This fit did not learn the correlations' prior, as it had pairs=None. "
-                "Fit with pairs='all', or with pairs=[] to compute each pair on demand."
-            )
-        return self._model
+    @property
+    def _model(self) -> PairModel:
+        return self._work.pair_model(self._threads)
 
     def _stage_two(self) -> Estimates:
         if self._estimates is None:

@@ -6,11 +6,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ._cautions import NO_SHARED_SITES, NOT_CONVERGED, no_shared_sites, warn_of_pairs
+from ._cautions import NO_SHARED_SITES, no_shared_sites, warn_of_pairs
 from ._correlations import PairModel, Path
-from ._estimates import Estimates
+from ._margins import NOT_CONVERGED
 from ._pairs import Pairs
+from ._progress import progress_bar
 from ._types import Floats, Label
+
+_ROWS_AT_ONCE = 2**17
 
 
 def objects(labels: list[Label] | list[str]) -> NDArray[np.object_]:
@@ -40,15 +43,26 @@ def coef_table(
 
 
 def corr_table(
-    outcomes: list[Label], notes: list[str], model: PairModel, estimates: Estimates, level: float
+    outcomes: list[Label],
+    notes: list[str],
+    model: PairModel,
+    pairs: Pairs,
+    values: Floats,
+    level: float,
+    progress: bool | None,
 ) -> pd.DataFrame:
-    pairs = estimates.pairs
-    mean, sd = estimates.rows(pairs)
-    summary = model.summarise(pairs, ((1 - level) / 2, (1 + level) / 2))
-    warn_of_pairs(outcomes, pairs, summary)
+    (mean, sd), count = values, len(pairs.first)
+    bounds, unresolved = np.empty((2, count)), np.empty(count, bool)
+    with progress_bar(progress, "Intervals", count) as advance:
+        for start in range(0, count, _ROWS_AT_ONCE):
+            rows = slice(start, start + _ROWS_AT_ONCE)
+            summary = model.integrate(pairs.take(rows), ((1 - level) / 2, (1 + level) / 2))
+            bounds[:, rows], unresolved[rows] = summary.quantiles, summary.path == Path.UNRESOLVED
+            advance(len(summary.path))
+    warn_of_pairs(outcomes, pairs.take(unresolved))
     note = joint_notes(notes, pairs)
     note[no_shared_sites(model.margins, pairs)] = NO_SHARED_SITES
-    note[summary.path == Path.UNRESOLVED] = NOT_CONVERGED
+    note[unresolved] = NOT_CONVERGED
     labels = objects(outcomes)
     return pd.DataFrame(
         {
@@ -56,8 +70,8 @@ def corr_table(
             "b": labels[pairs.second],
             "mean": mean,
             "sd": sd,
-            "lower": summary.quantiles[0],
-            "upper": summary.quantiles[1],
+            "lower": bounds[0],
+            "upper": bounds[1],
             "note": note,
         }
     )

@@ -22,12 +22,6 @@ typedef struct {
     double *limit, *scale; /* sites; both are 0 at a missing cell */
 } mvp_margin;
 
-/* One outcome's log-likelihood to second order, kept from sweep to sweep. It starts as zeros. */
-typedef struct {
-    double *at, *gradient; /* terms */
-    double *information;   /* terms x terms */
-} mvp_expansion;
-
 /* All that the second stage reads of the first. */
 typedef struct {
     int64_t sites;
@@ -54,6 +48,18 @@ typedef struct {
     const double *probability;
     void *memos; /* memo_size bytes for each pair whose curve is kept; they start as zeros */
 } mvp_task;
+
+/* An outcome on one side of a block of pairs. */
+typedef struct {
+    int64_t outcome;
+    int64_t rank;  /* a pair is computed only if its row ranks below its column */
+    int64_t place; /* a pair's results go to its row's place plus its column's */
+} mvp_member;
+
+typedef struct {
+    int64_t rows, columns;          /* at most MVP_BLOCK_ROWS and MVP_BLOCK_COLUMNS */
+    const mvp_member *row, *column; /* both ascend in rank */
+} mvp_block;
 
 /* What the two-stage variance reads of the first stage. */
 typedef struct {
@@ -118,11 +124,12 @@ typedef struct {
     size_t (*probit_scratch)(const mvp_regression *model);
     int (*probit)(const mvp_regression *model, const int8_t *sign, mvp_margin out, void *scratch);
 
-    /* Turns standard normal `noise` into a draw from the outcome's Laplace approximation. `kept`
-     * stands for the likelihood while the mode is within `reach` of it, unless `renew` is set.
-     * Scratch is as for `probit`. */
-    void (*laplace_draw)(const mvp_regression *model, const int8_t *sign, mvp_expansion kept,
-                         double reach, int renew, double *noise, void *scratch);
+    /* Turns standard normal `noise`, outcomes x terms, into a draw from each outcome's Laplace
+     * approximation. `kept` is outcomes x (terms + 2) x terms, and starts as zeros. It stands for
+     * the likelihood while the mode is within `reach` of it, unless `renew` is set. */
+    size_t (*laplace_scratch)(const mvp_regression *model);
+    void (*laplace_draws)(const mvp_regression *model, int64_t outcomes, const int8_t *sign,
+                          double *kept, double reach, int renew, double *noise, void *scratch);
 
     /* Scratch starts zeroed and serves one task. It caches outcomes, so pairs run fastest when
      * `first` changes slowly and `second` stays within MVP_BAND neighbouring outcomes.
@@ -131,6 +138,13 @@ typedef struct {
     size_t (*pairs_scratch)(const mvp_task *task);
     void (*pairs)(const mvp_task *task, int64_t count, const int64_t *first, const int64_t *second,
                   const int64_t *slot, double *summary, uint8_t *path, void *scratch);
+
+    /* Many pairs at once, on a grid of correlations that they share. A pair that the grid cannot
+     * vouch for gets an sd of -1. `grid_scratch` is 0 if the grid does not suit the task.
+     * It runs fastest if the outcomes with the most foreseeable
+     * cells rank lowest. */
+    size_t (*grid_scratch)(const mvp_task *task);
+    void (*grid)(const mvp_task *task, mvp_block block, double *mean, double *sd, void *scratch);
 
     /* The unnormalised log posterior of one pair, as a density of z. Scratch is as for `pairs`. */
     void (*log_posterior)(const mvp_task *task, int64_t first, int64_t second, int64_t count,
@@ -144,7 +158,7 @@ typedef struct {
     void (*gibbs_sweep)(const mvp_joint *model, mvp_chain chain, void *scratch);
 } mvp_kernels;
 
-enum { MVP_BAND = 16 };
+enum { MVP_BAND = 16, MVP_BLOCK_ROWS = 128, MVP_BLOCK_COLUMNS = 512 };
 
 /* Fills the quadrature rules. Call it once, before any kernel. */
 void mvp_init(void);

@@ -87,6 +87,14 @@ INLINE vdouble vlog(vdouble x) {
     return exponent * LN2 + 2 * s * polynomial(atanh_series, LENGTH(atanh_series), s * s);
 }
 
+INLINE vfloat vlogf(vfloat x) {
+    static const float atanh_series[] = {2.0f, 2.0f / 3, 2.0f / 5, 2.0f / 7};
+    vint twos = ((vint)x - (vint)splatf(0.70710678f)) >> 23;
+    vfloat m = (vfloat)((vbitsf)x - ((vbitsf)twos << 23)), s = (m - 1) * vrecipf(m + 1);
+    return __builtin_convertvector(twos, vfloat) * (float)LN2 +
+           s * polynomialf(atanh_series, LENGTH(atanh_series), s * s);
+}
+
 /* log(1 + x), for x > -1: the second term puts back what rounding 1 + x lost. */
 INLINE vdouble vlog1p(vdouble x) {
     vdouble sum = 1 + x;

@@ -1,5 +1,6 @@
 /* All the kernels as one unit. It is compiled once per instruction set, named by MVP_VARIANT. */
 #include "gibbs.h"
+#include "grid.h"
 #include "laplace_draw.h"
 #include "pairs.h"
 #include "probit.h"
@@ -13,10 +14,13 @@
         .bvn_logcdf = bvn_logcdf,                                                                  \
         .probit_scratch = probit_scratch,                                                          \
         .probit = probit,                                                                          \
-        .laplace_draw = laplace_draw,                                                              \
+        .laplace_scratch = laplace_scratch,                                                        \
+        .laplace_draws = laplace_draws,                                                            \
         .memo_size = sizeof(memo),                                                                 \
         .pairs_scratch = pairs_scratch,                                                            \
         .pairs = pairs,                                                                            \
+        .grid_scratch = grid_scratch,                                                              \
+        .grid = grid,                                                                              \
         .log_posterior = log_posterior,                                                            \
         .two_stage_scratch = two_stage_scratch,                                                    \
         .two_stage = two_stage,                                                                    \

@@ -6,6 +6,12 @@
 
 #include "probit.h"
 
+/* One outcome's log-likelihood to second order. */
+typedef struct {
+    double *at, *gradient; /* terms */
+    double *information;   /* terms x terms */
+} expansion;
+
 INLINE int step_within(const mvp_regression *model, const probit_work *work, double reach) {
     double length2 = 0;
     for (int64_t a = 0; a < model->terms; a++) length2 += work->step[a] * work->step[a];
@@ -26,15 +32,104 @@ static void follow_mode(const mvp_regression *model, const int8_t *sign, double 
     }
 }
 
-static void laplace_draw(const mvp_regression *model, const int8_t *sign, mvp_expansion kept,
-                         double reach, int renew, double *noise, void *scratch) {
-    probit_work work = probit_layout(model, &(arena){scratch, 0});
+static void draw_one(const mvp_regression *model, const int8_t *sign, expansion kept, double reach,
+                     int renew, double *noise, probit_work work) {
     work.gradient = kept.gradient, work.information = kept.information;
     probit_step(model, kept.at, &work);
     if (renew || !step_within(model, &work, reach)) follow_mode(model, sign, kept.at, reach, &work);
 
     solve_upper(work.root, model->terms, noise);
     for (int64_t a = 0; a < model->terms; a++) noise[a] += kept.at[a] + work.step[a];
+}
+
+/* The Newton steps of several outcomes, one to a lane. */
+typedef struct {
+    vdouble *root;          /* terms x terms, with reciprocals on the diagonal */
+    vdouble *offset;        /* from the prior's mean */
+    vdouble *step, *spread; /* the draw is `at` plus these */
+} lane_work;
+
+static lane_work lane_layout(int64_t p, arena *from) {
+    lane_work work = {.root = take(from, p * p, sizeof(vdouble))};
+    work.offset = take(from, p, sizeof(vdouble));
+    work.step = take(from, p, sizeof(vdouble));
+    work.spread = take(from, p, sizeof(vdouble));
+    return work;
+}
+
+static size_t laplace_scratch(const mvp_regression *model) {
+    arena measure = {0};
+    probit_layout(model, &measure), lane_layout(model->terms, &measure);
+    return arena_size(measure);
+}
+
+/* Spare lanes repeat the first. */
+INLINE vdouble across(const double *first, int64_t stride, int64_t count) {
+    vdouble x;
+    UNROLL
+    for (int i = 0; i < LANES; i++) x[i] = first[i < count ? i * stride : 0];
+    return x;
+}
+
+INLINE expansion expansion_at(double *kept, int64_t p, int64_t outcome) {
+    kept += outcome * (p + 2) * p;
+    return (expansion){kept, kept + p, kept + 2 * p};
+}
+
+/* As probit_step and solve_upper, whose divisions would wait on one another. Returns the steps'
+ * squared lengths, which are NaN if a pivot was lost. */
+static vdouble step_lanes(const mvp_regression *model, expansion kept, const double *noise,
+                          int64_t count, lane_work work) {
+    const int64_t p = model->terms, stride = (p + 2) * p;
+    for (int64_t a = 0; a < p; a++)
+        work.offset[a] = across(kept.at + a, stride, count) - model->mean[a];
+    for (int64_t a = 0; a < p; a++) {
+        vdouble *row = work.root + a * p, slope = across(kept.gradient + a, stride, count);
+        for (int64_t b = 0; b < p; b++) slope -= model->precision[a * p + b] * work.offset[b];
+        for (int64_t b = 0; b <= a; b++) {
+            const vdouble *above = work.root + b * p;
+            vdouble whole =
+                across(kept.information + a * p + b, stride, count) + model->precision[a * p + b];
+            vdouble rest = whole;
+            for (int64_t c = 0; c < b; c++) rest -= row[c] * above[c];
+            row[b] =
+                b < a ? rest * above[b] : 1 / vsqrt(pick(rest > 1e-15 * whole, rest, splat(NAN)));
+            if (b < a) slope -= row[b] * work.step[b];
+        }
+        work.step[a] = slope * row[a];
+    }
+    vdouble length2 = {0};
+    for (int64_t a = p - 1; a >= 0; a--) {
+        vdouble step = work.step[a], spread = across(noise + a, p, count);
+        for (int64_t b = a + 1; b < p; b++) {
+            step -= work.root[b * p + a] * work.step[b];
+            spread -= work.root[b * p + a] * work.spread[b];
+        }
+        work.step[a] = step * work.root[a * p + a], work.spread[a] = spread * work.root[a * p + a];
+        length2 += work.step[a] * work.step[a];
+    }
+    return length2;
+}
+
+static void laplace_draws(const mvp_regression *model, int64_t outcomes, const int8_t *sign,
+                          double *kept, double reach, int renew, double *noise, void *scratch) {
+    const int64_t p = model->terms;
+    arena from = {scratch, 0};
+    probit_work work = probit_layout(model, &from);
+    lane_work lanes = lane_layout(p, &from);
+    for (int64_t first = 0; first < outcomes; first += LANES) {
+        vdouble length2 = renew ? splat(NAN)
+                                : step_lanes(model, expansion_at(kept, p, first), noise + first * p,
+                                             outcomes - first, lanes);
+        for (int64_t j = first, lane = 0; lane < LANES && j < outcomes; j++, lane++) {
+            expansion own = expansion_at(kept, p, j);
+            if (length2[lane] <= reach * reach)
+                for (int64_t a = 0; a < p; a++)
+                    noise[j * p + a] = own.at[a] + lanes.step[a][lane] + lanes.spread[a][lane];
+            else
+                draw_one(model, sign + j * model->sites, own, reach, renew, noise + j * p, work);
+        }
+    }
 }
 
 #endif

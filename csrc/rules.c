@@ -95,6 +95,13 @@ static void fill_panel(panel_rule *rule) {
     }
 }
 
+static void fill_hermite(hermite_rule *rule) {
+    for (int m = 1; m < HERMITE_STEPS; m++) {
+        rule->ahead[m] = (float)(1 / sqrt(m + 1));
+        rule->behind[m] = (float)((m - 1) / sqrt(m * (m + 1)));
+    }
+}
+
 void mvp_init(void) {
     mvp_rules.genz[0] = gauss_legendre(6);
     mvp_rules.genz[1] = gauss_legendre(12);
@@ -106,4 +113,5 @@ void mvp_init(void) {
     fill_chebyshev(&mvp_rules.fast, FAST_NODES);
     fill_chebyshev(&mvp_rules.exact, EXACT_NODES);
     fill_panel(&mvp_rules.panel);
+    fill_hermite(&mvp_rules.hermite);
 }

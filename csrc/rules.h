@@ -8,6 +8,7 @@ enum {
     EXACT_NODES = 32,
     ROUGH_LEGENDRE = 6,
     ROUGH_LAGUERRE = 4,
+    HERMITE_STEPS = 64,
     PANEL_POINTS = 32,
     PANEL_ORDER = PANEL_POINTS - 2,
 };
@@ -36,12 +37,18 @@ typedef struct {
     float laguerre_node[ROUGH_LAGUERRE], laguerre_weight[ROUGH_LAGUERRE];
 } rough_rules;
 
+/* The recurrence of He_m / sqrt((m + 1)!). */
+typedef struct {
+    float ahead[HERMITE_STEPS], behind[HERMITE_STEPS];
+} hermite_rule;
+
 typedef struct {
     gauss_rule genz[3]; /* Gauss-Legendre on [0, 1] */
     gauss_rule laguerre;
     rough_rules rough;
     chebyshev_rule fast, exact;
     panel_rule panel;
+    hermite_rule hermite;
 } rule_book;
 
 extern rule_book mvp_rules;

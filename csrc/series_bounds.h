@@ -56,14 +56,13 @@ static int series_length(series_pair pair, float reach, const double *budget) {
 
 /* Every site's bound, for |corr| <= reach. */
 static void series_bounds(series_pair pair, int terms, float reach, vfloat *bound) {
-    const float rounding = 3e-7f; /* of the terms that are kept */
     float weight = tail_weight(terms);
     for (int64_t block = 0; block < pair.blocks; block++) {
         tail_terms tail = tail_at(pair, block, reach);
         vfloat power = tail.rho;
         for (int m = 0; m < terms; m += 4) power *= tail.rho4;
-        bound[block] =
-            tail.heights * (weight * power * vrecipf(tail_divisor(tail.rho, terms)) + rounding);
+        bound[block] = tail.heights *
+                       (weight * power * vrecipf(tail_divisor(tail.rho, terms)) + MEHLER_ROUNDING);
     }
 }
 

@@ -32,6 +32,12 @@
 #define UNROLL _Pragma("GCC unroll 32")
 #define LENGTH(array) ((int)(sizeof(array) / sizeof *(array)))
 
+#if VECTOR_BYTES == 64 || defined(NEON)
+#define REGISTERS 32
+#else
+#define REGISTERS 16
+#endif
+
 enum { LANES = VECTOR_BYTES / 8, LANESF = VECTOR_BYTES / 4 };
 
 typedef double vdouble __attribute__((vector_size(VECTOR_BYTES)));
@@ -118,6 +124,7 @@ INLINE unsigned lanes_of(vmaskf mask) {
 #endif
 }
 
+INLINE vmaskf everywhere(int holds) { return splatf((float)holds) != 0; }
 INLINE int any(vmask mask) { return lanes_of((vmaskf)mask) != 0; }
 INLINE int anyf(vmaskf mask) { return lanes_of(mask) != 0; }
 

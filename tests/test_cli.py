@@ -202,7 +202,7 @@ def test_a_failed_write_leaves_earlier_results_whole(community, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(pd.DataFrame, "to_csv", fill_the_disk)
         assert main([*FIT, "--overwrite", "--level", "0.5"]) == 1
-    assert len(list(Path("out").iterdir())) == 2
+    assert len(list(Path("out").iterdir())) == 3
     assert_wrote(bigmvp.fit(*community))
 
 

@@ -139,7 +139,7 @@ def test_a_kept_curve_serves_any_prior_in_any_order(engine):
     kept = replace(fresh, engine=engine, curves=Curves.blank(pairs))
     for mean, sd in [(0, 0.3), (0, 0.01), (0, 3), (1.5, 0.05), (-2, 1), (0, 0.1)]:
         prior = _z_prior.normal(mean, sd)
-        found, wanted = (replace(x, prior=prior).summarise(pairs) for x in (kept, fresh))
+        found, wanted = (replace(x, prior=prior).integrate(pairs) for x in (kept, fresh))
         errors = np.abs([found.mean - wanted.mean, found.sd - wanted.sd]) / wanted.sd
         assert errors.max() <= CONTRACT[engine]
         assert_allclose(found.log_mass, wanted.log_mass, atol=CONTRACT[engine])
@@ -149,9 +149,9 @@ def test_a_kept_curve_is_not_computed_again():
     truth = bigmvp.simulate(200, 10, 1)
     pairs = all_pairs(10)
     model = replace(quiet_fit(truth.Y, truth.X, **HIERARCHICAL)._model, curves=Curves.blank(pairs))
-    first = model.summarise(pairs)
+    first = model.integrate(pairs)
     model.margins.limit[:] = 0  # any new evaluation would now go wrong
-    assert_array_equal(model.summarise(pairs).mean.round(3), first.mean.round(3))
+    assert_array_equal(model.integrate(pairs).mean.round(3), first.mean.round(3))
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,82 @@
+"""A square matrix that reads only the entries that it is asked for."""
+
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from ._runtime import check_memory
+from ._types import Floats, Positions
+
+
+class Source(Protocol):
+    def block(self, rows: Positions, columns: Positions, layer: int) -> Floats: ...
+    def entries(self, rows: Positions, columns: Positions, layer: int) -> Floats: ...
+
+
+class LazyMatrix:
+    """`fit.corr` or `fit.corr_sd`, where they are not in memory. It cannot be written to.
+
+    Index it as you would a NumPy array, and you get one. `np.asarray` reads it whole.
+    """
+
+    __module__ = "bigmvp"
+
+    ndim = 2
+    dtype = np.dtype(float)
+
+    def __init__(self, source: Source, layer: int, side: int) -> None:
+        self._source, self._layer = source, layer
+        self.shape, self.size = (side, side), side * side
+
+    def __repr__(self) -> str:
+        return f"<bigmvp.LazyMatrix: {len(self):,} × {len(self):,}; index it to read it>"
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    @property
+    def T(self) -> "LazyMatrix":
+        """The matrix itself, as it is symmetric."""
+        return self
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
+        if copy is False:
+            raise ValueError("A LazyMatrix is not in memory, so reading it makes a copy.")
+        return np.asarray(self[:, :], dtype)
+
+    def __getitem__(self, key: Any) -> Any:
+        keys = _one_per_axis(key)
+        rows, columns = (np.asarray(np.arange(len(self))[x]) for x in keys)
+        if not any(isinstance(x, slice) for x in keys):
+            rows, columns = np.broadcast_arrays(rows, columns)
+            _check_room(rows.size, 12)
+            found = self._source.entries(rows.ravel(), columns.ravel(), self._layer)
+            return found.reshape(rows.shape)[()]
+
+        ascending = all((np.diff(x.ravel()) > 0).all() for x in (rows, columns))
+        _check_room(rows.size * columns.size, 1 if ascending else 2)
+        (down, row_at), (across, column_at) = (
+            np.unique(x.ravel(), return_inverse=True) for x in (rows, columns)
+        )
+        found = self._source.block(down, across, self._layer)
+        if not ascending:
+            found = found[np.ix_(row_at, column_at)]
+        return found.reshape(rows.shape + columns.shape)
+
+
+def _one_per_axis(key: Any) -> list[Any]:
+    keys = list(key) if isinstance(key, tuple) else [key]
+    if len(keys) == 1 and isinstance(key, np.ndarray) and key.dtype == bool and key.ndim == 2:
+        return list(np.nonzero(key))
+    given = [x for x in keys if x is not Ellipsis]
+    if len(given) > 2 or any(x is None for x in given):
+        raise IndexError("Give a LazyMatrix at most two indices: the rows, then the columns.")
+    rest = [slice(None)] * (2 - len(given))
+    return rest + given if keys and keys[0] is Ellipsis else given + rest
+
+
+def _check_room(entries: int, numbers_each: int) -> None:
+    check_memory(
+        8 * numbers_each * entries, f"Reading {entries:,} entries", "Read a slice at a time."
+    )

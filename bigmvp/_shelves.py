@@ -1,0 +1,57 @@
+"""Where finished tiles are kept: what any such place offers, and the two in memory."""
+
+from typing import Protocol
+
+import numpy as np
+
+from ._tiles import Tile, TileResult, Tiling
+from ._types import Floats, Positions
+
+
+class Shelf(Protocol):
+    def write(self, result: TileResult) -> None: ...
+
+    def read(self, tile: Tile, layer: int) -> Floats:
+        """As `TileResult.layer`. The caller does not change it."""
+
+    def path_counts(self, tile: Tile) -> Positions: ...
+
+
+class DenseShelf:
+    """Two whole matrices."""
+
+    def __init__(self, tiling: Tiling) -> None:
+        self._tiling = tiling
+        self._path_counts: dict[Tile, Positions] = {}
+        shape = (tiling.outcomes, tiling.outcomes)
+        self.matrices = np.empty(shape), np.empty(shape)
+
+    def write(self, result: TileResult) -> None:
+        down, across = self._tiling.slices(result.tile)
+        for layer, matrix in enumerate(self.matrices):
+            matrix[down, across] = result.layer(layer)
+            if down != across:
+                matrix[across, down] = result.layer(layer).T
+        self._path_counts[result.tile] = result.moments.path_counts
+
+    def read(self, tile: Tile, layer: int) -> Floats:
+        return self.matrices[layer][self._tiling.slices(tile)]
+
+    def path_counts(self, tile: Tile) -> Positions:
+        return self._path_counts[tile]
+
+
+class SparseShelf:
+    """The pairs that passed a threshold."""
+
+    def __init__(self) -> None:
+        self._results: dict[Tile, TileResult] = {}
+
+    def write(self, result: TileResult) -> None:
+        self._results[result.tile] = result
+
+    def read(self, tile: Tile, layer: int) -> Floats:
+        return self._results[tile].layer(layer)
+
+    def path_counts(self, tile: Tile) -> Positions:
+        return self._results[tile].moments.path_counts

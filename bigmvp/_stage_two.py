@@ -1,0 +1,98 @@
+"""Runs stage 2: who computes the tiles, and the loop that puts them on a shelf."""
+
+import sys
+from collections.abc import Generator, Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ._cautions import warn_of_pairs
+from ._correlations import Path
+from ._errors import InputError
+from ._estimates import Estimates, ListedPairs, TiledPairs
+from ._groundwork import Groundwork
+from ._pairs import Pairs, Wanted, some_pairs
+from ._progress import progress_bar
+from ._runtime import check_memory
+from ._shelves import DenseShelf, Shelf, SparseShelf
+from ._tiles import Tile, TileJob, TileResult
+
+_PILOT_PAIRS, _PILOT_ABOVE = 2000, 10**6
+_BYTES_PER_KEPT_PAIR = 24
+
+
+@dataclass(frozen=True)
+class Runner:
+    """How the work is done. No result depends on it."""
+
+    threads: int | None
+    progress: bool | None
+    client: Any = None
+
+    def estimate(self, work: Groundwork, wanted: Wanted) -> Estimates | None:
+        """The wanted pairs, in memory."""
+        if wanted is None:
+            return None
+        if isinstance(wanted, Pairs):
+            values, path_counts, unresolved = work.pair_model(self.threads).listed(wanted)
+            warn_of_pairs(work.labels, unresolved)
+            return ListedPairs(len(work.labels), wanted, values, path_counts)
+        job = work.tile_job(self.threads)
+        if job.threshold is None:
+            return self.fill(work, DenseShelf(job.tiling), job.tiling.tiles())
+        check_memory(
+            _BYTES_PER_KEPT_PAIR * share_kept(job) * job.tiling.pairs,
+            "The pairs that pass the threshold",
+            "Raise it, or give store= a path to keep them on disk.",
+        )
+        return self.fill(work, SparseShelf(), job.tiling.tiles())
+
+    def fill(self, work: Groundwork, shelf: Shelf, lacking: Sequence[Tile]) -> TiledPairs:
+        """Computes the tiles that the shelf lacks."""
+        job = work.tile_job(self.threads)
+        tiling, unresolved = job.tiling, [np.empty((2, 0), np.int64)]
+        held = set(tiling.tiles()).difference(lacking)
+        path_counts = sum(map(shelf.path_counts, held), np.zeros(len(Path), np.int64))
+        done = sum(map(tiling.pairs_in, held))
+        with (
+            progress_bar(self.progress, "Correlations", tiling.pairs, done) as advance,
+            closing(self._results(job, lacking)) as results,
+        ):
+            for result in results:
+                shelf.write(result)
+                path_counts += result.moments.path_counts
+                unresolved.append(np.array(result.moments.unresolved))
+                advance(tiling.pairs_in(result.tile))
+        warn_of_pairs(work.labels, Pairs(*np.concatenate(unresolved, axis=1)))
+        return TiledPairs(job, shelf, path_counts)
+
+    def _results(self, job: TileJob, tiles: Sequence[Tile]) -> Generator[TileResult, None, None]:
+        if self.client is None or not tiles:
+            return (job.compute(tile) for tile in tiles)
+        from ._cluster import compute_on
+
+        return compute_on(self.client, job, tiles)
+
+
+def check_client(client: object) -> None:
+    distributed = sys.modules.get("distributed")  # if it is not loaded, nothing is a Client
+    if client is None:
+        return
+    if distributed is None or not isinstance(client, distributed.Client) or client.asynchronous:
+        raise InputError(
+            f"client is {client!r}; give a dask.distributed.Client that is not asynchronous. "
+            'To get Dask, run: pip install "bigmvp[dask]"'
+        )
+    if client.status != "running":
+        raise InputError(f"client is {client.status}; give one that is connected to a cluster.")
+
+
+def share_kept(job: TileJob) -> float:
+    """Roughly how many of the pairs will pass the threshold. With few pairs it does not matter."""
+    if job.threshold is None or job.tiling.pairs < _PILOT_ABOVE:
+        return 1.0
+    pilot = some_pairs(job.tiling.outcomes, _PILOT_PAIRS, np.random.default_rng(0))
+    mean = replace(job.model, engine="fast").integrate(pilot).mean
+    return float(np.mean(np.abs(mean) >= job.threshold))

@@ -1,0 +1,149 @@
+"""A store's record and arrays, with their checksums. Nothing read from it is run."""
+
+import json
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import zarr
+from numpy.typing import NDArray
+from zarr.codecs import BloscCodec, Crc32cCodec, ZstdCodec
+from zarr.storage import LocalStore
+
+from .._errors import DamagedStore, InputError
+
+FORMAT, FORMAT_VERSION = "bigmvp", 1
+
+_CODECS = {"bytes", "blosc", "zstd", "crc32c"}
+_CHUNK_BYTES = 2**23
+
+
+class Folder:
+    """`record` is the attributes of the store's root group."""
+
+    def __init__(self, path: Path, record: dict[str, Any]) -> None:
+        self.path, self.record = path, record
+
+    @classmethod
+    def create(cls, path: Path, origin: dict[str, str]) -> "Folder":
+        folder = cls(path, {"format": FORMAT, "format_version": FORMAT_VERSION, "origin": origin})
+        zarr.create_group(LocalStore(path), zarr_format=3, attributes=_sealed(folder.record))
+        return folder
+
+    @classmethod
+    def open(cls, path: Path) -> "Folder":
+        try:
+            record = json.loads((path / "zarr.json").read_bytes())["attributes"]
+            ours, version = record.get("format") == FORMAT, record.get("format_version")
+        except (FileNotFoundError, NotADirectoryError):
+            ours = False
+        except (ValueError, LookupError, TypeError, AttributeError):
+            raise DamagedStore(
+                f"The store {path} is damaged: its zarr.json cannot be read. Fit into another path."
+            ) from None
+        if not ours:
+            raise InputError(
+                f"{path} is not a bigmvp store. Give the folder that store= or fit.save wrote, "
+                "or a new path to write to."
+            )
+        if version != FORMAT_VERSION:
+            raise InputError(
+                f"The store {path} has format version {version}, and this bigmvp reads version "
+                f"{FORMAT_VERSION}. Upgrade bigmvp."
+            )
+        if record.pop("checksum", None) != checksum_of(record):
+            raise DamagedStore(
+                f"The store {path} is damaged: its zarr.json fails its checksum. "
+                "Fit into another path."
+            )
+        return cls(path, record)
+
+    def note(self, **entries: object) -> None:
+        """Changes the record in one step. None removes an entry."""
+        record = {key: x for key, x in (self.record | entries).items() if x is not None}
+        group = zarr.open_group(
+            LocalStore(self.path), mode="r+", zarr_format=3, use_consolidated=False
+        )
+        group.attrs.put(_sealed(record))
+        self.record = record
+
+    def create_array(
+        self,
+        name: str,
+        shape: tuple[int, ...],
+        chunks: tuple[int, ...],
+        dtype: Any,
+        sparse: bool = False,
+    ) -> "zarr.Array[Any]":
+        """Shuffled bytes pack the zeros that end a float32 value. Zstandard packs runs of NaN."""
+        packing = ZstdCodec(level=1) if sparse else BloscCodec(cname="lz4", shuffle="shuffle")
+        return zarr.create_array(
+            LocalStore(self.path),
+            name=name,
+            shape=shape,
+            chunks=chunks,
+            dtype=dtype,
+            fill_value=np.nan if np.dtype(dtype).kind == "f" else 0,
+            compressors=[packing, Crc32cCodec()],
+            zarr_format=3,
+            overwrite=True,
+            config={"write_empty_chunks": True},
+        )
+
+    def open_array(self, name: str, writable: bool = False) -> "zarr.Array[Any]":
+        with self.reading(name):
+            # Checked first, so that the store cannot choose which of Zarr's codecs are loaded.
+            listed = json.loads((self.path / name / "zarr.json").read_bytes())["codecs"]
+            if not {codec["name"] for codec in listed} <= _CODECS:
+                raise ValueError("it has an unknown codec")
+            store = LocalStore(self.path, read_only=not writable)
+            array = zarr.open_array(store, path=name, mode="r+" if writable else "r", zarr_format=3)
+            return array.with_config({"write_empty_chunks": True})
+
+    def put(self, arrays: dict[str, NDArray[Any]]) -> dict[str, int]:
+        """Writes whole arrays, and returns the checksums that `get` needs."""
+        for name, values in arrays.items():
+            rows = _CHUNK_BYTES * len(values) // max(values.nbytes, 1) if values.ndim else 0
+            chunks = tuple(max(min(rows, n) if not i else n, 1) for i, n in enumerate(values.shape))
+            array = self.create_array(name, values.shape, chunks, values.dtype)
+            if values.size:
+                array[...] = values
+        return {name: _array_checksum(values) for name, values in arrays.items()}
+
+    def get(self, name: str, checksums: dict[str, int]) -> NDArray[Any]:
+        array = self.open_array(name)
+        with self.reading(name):
+            values = np.asarray(array[...])
+            # Zarr checks each chunk, but takes a missing one for its fill value.
+            if _array_checksum(values) != checksums[name]:
+                raise ValueError("it fails its checksum")
+        return values
+
+    @contextmanager
+    def reading(self, what: str) -> Iterator[None]:
+        """Zarr and its codecs raise errors of many kinds."""
+        try:
+            yield
+        except (DamagedStore, MemoryError, PermissionError):
+            raise
+        except Exception as error:
+            raise DamagedStore(
+                f"The store {self.path} is damaged: {what} cannot be read ({error}). To mend it, "
+                "run the fit that made it again, with store= this path."
+            ) from error
+
+
+def checksum_of(record: object) -> int:
+    return zlib.crc32(json.dumps(record, sort_keys=True).encode())
+
+
+def _sealed(record: dict[str, Any]) -> dict[str, Any]:
+    return record | {"checksum": checksum_of(record)}
+
+
+def _array_checksum(values: NDArray[Any]) -> int:
+    little = np.ascontiguousarray(values, values.dtype.newbyteorder("<"))
+    return zlib.crc32(little.reshape(-1).view(np.uint8).data, checksum_of(values.shape))

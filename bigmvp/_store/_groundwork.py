@@ -1,0 +1,110 @@
+"""Writes and reads all that a fit knows apart from its pairs."""
+
+from typing import Any
+
+import numpy as np
+
+from .._design import Design
+from .._groundwork import Groundwork, Request
+from .._hyper import Hyper
+from .._margins import Margins
+from .._regression import Regression
+from .._tiles import Tiling
+from .._types import Label
+from .._z_prior import ZPrior
+from ._folder import Folder
+
+# These names are part of the format.
+_ARRAYS = {
+    "margins": ("coef", "cov", "limit", "scale", "converged"),
+    "regression": ("design", "triangle", "basis", "mean", "precision"),
+    "design": ("varies", "center", "spread"),
+    "hyper": ("coef_mean", "coef_cov"),
+    "prior": ("knots", "values", "modes"),
+}
+_PRIOR_NUMBERS = ("lowest", "highest", "power", "center", "precision")
+_LEARNABLE = ("coef_mean", "coef_cov", "corr_mean", "corr_sd")
+_CHAIN_PARTS = ("draws", "ess", "rhat")
+
+
+def groundwork_bytes(cells: tuple[int, ...], terms: int) -> int:
+    outcomes, sites = cells
+    return 8 * (outcomes * (2 * sites + terms * (terms + 1)) + sites * terms) + 2**20
+
+
+def write_groundwork(folder: Folder, work: Groundwork) -> None:
+    design, hyper, prior, request = work.design, work.hyper, work.prior, work.request
+    owners = {
+        "margins": work.margins,
+        "regression": work.margins.regression,
+        "design": design,
+        "hyper": hyper,
+        "prior": prior,
+    }
+    arrays = {
+        f"{group}/{name}": getattr(owner, name)
+        for group, owner in owners.items()
+        if owner is not None
+        for name in _ARRAYS[group]
+    }
+    for part in _CHAIN_PARTS:
+        arrays |= {f"{part}/{name}": np.asarray(x) for name, x in getattr(hyper, part).items()}
+    folder.note(
+        groundwork={
+            "outcomes": [*map(_to_json, work.labels)],
+            "covariates": [*map(_to_json, design.covariates)],
+            "labelled": design.labelled,
+            "corr_mean": hyper.corr_mean,
+            "corr_sd": hyper.corr_sd,
+            "prior": prior and {name: float(getattr(prior, name)) for name in _PRIOR_NUMBERS},
+            "engine": request.engine,
+            "variance": request.variance,
+            "threshold": request.threshold,
+            "tile": request.tiling.side,
+            "arrays": folder.put(arrays),
+        },
+        finished=None,
+    )
+
+
+def read_groundwork(folder: Folder) -> Groundwork:
+    record = folder.record["groundwork"]
+    checksums = record["arrays"]
+
+    def arrays(group: str) -> dict[str, Any]:
+        return {name: folder.get(f"{group}/{name}", checksums) for name in _ARRAYS[group]}
+
+    def chains(part: str) -> dict[str, Any]:
+        learned = (name for name in _LEARNABLE if f"{part}/{name}" in checksums)
+        return {name: folder.get(f"{part}/{name}", checksums) for name in learned}
+
+    with folder.reading("its record"):
+        labels, covariates = ([*map(_from_json, record[x])] for x in ("outcomes", "covariates"))
+        design = Design(covariates, record["labelled"], **arrays("design"))
+        hyper = Hyper(
+            design.terms,
+            corr_mean=record["corr_mean"],
+            corr_sd=record["corr_sd"],
+            **arrays("hyper"),
+            draws=chains("draws"),
+            ess=chains("ess"),
+            rhat=chains("rhat"),
+        )
+        margins = Margins(Regression(**arrays("regression")), **arrays("margins"))
+        prior = record["prior"] and ZPrior(**record["prior"], **arrays("prior"))
+        settings = record["engine"], record["variance"], record["threshold"]
+        request = Request(*settings, Tiling(len(labels), record["tile"]), folder.record["origin"])
+    return Groundwork(labels, design, hyper, margins, prior, request)
+
+
+def _to_json(label: Label) -> object:
+    """Text, numbers, None and tuples of them come back as they were. The rest becomes text."""
+    if isinstance(label, tuple):
+        return [*map(_to_json, label)]
+    if isinstance(label, np.number | np.bool_):
+        label = label.item()
+    return label if label is None or isinstance(label, int | float) else str(label)
+
+
+def _from_json(label: Any) -> Label:
+    return tuple(map(_from_json, label)) if isinstance(label, list) else label

@@ -1,0 +1,132 @@
+"""Writes and reads a fit's pairs: tile by tile, or a list at once."""
+
+from typing import Any
+
+import numpy as np
+
+from .._correlations import Moments, Path
+from .._errors import DamagedStore
+from .._estimates import Estimates, ListedPairs, TiledPairs
+from .._groundwork import Groundwork, Request
+from .._pairs import Pairs, all_pairs
+from .._tiles import Tile, TileResult
+from .._types import Floats, Positions
+from ._folder import Folder, checksum_of
+
+_LAYERS = ("corr", "corr_sd")
+_RECEIPTS = "tiles"
+_LISTED = ("listed/first", "listed/second", "listed/values")
+_TILE_BYTES = 3 * 4096  # three files, however empty
+
+
+def pair_bytes(request: Request, share_kept: float) -> float:
+    """Roughly what all the tiles take on disk."""
+    tiling = request.tiling
+    if request.threshold is not None:
+        each = 24 * share_kept
+    else:
+        each = 10 if (request.engine, request.variance) == ("fast", "posterior") else 16
+    diagonal_twice = tiling.outcomes * tiling.side / 2
+    return each * (tiling.pairs + diagonal_twice) + _TILE_BYTES * tiling.across**2 / 2
+
+
+class StoredShelf:
+    """A tile counts once its receipt is written, after its two chunks.
+
+    Zarr would read a missing chunk as NaN, which also marks a pair that was not kept. So a receipt
+    holds the number of entries, after the checksum of the groundwork that they came from.
+    """
+
+    def __init__(self, folder: Folder, request: Request, writable: bool = False) -> None:
+        self.folder, self._tiling = folder, request.tiling
+        self._token = 1 + checksum_of(folder.record["groundwork"])  # a missing receipt reads as 0
+        self._last: tuple[Tile, int, Floats] | None = None
+        side, outcomes, across = self._tiling.side, self._tiling.outcomes, self._tiling.across
+        matrix = (outcomes, outcomes), (side, side), np.dtype("f8"), request.threshold is not None
+        receipts = (across, across, 2 + len(Path)), (1, 1, 2 + len(Path)), np.dtype("i8"), False
+        self._arrays: dict[str, Any] = {}
+        for name, layout in {**dict.fromkeys(_LAYERS, matrix), _RECEIPTS: receipts}.items():
+            try:
+                array = folder.open_array(name, writable)
+                with folder.reading(name):
+                    if (array.shape, array.chunks, array.dtype) != layout[:3]:
+                        raise ValueError("it has the wrong shape or type")
+            except DamagedStore:
+                if not writable:
+                    raise
+                array = folder.create_array(name, *layout)
+            self._arrays[name] = array
+
+    def write(self, result: TileResult) -> None:
+        for layer, name in enumerate(_LAYERS):
+            self._arrays[name].blocks[result.tile] = result.layer(layer)
+        entries = np.count_nonzero(~np.isnan(result.moments.values[0]))
+        self._arrays[_RECEIPTS][result.tile] = [self._token, entries, *result.moments.path_counts]
+
+    def read(self, tile: Tile, layer: int) -> Floats:
+        last = self._last  # a loop over single entries reads one tile again and again
+        if last is None or last[:2] != (tile, layer):
+            entries, name = self._receipt(tile)[1], _LAYERS[layer]
+            with self.folder.reading(f"tile {tile} of {name}"):
+                values = self._arrays[name].blocks[tile]
+                if np.count_nonzero(~np.isnan(values)) != entries:
+                    raise ValueError("entries are missing")
+            last = self._last = tile, layer, values
+        return last[2]
+
+    def path_counts(self, tile: Tile) -> Positions:
+        return self._receipt(tile)[2:]
+
+    def holds(self, tile: Tile) -> bool:
+        """Whether the tile is there and sound."""
+        if not (self.folder.path / _RECEIPTS / "c" / str(tile[0]) / str(tile[1])).exists():
+            return False  # far quicker than to ask Zarr
+        try:
+            self.read(tile, 0), self.read(tile, 1)
+        except DamagedStore:
+            return False
+        finally:
+            self._last = None
+        return True
+
+    def _receipt(self, tile: Tile) -> Positions:
+        with self.folder.reading(f"the receipt of tile {tile}"):
+            receipt: Positions = self._arrays[_RECEIPTS][tile]
+            if receipt[0] != self._token:
+                raise ValueError("it is missing, or from another fit")
+        return receipt
+
+
+def write_estimates(folder: Folder, work: Groundwork, estimates: Estimates | None) -> None:
+    """Writes what is not in the store yet, and marks the store as finished."""
+    finished: dict[str, object] = {"pairs": "none"}
+    if isinstance(estimates, ListedPairs):
+        arrays = dict(zip(_LISTED, [*estimates.pairs, estimates.values], strict=True))
+        finished = {"pairs": "listed", "arrays": folder.put(arrays)}
+    elif estimates is not None:
+        finished = {"pairs": "all"}
+        if not (isinstance(estimates.shelf, StoredShelf) and estimates.shelf.folder is folder):
+            _copy_tiles(estimates, StoredShelf(folder, work.request, writable=True))
+    if estimates is not None:
+        finished["paths"] = {path.name.lower(): int(estimates.path_counts[path]) for path in Path}
+    folder.note(finished=finished)
+
+
+def _copy_tiles(source: TiledPairs, to: StoredShelf) -> None:
+    tiling, shelf = source.job.tiling, source.shelf
+    for tile in tiling.tiles():
+        values = np.array([shelf.read(tile, layer) for layer in range(2)])
+        moments = Moments(values, shelf.path_counts(tile), all_pairs(0))
+        to.write(TileResult(tile, tiling.shape(tile), moments, None))
+
+
+def read_estimates(folder: Folder, work: Groundwork, threads: int | None) -> Estimates | None:
+    finished = folder.record["finished"]
+    with folder.reading("its record"):
+        if finished["pairs"] == "none":
+            return None
+        counts = np.array([finished["paths"].get(path.name.lower(), 0) for path in Path])
+        if finished["pairs"] == "listed":
+            first, second, values = (folder.get(name, finished["arrays"]) for name in _LISTED)
+            return ListedPairs(len(work.labels), Pairs(first, second), values, counts)
+    return TiledPairs(work.tile_job(threads), StoredShelf(folder, work.request), counts)
