@@ -31,9 +31,9 @@ def test_probit(benchmark):
 
 
 @pytest.mark.benchmark(group="fast engine, 500 sites x 100 outcomes")
-@pytest.mark.parametrize(("rho", "path"), [(0, "series"), (0.9, "mixed")])
+@pytest.mark.parametrize(("rho", "path"), [(0, "grid"), (0.9, "mixed")])
 def test_fast_engine(benchmark, rho, path):
-    """Weak correlations time the series alone, and strong ones its fallback."""
+    """Weak correlations time the grid alone, and strong ones the per-pair engine too."""
     truth = bigmvp.simulate(500, 100, 0, corr="equal", rho=rho)
     paths = benchmark(plain_fit, truth.Y).paths
     assert max(paths, key=paths.get) == path
@@ -43,6 +43,12 @@ def test_fast_engine(benchmark, rho, path):
 def test_exact_engine(benchmark):
     truth = bigmvp.simulate(500, 10)
     assert benchmark(plain_fit, truth.Y, truth.X, engine="exact").paths["genz"] == 45
+
+
+@pytest.mark.benchmark(group="exact engine, 500 sites x 10 outcomes")
+def test_two_stage_variance(benchmark):
+    truth = bigmvp.simulate(500, 10)
+    assert np.isfinite(benchmark(plain_fit, truth.Y, truth.X, variance="two-stage").corr_sd).all()
 
 
 @pytest.mark.benchmark(group="quadrature and quantiles, 16 sites x 200 outcomes")

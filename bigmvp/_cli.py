@@ -18,7 +18,7 @@ from ._cli_options import add_fit_options, connected, fit_settings
 from ._errors import FitWarning, ForeignStore, InputError, check_between, counted, name_some
 from ._estimates import check_room_for_table
 from ._files import replacing
-from ._fit import fit
+from ._fit import fit, load
 from ._reading import read_tables
 from ._result import Fit
 from ._simulate import simulate
@@ -120,17 +120,22 @@ def _fit(options: argparse.Namespace) -> None:
 
 
 def _stored_fit(options: argparse.Namespace, run: Callable[..., Fit]) -> Fit:
-    """An earlier fit's store is deleted only once the new input has passed every check."""
+    """Another fit's store is replaced only once the new one is whole."""
     from ._store import discard
 
-    store = options.out / _STORE
+    store, successor = options.out / _STORE, options.out / f"next_{_STORE}"
     try:
         return run(store=store)
     except ForeignStore as error:
         if not options.overwrite:
             raise InputError(f"{error} To replace it, add --overwrite.") from None
+    try:
+        run(store=successor)
+    except ForeignStore:
+        discard(successor)
+        run(store=successor)
     discard(store)
-    return run(store=store)
+    return load(successor.rename(store), threads=options.threads)
 
 
 def _demo(options: argparse.Namespace) -> None:

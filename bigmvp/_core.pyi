@@ -62,7 +62,7 @@ def grid(
     blocks: Positions,  # (blocks, 4): where the rows start and end among them, then the columns
     out: Floats,  # (2, places): means and sds. Left as it is if the grid does not suit the task.
     threads: int,
-) -> None: ...
+) -> int: ...  # the multiply-adds that the sites took
 def two_stage(
     variant: str,
     limit: Floats,  # (q, n)

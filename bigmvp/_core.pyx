@@ -246,7 +246,7 @@ def grid(str variant, const double[:, ::1] limit, const double[:, ::1] scale, pr
     cdef const mvp_kernels *kernels = kernels_named(variant)
     cdef mvp_task task = mvp_task(cells_of(limit, scale), prior_of(prior), 0, 0, NULL, NULL)
     cdef const mvp_member *member = <const mvp_member *>&members[0, 0]
-    cdef int64_t i
+    cdef int64_t i, multiply_adds = 0
     require(members.shape[1] == 3 and blocks.shape[1] == 4 and out.shape[0] == 2)
     require_within(members[:, 0], 0, limit.shape[0])
     for i in range(blocks.shape[0]):
@@ -255,15 +255,17 @@ def grid(str variant, const double[:, ::1] limit, const double[:, ::1] scale, pr
 
     cdef uint8_t[:, ::1] scratch = np.empty((threads, kernels.grid_scratch(&task)), np.uint8)
     if scratch.shape[1] == 0:
-        return
+        return 0
     cdef Interruption interruption = Interruption()
     for i in prange(blocks.shape[0], nogil=True, schedule="dynamic", num_threads=threads):
         if not interruption.pending():
-            kernels.grid(&task,
-                         mvp_block(blocks[i, 1] - blocks[i, 0], blocks[i, 3] - blocks[i, 2],
-                                   member + blocks[i, 0], member + blocks[i, 2]),
-                         &out[0, 0], &out[1, 0], &scratch[threadid(), 0])
+            multiply_adds += kernels.grid(
+                &task,
+                mvp_block(blocks[i, 1] - blocks[i, 0], blocks[i, 3] - blocks[i, 2],
+                          member + blocks[i, 0], member + blocks[i, 2]),
+                &out[0, 0], &out[1, 0], &scratch[threadid(), 0])
     interruption.reraise()
+    return multiply_adds
 
 
 cdef int64_t last_place(const int64_t[:, ::1] members, int64_t start, int64_t end,

@@ -31,8 +31,11 @@ def fill_rectangle(
     columns: Positions,
     values: Floats,
     threads: int | None,
-) -> None:
-    """Fills (2, rows, columns). If those are the same, it fills only where the row ranks lower."""
+) -> int:
+    """Fills (2, rows, columns). If those are the same, it fills only where the row ranks lower.
+
+    Returns the multiply-adds that it took.
+    """
     down = _members(margins, rows, np.arange(len(rows)) * len(columns))
     across = _members(margins, columns, np.arange(len(columns)))
     members = np.concatenate([down, across])
@@ -49,7 +52,9 @@ def fill_rectangle(
         height, width = (height, width // 2) if width > height else (height // 2, width)
     # The longest first, so that the threads end together.
     work = [np.searchsorted(rank[a:b], rank[c:d]).sum() for a, b, c, d in blocks]
-    _run(margins, prior, members, blocks[np.argsort(work)[::-1]], values.reshape(2, -1), count)
+    return _run(
+        margins, prior, members, blocks[np.argsort(work)[::-1]], values.reshape(2, -1), count
+    )
 
 
 def fill_list(
@@ -93,10 +98,9 @@ def _run(
     blocks: Positions,
     values: Floats,
     threads: int,
-) -> None:
-    if len(blocks):
-        cells = margins.limit, margins.scale
-        members, blocks = np.ascontiguousarray(members), np.ascontiguousarray(blocks)
-        _core.grid(
-            _runtime.variant(), *cells, prior, members, blocks, values, min(threads, len(blocks))
-        )
+) -> int:
+    if not len(blocks):
+        return 0
+    members, blocks = np.ascontiguousarray(members), np.ascontiguousarray(blocks)
+    cells, threads = (margins.limit, margins.scale), min(threads, len(blocks))
+    return _core.grid(_runtime.variant(), *cells, prior, members, blocks, values, threads)

@@ -89,7 +89,7 @@ cdef extern from "bigmvp.h" nogil:
         void (*pairs)(const mvp_task *, int64_t, const int64_t *, const int64_t *, const int64_t *,
                       double *, uint8_t *, void *) noexcept nogil
         size_t (*grid_scratch)(const mvp_task *) noexcept nogil
-        void (*grid)(const mvp_task *, mvp_block, double *, double *, void *) noexcept nogil
+        int64_t (*grid)(const mvp_task *, mvp_block, double *, double *, void *) noexcept nogil
         void (*log_posterior)(const mvp_task *, int64_t, int64_t, int64_t, const double *,
                               double *, void *) noexcept nogil
         size_t (*two_stage_scratch)(const mvp_first_stage *) noexcept nogil

@@ -142,9 +142,9 @@ typedef struct {
     /* Many pairs at once, on a grid of correlations that they share. A pair that the grid cannot
      * vouch for gets an sd of -1. `grid_scratch` is 0 if the grid does not suit the task.
      * It runs fastest if the outcomes with the most foreseeable
-     * cells rank lowest. */
+     * cells rank lowest. Returns the multiply-adds that the sites took, for benchmarks. */
     size_t (*grid_scratch)(const mvp_task *task);
-    void (*grid)(const mvp_task *task, mvp_block block, double *mean, double *sd, void *scratch);
+    int64_t (*grid)(const mvp_task *task, mvp_block block, double *mean, double *sd, void *scratch);
 
     /* The unnormalised log posterior of one pair, as a density of z. Scratch is as for `pairs`. */
     void (*log_posterior)(const mvp_task *task, int64_t first, int64_t second, int64_t count,

@@ -76,26 +76,33 @@ static void panel_start(const grid_plan *plan, mvp_block panel, panel_totals tot
             nodes_of(plan, totals, v, 0)[k] = (node_product){splatf(1), splatf(1), {0}};
 }
 
-static void panel_add(grid_work *work, mvp_block panel, chunk part, panel_totals totals) {
+/* Returns the multiply-adds of vectors that it took. */
+static int64_t panel_add(grid_work *work, mvp_block panel, chunk part, panel_totals totals) {
     const grid_plan *plan = &work->plan;
-    int width = 0;
+    int width = 0, per_live_site = 0;
+    int64_t live = 0, products = 0;
+    for (int h = 0; h < plan->rungs; h++) per_live_site += plan->rung[h].terms + 3;
     for (; width * LANESF < panel.columns; width++) {
         mvp_block some = columns_of(panel, width * LANESF, LANESF);
         vfloat *columns = work->columns + width * CHUNK * places_in(plan).count;
         fill_columns(plan, part, some.column, some.columns, columns);
-        for (int r = 0; r < some.rows; r++)
-            if (work->live[r].count)
-                multiply_live(plan, &work->live[r], columns, nodes_of(plan, totals, width, r));
+        for (int r = 0; r < some.rows; r++) {
+            if (!work->live[r].count) continue;
+            multiply_live(plan, &work->live[r], columns, nodes_of(plan, totals, width, r));
+            live += work->live[r].count;
+        }
     }
     /* One feature of the panel stays in the nearest cache while the rows go by. */
     for (int f = 0; f < dull_features_in(plan); f++) {
         dull_term term = dull_term_at(plan, f);
-        for (int group = 0; group * ROW_GROUP < panel.rows; group++)
-            if (work->any_dull[group])
-                multiply_dull(plan, dull_of(work, group * ROW_GROUP) + f,
-                              work->columns + term.feature, part.sites, width,
-                              totals.sums + term.sum * MOST_GROUPS + group);
+        for (int group = 0; group * ROW_GROUP < panel.rows; group++) {
+            if (!work->any_dull[group]) continue;
+            multiply_dull(plan, dull_of(work, group * ROW_GROUP) + f, work->columns + term.feature,
+                          part.sites, width, totals.sums + term.sum * MOST_GROUPS + group);
+            products++;
+        }
     }
+    return live * per_live_site + products * part.sites * ROW_GROUP * width;
 }
 
 /* Returns the lanes in which nothing overflowed. */
@@ -139,13 +146,15 @@ NOINLINE void panel_finish(const grid_plan *plan, mvp_block panel, panel_totals 
     }
 }
 
-static void grid(const mvp_task *task, mvp_block block, double *mean, double *sd, void *scratch) {
+static int64_t grid(const mvp_task *task, mvp_block block, double *mean, double *sd,
+                    void *scratch) {
     grid_work laid_out, *work = &laid_out;
     grid_layout(work, task, &(arena){scratch, 0});
     const grid_plan *plan = &work->plan;
     block = columns_of(block, 0, block.columns);
     mvp_block panels[LENGTH(work->totals)];
     int count = 0;
+    int64_t multiply_adds = 0;
     for (int64_t first = 0; first < block.columns; first += PANEL_COLUMNS) {
         panels[count] = columns_of(block, first, PANEL_COLUMNS);
         count += panels[count].rows > 0;
@@ -164,10 +173,11 @@ static void grid(const mvp_task *task, mvp_block block, double *mean, double *sd
                 plan, part, block.row[r].outcome, dull_of(work, r), r % ROW_GROUP, &work->live[r]);
         for (int p = 0; p < count; p++) {
             if (start == 0) panel_start(plan, panels[p], work->totals[p]);
-            panel_add(work, panels[p], part, work->totals[p]);
+            multiply_adds += LANESF * panel_add(work, panels[p], part, work->totals[p]);
             if (start + CHUNK >= sites) panel_finish(plan, panels[p], work->totals[p], mean, sd);
         }
     }
+    return multiply_adds;
 }
 
 #endif

@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 
 import bigmvp
+from bigmvp import _tiles
 
 
 @pytest.fixture(params=bigmvp.show_config("dict")["available"])
@@ -11,6 +12,19 @@ def variant(request, monkeypatch):
     """Runs a test once on each kernel variant that this machine has."""
     monkeypatch.setenv("BIGMVP_SIMD", request.param)
     return request.param
+
+
+@pytest.fixture
+def small_tiles(monkeypatch):
+    """Of 64 outcomes a side, so that a quick fit has several."""
+    monkeypatch.setattr(_tiles, "_USUAL_SIDE", 64)
+
+
+@pytest.fixture(scope="session")
+def wide():
+    """Six small tiles, the last ones ragged."""
+    truth = bigmvp.simulate(60, 150, 2, seed=5)
+    return truth.Y, truth.X
 
 
 @pytest.fixture(scope="session")

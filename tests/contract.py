@@ -4,6 +4,7 @@ import warnings
 
 import numpy as np
 import oracle
+from numpy.testing import assert_array_equal
 
 import bigmvp
 
@@ -21,6 +22,12 @@ def quiet_fit(Y, X=None, **options):
             "ignore", "Results for some|Constant cov|Some cov", bigmvp.FitWarning
         )
         return bigmvp.fit(Y, X, **{"standardize": False} | PLAIN | options)
+
+
+def assert_same_pairs(fit, other):
+    assert_array_equal(fit.corr[:], other.corr[:])
+    assert_array_equal(fit.corr_sd[:], other.corr_sd[:])
+    assert fit.paths == other.paths
 
 
 def fast_errors(fast, exact):

@@ -211,3 +211,23 @@ def test_demo_says_it_is_simulated_and_its_files_fit_again(capsys):
     assert "simulated" in capsys.readouterr().out.splitlines()[0]
     assert main(["fit", "demo/simulated_Y.csv", "demo/simulated_X.csv", "--out", "out"]) == 0
     assert Path("out/correlations.csv").read_bytes() == Path("demo/correlations.csv").read_bytes()
+
+
+def test_the_store_holds_the_fit_and_a_threshold_cuts_the_table(community, capsys):
+    assert main([*FIT, "--threshold", "0.2"]) == 0
+    assert "passed the threshold of 0.2" in capsys.readouterr().out
+    assert_wrote(bigmvp.fit(*community, threshold=0.2))
+    assert_wrote(bigmvp.load("out/fit.zarr"))
+
+
+def test_another_fits_store_is_replaced_only_when_asked_and_by_good_input(capsys):
+    assert main(FIT) == 0
+    for name in ("coefficients", "correlations"):
+        Path(f"out/{name}.csv").unlink()
+    assert main([*FIT, "--threshold", "0.2"]) == 2
+    assert "add --overwrite" in capsys.readouterr().err
+    for flags in (["--threshold", "2"], ["--coef-prior", "hierarchical:0,1,1"]):
+        assert main([*FIT, *flags, "--overwrite"]) == 2
+        assert bigmvp.load("out/fit.zarr").threshold is None
+    assert main([*FIT, "--threshold", "0.2", "--overwrite"]) == 0
+    assert bigmvp.load("out/fit.zarr").threshold == 0.2

@@ -44,7 +44,7 @@ def test_coef_table(fit):
     assert_allclose([row["lower"], row["upper"]], stats.norm.interval(0.9, row["mean"], row["sd"]))
 
 
-def test_corr_table_follows_the_upper_triangle_across_tiles():
+def test_corr_table_follows_the_upper_triangle_across_tiles(small_tiles):
     truth = bigmvp.simulate(20, 300, 1)
     fit = quiet_fit(truth.Y, truth.X)
     table, (first, second) = fit.corr_table(), np.triu_indices(300, 1)

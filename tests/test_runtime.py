@@ -46,7 +46,8 @@ def test_import_and_a_fit_of_arrays_load_no_heavy_library(tmp_path):
         import sys, bigmvp
         truth = bigmvp.simulate()
         bigmvp.fit(truth.Y, truth.X).corr_density(0, 1)
-        print(sorted({"pandas", "scipy", "matplotlib"} & set(sys.modules)))
+        heavy = {"pandas", "scipy", "matplotlib", "zarr", "tqdm", "distributed"}
+        print(sorted(heavy & set(sys.modules)))
     """
     assert run_python(code, tmp_path) == "[]\n"
 

@@ -1,0 +1,1 @@
+"""The measurements of run_speed.py."""

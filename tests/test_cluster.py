@@ -1,0 +1,94 @@
+"""Fits on a real cluster of worker processes, on loopback."""
+
+import os
+import signal
+
+import pytest
+from contract import assert_same_pairs, quiet_fit
+
+import bigmvp
+from bigmvp._cli import main
+from bigmvp._shelves import DenseShelf
+
+distributed = pytest.importorskip("distributed")
+pytestmark = pytest.mark.usefixtures("small_tiles")
+
+
+@pytest.fixture(scope="module")
+def client():
+    with (
+        distributed.LocalCluster(
+            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+        ) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+@pytest.fixture(scope="module")
+def many_tiles():
+    truth = bigmvp.simulate(40, 500, 1)
+    return truth.Y, truth.X
+
+
+def after_each_tile(monkeypatch, act):
+    write = DenseShelf.write
+    monkeypatch.setattr(DenseShelf, "write", lambda shelf, result: [write(shelf, result), act()])
+
+
+def deliveries(client):
+    """For each worker, the identities of the stage 1 results that it holds."""
+    return client.run(
+        lambda dask_worker: [id(x.job) for x in dask_worker.plugins.values() if hasattr(x, "job")]
+    )
+
+
+@pytest.mark.parametrize("threshold", [None, 0.4])
+def test_the_bits_are_those_of_a_local_fit(client, wide, tmp_path, threshold):
+    local = quiet_fit(*wide)
+    with distributed.get_task_stream(client) as stream:
+        assert_same_pairs(quiet_fit(*wide, client=client, threshold=threshold), local)
+    assert len(stream.data) == 6
+    assert_same_pairs(quiet_fit(*wide, client=client, threshold=threshold, store=tmp_path), local)
+
+
+def test_stage_one_is_sent_once_and_the_graph_stays_small(client, many_tiles, monkeypatch):
+    tasks, held = [], []
+
+    def look():
+        tasks.append(client.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks)))
+        held.append(deliveries(client))
+
+    after_each_tile(monkeypatch, look)
+    quiet_fit(*many_tiles, client=client)
+    assert len(tasks) == 36
+    assert max(tasks) <= 6
+    assert all(now == held[0] for now in held)
+    assert [len(copies) for copies in held[0].values()] == [1, 1]
+    assert not any(deliveries(client).values())
+
+
+def test_the_command_line_takes_a_scheduler(client, community, tmp_path):
+    community[0].to_csv(tmp_path / "Y.csv")
+    flags = ["--out", str(tmp_path), "--scheduler", client.scheduler.address]
+    with distributed.get_task_stream(client) as stream:
+        assert main(["fit", str(tmp_path / "Y.csv"), *flags]) == 0
+    assert len(stream.data) == 1
+    assert_same_pairs(bigmvp.load(tmp_path / "fit.zarr"), bigmvp.fit(community[0]))
+
+
+@pytest.mark.parametrize("victims", [1, 2])
+def test_killed_workers_lose_nothing(client, many_tiles, monkeypatch, victims):
+    local, countdown = quiet_fit(*many_tiles), iter(range(5, -100, -1))
+    client.wait_for_workers(2)
+    doomed = list(client.run(os.getpid).values())[:victims]
+
+    def kill():
+        if next(countdown) == 0:
+            for worker in doomed:
+                os.kill(worker, getattr(signal, "SIGKILL", signal.SIGTERM))
+
+    after_each_tile(monkeypatch, kill)
+    assert_same_pairs(quiet_fit(*many_tiles, client=client), local)
+    client.wait_for_workers(2)
+    assert not set(doomed) & set(client.run(os.getpid).values())
