@@ -75,7 +75,7 @@ class PairModel:
         values = _grid.blank(len(rows), len(columns))
         own = np.intersect1d(rows, columns, assume_unique=True, return_indices=True)[1:]
         square = np.array_equal(rows, columns)
-        if self.engine == "fast":
+        if self.engine == "fast" and _grid.pays(self.margins):
             _grid.fill_rectangle(self.margins, self.prior, rows, columns, values, self.threads)
         if square:  # each pair once, where the grid put it
             ranks = self.margins.rank[rows]
@@ -97,7 +97,7 @@ class PairModel:
     def listed(self, pairs: Pairs) -> Moments:
         """(2, pairs)."""
         values = _grid.blank(len(pairs.first))
-        if self.engine == "fast":
+        if self.engine == "fast" and _grid.pays(self.margins):
             _grid.fill_list(self.margins, self.prior, pairs, values, self.threads)
         return self._complete(values, np.ones(len(pairs.first), bool), pairs.take)
 

@@ -9,7 +9,7 @@ from contract import CONTRACT, extreme_pairs, fast_errors, oracle_errors, quiet_
 from numpy.testing import assert_allclose, assert_array_equal
 
 import bigmvp
-from bigmvp import priors
+from bigmvp import _grid, priors
 
 OUTCOMES = 9
 PRIORS = [
@@ -48,7 +48,9 @@ def exact_fit(seed):
 
 
 @pytest.mark.parametrize("seed", range(len(SITES)))
-def test_fast_matches_exact_on_every_pair(variant, seed):
+@pytest.mark.parametrize("grid", [False, True])
+def test_fast_matches_exact_on_every_pair(variant, monkeypatch, seed, grid):
+    monkeypatch.setattr(_grid, "pays", lambda _: grid)
     options, exact = exact_fit(seed)
     assert fast_errors(quiet_fit(**options), exact).max() <= CONTRACT["fast"]
 
@@ -97,7 +99,8 @@ def test_extreme_priors(variant, engine, prior, log_prior, grid):
         {"coef_prior": priors.Normal(-1, 0.01), "corr_prior": priors.FisherNormal(6, 2)},
     ],
 )
-def test_priors_that_contradict_the_data(variant, seed, options):
+def test_priors_that_contradict_the_data(variant, monkeypatch, seed, options):
+    monkeypatch.setattr(_grid, "pays", lambda _: True)
     Y, X = hard_data(seed, [900, 40, 100, 500][seed])
     fast, exact = (quiet_fit(Y, X, engine=engine, **options) for engine in CONTRACT)
     assert fast_errors(fast, exact).max() <= CONTRACT["fast"]

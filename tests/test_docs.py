@@ -12,7 +12,8 @@ EXAMPLES = [
 
 
 @pytest.mark.parametrize("code", EXAMPLES)
-def test_an_example_fits_without_a_warning(code):
+def test_an_example_fits_without_a_warning(code, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     names = {}
     exec(code, names)
     assert any(isinstance(value, names["bigmvp"].Fit) for value in names.values())

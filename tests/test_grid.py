@@ -13,7 +13,7 @@ from contract import (
 from numpy.testing import assert_array_equal
 
 import bigmvp
-from bigmvp import _tiles, priors
+from bigmvp import _grid, _tiles, priors
 
 PRIORS = [
     "uniform",
@@ -23,6 +23,11 @@ PRIORS = [
     priors.FisherNormal(0.3, 0.4),
     priors.FisherNormal(0, 1),
 ]
+
+
+@pytest.fixture(autouse=True)
+def on_few_outcomes_too(monkeypatch):
+    monkeypatch.setattr(_grid, "_LEAST_OUTCOMES", 0)
 
 
 def mixed_community(sites, seed):

@@ -42,7 +42,8 @@ def test_the_command_fits_it(data_folder, name, tmp_path):
     [pytest.param(24, 3, id="some"), pytest.param(None, 50, id="all", marks=pytest.mark.slow)],
 )
 @pytest.mark.parametrize("priors", [PLAIN, HIERARCHICAL], ids=["plain", "hierarchical"])
-def test_contract(data_folder, name, outcomes, at_random, priors):
+def test_contract(data_folder, monkeypatch, name, outcomes, at_random, priors):
+    monkeypatch.setattr("bigmvp._grid.pays", lambda _: True)
     Y, X = read(data_folder / name)
     Y = Y.iloc[:, :outcomes]
     fast, exact = (quiet_fit(Y, X, engine=engine, **priors) for engine in CONTRACT)
