@@ -123,7 +123,8 @@ def _stored_fit(options: argparse.Namespace, run: Callable[..., Fit]) -> Fit:
     """Another fit's store is replaced only once the new one is whole."""
     from ._store import discard
 
-    store, successor = options.out / _STORE, options.out / f"next_{_STORE}"
+    store = (options.out / _STORE).resolve()
+    successor = store.with_name(f"next_{store.name}")
     try:
         return run(store=store)
     except ForeignStore as error:

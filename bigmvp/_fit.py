@@ -16,7 +16,7 @@ from ._estimates import check_room_for_matrices
 from ._groundwork import Groundwork, Request
 from ._inputs import check_outcomes
 from ._margins import fit_margins
-from ._origin import origin_of
+from ._origin import origin_of, spelled
 from ._pairs import OutcomeIndex, Wanted
 from ._result import Fit
 from ._stage_two import Runner, check_client
@@ -98,8 +98,8 @@ def fit(
     data = with_covariates(outcomes, X, standardize)
     on_coef, on_corr = _pooling.unpool_if_few(data, on_coef, on_corr, wanted is not None)
     origin = origin_of(
-        Y=(data.sign, "\0".join(map(str, labels))),
-        X=(data.covariates, "\0".join(map(str, data.design.covariates))),
+        Y=(data.sign, spelled(labels)),
+        X=(data.covariates, spelled(data.design.covariates), data.design.labelled),
         coef_prior=on_coef,
         corr_prior=on_corr,
         standardize=bool(standardize),

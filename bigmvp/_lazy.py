@@ -3,6 +3,7 @@
 from typing import Any, Protocol
 
 import numpy as np
+from numpy.lib.mixins import NDArrayOperatorsMixin
 from numpy.typing import DTypeLike, NDArray
 
 from ._runtime import check_memory
@@ -14,10 +15,11 @@ class Source(Protocol):
     def entries(self, rows: Positions, columns: Positions, layer: int) -> Floats: ...
 
 
-class LazyMatrix:
+class LazyMatrix(NDArrayOperatorsMixin):
     """`fit.corr` or `fit.corr_sd`, where they are not in memory. It cannot be written to.
 
-    Index it as you would a NumPy array, and you get one. `np.asarray` reads it whole.
+    Index it as you would a NumPy array, and you get one. `np.asarray`, arithmetic and
+    comparisons read it whole.
     """
 
     __module__ = "bigmvp"
@@ -45,8 +47,14 @@ class LazyMatrix:
             raise ValueError("A LazyMatrix is not in memory, so reading it makes a copy.")
         return np.asarray(self[:, :], dtype)
 
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+        if any(isinstance(x, LazyMatrix) for x in options.get("out", ())):
+            raise TypeError("A LazyMatrix cannot be written to. Read it with np.asarray first.")
+        read = (np.asarray(x) if isinstance(x, LazyMatrix) else x for x in inputs)
+        return getattr(ufunc, method)(*read, **options)
+
     def __getitem__(self, key: Any) -> Any:
-        keys = _one_per_axis(key)
+        keys = _one_per_axis(key, self.shape)
         rows, columns = (np.asarray(np.arange(len(self))[x]) for x in keys)
         if not any(isinstance(x, slice) for x in keys):
             rows, columns = np.broadcast_arrays(rows, columns)
@@ -65,10 +73,13 @@ class LazyMatrix:
         return found.reshape(rows.shape + columns.shape)
 
 
-def _one_per_axis(key: Any) -> list[Any]:
-    keys = list(key) if isinstance(key, tuple) else [key]
-    if len(keys) == 1 and isinstance(key, np.ndarray) and key.dtype == bool and key.ndim == 2:
-        return list(np.nonzero(key))
+def _one_per_axis(key: Any, shape: tuple[int, int]) -> list[Any]:
+    keys = [
+        np.asarray(x) if np.ndim(x) and np.size(x) else x
+        for x in (key if isinstance(key, tuple) else [key])
+    ]
+    if len(keys) == 1 and np.shape(keys[0]) == shape and keys[0].dtype == bool:
+        return list(np.nonzero(keys[0]))
     given = [x for x in keys if x is not Ellipsis]
     if len(given) > 2 or any(x is None for x in given):
         raise IndexError("Give a LazyMatrix at most two indices: the rows, then the columns.")

@@ -2,13 +2,18 @@
 
 import hashlib
 import numbers
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 
 def origin_of(**inputs: object) -> dict[str, str]:
     return {name: _digest(value) for name, value in inputs.items()}
+
+
+def spelled(labels: Iterable[object]) -> str:
+    """Labels as one text, in which 7 and "7" differ."""
+    return "\0".join(f"{isinstance(label, str):d}{label}" for label in labels)
 
 
 def _digest(value: object) -> str:

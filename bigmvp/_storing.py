@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 from . import _store
@@ -27,7 +28,10 @@ def fit_into(
         work = None
         if "groundwork" in folder.record:
             with suppress(DamagedStore):
-                work = _store.read_groundwork(folder)
+                # A store keeps some kinds of label only as text.
+                work = replace(
+                    _store.read_groundwork(folder), labels=data.labels, design=data.design
+                )
         if work is None:
             tiles = _store.pair_bytes(request, 0) if wanted == "all" else 0
             _store.check_disk(
@@ -40,8 +44,13 @@ def fit_into(
         if wanted == "all":
             estimates: Estimates | None = _fill_store(folder, work, runner)
         else:
+            if "finished" in folder.record:
+                with suppress(DamagedStore):
+                    return work, _store.read_estimates(folder, work, runner.threads)
+                folder.note(finished=None)
             estimates = runner.estimate(work, wanted)
-        _store.write_estimates(folder, work, estimates)
+        if "finished" not in folder.record:
+            _store.write_estimates(folder, work, estimates)
         return work, _store.read_estimates(folder, work, runner.threads)
 
 

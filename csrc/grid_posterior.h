@@ -71,8 +71,9 @@ static void interpolate_gap(const grid_plan *plan, const grid_curve *curve, cons
 }
 
 /* Upper bounds for the log-likelihood at the nodes, and a lower bound for its peak. The series'
- * bounds grow without limit towards +-1. But a likelihood that has fallen well below its peak is
- * taken not to rise again, and one that has fallen far to go on falling. */
+ * bounds grow without limit towards +-1. But a likelihood that is well below its peak and falling
+ * is taken not to rise again, unless the series says that it does. Far below, it goes on falling.
+ */
 static vfloat node_ceilings(const grid_plan *plan, const grid_curve *curve, vfloat *ceiling) {
     const int nodes = 2 * plan->rungs + 1;
     vfloat floor[MOST_GAPS + 1], peak;
@@ -83,16 +84,26 @@ static vfloat node_ceilings(const grid_plan *plan, const grid_curve *curve, vflo
     }
     for (int step = -1; step <= 1; step += 2) {
         int k = step < 0 ? nodes - 1 : 0;
-        peak = floor[k];
-        for (k += step; 0 <= k && k < nodes; k += step) {
-            vfloat depth = peak - ceiling[k - step],
-                   fallen = ceiling[k - step] - keepf(depth > ABYSS, splatf(2));
-            ceiling[k] = pickf((depth > VALLEY) & (fallen > floor[k]), vminf(ceiling[k], fallen),
-                               ceiling[k]);
+        peak = vmaxf(floor[k], floor[k + step]);
+        for (k += 2 * step; 0 <= k && k < nodes; k += step) {
+            vfloat last = ceiling[k - step], depth = peak - last;
+            vfloat fallen = last - keepf(depth > ABYSS, splatf(2));
+            vmaskf falling = (depth > VALLEY) & (last <= ceiling[k - 2 * step]);
+            ceiling[k] =
+                pickf(falling & (fallen > floor[k]), vminf(ceiling[k], fallen), ceiling[k]);
             peak = vmaxf(peak, floor[k]);
         }
     }
     return peak;
+}
+
+/* Whether a node stands above its neighbours, so that a mode may lie beside it. */
+INLINE vmaskf is_summit(const grid_curve *curve, const vfloat *ceiling, int node, int last) {
+    vfloat own = curve->loglik[node];
+    vmaskf summit = ceiling[node] >= own + curve->error[node]; /* or it was taken to be lower */
+    for (int k = node - 1; k <= node + 1; k += 2)
+        if (0 <= k && k <= last) summit &= own > vminf(curve->loglik[k], ceiling[k]);
+    return summit;
 }
 
 /* Sums of mass times 1, corr - centre and its square. */
@@ -163,9 +174,11 @@ static grid_moments grid_posterior(const grid_plan *plan, const grid_curve *curv
     for (int g = 0; g < gaps; g++) {
         gap_levels *gap = &levels[g];
         interpolate_gap(plan, curve, roughness, g, gap);
-        /* Away from its peak, the likelihood in a gap is no higher than at both ends. */
+        /* Away from any mode, the likelihood in a gap is no higher than at its ends. */
+        vmaskf flank =
+            ~(is_summit(curve, ceiling, g, gaps) | is_summit(curve, ceiling, g + 1, gaps));
         vfloat ends = vmaxf(ceiling[g], ceiling[g + 1]);
-        gap->ceiling = pickf(ends < peak - 1, ends, splatf(1e30f));
+        gap->ceiling = pickf(flank & (ends < peak - 1), ends, splatf(1e30f));
         for (int i = 0; i < plan->points; i++) {
             gap->level[i] = vminf(gap->level[i], gap->ceiling);
             vfloat log_mass = gap->level[i] + plan->point[g][i].log_mass;

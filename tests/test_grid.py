@@ -81,6 +81,25 @@ def test_a_posterior_beyond_the_priors_reach_is_not_cut_off(variant):
     assert fast_errors(fast, exact).max() <= CONTRACT["fast"]
 
 
+@pytest.mark.parametrize("absent", [266, 270, 274])
+def test_a_second_mode_between_two_nodes_is_not_lost(variant, absent):
+    """Cells that are missing according to the other outcome give the likelihood two modes."""
+    kinds = [
+        [1, 0, 1],
+        [0, 0, 1],
+        [0, np.nan, 1],
+        [np.nan, 1, 1],
+        [0, 0, 0],
+        [1, np.nan, 0],
+        [np.nan, 1, 0],
+    ]
+    rows = np.repeat(kinds, [145, 42, 103, 187, 5608, absent, absent], axis=0)
+    fast, exact = (
+        quiet_fit(rows[:, :2], rows[:, 2:], standardize=True, engine=x) for x in CONTRACT
+    )
+    assert fast_errors(fast, exact).max() <= CONTRACT["fast"]
+
+
 @pytest.mark.parametrize("variance", ["posterior", "two-stage"])
 @pytest.mark.parametrize("prior", PRIORS[::3])
 def test_a_pair_has_the_same_bits_in_any_tile_and_any_list(variant, monkeypatch, prior, variance):

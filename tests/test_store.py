@@ -95,6 +95,7 @@ def test_a_slice_reads_only_its_tiles(stored, wide):
         ("Y", lambda Y, X: {"Y": np.vstack([1 - Y[:1], Y[1:]])}),
         ("Y", lambda Y, X: {"Y": pd.DataFrame(Y)}),
         ("X", lambda Y, X: {"X": X + 1e-9}),
+        ("X", lambda Y, X: {"X": pd.DataFrame(X, columns=["x0", "x1"])}),
         ("coef_prior", lambda Y, X: {"coef_prior": priors.Normal(sd=4)}),
         ("corr_prior", lambda Y, X: {"corr_prior": priors.LKJ(2)}),
         ("standardize", lambda Y, X: {"standardize": True}),
@@ -136,6 +137,41 @@ def test_nothing_but_a_store_is_written_over(stored, wide, tmp_path):
     assert bigmvp.load(stored).threshold == 0.5
     with pytest.raises(bigmvp.InputError, match="from another fit"):
         earlier.corr[0, 1]
+
+
+def test_files_that_the_user_put_in_a_store_are_not_deleted(stored, wide):
+    (stored / "my.partial").write_text("mine")
+    fit = quiet_fit(*wide, store=stored)
+    with pytest.raises(bigmvp.InputError, match=r"also holds 'my\.partial'"):
+        fit.save(stored, overwrite=True)
+    assert (stored / "my.partial").read_text() == "mine"
+
+
+def test_an_interrupted_save_leaves_the_earlier_store(stored, wide, monkeypatch):
+    before, rename = contents(stored.parent), Path.rename
+
+    def interrupt(source, target):
+        if source.name == "new":
+            raise KeyboardInterrupt
+        return rename(source, target)
+
+    monkeypatch.setattr(Path, "rename", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        quiet_fit(*wide, threshold=0.5).save(stored, overwrite=True)
+    assert contents(stored.parent) == before
+
+
+@pytest.mark.parametrize("pairs", ["all", [(0, 1)], None])
+def test_repeating_a_finished_call_writes_nothing(wide, tmp_path, monkeypatch, pairs):
+    first = quiet_fit(*wide, pairs=pairs, store=tmp_path)
+    monkeypatch.setattr(Path, "replace", None)
+    assert quiet_fit(*wide, pairs=pairs, store=tmp_path).paths == first.paths
+
+
+def test_a_sound_chunk_in_the_wrong_place_is_damage(stored):
+    shutil.copy(stored / "corr/c/0/0", stored / "corr/c/0/1")
+    with pytest.raises(bigmvp.InputError, match=r"tile \(0, 1\) of corr cannot be read"):
+        bigmvp.load(stored).corr[0]
 
 
 def test_a_refused_fit_leaves_no_store_behind(wide, tmp_path):
@@ -211,7 +247,7 @@ def test_a_store_cannot_ask_for_pickle(stored):
 
 
 def test_there_is_no_store(tmp_path):
-    with pytest.raises(bigmvp.InputError, match="not a bigmvp store"):
+    with pytest.raises(bigmvp.InputError, match="does not exist"):
         bigmvp.load(tmp_path / "nothing")
 
 

@@ -28,6 +28,8 @@ KEYS = [
     np.s_[[140, 3, 3], 60:66],
     np.s_[[1, 140, 9], [100, 2, 9]],
     np.s_[4, [9, 130]],
+    ((0, 1), (2, 3)),
+    ((0, 100), slice(None)),
     np.ix_([130, 1], [5, 70, 1]),
     np.arange(150) % 40 == 0,
     np.eye(150, k=3, dtype=bool),
@@ -52,7 +54,8 @@ def test_indexing_is_numpys(lazy, whole):
         assert_array_equal(lazy.corr_sd[key], whole.corr_sd[key], strict=True)
     assert_array_equal(np.asarray(lazy.corr), whole.corr)
     assert (lazy.corr.shape, len(lazy.corr), lazy.corr.dtype) == ((150, 150), 150, float)
-    for key in (150, (0, 0, 0), None, 0.5):
+    assert_array_equal(lazy.corr[abs(lazy.corr) > 0.6], whole.corr[abs(whole.corr) > 0.6])
+    for key in (np.eye(3, dtype=bool), 150, (0, 0, 0), None, 0.5):
         with pytest.raises(IndexError):
             lazy.corr[key]
 

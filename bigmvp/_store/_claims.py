@@ -1,6 +1,7 @@
 """Takes a path for writing, without harm to what is already there."""
 
 import os
+import re
 import shutil
 import sys
 import tempfile
@@ -8,10 +9,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from .._errors import ForeignStore, InputError
-from ._folder import Folder
+from .._errors import ForeignStore, InputError, name_some
+from ._folder import PARTS, Folder
 
-_HALF_WRITTEN = "*.partial"  # Zarr renames such a file once it is whole
+_HALF_WRITTEN = re.compile(r".*\.[0-9a-f]{32}\.partial")  # Zarr renames it once it is whole
+_CLUTTER = {".DS_Store", "Thumbs.db", "desktop.ini"}  # of file managers
 
 
 @contextmanager
@@ -26,9 +28,11 @@ def claim(path: Path, origin: dict[str, str]) -> Iterator[Folder]:
             raise ForeignStore(
                 f"The store {path} holds a fit that differs in {', '.join(differ)}. "
                 "Give another path, or repeat the call that made it."
+                + (" A Generator as seed must be in the same state." if "seed" in differ else "")
             )
-        for leftover in path.rglob(_HALF_WRITTEN):
-            leftover.unlink()
+        for file in path.rglob("*.partial"):
+            if _HALF_WRITTEN.fullmatch(file.name):
+                file.unlink()
         try:
             yield folder
         except InputError:
@@ -44,25 +48,38 @@ def claim(path: Path, origin: dict[str, str]) -> Iterator[Folder]:
 
 @contextmanager
 def replacing_store(path: Path, origin: dict[str, str], overwrite: bool) -> Iterator[Folder]:
-    """A new store, which takes the place of `path` once it is whole."""
+    """A new store. One that is already there stays until the new one is whole."""
     with _locked(path):
-        if not _is_empty(path):
-            Folder.open(path)  # nothing but a store is ever replaced
-            if not overwrite:
-                raise InputError(
-                    f"{path} already holds a fit. Give another path, or pass overwrite=True."
-                )
-        with tempfile.TemporaryDirectory(prefix=f".{path.name}.", dir=path.parent) as beside:
-            new = Path(beside, "new")
+        if _is_empty(path):
+            try:
+                yield Folder.create(path, origin)
+            except BaseException:
+                for part in PARTS - {"zarr.json"}:
+                    shutil.rmtree(path / part, ignore_errors=True)
+                (path / "zarr.json").unlink(missing_ok=True)
+                raise
+            return
+        _check_replaceable(path)
+        if not overwrite:
+            raise InputError(
+                f"{path} already holds a fit. Give another path, or pass overwrite=True."
+            )
+        with tempfile.TemporaryDirectory(prefix=".bigmvp-", dir=path.parent) as beside:
+            new, old = Path(beside, "new"), Path(beside, "old")
             yield Folder.create(new, origin)
-            path.rename(Path(beside, "old"))
-            new.rename(path)
+            shutil.copymode(path, new)
+            try:
+                path.rename(old)
+                new.rename(path)
+            finally:
+                if not path.exists():
+                    old.rename(path)
 
 
 def discard(path: Path) -> None:
     """Deletes a store, and refuses anything else."""
     with _locked(path):
-        Folder.open(path)
+        _check_replaceable(path)
         shutil.rmtree(path)
 
 
@@ -78,7 +95,20 @@ def check_disk(path: Path, size: float) -> None:
 
 
 def _is_empty(path: Path) -> bool:
-    return all(entry.match(f"zarr.{_HALF_WRITTEN}") for entry in path.iterdir())
+    return not _names_in(path)
+
+
+def _names_in(path: Path) -> set[str]:
+    return {x.name for x in path.iterdir() if not _HALF_WRITTEN.fullmatch(x.name)} - _CLUTTER
+
+
+def _check_replaceable(path: Path) -> None:
+    Folder.open(path)
+    if others := sorted(_names_in(path) - PARTS):
+        raise InputError(
+            f"The store {path} also holds {name_some(others)}, which replacing it would delete. "
+            "Move them out, or give another path."
+        )
 
 
 @contextmanager

@@ -17,6 +17,11 @@ from .._errors import DamagedStore, InputError
 
 FORMAT, FORMAT_VERSION = "bigmvp", 1
 
+PARTS = {  # all that a store's folder may hold
+    *("zarr.json", "corr", "corr_sd", "tiles", "listed"),
+    *("margins", "regression", "design", "hyper", "prior", "draws", "ess", "rhat"),
+}
+
 _CODECS = {"bytes", "blosc", "zstd", "crc32c"}
 _CHUNK_BYTES = 2**23
 
@@ -45,8 +50,9 @@ class Folder:
                 f"The store {path} is damaged: its zarr.json cannot be read. Fit into another path."
             ) from None
         if not ours:
+            fault = "is not a bigmvp store" if path.exists() else "does not exist"
             raise InputError(
-                f"{path} is not a bigmvp store. Give the folder that store= or fit.save wrote, "
+                f"{path} {fault}. Give the folder that store= or fit.save wrote, "
                 "or a new path to write to."
             )
         if version != FORMAT_VERSION:

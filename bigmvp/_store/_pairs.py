@@ -33,8 +33,8 @@ def pair_bytes(request: Request, share_kept: float) -> float:
 class StoredShelf:
     """A tile counts once its receipt is written, after its two chunks.
 
-    Zarr would read a missing chunk as NaN, which also marks a pair that was not kept. So a receipt
-    holds the number of entries, after the checksum of the groundwork that they came from.
+    A chunk's own checksum cannot tell that it is missing, or another fit's. So a receipt holds the
+    checksum of the groundwork, then a sum of each chunk's bits, then the counts of paths.
     """
 
     def __init__(self, folder: Folder, request: Request, writable: bool = False) -> None:
@@ -43,7 +43,7 @@ class StoredShelf:
         self._last: tuple[Tile, int, Floats] | None = None
         side, outcomes, across = self._tiling.side, self._tiling.outcomes, self._tiling.across
         matrix = (outcomes, outcomes), (side, side), np.dtype("f8"), request.threshold is not None
-        receipts = (across, across, 2 + len(Path)), (1, 1, 2 + len(Path)), np.dtype("i8"), False
+        receipts = (across, across, 3 + len(Path)), (1, 1, 3 + len(Path)), np.dtype("i8"), False
         self._arrays: dict[str, Any] = {}
         for name, layout in {**dict.fromkeys(_LAYERS, matrix), _RECEIPTS: receipts}.items():
             try:
@@ -58,24 +58,25 @@ class StoredShelf:
             self._arrays[name] = array
 
     def write(self, result: TileResult) -> None:
+        receipt = [self._token]
         for layer, name in enumerate(_LAYERS):
-            self._arrays[name].blocks[result.tile] = result.layer(layer)
-        entries = np.count_nonzero(~np.isnan(result.moments.values[0]))
-        self._arrays[_RECEIPTS][result.tile] = [self._token, entries, *result.moments.path_counts]
+            values = self._arrays[name].blocks[result.tile] = result.layer(layer)
+            receipt.append(_sum_of_bits(values))
+        self._arrays[_RECEIPTS][result.tile] = [*receipt, *result.moments.path_counts]
 
     def read(self, tile: Tile, layer: int) -> Floats:
         last = self._last  # a loop over single entries reads one tile again and again
         if last is None or last[:2] != (tile, layer):
-            entries, name = self._receipt(tile)[1], _LAYERS[layer]
+            expected, name = self._receipt(tile)[1 + layer], _LAYERS[layer]
             with self.folder.reading(f"tile {tile} of {name}"):
                 values = self._arrays[name].blocks[tile]
-                if np.count_nonzero(~np.isnan(values)) != entries:
-                    raise ValueError("entries are missing")
+                if _sum_of_bits(values) != expected:
+                    raise ValueError("it is missing, or from another fit")
             last = self._last = tile, layer, values
         return last[2]
 
     def path_counts(self, tile: Tile) -> Positions:
-        return self._receipt(tile)[2:]
+        return self._receipt(tile)[3:]
 
     def holds(self, tile: Tile) -> bool:
         """Whether the tile is there and sound."""
@@ -95,6 +96,10 @@ class StoredShelf:
             if receipt[0] != self._token:
                 raise ValueError("it is missing, or from another fit")
         return receipt
+
+
+def _sum_of_bits(values: Floats) -> int:
+    return int(values.view(np.int64).sum())
 
 
 def write_estimates(folder: Folder, work: Groundwork, estimates: Estimates | None) -> None:
