@@ -82,12 +82,12 @@ static vfloat grid_features(const grid_plan *plan, vfloat a, vfloat s, float bal
             r.power * energy(squared, r.corr, r.terms + 1, n) + beyond + MEHLER_ROUNDING * height2;
         vfloat high = corr2 * corr2 * energy(squared, r.corr, 4, r.terms + 1) + tail;
         vfloat whole = r.corr * energy(squared, r.corr, 1, 4) + high;
-        vfloat scaled = vmaxf(balance * whole, splatf(1e-8f));
+        vfloat level = vmaxf(balance * whole, splatf(1e-8f));
         out[at.tail + h] = root_of(tail);
         if (r.terms > plan->dull_terms)
             tail += r.dull_power * energy(squared, r.corr, plan->dull_terms + 1, r.terms + 1);
         out[at.remainder + h] =
-            root_of(balance * (tail + scaled * high) + 0.5f * scaled * scaled * scaled);
+            root_of(balance * (tail + level * high) + 0.5f * level * level * level);
         size += r.weight * whole;
     }
     return size;
