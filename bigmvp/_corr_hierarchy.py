@@ -25,7 +25,7 @@ MOST_PAIRS = 2**15  # beyond it, a random subset stands for all
 # At 3, most of the prior's mass is beyond ±0.95.
 _LOG_SD_ENDS = (float(np.log(1e-3)), float(np.log(3)))
 _MEAN_ENDS = (-3.0, 3.0)
-_PILOT_ABOVE, _PILOT_STEP = 1000, 13
+_PILOT_ABOVE, _PILOT_STEP = 1000, 29
 _DRAWS = (2, 500)  # if there are no chains to match
 
 

@@ -45,7 +45,8 @@ def scan(
     """
     step = min(guess.step, (ends[1] - ends[0]) / 4)
     middle = np.clip(guess.middle, ends[0] + 1.5 * step, ends[1] - 1.5 * step)
-    wanted = (middle + step * np.array([0.5, -0.5, 1.5, -1.5])).clip(*ends).tolist()
+    # From the top: curves that were kept under a wide prior serve the narrower ones.
+    wanted = (middle + step * np.array([1.5, 0.5, -0.5, -1.5])).clip(*ends).tolist()
     known: dict[float, float] = {}
     while True:
         known |= {x: log_density(x) for x in wanted}
