@@ -7,7 +7,7 @@ import warnings
 from functools import partial
 from pathlib import Path
 
-from study import tables
+from study import discoveries, tables
 
 import bigmvp
 
@@ -16,6 +16,7 @@ SIMULATIONS = {
     "coverage": tables.coverage,
     "mcmc": tables.mcmc,
     "ratios": tables.ratios,
+    "discoveries": discoveries.table,
 }
 PARTS = [*SIMULATIONS, "prediction"]
 

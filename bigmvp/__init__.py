@@ -8,12 +8,14 @@ if _find_spec(f"{__name__}._core") is None:
         "Start Python in another folder, or build in place with `pip install -e .`."
     )
 
-from . import priors, special
+from . import plot, priors, special
 from ._errors import FitWarning, InputError
 from ._fit import fit, load
 from ._gibbs import GibbsFit, gibbs
 from ._hyper import Hyper
 from ._lazy import LazyMatrix
+from ._network import Network
+from ._reading import Tables, read_tables
 from ._result import Fit
 from ._runtime import show_config
 from ._simulate import Simulation, simulate
@@ -27,11 +29,15 @@ __all__ = [
     "Hyper",
     "InputError",
     "LazyMatrix",
+    "Network",
     "Simulation",
+    "Tables",
     "fit",
     "gibbs",
     "load",
+    "plot",
     "priors",
+    "read_tables",
     "show_config",
     "simulate",
     "special",

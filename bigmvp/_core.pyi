@@ -7,6 +7,7 @@ from ._z_prior import ZPrior
 BAND: int
 BLOCK: tuple[int, int]
 OPENMP: int
+WIDEST: int
 
 def default_threads() -> int: ...
 def variants() -> list[str]: ...
@@ -74,6 +75,14 @@ def two_stage(
     corr: Floats,
     threads: int,
 ) -> tuple[Floats, Floats]: ...  # information and inherited, for each pair
+def independence(
+    variant: str,
+    residuals: Floats,  # (3, q, n padded to a multiple of WIDEST): an mvp_residuals
+    first: Positions,
+    second: Positions,
+    least_z: float,
+    threads: int,
+) -> Floats: ...  # log p for each pair
 
 class GibbsKernel:
     def __init__(

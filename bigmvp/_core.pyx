@@ -37,6 +37,7 @@ mvp_init()
 BAND = MVP_BAND
 BLOCK = MVP_BLOCK_ROWS, MVP_BLOCK_COLUMNS
 OPENMP = OPENMP_VERSION
+WIDEST = MVP_WIDEST
 
 
 def default_threads():
@@ -303,6 +304,30 @@ def two_stage(str variant, const double[:, ::1] limit, const double[:, ::1] scal
             inherited[i] = found.inherited
     interruption.reraise()
     return results
+
+
+def independence(str variant, const double[:, :, ::1] residuals, const int64_t[::1] first,
+                 const int64_t[::1] second, double least_z, int threads):
+    cdef const mvp_kernels *kernels = kernels_named(variant)
+    cdef int64_t i, start, count = first.shape[0], chunk = 1 + 500_000 // residuals.shape[2]
+    require(residuals.shape[0] == 3 and residuals.shape[2] % MVP_WIDEST == 0)
+    require(count == second.shape[0])
+    require_within(first, 0, residuals.shape[1])
+    require_within(second, 0, residuals.shape[1])
+
+    cdef mvp_residuals cells = mvp_residuals(
+        residuals.shape[2], &residuals[0, 0, 0], &residuals[1, 0, 0], &residuals[2, 0, 0])
+    result = np.empty(count)
+    cdef double[::1] log_p = result
+    cdef Interruption interruption = Interruption()
+    for i in prange((count + chunk - 1) // chunk, nogil=True, schedule="dynamic",
+                    num_threads=threads):
+        start = i * chunk
+        if not interruption.pending():
+            kernels.independence(&cells, min(chunk, count - start), &first[start], &second[start],
+                                 least_z, &log_p[start])
+    interruption.reraise()
+    return result
 
 
 cdef class GibbsKernel:

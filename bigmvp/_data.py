@@ -1,39 +1,143 @@
 """The outcomes and the design, checked and aligned: what any fit starts from."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ._design import Design, build_design
-from ._errors import check_flag
-from ._inputs import Covariates, Outcomes, check_covariates
-from ._runtime import check_memory
+from ._covariates import (
+    Covariates,
+    covariate_table,
+    labels_of,
+    name_sites,
+    read_columns,
+    refuse_incomplete,
+)
+from ._design import Design, build_design, check_room_for_terms, is_varying, warn_of_constants
+from ._errors import (
+    InputError,
+    caution,
+    check_count,
+    check_flag,
+    counted,
+    name_some,
+    option,
+    quote,
+)
+from ._inputs import Outcomes
 from ._sites import match_sites
 from ._types import Floats, Label, Signs
+
+_MOST_LEVELS = 30  # of a factor that no formula asks for
 
 
 @dataclass(frozen=True)
 class Data:
     labels: list[Label]  # of the outcomes
+    sites: list[Label] | None
     sign: Signs  # (q, n)
     design: Design
-    matrix: Floats  # (n, p)
-    covariates: Floats  # as given, in the order of the outcomes' sites
+
+    @cached_property
+    def matrix(self) -> Floats:
+        """(n, p)."""
+        return self.design.matrix()
 
 
-def with_covariates(outcomes: Outcomes, X: Any, standardize: bool) -> Data:
+def with_covariates(
+    outcomes: Outcomes,
+    X: Any,
+    formula: object,
+    standardize: bool,
+    drop_incomplete: bool = False,
+    min_presences: int = 0,
+) -> Data:
     standardize = check_flag("standardize", standardize)
+    drop = check_flag("drop_incomplete", drop_incomplete)
+    if not isinstance(formula, str | None):
+        raise InputError(f"formula is {quote(formula)}; give a text such as '~ depth + habitat'.")
     count, sites = outcomes.sign.shape
-    if X is None:
-        covariates = Covariates(np.empty((sites, 0)), [], None)
+    table = covariate_table(np.empty((sites, 0)) if X is None else X)
+    ours, theirs = match_sites(outcomes.sites, table.sites, (sites, table.shape[0]), drop)
+    if len(ours) < sites:
+        outcomes = outcomes.at_sites(ours)
+
+    given = labels_of(table)
+    if formula is None:
+        check_room_for_terms(len(given) + 1, count)
+        covariates = _without_identifiers(read_columns(table, range(len(given))).at_sites(theirs))
     else:
-        covariates = match_sites(outcomes, check_covariates(X))
-    terms = covariates.values.shape[1] + 1
-    check_memory(
-        32 * count * terms**2,
-        f"The covariances of {terms:,} terms for {count:,} outcomes",
-        "Use fewer covariates, and check that X has its sites in rows.",
+        from ._formula import Formula
+
+        covariates = read_columns(table, Formula(formula, given).used).at_sites(theirs)
+    names = outcomes.sites or (table.sites and [table.sites[row] for row in theirs])
+    outcomes, covariates = _complete(
+        Outcomes(outcomes.sign, outcomes.labels, names), covariates, drop
     )
-    design, matrix = build_design(covariates, standardize)
-    return Data(outcomes.labels, outcomes.sign, design, matrix, covariates.values)
+    outcomes = _common(outcomes, check_count("min_presences", min_presences, 0))
+
+    if formula is None:
+        warn_of_constants(covariates.labels, varies := is_varying(covariates.values))
+        covariates = covariates.only(np.flatnonzero(varies))
+    _warn_of_lone_levels(covariates)
+    labelling = given, table.columns is not None
+    design = build_design(
+        covariates, formula, labelling, outcomes.sites, len(outcomes.labels), standardize
+    )
+    return Data(outcomes.labels, outcomes.sites, outcomes.sign, design)
+
+
+def _without_identifiers(covariates: Covariates) -> Covariates:
+    most = min(_MOST_LEVELS, max(len(covariates.values) / 2, 2))
+    counts = [len(levels or ()) for levels in covariates.levels]
+    if many := [at for at, count in enumerate(counts) if count > most]:
+        listed = ", ".join(f"{quote(covariates.labels[at])} ({counts[at]:,} levels)" for at in many)
+        caution(
+            f"Factors with many levels were left out, as they may be identifiers or dates: "
+            f"{listed}. To fit one, name it in {option('formula', ...)}."
+        )
+    return covariates.only([at for at in range(len(counts)) if at not in many])
+
+
+def _complete(
+    outcomes: Outcomes, covariates: Covariates, drop: bool
+) -> tuple[Outcomes, Covariates]:
+    incomplete = covariates.incomplete
+    if not incomplete.any():
+        return outcomes, covariates
+    if incomplete.all() or not drop:
+        remedy = f"drop those sites from both tables with {option('drop_incomplete')}"
+        refuse_incomplete(
+            covariates, outcomes.sites, "drop a column" if incomplete.all() else remedy
+        )
+    caution(
+        f"Left out {counted(incomplete.sum(), 'site')} with missing or infinite covariates: "
+        f"{name_sites(incomplete, outcomes.sites)}."
+    )
+    rows = np.flatnonzero(~incomplete)
+    numbered = Outcomes(outcomes.sign, outcomes.labels, outcomes.sites or [*range(len(incomplete))])
+    return numbered.at_sites(rows), covariates.at_sites(rows)
+
+
+def _common(outcomes: Outcomes, least: int) -> Outcomes:
+    if not least:
+        return outcomes
+    presences = (outcomes.sign > 0).sum(axis=1)
+    if presences.max() < least:
+        raise InputError(
+            f"{option('min_presences', least)} leaves no outcome. Give at most {presences.max()}."
+        )
+    return outcomes.only(np.flatnonzero(presences >= least))
+
+
+def _warn_of_lone_levels(covariates: Covariates) -> None:
+    for label, values, levels in zip(
+        covariates.labels, covariates.values.T, covariates.levels, strict=True
+    ):
+        if levels and (lone := np.bincount(values.astype(int)) == 1).any():
+            caution(
+                f"Some levels of {quote(label)} occur at one site only: "
+                f"{name_some(levels[at] for at in np.flatnonzero(lone))}. They were kept, but "
+                "their effects rest on the prior. Merge them with other levels if you can."
+            )

@@ -1,87 +1,201 @@
 """From covariates to a design matrix, in the same way for fitting and for prediction."""
 
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ._errors import InputError, caution, counted, name_some
-from ._inputs import Covariates, check_covariates
+from ._covariates import (
+    Covariates,
+    covariate_table,
+    name_sites,
+    read_columns,
+    refuse_incomplete,
+)
+from ._errors import InputError, caution, counted, name_some, quote
+from ._inputs import is_pandas, label_text
+from ._runtime import check_memory
 from ._types import Flags, Floats, Label
+
+if TYPE_CHECKING:
+    from ._formula import Formula
 
 INTERCEPT = "Intercept"
 
 
 @dataclass(frozen=True)
 class Design:
-    """An intercept, then each covariate that varies as (x − center) / spread."""
+    """An intercept, then each encoded column that varies as (x − center) / spread."""
 
-    covariates: list[Label]
+    given: list[Label]  # all the columns of X
     labelled: bool  # whether the user gave those labels
+    formula: str | None
+    training: Covariates  # those that are used
+    columns: list[Label]  # what they are encoded as
+    encoded: Floats  # (sites, columns), at the training sites
     varies: Flags
     center: Floats
     spread: Floats
 
     @property
     def terms(self) -> list[Label]:
-        return [INTERCEPT, *_where(self.covariates, self.varies)]
+        return [INTERCEPT, *_where(self.columns, self.varies)]
 
-    def matrix(self, values: Floats) -> Floats:
-        """(sites, terms), from the values of the covariates that vary."""
+    def matrix(self, encoded: Floats | None = None) -> Floats:
+        """(sites, terms). The default is the training sites."""
+        values = (self.encoded if encoded is None else encoded)[:, self.varies]
         return np.column_stack([np.ones(len(values)), (values - self.center) / self.spread])
+
+    def matrix_at(self, covariates: Covariates, sites: list[Label] | None = None) -> Floats:
+        if self._formula is None:
+            return self.matrix(covariates.values)
+        if not len(covariates.values):
+            return self.matrix()[:0]
+        return self.matrix(_encode(self._formula, covariates, sites)[1])
 
     def new_matrix(self, X: Any) -> Floats:
         """The design at new sites. Columns are matched by label if both tables have labels."""
-        if X is None and not self.varies.any():
-            return np.ones((1, 1))
-        wanted = self.terms[1:]
+        wanted = self.training.labels
         if X is None:
-            raise InputError(f"X is missing; give values of {name_some(wanted)}.")
-        new = check_covariates(X, wanted if self.labelled else None)
-        if self.labelled and new.labels == wanted:
-            return self.matrix(new.values)
-
-        one_site = np.ndim(X) == 1 and len(self.covariates) > 1
-        values = new.values.T if one_site else new.values
-        if values.shape[1] != len(self.covariates):
+            if wanted:
+                raise InputError(f"X is missing; give values of {name_some(wanted)}.")
+            return np.ones((1, 1))
+        table = covariate_table(self._as_rows(X))
+        if self.labelled and table.columns is not None:
+            place_of = {label_text(label): at for at, label in enumerate(table.columns)}
+            if absent := [label for label in wanted if label_text(label) not in place_of]:
+                raise InputError(
+                    f"X lacks {name_some(absent)}; give every covariate that was fitted."
+                )
+            positions = [place_of[label_text(label)] for label in wanted]
+        elif table.shape[1] == len(self.given):
+            positions = [*map(self.given.index, wanted)]
+        else:
             raise InputError(
-                f"X has {counted(values.shape[1], 'column')}, but the fit had "
-                f"{len(self.covariates)}. Give one row per site with the same covariates, "
-                "and no column for the intercept."
+                f"X has {counted(table.shape[1], 'column')}, but the fit had {len(self.given)}. "
+                "Give one row per site with the same covariates, and no column for the intercept."
             )
-        return self.matrix(values[:, self.varies])
+        new = read_columns(table, positions, self.training)
+        refuse_incomplete(new, table.sites, "drop those sites")
+        return self.matrix_at(new, table.sites)
+
+    def _as_rows(self, X: Any) -> Any:
+        """What has one dimension is one site, unless it is the only covariate."""
+        wanted = self.training.labels
+        if isinstance(X, dict):
+            import pandas as pd
+
+            return pd.DataFrame(X if any(map(np.ndim, X.values())) else [X])
+        if is_pandas(X) and X.ndim == 1 and self.labelled:
+            if X.name not in wanted and set(wanted) <= set(X.index):
+                return X.to_frame().T
+            return X.to_frame(wanted[0] if X.name is None and len(wanted) == 1 else X.name)
+        flat = (isinstance(X, list | tuple) and not any(map(np.ndim, X))) or getattr(
+            X, "ndim", 2
+        ) == 1
+        return np.array([X], object) if flat and len(self.given) > 1 else X
+
+    @cached_property
+    def _formula(self) -> "Formula | None":
+        """Trained on the training sites, which is all that a store needs to keep of it."""
+        formula = formula_for(self.formula, self.training)
+        if formula is not None:
+            encoded = formula.encode(self.training)[1]
+            size = np.abs(self.encoded).max(axis=0, initial=0)
+            if (
+                encoded.shape != self.encoded.shape
+                or (abs(encoded - self.encoded) > 1e-8 * size).any()
+            ):
+                raise InputError(
+                    f"This version of formulaic encodes the formula {quote(self.formula)} "
+                    "otherwise than the one that made the fit. Install that one, or fit again."
+                )
+        return formula
+
+    @property
+    def sources(self) -> list[Label]:
+        """For each term after the intercept, the covariate or the formula's term that it is of."""
+        sources: list[Label] = [*self._formula.sources()] if self._formula else self.columns
+        return _where(sources, self.varies)
 
     def to_user_scale(self) -> Floats:
-        """The matrix that turns this design's coefficients into those of the raw covariates."""
+        """The matrix that turns this design's coefficients into those of the encoded columns."""
         change = np.diag([1.0, *(1 / self.spread)])
         change[0, 1:] = -self.center / self.spread
         return change
+
+
+def formula_for(text: str | None, covariates: Covariates) -> "Formula | None":
+    """None if the covariates are the columns as they stand."""
+    if text is None and not any(covariates.levels):
+        return None
+    from ._formula import Formula
+
+    return Formula(text, covariates.labels)
+
+
+def _encode(
+    formula: "Formula", covariates: Covariates, sites: list[Label] | None
+) -> tuple[list[Label], Floats]:
+    columns, encoded = formula.encode(covariates)
+    if (bad := ~(np.abs(encoded) < 1e100)).any():
+        raise InputError(
+            f"The formula's term {name_some(_where([*columns], bad.any(axis=0)), 3)} is not a "
+            f"finite number at site {name_sites(bad.any(axis=1), sites)}. Change the term, as in "
+            "log(x + 1), or drop those sites."
+        )
+    return [*columns], encoded
 
 
 def _where(labels: list[Label], chosen: Flags) -> list[Label]:
     return [labels[i] for i in np.flatnonzero(chosen)]
 
 
-def build_design(covariates: Covariates, standardize: bool) -> tuple[Design, Floats]:
-    """The design and its matrix at the training sites. Warns of covariates that add nothing."""
-    values = covariates.values
-    labels = covariates.labels or [f"x{a}" for a in range(values.shape[1])]
-    varies = np.ptp(values, axis=0) > 1e-14 * np.abs(values).max(axis=0) + 1e-100
+def is_varying(values: Floats) -> Flags:
+    return np.asarray(np.ptp(values, axis=0) > 1e-14 * np.abs(values).max(axis=0) + 1e-100)
+
+
+def warn_of_constants(labels: list[Label], varies: Flags) -> None:
     if not varies.all():
         caution(
             f"Constant covariates were left out: {name_some(_where(labels, ~varies))}. "
             "An intercept is always added."
         )
-    values = values[:, varies]
-    if INTERCEPT in _where(labels, varies):
+
+
+def check_room_for_terms(terms: int, outcomes: int) -> None:
+    check_memory(
+        32 * outcomes * terms**2,
+        f"The covariances of {terms:,} terms for {outcomes:,} outcomes",
+        "Use fewer covariates, and check that X has its sites in rows.",
+    )
+
+
+def build_design(
+    covariates: Covariates,
+    formula: str | None,
+    given: tuple[list[Label], bool],
+    sites: list[Label] | None,
+    outcomes: int,
+    standardize: bool,
+) -> Design:
+    """Warns of columns that add nothing."""
+    encoder = formula_for(formula, covariates)
+    columns, encoded = covariates.labels, covariates.values
+    if encoder is not None:
+        columns, encoded = _encode(encoder, covariates, sites)
+    check_room_for_terms(len(columns) + 1, outcomes)
+    warn_of_constants(columns, varies := is_varying(encoded))
+    values, labels = encoded[:, varies], _where(columns, varies)
+    if INTERCEPT in labels or INTERCEPT in covariates.labels:
         raise InputError(f"X has a covariate named {INTERCEPT!r}, as the added term is. Rename it.")
 
     center, spread = values.mean(axis=0), values.std(axis=0)
-    _warn_of_doubtful(values, center, spread, _where(labels, varies))
+    _warn_of_doubtful(values, center, spread, labels)
     if not standardize:
         center, spread = np.zeros_like(center), np.ones_like(spread)
-    design = Design(labels, covariates.labels is not None, varies, center, spread)
-    return design, design.matrix(values)
+    return Design(*given, formula, covariates, columns, encoded, varies, center, spread)
 
 
 def _warn_of_doubtful(values: Floats, center: Floats, spread: Floats, labels: list[Label]) -> None:

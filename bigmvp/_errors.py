@@ -1,15 +1,22 @@
 """Refusals and cautions, and helpers for wording them."""
 
+import importlib
 import math
 import numbers
 import os
+import shlex
 import sys
 import warnings
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+
+ON_COMMAND_LINE = ContextVar("on_command_line", default=False)
+_RECORD: ContextVar[list[str] | None] = ContextVar("cautions", default=None)
 
 
 class InputError(ValueError):
@@ -26,6 +33,10 @@ class ForeignStore(InputError):
     """A store holds a fit of other data or settings."""
 
 
+class MissingExtra(InputError, ImportError):
+    """An optional library is not installed."""
+
+
 class FitWarning(UserWarning):
     """The fit went ahead, but part of it needs care."""
 
@@ -34,11 +45,56 @@ class FitWarning(UserWarning):
 
 def caution(message: str) -> None:
     """Issue a `FitWarning` that points at the first caller outside this package."""
+    if (record := _RECORD.get()) is not None:
+        if message in record:
+            return
+        record.append(message)
     package = os.path.dirname(__file__) + os.sep
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, FitWarning, stacklevel=level)
+
+
+@contextmanager
+def recording_cautions() -> Iterator[list[str]]:
+    """Collects the cautions of this thread, and lets each be issued only once.
+
+    Inside another recording, it is that one.
+    """
+    token = _RECORD.set(record := [] if (outer := _RECORD.get()) is None else outer)
+    try:
+        yield record
+    finally:
+        _RECORD.reset(token)
+
+
+def cautions_so_far() -> list[str]:
+    return list(_RECORD.get() or [])
+
+
+def require(module: str, purpose: str, extra: str) -> Any:
+    """Imports an optional library."""
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        raise MissingExtra(
+            f'{purpose} needs {module.partition(".")[0]}. Run: pip install "bigmvp[{extra}]"'
+        ) from None
+
+
+def option(name: str, value: object = None) -> str:
+    """An option as this user would write it. None is a switch, and ... leaves the value open."""
+    if not ON_COMMAND_LINE.get():
+        shown = "" if value is ... else "[...]" if value == [...] else repr(value)
+        return f"{name}={'True' if value is None else shown}"
+    flag = f"--{name.replace('_', '-')}"
+    if value in (None, ..., [...]):
+        return flag
+    if isinstance(value, bool):
+        return f"{flag} {'yes' if value else 'none'}"
+    text = ",".join(value) if isinstance(value, list) else str(value)
+    return f"{flag}={text}" if text.startswith("-") else f"{flag} {shlex.quote(text)}"
 
 
 def quote(value: object) -> str:

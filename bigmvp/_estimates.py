@@ -9,7 +9,7 @@ import numpy as np
 from ._lazy import LazyMatrix
 from ._pairs import Pairs, ordered, places_among
 from ._runtime import check_memory
-from ._shelves import DenseShelf, Shelf
+from ._shelves import DenseShelf, Shelf, SparseShelf
 from ._tiles import Tile, TileJob
 from ._types import Floats, Positions
 
@@ -39,25 +39,35 @@ class TiledPairs:
         mean, sd = (LazyMatrix(self, layer, self.job.tiling.outcomes) for layer in range(2))
         return mean, sd
 
-    def selection(self, threshold: float) -> tuple[Pairs, Floats]:
-        """The kept pairs with |mean| of at least `threshold`, in order, and their (2, pairs)."""
+    @property
+    def in_memory(self) -> bool:
+        return isinstance(self.shelf, DenseShelf | SparseShelf)
+
+    def selection(self, threshold: float, top: int | None = None) -> tuple[Pairs, Floats]:
+        """The kept pairs with |mean| of at least `threshold`, in order, and their (2, pairs).
+
+        With `top`, only so many of the strongest.
+        """
         tiling, remedy = self.job.tiling, "Ask for the strongest, as in corr_table(threshold=0.3)."
-        if not threshold and self.job.threshold is None:
+        everything = not (threshold or top or self.job.threshold)
+        if everything:
             check_room_for_table(tiling.pairs, remedy)
-        places, values, count = [np.empty((2, 0), np.int64)], [np.empty((2, 0))], 0
+        keys, values, count = [np.empty(0, np.int64)], [np.empty((2, 0))], 0
         for tile in tiling.tiles():
             mean = self.shelf.read(tile, 0)
-            chosen = np.abs(mean) >= threshold
-            if not threshold and self.job.threshold is None:
-                chosen |= np.isnan(mean)  # unresolved, and marked as such in the table
+            # NaN is then a pair that is unresolved, and is marked as such in the table.
+            chosen = (np.abs(mean) >= threshold) | everything
             at = np.nonzero(np.triu(chosen, 1) if tile[0] == tile[1] else chosen)
-            if len(at[0]):
-                check_room_for_table(count := count + len(at[0]), remedy)
-                places.append(np.array(at) + np.array(tile)[:, None] * tiling.side)
-                values.append(np.array([mean[at], self.shelf.read(tile, 1)[at]]))
-        pairs = Pairs(*np.concatenate(places, axis=1))
-        order = np.argsort(pairs.keys(), kind="stable")
-        return pairs.take(order), np.concatenate(values, axis=1)[:, order]
+            if not len(at[0]):
+                continue
+            check_room_for_table(count := count + len(at[0]), remedy)
+            keys.append(Pairs(*(np.array(at) + np.array(tile)[:, None] * tiling.side)).keys())
+            values.append(np.array([mean[at], self.shelf.read(tile, 1)[at]]))
+            if top and count > 2 * top:
+                key, value = _strongest(np.concatenate(keys), np.hstack(values), top)
+                keys, values, count, threshold = [key], [value], top, np.abs(value[0]).min()
+        key, value = _strongest(np.concatenate(keys), np.hstack(values), top)
+        return Pairs.of_keys(key), value
 
     def block(self, rows: Positions, columns: Positions, layer: int) -> Floats:
         """The matrix at these ascending rows and columns."""
@@ -90,6 +100,15 @@ class TiledPairs:
         return self.shelf.read(tile, layer) if row <= column else self._read((column, row), layer).T
 
 
+def _strongest(keys: Positions, values: Floats, top: int | None) -> tuple[Positions, Floats]:
+    """In the order of the keys."""
+    chosen = np.arange(len(keys))
+    if top and top < len(keys):
+        chosen = np.argpartition(-np.abs(values[0]), top)[:top]
+    chosen = chosen[np.argsort(keys[chosen], kind="stable")]
+    return keys[chosen], values[:, chosen]
+
+
 def _runs(ascending: Positions) -> Iterator[tuple[int, slice]]:
     """Each distinct value, and where it stands."""
     for value, start, count in zip(
@@ -107,6 +126,8 @@ class ListedPairs:
     values: Floats  # (2, pairs): the means, then the sds
     path_counts: Positions
 
+    in_memory = True
+
     @cached_property
     def matrices(self) -> tuple[Floats, Floats]:
         check_room_for_matrices(self.outcomes, "Read the listed pairs from fit.corr_table().")
@@ -116,9 +137,10 @@ class ListedPairs:
             matrix[self.pairs] = matrix[self.pairs[::-1]] = values
         return mean, sd
 
-    def selection(self, threshold: float) -> tuple[Pairs, Floats]:
+    def selection(self, threshold: float, top: int | None = None) -> tuple[Pairs, Floats]:
         chosen = ~(np.abs(self.values[0]) < threshold)
-        return self.pairs.take(chosen), self.values[:, chosen]
+        keys, values = _strongest(self._keys[chosen], self.values[:, chosen], top)
+        return Pairs.of_keys(keys), values
 
     def entries(self, rows: Positions, columns: Positions, layer: int) -> Floats:
         """NaN for pairs that were not listed."""

@@ -11,7 +11,16 @@ from . import _pooling, _runtime
 from ._cautions import warn_of_outcomes
 from ._correlations import ENGINES, VARIANCES
 from ._data import Data, with_covariates
-from ._errors import InputError, check_between, check_choice, check_flag, check_path, check_seed
+from ._errors import (
+    InputError,
+    cautions_so_far,
+    check_between,
+    check_choice,
+    check_flag,
+    check_path,
+    check_seed,
+    recording_cautions,
+)
 from ._estimates import check_room_for_matrices
 from ._groundwork import Groundwork, Request
 from ._inputs import check_outcomes
@@ -25,10 +34,15 @@ from ._types import Label, Seed
 from .priors import CorrPrior, HierarchicalFisher, Normal, NormalInverseWishart
 
 
+@recording_cautions()
 def fit(
     Y: Any,
     X: Any = None,
     *,
+    formula: str | None = None,
+    binarize: bool = False,
+    min_presences: int = 0,
+    drop_incomplete: bool = False,
     coef_prior: Literal["hierarchical", "normal"] | NormalInverseWishart | Normal = "hierarchical",
     corr_prior: (
         Literal["hierarchical", "uniform"] | HierarchicalFisher | CorrPrior | Callable[[Any], Any]
@@ -49,7 +63,12 @@ def fit(
 
     Args:
         Y: sites × outcomes, of 0, 1 and NaN (missing): an array, a DataFrame or a sparse matrix.
-        X: sites × numeric covariates. An intercept is added. Two DataFrames are aligned by index.
+        X: sites × covariates. Text and categories are factors. An intercept is added. Two
+            DataFrames are aligned by index.
+        formula: such as "~ depth + I(depth**2) + habitat". The default is every covariate.
+        binarize: take every value of `Y` above 0 as a presence.
+        min_presences: leave out the outcomes that are present at fewer sites.
+        drop_incomplete: leave out the sites that lack a covariate, or are in only one table.
         coef_prior: "hierarchical" learns a normal prior that the outcomes share, and
             `priors.NormalInverseWishart` sets how. "normal" is N(0, 5²) on every term, and
             `priors.Normal` any other fixed prior.
@@ -91,15 +110,16 @@ def fit(
     path, rng = None if store is None else check_path("store", store), check_seed(seed)
     on_coef = _pooling.check_coef_prior(coef_prior)
 
-    outcomes = check_outcomes(Y)
-    labels = outcomes.labels
+    outcomes = check_outcomes(Y, binarize)
+    data = with_covariates(outcomes, X, formula, standardize, drop_incomplete, min_presences)
+    labels, design = data.labels, data.design
     on_corr = _pooling.check_corr_prior(corr_prior, len(labels))
     wanted, threshold = _check_pairs(labels, pairs, threshold, in_memory=path is None)
-    data = with_covariates(outcomes, X, standardize)
     on_coef, on_corr = _pooling.unpool_if_few(data, on_coef, on_corr, wanted is not None)
     origin = origin_of(
         Y=(data.sign, spelled(labels)),
-        X=(data.covariates, spelled(data.design.covariates), data.design.labelled),
+        X=(design.training.values, design.training.levels, spelled(design.given), design.labelled),
+        formula=(formula, spelled(design.terms)),
         coef_prior=on_coef,
         corr_prior=on_corr,
         standardize=bool(standardize),
@@ -172,4 +192,6 @@ def _lay_groundwork(
     warn_of_outcomes(data.labels, margins.notes)
     if wanted is not None or not isinstance(on_corr, HierarchicalFisher):
         prior, hyper = _pooling.settle_corr_prior(margins, on_corr, hyper, rng, runner.threads)
-    return Groundwork(data.labels, data.design, hyper, margins, prior, request)
+    return Groundwork(
+        data.labels, data.sites, data.design, hyper, margins, prior, request, cautions_so_far()
+    )

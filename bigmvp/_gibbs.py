@@ -72,6 +72,7 @@ def gibbs(
     Y: Any,
     X: Any = None,
     *,
+    formula: str | None = None,
     coef_prior: Literal["normal"] | Normal = "normal",
     corr_prior: Literal["uniform"] | JointPrior = "uniform",
     standardize: bool = True,
@@ -88,7 +89,7 @@ def gibbs(
     data and priors approximates its marginals.
 
     Args:
-        Y, X, standardize: as in `bigmvp.fit`.
+        Y, X, formula, standardize: as in `bigmvp.fit`.
         coef_prior: "normal" for N(0, 5²) on every term, or a `priors.Normal`.
         corr_prior: `priors.LKJ`, `HuangWand` or `InverseWishart`. "uniform" is `HuangWand(2)`,
             under which each correlation is uniform.
@@ -114,7 +115,7 @@ def gibbs(
             "Choose a few of its columns, or use bigmvp.fit."
         )
     powers = joint._joint(count)
-    data = with_covariates(outcomes, X, standardize)
+    data = with_covariates(outcomes, X, formula, standardize)
     terms = data.design.terms
     regression = whiten(data.matrix, *normal._for_terms(terms))
     margins = fit_margins(data.sign, regression, thread_count)

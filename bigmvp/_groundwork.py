@@ -26,11 +26,13 @@ class Request:
 @dataclass(frozen=True)
 class Groundwork:
     labels: list[Label]
+    sites: list[Label] | None
     design: Design
     hyper: Hyper
     margins: Margins
     prior: ZPrior | None  # None if it was to be learned, and no pair was asked for
     request: Request
+    cautions: list[str]
 
     def pair_model(self, threads: int | None) -> PairModel:
         if self.prior is None:

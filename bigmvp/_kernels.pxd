@@ -54,6 +54,12 @@ cdef extern from "bigmvp.h" nogil:
     ctypedef struct mvp_score_variance:
         double information, inherited
 
+    ctypedef struct mvp_residuals:
+        int64_t sites
+        const double *chance
+        const double *jump
+        const double *residual
+
     ctypedef struct mvp_joint:
         mvp_regression regression
         const double *gram
@@ -95,6 +101,8 @@ cdef extern from "bigmvp.h" nogil:
         size_t (*two_stage_scratch)(const mvp_first_stage *) noexcept nogil
         mvp_score_variance (*two_stage)(const mvp_first_stage *, int64_t, int64_t, double,
                                         void *) noexcept nogil
+        void (*independence)(const mvp_residuals *, int64_t, const int64_t *, const int64_t *,
+                             double, double *) noexcept nogil
         size_t (*gibbs_scratch)(const mvp_joint *) noexcept nogil
         void (*gibbs_sweep)(const mvp_joint *, mvp_chain, void *) noexcept nogil
 
@@ -103,6 +111,7 @@ cdef extern from "bigmvp.h" nogil:
         MVP_BLOCK_ROWS
         MVP_BLOCK_COLUMNS
         MVP_QUANTILES
+        MVP_WIDEST
 
     void mvp_init()
     const mvp_kernels *mvp_variant(int)

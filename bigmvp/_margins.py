@@ -12,6 +12,8 @@ from ._types import Flags, Floats, Positions, Signs
 MAX_NEWTON_STEPS = 300
 NOT_CONVERGED = "not converged"
 
+_OUTCOMES_AT_ONCE = 1024
+
 
 @dataclass(frozen=True)
 class Margins:
@@ -31,6 +33,31 @@ class Margins:
     def rank(self) -> Positions:
         """Each outcome's place in the order from the most foreseeable cells to the least."""
         return np.argsort(np.argsort(-self.limit.sum(axis=1), kind="stable"))
+
+    @cached_property
+    def presences(self) -> Positions:
+        return np.asarray((self.scale > 0).sum(axis=1))
+
+    @property
+    def prevalence(self) -> Floats:
+        """Among the sites where each outcome was observed."""
+        return np.asarray(self.presences / np.count_nonzero(self.scale, axis=1).clip(min=1))
+
+    @cached_property
+    def information(self) -> Floats:
+        """For each outcome, the mean squared residual that its cells lead one to expect.
+
+        What a pair tells of a small correlation is about n times the product of its two.
+        """
+        from scipy.special import ndtr
+
+        found = np.empty(len(self.coef))
+        for start in range(0, len(found), _OUTCOMES_AT_ONCE):
+            rows = slice(start, start + _OUTCOMES_AT_ONCE)
+            limit = np.abs(self.limit[rows]).clip(max=20)
+            tail, squared = ndtr(-limit), self.scale[rows] ** 2 * np.exp(-(limit**2)) / (2 * np.pi)
+            found[rows] = (squared / (tail * (1 - tail))).mean(axis=1)
+        return found
 
     @cached_property
     def notes(self) -> list[str]:

@@ -23,6 +23,10 @@ class Pairs(NamedTuple):
         """Numbers that ascend in the order of `np.triu_indices`."""
         return self.first << 32 | self.second
 
+    @classmethod
+    def of_keys(cls, keys: Positions) -> "Pairs":
+        return cls(keys >> 32, keys & (2**32 - 1))
+
 
 Wanted = Literal["all"] | Pairs | None
 

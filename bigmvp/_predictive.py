@@ -27,14 +27,29 @@ def _cells(
         yield sites, x @ coef.T * scale, scale
 
 
-def presence_chances(margins: Margins, matrix: Floats) -> Floats:
+def presence_chances(
+    margins: Margins, matrix: Floats, outcomes: slice | list[int] = slice(None)
+) -> Floats:
     """Φ(x'b / sqrt(1 + x'Hx)): the chance of presence, averaged over the posterior."""
     from scipy.special import ndtr
 
-    chance = np.empty((len(matrix), len(margins.coef)))
-    for sites, limit, _ in _cells(margins, matrix, slice(None)):
+    chance = np.empty((len(matrix), len(margins.coef[outcomes])))
+    for sites, limit, _ in _cells(margins, matrix, outcomes):
         chance[sites] = ndtr(limit)
     return chance
+
+
+def presence_interval(
+    margins: Margins, matrix: Floats, level: float, outcomes: slice | list[int] = slice(None)
+) -> Floats:
+    """(2, sites, outcomes): quantiles of Φ(x'β), over the coefficients' posterior."""
+    from scipy.special import ndtr, ndtri
+
+    bounds = np.empty((2, len(matrix), len(margins.coef[outcomes])))
+    for sites, limit, scale in _cells(margins, matrix, outcomes):
+        margin = ndtri((1 + level) / 2) * np.sqrt(1 - scale**2)
+        bounds[:, sites] = ndtr((limit + np.multiply.outer(_SIGNS, margin)) / scale)
+    return bounds
 
 
 def pair_chances(margins: Margins, matrix: Floats, pair: list[int], corr: float) -> Floats:

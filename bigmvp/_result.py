@@ -15,16 +15,18 @@ from ._errors import (
     check_flag,
     check_path,
     check_seed,
-    counted,
 )
-from ._estimates import Estimates
+from ._estimates import Estimates, TiledPairs
 from ._groundwork import Groundwork
 from ._lazy import LazyMatrix
+from ._network import Network, network_of
+from ._pair_tables import PairTables
 from ._pairs import OutcomeIndex, one_pair
 from ._predictive import draw_patterns, pair_chances, presence_chances
 from ._regression import change_coef, change_cov
 from ._runtime import check_memory
-from ._types import Floats, Label, Seed
+from ._summary import summarise
+from ._types import Floats, Label, Positions, Seed
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,7 +37,10 @@ class Fit:
 
     Attributes:
         outcomes: the outcomes' labels.
-        terms: "Intercept", then the covariates' labels.
+        sites: the labels of the sites that were fitted, or their row numbers.
+        terms: "Intercept", then the covariates' labels, or the columns of the formula.
+        formula: as given to `fit`.
+        cautions: the warnings that the fit gave of its data and its chains.
         coef: (q, p) posterior means, on the scale of the covariates as given.
         coef_sd: (q, p) posterior standard deviations.
         coef_cov: (q, p, p) posterior covariances.
@@ -54,7 +59,8 @@ class Fit:
     ) -> None:
         design, margins = work.design, work.margins
         self.outcomes = work.labels
-        self.terms = design.terms
+        self.sites = work.sites or [*range(margins.limit.shape[1])]
+        self.terms, self.formula, self.cautions = design.terms, design.formula, work.cautions
         change = design.to_user_scale() @ margins.regression.basis
         self.coef = change_coef(change, margins.coef)
         self.coef_cov = change_cov(change, margins.cov)
@@ -65,13 +71,10 @@ class Fit:
         self._estimates, self._threads, self._progress = estimates, threads, progress
 
     def __repr__(self) -> str:
-        sizes = {
-            "site": self._margins.limit.shape[1],
-            "outcome": len(self.outcomes),
-            "term": len(self.terms),
-            "pair": sum(self.paths.values()),
-        }
-        return f"<bigmvp.Fit: {', '.join(counted(size, noun) for noun, size in sizes.items())}>"
+        return summarise(self).text()
+
+    def _repr_html_(self) -> str:
+        return summarise(self).html()
 
     @property
     def corr(self) -> Floats | LazyMatrix:
@@ -102,25 +105,48 @@ class Fit:
             self.outcomes, self.terms, self._margins.notes, self.coef, self.coef_sd, level
         )
 
-    def corr_table(self, level: float = 0.95, *, threshold: float | None = None) -> "pd.DataFrame":
+    def corr_table(
+        self,
+        level: float = 0.95,
+        fdr: float | None = None,
+        *,
+        threshold: float | None = None,
+        top: int | None = None,
+    ) -> "pd.DataFrame":
         """One row per kept pair, in `np.triu_indices` order: `a, b, mean, sd, lower, upper, note`.
 
-        With `threshold`, only the pairs whose mean is at least that far from 0. The interval runs
-        between the posterior's quantiles. They are computed on each call, at more cost per pair
-        than the fit had.
+        Args:
+            level: of the interval, which runs between the posterior's quantiles. They are computed
+                on each call, at more cost per pair than the fit had.
+            fdr: only the pairs that are associated, with this false discovery rate. It adds the
+                columns `p_value` and `q_value`.
+            threshold: only the pairs whose mean is at least this far from 0.
+            top: at most so many pairs: the most significant with `fdr`, and else the strongest.
         """
-        from ._tables import corr_table
+        return self._pair_tables.table(level, fdr, threshold, top)
 
-        level = check_between("level", level, 0, 1)
-        least = 0.0 if threshold is None else check_between("threshold", threshold, 0, 1)
-        if 0 < least < (self.threshold or 0):
-            raise InputError(
-                f"threshold is {least:g}, but the fit kept only pairs beyond {self.threshold:g}. "
-                "Give at least that, or fit again."
-            )
-        selection = self._stage_two().selection(least)
-        notes = self._margins.notes
-        return corr_table(self.outcomes, notes, self._model, *selection, level, self._progress)
+    def network(self, fdr: float = 0.05, *, level: float = 0.95, top: int | None = None) -> Network:
+        """The outcomes, joined by the pairs of `corr_table(level, fdr, top=top)`."""
+        from ._tables import outcome_table
+
+        table = self.corr_table(level, check_between("fdr", fdr, 0, 1), top=top)
+        return network_of(outcome_table(self.outcomes, self._margins), table)
+
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        level: float = 0.95,
+        fdr: float = 0.05,
+        overwrite: bool = False,
+    ) -> None:
+        """Write one self-contained HTML page: cautions, plots and the main findings in words."""
+        from ._report import report_page
+        from ._writing import check_target, replacing
+
+        check_target(target := check_path("path", path), check_flag("overwrite", overwrite))
+        with replacing(target) as draft:
+            draft.write_text(report_page(self, level, fdr), "utf-8")
 
     def corr_density(self, j: Label, k: Label, points: int = 401) -> Density:
         """The posterior of one correlation as `(corr, density)`, on a grid that follows it.
@@ -189,9 +215,23 @@ class Fit:
     def _index(self) -> OutcomeIndex:
         return OutcomeIndex(self.outcomes)
 
+    @cached_property
+    def _pair_tables(self) -> PairTables:
+        return PairTables(self._work, self._stage_two(), self._threads, self._progress)
+
     @property
     def _model(self) -> PairModel:
         return self._work.pair_model(self._threads)
+
+    def _corr_among(self, outcomes: Positions) -> Floats:
+        """Their square of `corr`, without building the whole."""
+        estimates = self._stage_two()
+        if isinstance(estimates, TiledPairs):
+            ascending, back = np.unique(outcomes, return_inverse=True)
+            return estimates.block(ascending, ascending, 0)[np.ix_(back, back)]
+        rows, columns = np.meshgrid(outcomes, outcomes)
+        found = estimates.entries(rows.ravel(), columns.ravel(), 0).reshape(rows.shape)
+        return np.where(rows == columns, 1, found)
 
     def _stage_two(self) -> Estimates:
         if self._estimates is None:

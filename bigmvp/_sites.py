@@ -2,51 +2,55 @@
 
 import numbers
 
-from ._errors import InputError, counted, name_some
-from ._inputs import Covariates, Outcomes, refuse_duplicates
-from ._types import Label
+import numpy as np
+
+from ._errors import InputError, caution, counted, name_some, option
+from ._inputs import label_text, refuse_duplicates
+from ._types import Label, Positions
+
+Sites = list[Label] | None
 
 
-def match_sites(outcomes: Outcomes, covariates: Covariates) -> Covariates:
-    """The covariates in the order of the outcomes' sites: by label if both tables have labels."""
-    ours, theirs = outcomes.sites, covariates.sites
-    refuse_duplicates(ours or [], "Y's site labels")
+def match_sites(
+    ours: Sites, theirs: Sites, sizes: tuple[int, int], drop: bool, name: str = "Y"
+) -> tuple[Positions, Positions]:
+    """The outcomes' rows and the covariates' that go together: by label if both have labels."""
+    refuse_duplicates(ours or [], f"{name}'s site labels")
     refuse_duplicates(theirs or [], "X's site labels")
     if ours is None or theirs is None or ours == theirs:
-        return _in_order(outcomes, covariates)
+        return _in_order(sizes, name)
 
-    row_of = {_key(site): row for row, site in enumerate(theirs)}
-    keys = [_key(site) for site in ours]
-    if row_of.keys() == set(keys) and len(ours) == len(theirs) == len(row_of):
-        return Covariates(covariates.values[[row_of[key] for key in keys]], covariates.labels, ours)
-    if _only_counts(ours, theirs) or _only_counts(theirs, ours):
-        return _in_order(outcomes, covariates)
+    keys, row_of = [*map(label_text, ours)], {label_text(x): row for row, x in enumerate(theirs)}
+    refuse_duplicates(keys, f"{name}'s site labels")
+    refuse_duplicates([*map(label_text, theirs)], "X's site labels")
+    rows = [row for row, key in enumerate(keys) if key in row_of]
+    if not len(rows) == len(ours) == len(theirs):
+        if _only_counts(ours, theirs) or _only_counts(theirs, ours):
+            return _in_order(sizes, name)
+        only = {name: _without(ours, theirs), "X": _without(theirs, ours)}
+        strays = "; ".join(f"only in {x}: {name_some(sites)}" for x, sites in only.items() if sites)
+        if not (drop and rows):
+            shared = f", or fit the {len(rows):,} that they share with {option('drop_incomplete')}"
+            raise InputError(
+                f"{name} and X have different sites ({strays}). Give both the same site labels"
+                f"{shared if rows and name == 'Y' else ''}."
+            )
+        caution(f"Sites that only one table has were left out ({strays}).")
+    return np.array(rows), np.array([row_of[keys[row]] for row in rows])
 
-    only = {"Y": _without(ours, theirs), "X": _without(theirs, ours)}
-    strays = (f"only in {name}: {name_some(sites)}" for name, sites in only.items() if sites)
-    raise InputError(
-        f"Y and X have different sites ({'; '.join(strays)}). Give both the same site labels."
-    )
 
-
-def _in_order(outcomes: Outcomes, covariates: Covariates) -> Covariates:
-    sites, rows = outcomes.sign.shape[1], len(covariates.values)
-    if sites != rows:
+def _in_order(sizes: tuple[int, int], name: str) -> tuple[Positions, Positions]:
+    if sizes[0] != sizes[1]:
         raise InputError(
-            f"Y has {counted(sites, 'row')} and X has {rows:,}. "
+            f"{name} has {counted(sizes[0], 'row')} and X has {sizes[1]:,}. "
             "Give both one row per site, with outcomes and covariates in columns."
         )
-    return covariates
-
-
-def _key(site: Label) -> str:
-    """The same for 7, 7.0 and '7', which is what one label becomes in different readers."""
-    return str(int(site) if isinstance(site, float) and site.is_integer() else site)
+    return np.arange(sizes[0]), np.arange(sizes[1])
 
 
 def _without(sites: list[Label], others: list[Label]) -> list[Label]:
-    unwanted = set(map(_key, others))
-    return [site for site in sites if _key(site) not in unwanted]
+    unwanted = set(map(label_text, others))
+    return [site for site in sites if label_text(site) not in unwanted]
 
 
 def _only_counts(sites: list[Label], others: list[Label]) -> bool:

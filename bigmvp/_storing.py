@@ -6,9 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from . import _store
-from ._cautions import warn_of_outcomes
 from ._data import Data
-from ._errors import DamagedStore, InputError
+from ._errors import DamagedStore, InputError, caution
 from ._estimates import Estimates, TiledPairs
 from ._groundwork import Groundwork, Request
 from ._pairs import Wanted
@@ -30,7 +29,10 @@ def fit_into(
             with suppress(DamagedStore):
                 # A store keeps some kinds of label only as text.
                 work = replace(
-                    _store.read_groundwork(folder), labels=data.labels, design=data.design
+                    _store.read_groundwork(folder),
+                    labels=data.labels,
+                    sites=data.sites,
+                    design=data.design,
                 )
         if work is None:
             tiles = _store.pair_bytes(request, 0) if wanted == "all" else 0
@@ -40,7 +42,8 @@ def fit_into(
             work = lay()
             _store.write_groundwork(folder, work)
         else:
-            warn_of_outcomes(work.labels, work.margins.notes)
+            for message in work.cautions:
+                caution(message)
         if wanted == "all":
             estimates: Estimates | None = _fill_store(folder, work, runner)
         else:

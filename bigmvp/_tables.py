@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ._cautions import NO_SHARED_SITES, no_shared_sites, warn_of_pairs
 from ._correlations import PairModel, Path
-from ._margins import NOT_CONVERGED
+from ._margins import NOT_CONVERGED, Margins
 from ._pairs import Pairs
 from ._progress import progress_bar
 from ._types import Floats, Label
@@ -18,6 +18,12 @@ _ROWS_AT_ONCE = 2**17
 
 def objects(labels: list[Label] | list[str]) -> NDArray[np.object_]:
     return np.fromiter(labels, object, len(labels))  # np.array would unpack tuples
+
+
+def outcome_table(outcomes: list[Label], margins: Margins) -> pd.DataFrame:
+    return pd.DataFrame(
+        {"outcome": objects(outcomes), "prevalence": margins.prevalence, "note": margins.notes}
+    )
 
 
 def coef_table(

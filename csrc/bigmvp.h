@@ -75,6 +75,13 @@ typedef struct {
     double inherited;   /* from the first stage's uncertainty */
 } mvp_score_variance;
 
+/* Each cell takes its less likely value with some chance, and its residual is then larger by a
+ * jump. Rows are padded with zeros to a multiple of MVP_WIDEST. */
+typedef struct {
+    int64_t sites;
+    const double *chance, *jump, *residual; /* outcomes x sites */
+} mvp_residuals;
+
 /* The whole model. The prior of the correlation matrix R, whose inverse is K, is
  *     det(R)^det_power * (product over j of K_jj)^diagonal_power */
 typedef struct {
@@ -154,11 +161,17 @@ typedef struct {
     mvp_score_variance (*two_stage)(const mvp_first_stage *stage, int64_t first, int64_t second,
                                     double corr, void *scratch);
 
+    /* The log p-value of zero correlation, given the second outcome's cells. It is 0 if the score
+     * is within `least_z` of its standard deviations. */
+    void (*independence)(const mvp_residuals *cells, int64_t count, const int64_t *first,
+                         const int64_t *second, double least_z, double *log_p);
+
     size_t (*gibbs_scratch)(const mvp_joint *model);
     void (*gibbs_sweep)(const mvp_joint *model, mvp_chain chain, void *scratch);
 } mvp_kernels;
 
 enum { MVP_BAND = 16, MVP_BLOCK_ROWS = 128, MVP_BLOCK_COLUMNS = 512 };
+enum { MVP_WIDEST = 8 }; /* doubles in a vector, in any variant */
 
 /* Fills the quadrature rules. Call it once, before any kernel. */
 void mvp_init(void);

@@ -1,6 +1,7 @@
 /* All the kernels as one unit. It is compiled once per instruction set, named by MVP_VARIANT. */
 #include "gibbs.h"
 #include "grid.h"
+#include "independence.h"
 #include "laplace_draw.h"
 #include "pairs.h"
 #include "probit.h"
@@ -24,6 +25,7 @@
         .log_posterior = log_posterior,                                                            \
         .two_stage_scratch = two_stage_scratch,                                                    \
         .two_stage = two_stage,                                                                    \
+        .independence = independence,                                                              \
         .gibbs_scratch = gibbs_scratch,                                                            \
         .gibbs_sweep = gibbs_sweep,                                                                \
     }

@@ -1,15 +1,18 @@
-import gzip
+import re
 import subprocess
 import sys
 from pathlib import Path
 
+import openpyxl
 import pandas as pd
 import pytest
+from numpy.testing import assert_allclose
 
 import bigmvp
-from bigmvp._cli import main
+from bigmvp._cli import _predict, main
 
-FIT = ["fit", "Y.csv", "X.csv", "--out", "out"]
+FIT = ["fit", "Y.csv", "X.csv", "--out", "out", "--no-report"]
+PREDICT = ["predict", "out", "new.csv", "--out", "chances.csv"]
 
 
 @pytest.fixture(autouse=True)
@@ -24,12 +27,15 @@ def assert_wrote(fit, level=0.95):
         "coefficients": fit.coef_table(level),
         "correlations": fit.corr_table(level),
     }.items():
-        assert Path(f"out/{name}.csv").read_bytes() == table.to_csv(index=False).encode()
+        assert (
+            Path(f"out/{name}.csv").read_bytes()
+            == table.replace("=1+1", "'=1+1").to_csv(index=False).encode()
+        )
 
 
 def test_fit_writes_the_two_tables(community, capsys):
     assert main(FIT) == 0
-    assert "150 sites, named in column 'site', and 6 outcomes" in capsys.readouterr().out
+    assert "150 sites ('s0', 's1' and 148 more) and 6 outcomes" in capsys.readouterr().out
     assert_wrote(bigmvp.fit(*community))
 
 
@@ -63,95 +69,37 @@ def test_missing_cells_and_no_covariates(community, capsys):
     Y = community[0].astype(float)
     Y.iloc[:5, 0], Y.iloc[:, 1] = None, 0
     Y.to_csv("Y.csv", na_rep="NA")
-    assert main(["fit", "Y.csv", "--out", "out"]) == 0
+    assert main(["fit", "Y.csv", *FIT[3:]]) == 0
     assert "bigmvp: warning: " in capsys.readouterr().err
     with pytest.warns(bigmvp.FitWarning):
         assert_wrote(bigmvp.fit(Y))
 
 
-@pytest.mark.parametrize(
-    "save",
-    [
-        lambda table: table.to_csv(index=False).encode(),
-        lambda table: table.rename_axis(None).to_csv().encode(),
-        lambda table: table.rename_axis("Standort").rename(lambda site: site[1:]).to_csv().encode(),
-        lambda table: (
-            table.reset_index()
-            .iloc[:, [*range(1, table.shape[1] + 1), 0]]
-            .to_csv(index=False)
-            .encode()
-        ),
-        lambda table: table.to_csv(lineterminator="\r\n").encode("utf-8-sig"),
-        lambda table: table.to_csv(sep="\t", lineterminator="\r").encode("utf-16"),
-        lambda table: table.to_csv(sep=";", decimal=",").encode(),
-        lambda table: f"Survey\n\n{table.to_csv()}\n\n".encode(),
-        lambda table: gzip.compress(table.to_csv().encode()),
-    ],
-    ids=[
-        "no sites",
-        "unnamed",
-        "numbered",
-        "sites last",
-        "BOM",
-        "UTF-16",
-        "semicolons",
-        "title",
-        "gzip",
-    ],
-)
-def test_other_ways_of_saving_give_the_same_result(community, save):
-    for table, name in zip(community, ("Y.csv", "X.csv"), strict=True):
-        Path(name).write_bytes(save(table))
-    assert main(FIT) == 0
-    assert_wrote(bigmvp.fit(*community))
-
-
-def test_a_site_with_every_cell_missing_keeps_its_place(community):
-    Y, X = community[0].astype(float), community[1]
-    Y.iloc[5] = None
-    Y.to_csv("Y.csv", index=False)
-    assert main(FIT) == 0
-    assert_wrote(bigmvp.fit(Y, X))
-
-
-def test_numbered_sites_are_found_under_any_heading(community):
-    Y, X = (table.set_axis(range(1, 151)) for table in community)
-    Y.to_csv("Y.csv", index_label="station")
-    X.assign(Nr=X.index)[::-1].to_csv("X.csv", index=False)
-    assert main(FIT) == 0
-    assert_wrote(bigmvp.fit(*community))
-
-
-def test_sites_are_matched_by_name(community):
-    community[1][::-1].to_csv("X.csv")
-    assert main(FIT) == 0
-    assert_wrote(bigmvp.fit(*community))
+def test_flags_reach_the_data(community, capsys):
+    Y, X = community
+    X = X.assign(kind=[1, 2, 3] * 50)
+    (3 * Y).assign(rare=[1] + [0] * 149).T.to_csv("Y.csv", sep=";")
+    X.assign(forest=X["forest"].mask(X.index == "s3", -1e4)).to_csv("X.csv")
+    flags = "--binarize --min-presences 2 --factors kind --missing=-10000.0 --drop-incomplete"
+    flags += " --layout outcomes-in-rows --x-sites site --y-header yes --formula ~forest+kind"
+    assert main([*FIT, *flags.split()]) == 0
+    assert "Dropped 1 outcome with fewer than 2 presences." in capsys.readouterr().out
+    X = X.drop("s3").astype({"kind": "category"})
+    assert_wrote(bigmvp.fit(Y.drop("s3"), X, formula="~ forest + kind"))
 
 
 @pytest.mark.parametrize(
     ("name", "content", "message"),
     [
-        ("Y.csv", b"site,a,b\ns0,0,1\ns1,4,0\n", "Y.csv, line 3, column 'a' holds '4'"),
-        ("Y.csv", b"site,a,b\ns0,0,1\ns1,1,0\ns2,1\n", "line 4 has 2 cells"),
-        ("Y.csv", b"site,a,a\ns0,0,1\n", "column names repeat: 'a'"),
-        ("Y.csv", b"site,a\ns0,0\ns0,1\n", "sites repeat: 's0'"),
-        ("Y.csv", b"site,a\ns0,0\n,1\n", "line 3 has no site name"),
-        ("Y.csv", b"site,,b\ns0,0,1\n", "column 2 has no name"),
-        ("Y.csv", b"0,1\n1,0\n", "seems to start with data"),
-        ("Y.csv", b'site,a\n"s0,1\n', "quotation marks"),
-        ("Y.csv", b"", "has no data"),
-        ("Y.csv", b"site,a\nK\xf6ln,1\n", "line 2 is not UTF-8"),
-        ("X.csv", b"site,x\ns0,NA\n", "X.csv, line 2, column 'x' holds 'NA'"),
-        ("X.csv", b"site;x\ns0;1,250\n", "decimals or thousands"),
-        ("X.csv", b'x,z\n"9,125.7",1\n"8,300.5",2\n', "line 2, column 'x' holds '9,125.7'"),
-        ("X.csv", b"x,z\n1,1\n,\n3,2\n", "line 3, column 'x' holds ''"),
-        ("X.csv", b"site,x\ns0,1\n", "only in Y: 's1'"),
+        ("Y.csv", b"site,a,b\ns0,0,1\ns1,4,0\n", "line 3, column 'a' holds '4'.* --binarize"),
+        ("Y.csv", b"site,a\n\xf1\xee\xe2\xe0,1\n", "line 2.*--encoding cp1250"),
+        ("X.csv", b"site,x\ns0,1\n", "only in Y: 's1'.*--drop-incomplete"),
     ],
 )
 def test_bad_files(name, content, message, capsys):
     Path(name).write_bytes(content)
     assert main(FIT) == 2
-    assert message in capsys.readouterr().err
+    assert re.search(message, capsys.readouterr().err)
     assert not list(Path().glob("out/*"))
 
 
@@ -165,6 +113,8 @@ def test_bad_files(name, content, message, capsys):
         (["--coef-prior", "normal", "--burn-in", "5"], "--burn-in is for --coef-prior hier"),
         (["--sweeps", "5"], "sweeps is 5"),
         (["--level", "95"], "--level is 95"),
+        (["--fdr", "5"], "--fdr is 5"),
+        (["--formula", "~ exec('1')"], "'exec' is not among the functions"),
         (["--out", "Y.csv"], "Cannot write to Y.csv"),
     ],
 )
@@ -202,14 +152,14 @@ def test_a_failed_write_leaves_earlier_results_whole(community, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(pd.DataFrame, "to_csv", fill_the_disk)
         assert main([*FIT, "--overwrite", "--level", "0.5"]) == 1
-    assert len(list(Path("out").iterdir())) == 3
+    assert len(list(Path("out").iterdir())) == 5
     assert_wrote(bigmvp.fit(*community))
 
 
 def test_demo_says_it_is_simulated_and_its_files_fit_again(capsys):
     assert main(["demo", "--out", "demo"]) == 0
     assert "simulated" in capsys.readouterr().out.splitlines()[0]
-    assert main(["fit", "demo/simulated_Y.csv", "demo/simulated_X.csv", "--out", "out"]) == 0
+    assert main(["fit", "demo/simulated_Y.csv", "demo/simulated_X.csv", *FIT[3:]]) == 0
     assert Path("out/correlations.csv").read_bytes() == Path("demo/correlations.csv").read_bytes()
 
 
@@ -222,8 +172,8 @@ def test_the_store_holds_the_fit_and_a_threshold_cuts_the_table(community, capsy
 
 def test_another_fits_store_is_replaced_only_when_asked_and_by_good_input(capsys):
     assert main(FIT) == 0
-    for name in ("coefficients", "correlations"):
-        Path(f"out/{name}.csv").unlink()
+    for file in filter(Path.is_file, Path("out").iterdir()):
+        file.unlink()
     assert main([*FIT, "--threshold", "0.2"]) == 2
     assert "add --overwrite" in capsys.readouterr().err
     for flags in (["--threshold", "2"], ["--coef-prior", "hierarchical:0,1,1"]):
@@ -231,3 +181,58 @@ def test_another_fits_store_is_replaced_only_when_asked_and_by_good_input(capsys
         assert bigmvp.load("out/fit.zarr").threshold is None
     assert main([*FIT, "--threshold", "0.2", "--overwrite"]) == 0
     assert bigmvp.load("out/fit.zarr").threshold == 0.2
+
+
+def test_every_output_with_labels_as_text(community):
+    community[1].assign(flat=1).to_csv("X.csv")
+    assert main([*FIT[:-1], "--xlsx"]) == 0
+    assert len(list(Path("out").iterdir())) == 7
+    page = Path("out/report.html").read_text("utf-8")
+    assert page.index("Constant covariates were left out") < page.index("Read Y.csv")
+    cells = openpyxl.load_workbook("out/results.xlsx")["coefficients"]["A"][1::3]
+    assert [(x.value, x.data_type) for x in cells] == [(label, "s") for label in community[0]]
+    assert main([*FIT, "--overwrite"]) == 0
+    assert not {"results.xlsx", "report.html"} & {path.name for path in Path("out").iterdir()}
+
+
+def test_wide_data_lists_the_selected_pairs_and_says_so(community, capsys):
+    fit = bigmvp.fit(*community)
+    for flags, expected in {
+        "--max-pairs 14": fit.corr_table(fdr=0.05),
+        "--fdr 0.5": fit.corr_table(fdr=0.5),
+        "--fdr 0.5 --max-pairs 2": fit.corr_table(fdr=0.5, top=2),
+    }.items():
+        assert main([*FIT, "--overwrite", *flags.split()]) == 0
+        assert f"holds only {len(expected)} of the 15 pairs" in capsys.readouterr().out
+        assert_allclose(pd.read_csv("out/correlations.csv")["mean"], expected["mean"])
+
+
+def test_predict(community, monkeypatch, capsys):
+    Y, X = community[0], community[1].assign(soil=["1", "peat", "sand"] * 50)
+    X.to_csv("X.csv")
+    assert main([*FIT, "--formula", "~ poly(forest, 2) + soil"]) == 0
+    expected = bigmvp.fit(Y, X, formula="~ poly(forest, 2) + soil").predict(X[::3])
+    X[::3].iloc[:, ::-1].assign(elevation=["n.a.", 1, 2, 3, "high"] * 10).to_csv("new.csv", sep=";")
+    monkeypatch.setattr(_predict, "_CELLS_AT_ONCE", 100)
+    assert main(PREDICT) == 0
+    found = pd.read_csv("chances.csv", index_col="site")
+    assert list(found.index) == list(X.index[::3])
+    assert [label.lstrip("'") for label in found] == list(Y)
+    assert_allclose(found, expected)
+
+    assert main(PREDICT) == 2
+    assert "add --overwrite" in capsys.readouterr().err
+    Path("new.csv").write_text("soil,forest\nclay,0.5\n")
+    assert main([*PREDICT, "--overwrite"]) == 2
+    assert "Give one of '1', 'peat', 'sand'" in capsys.readouterr().err
+    assert len(pd.read_csv("chances.csv")) == 50
+    Path("new.csv").write_text("soil,forest\npeat,0.5\n")
+    assert main([*PREDICT[:-1], "one.xlsx"]) == 0
+    assert list(pd.read_excel("one.xlsx")) == list(Y)
+
+
+@pytest.mark.parametrize("command", [[], ["demo"], ["fit"], ["predict"]])
+def test_help(command, capsys):
+    with pytest.raises(SystemExit, match="0"):
+        main([*command, "--help"])
+    assert ("--out" if command else "examples:") in capsys.readouterr().out

@@ -57,7 +57,10 @@ def test_dataframes_are_aligned_by_site(community):
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda Y, X: (changed(Y, 4, 1, 3), X), r"3.0 at site 's4', column 'Parus major'.*Y > 0"),
+        (
+            lambda Y, X: (changed(Y, 4, 1, 3), X),
+            r"3.0 at site 's4', column 'Parus major'.*binarize",
+        ),
         (lambda Y, X: (changed(Y, 4, 1, np.inf).to_numpy(), X), "inf at site 4, column 1"),
         (lambda Y, X: (sparse.csc_array(changed(Y, 4, 1, -1)), X), "-1.0 at site 4, column 1"),
         (lambda Y, X: (changed(Y, 2, 0, "present"), X), "'present' at site 's2', column 'owl'"),
@@ -73,11 +76,10 @@ def test_dataframes_are_aligned_by_site(community):
         (lambda Y, X: (Y.rename({"s1": "s0"}), X), "Y's site labels repeat: 's0'"),
         (lambda Y, X: (Y, X.rename({"s1": "t1"})), "only in Y: 's1'; only in X: 't1'"),
         (lambda Y, X: (Y, changed(X, 9, 1, np.nan)), "column 'forest', at site 's9'.*drop"),
-        (lambda Y, X: (Y, changed(X, 9, 0, -np.inf).to_numpy()), "column 0, at site 9"),
+        (lambda Y, X: (Y, changed(X, 9, 0, -np.inf).to_numpy()), "column 'x0', at site 's9'"),
         (lambda Y, X: (Y, changed(X, 9, 0, 1e200)), "Rescale"),
-        (lambda Y, X: (Y, X.assign(habitat="wood")), "'wood' at site 's0', column 'habitat'"),
-        (lambda Y, X: (Y, X.assign(plot="2_1")), "'2_1' at site 's0', column 'plot'"),
-        (lambda Y, X: (Y, X.round().astype("category")), "'elevation' is categorical"),
+        (lambda Y, X: (Y, changed(X, 9, 0, "1.o")), "'1.o' at site 's9', column 'elevation'"),
+        (lambda Y, X: (Y, X.astype(str)), "looks like numbers.*to_numeric"),
         (lambda Y, X: (Y, X.assign(day=pd.Timestamp("2020-01-01"))), "column 'day'"),
         (lambda Y, X: (Y, X.rename(columns={"forest": "Intercept"})), "Rename"),
     ],

@@ -22,7 +22,7 @@ def test_labels_and_shapes(fit, community):
     assert fit.outcomes == list(community[0].columns)
     assert fit.terms == ["Intercept", "elevation", "forest"]
     assert (fit.coef.shape, fit.coef_sd.shape, fit.coef_cov.shape) == ((6, 3), (6, 3), (6, 3, 3))
-    assert repr(fit) == "<bigmvp.Fit: 150 sites, 6 outcomes, 3 terms, 15 pairs>"
+    assert repr(fit).startswith("bigmvp.Fit: 150 sites, 6 outcomes, 3 terms, 15 pairs\n")
     for matrix, diagonal in ((fit.corr, 1), (fit.corr_sd, 0)):
         assert_array_equal(matrix, matrix.T)
         assert_array_equal(np.diag(matrix), diagonal)

@@ -46,7 +46,7 @@ def test_a_loaded_fit_is_the_same_fit(community, tmp_path, options):
     bigmvp.load(tmp_path / "streamed").save(tmp_path / "copied")
     for name in ("saved", "streamed", "copied"):
         loaded = bigmvp.load(tmp_path / name)
-        assert (loaded.outcomes, loaded.terms, repr(loaded)) == (fit.outcomes, fit.terms, repr(fit))
+        assert (loaded.outcomes, loaded.terms, loaded.sites) == (fit.outcomes, fit.terms, fit.sites)
         assert_same_pairs(loaded, fit)
         for read in (
             lambda x: x.coef_cov,

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from .._covariates import Covariates
 from .._design import Design
 from .._groundwork import Groundwork, Request
 from .._hyper import Hyper
@@ -18,7 +19,7 @@ from ._folder import Folder
 _ARRAYS = {
     "margins": ("coef", "cov", "limit", "scale", "converged"),
     "regression": ("design", "triangle", "basis", "mean", "precision"),
-    "design": ("varies", "center", "spread"),
+    "design": ("encoded", "varies", "center", "spread"),
     "hyper": ("coef_mean", "coef_cov"),
     "prior": ("knots", "values", "modes"),
 }
@@ -29,7 +30,7 @@ _CHAIN_PARTS = ("draws", "ess", "rhat")
 
 def groundwork_bytes(cells: tuple[int, ...], terms: int) -> int:
     outcomes, sites = cells
-    return 8 * (outcomes * (2 * sites + terms * (terms + 1)) + sites * terms) + 2**20
+    return 8 * (outcomes * (2 * sites + terms * (terms + 1)) + 3 * sites * terms) + 2**20
 
 
 def write_groundwork(folder: Folder, work: Groundwork) -> None:
@@ -47,12 +48,19 @@ def write_groundwork(folder: Folder, work: Groundwork) -> None:
         if owner is not None
         for name in _ARRAYS[group]
     }
+    arrays["design/training"] = design.training.values
     for part in _CHAIN_PARTS:
         arrays |= {f"{part}/{name}": np.asarray(x) for name, x in getattr(hyper, part).items()}
     folder.note(
         groundwork={
             "outcomes": [*map(_to_json, work.labels)],
-            "covariates": [*map(_to_json, design.covariates)],
+            "sites": work.sites and [*map(_to_json, work.sites)],
+            "covariates": [*map(_to_json, design.given)],
+            "used": [*map(_to_json, design.training.labels)],
+            "levels": design.training.levels,
+            "formula": design.formula,
+            "columns": [*map(_to_json, design.columns)],
+            "cautions": work.cautions,
             "labelled": design.labelled,
             "corr_mean": hyper.corr_mean,
             "corr_sd": hyper.corr_sd,
@@ -79,8 +87,14 @@ def read_groundwork(folder: Folder) -> Groundwork:
         return {name: folder.get(f"{part}/{name}", checksums) for name in learned}
 
     with folder.reading("its record"):
-        labels, covariates = ([*map(_from_json, record[x])] for x in ("outcomes", "covariates"))
-        design = Design(covariates, record["labelled"], **arrays("design"))
+        labels, sites, given, used, columns = (
+            [*map(_from_json, record[x] or [])]
+            for x in ("outcomes", "sites", "covariates", "used", "columns")
+        )
+        training = Covariates(used, folder.get("design/training", checksums), record["levels"])
+        design = Design(
+            given, record["labelled"], record["formula"], training, columns, **arrays("design")
+        )
         hyper = Hyper(
             design.terms,
             corr_mean=record["corr_mean"],
@@ -94,7 +108,9 @@ def read_groundwork(folder: Folder) -> Groundwork:
         prior = record["prior"] and ZPrior(**record["prior"], **arrays("prior"))
         settings = record["engine"], record["variance"], record["threshold"]
         request = Request(*settings, Tiling(len(labels), record["tile"]), folder.record["origin"])
-    return Groundwork(labels, design, hyper, margins, prior, request)
+    return Groundwork(
+        labels, sites or None, design, hyper, margins, prior, request, record["cautions"]
+    )
 
 
 def _to_json(label: Label) -> object:

@@ -5,9 +5,9 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
-from . import priors
-from ._correlations import ENGINES, VARIANCES
-from ._errors import InputError
+from .. import priors
+from .._correlations import ENGINES, VARIANCES
+from .._errors import InputError, require
 
 _COEF_FORMS = "hierarchical[:MEAN,WEIGHT,DF,SCALE] or normal[:MEAN,SD]"
 _CORR_FORMS = (
@@ -74,6 +74,7 @@ def fit_settings(options: argparse.Namespace) -> dict[str, Any]:
             "--corr-prior", options.corr_prior, _CORR_PRIORS, _CORR_FORMS, learning
         ),
         "standardize": not options.no_standardize,
+        **_given(options, "formula", "min_presences", "drop_incomplete"),
         **_given(options, "variance", "engine", "threads", "seed", "threshold", "progress"),
     }
 
@@ -82,17 +83,15 @@ def connected(address: str | None) -> AbstractContextManager[Any]:
     """A client of the Dask scheduler at `address`, or None."""
     if address is None:
         return nullcontext()
+    distributed = require("distributed", "--scheduler", "dask")
     try:
-        from distributed import Client
-    except ImportError:
-        raise InputError('--scheduler needs Dask. Run: pip install "bigmvp[dask]"') from None
-    try:
-        return Client(address, set_as_default=False)
+        client: AbstractContextManager[Any] = distributed.Client(address, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(
             f"Cannot reach the Dask scheduler at {address!r} ({error}). "
             "Give its address, as in tcp://127.0.0.1:8786."
         ) from None
+    return client
 
 
 def _given(options: argparse.Namespace, *names: str) -> dict[str, Any]:

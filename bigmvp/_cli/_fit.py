@@ -1,0 +1,117 @@
+"""Fit a table of outcomes and a table of covariates. Each is CSV, TSV or R's write.table (perhaps
+gzipped), BIOM text, xlsx or Parquet. Writes coefficients.csv, correlations.csv, the network,
+report.html and fit.zarr."""
+
+import argparse
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from .._errors import (
+    ForeignStore,
+    InputError,
+    check_between,
+    check_count,
+    counted,
+    recording_cautions,
+)
+from .._fit import fit, load
+from .._reading import read_tables
+from .._result import Fit
+from . import _results
+from ._file_options import add_file_options, add_table_arguments, file_settings
+from ._fit_options import add_fit_options, connected, fit_settings
+
+HELP = "fit two tables, and write tables and a report"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s Y.csv [X.csv] --out DIR [options]"
+    parser.add_argument("--out", type=Path, metavar="DIR", required=True, help="for the results")
+    add_table_arguments(parser)
+    add = parser.add_argument_group("the results").add_argument
+    add("--level", type=float, default=0.95, help="of the intervals (default: 0.95)")
+    add(
+        "--fdr",
+        type=float,
+        metavar="RATE",
+        help="list only the pairs selected at this false discovery rate "
+        f"(default: {_results.USUAL_FDR} for the network, the report and wide data)",
+    )
+    add(
+        "--max-pairs",
+        type=int,
+        default=_results.MOST_PAIRS,
+        metavar="N",
+        help="rows of correlations.csv; of more pairs, it lists the selected (default: a million)",
+    )
+    add("--xlsx", action="store_true", help=f"also write the tables as {_results.WORKBOOK}")
+    add("--no-report", action="store_true", help=f"leave out {_results.REPORT}")
+    add_fit_options(parser)
+    add_file_options(parser)
+
+
+@recording_cautions()  # the fit then holds those of the reading too
+def run(options: argparse.Namespace) -> None:
+    from .._writing import MOST_SHEET_ROWS, check_workbook
+
+    settings = fit_settings(options)
+    contents = _results.Contents(
+        check_between("--level", options.level, 0, 1),
+        None if options.fdr is None else check_between("--fdr", options.fdr, 0, 1),
+        check_count("--max-pairs", options.max_pairs, 1),
+        not options.no_report,
+        options.xlsx,
+    )
+    if contents.workbook:
+        check_workbook("--xlsx")
+        if contents.most_pairs > MOST_SHEET_ROWS:
+            raise InputError(f"With --xlsx, give --max-pairs at most {MOST_SHEET_ROWS}.")
+    tables = read_tables(options.outcomes, options.covariates, **file_settings(options))
+    _results.prepare(options.out, _results.FILES, options.overwrite)
+    print(tables, flush=True)
+
+    with connected(options.scheduler) as client:
+        result = _stored_fit(options, partial(timed_fit, *tables, client=client, **settings))
+    notes = list(tables.notes)
+    if least := options.min_presences:
+        dropped = counted(tables.Y.shape[1] - len(result.outcomes), "outcome")
+        notes.append(f"Dropped {dropped} with fewer than {counted(least, 'presence')}.")
+        print(notes[-1])
+    _results.write(options.out, _results.writers_of(result, contents, notes))
+
+
+def _stored_fit(options: argparse.Namespace, run: Callable[..., Fit]) -> Fit:
+    """Another fit's store is replaced only once the new one is whole."""
+    from .._store import discard
+
+    store = (options.out / _results.STORE).resolve()
+    successor = store.with_name(f"next_{store.name}")
+    try:
+        return run(store=store)
+    except ForeignStore as error:
+        if not options.overwrite:
+            raise InputError(f"{error} To replace it, add --overwrite.") from None
+    try:
+        run(store=successor)
+    except ForeignStore:
+        discard(successor)
+        run(store=successor)
+    discard(store)
+    return load(successor.rename(store), threads=options.threads)
+
+
+def timed_fit(Y: Any, X: Any, **settings: Any) -> Fit:
+    start = time.perf_counter()
+    result = fit(Y, X, **settings)
+    coefs = counted(result.coef.size, "coefficient")
+    corrs = counted(sum(result.paths.values()), "correlation")
+    print(f"Fitted {coefs} and {corrs} in {time.perf_counter() - start:.2f} s.")
+    if "corr_sd" in (hyper := result.hyper).draws:
+        print(
+            f"The pairs share a normal prior on atanh(correlation): mean {hyper.corr_mean:.3g}, "
+            f"sd {hyper.corr_sd:.3g}."
+        )
+    return result

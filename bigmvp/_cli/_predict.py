@@ -1,0 +1,69 @@
+"""Write each outcome's chance of presence at new sites: a row per site, a column per outcome."""
+
+import argparse
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from .._errors import counted
+from .._fit import load
+from .._inputs import label_text
+from .._predictive import presence_chances
+from .._reading import source_of
+from .._result import Fit
+from ._file_options import add_file_options, file_settings
+from ._results import STORE
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+HELP = "predict at new sites, from the results of fit"
+
+_CELLS_AT_ONCE = 2**21
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s DIR NEW_X.csv --out FILE [options]"
+    add = parser.add_argument
+    add("results", type=Path, metavar="DIR", help=f"the folder that fit wrote, or its {STORE}")
+    add("covariates", metavar="NEW_X.csv", help="the new sites' covariates, named as in the fit")
+    add("--out", type=Path, metavar="FILE", required=True, help="a .csv, .tsv, .gz or .xlsx file")
+    add_file_options(parser, "x")
+
+
+def run(options: argparse.Namespace) -> None:
+    from .._writing import check_target, write_table
+
+    check_target(options.out, options.overwrite, "add --overwrite")
+    store = options.results / STORE
+    fit = load(store if store.exists() else options.results)
+    X = _new_sites(fit, options)
+    write_table(options.out, "chances", (len(X), len(fit.outcomes) + 1), _predictions(fit, X))
+    sizes = counted(len(fit.outcomes), "outcome"), counted(len(X), "site")
+    print(f"Wrote the chances of {' at '.join(sizes)} in {options.out}.")
+
+
+def _new_sites(fit: Fit, options: argparse.Namespace) -> "pd.DataFrame":
+    from .._reading._files import read_new_sites
+
+    training = fit._design.training
+    needed = [*map(label_text, training.labels)]
+    factors = [name for name, levels in zip(needed, training.levels, strict=True) if levels]
+    source = source_of(options.covariates, "x", file_settings(options))
+    X, notes = read_new_sites(source, needed, factors)
+    print(*notes, sep="\n")
+    return X
+
+
+def _predictions(fit: Fit, X: "pd.DataFrame") -> Iterator["pd.DataFrame"]:
+    """A few sites at a time, so that a large grid is never in memory whole."""
+    import pandas as pd
+
+    matrix = fit._design.new_matrix(X)
+    step = max(_CELLS_AT_ONCE // len(fit.outcomes), 1)
+    for start in range(0, len(X), step):
+        rows = slice(start, start + step)
+        table = pd.DataFrame(presence_chances(fit._margins, matrix[rows]), None, fit.outcomes)
+        if X.index.name is not None:
+            table.insert(0, X.index.name, X.index[rows], allow_duplicates=True)
+        yield table

@@ -1,0 +1,114 @@
+"""The folder of results: what goes into it, and how it is written."""
+
+import tempfile
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from .._errors import InputError, counted, name_some
+from .._result import Fit
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+STORE, REPORT, WORKBOOK = "fit.zarr", "report.html", "results.xlsx"
+FILES = ("coefficients.csv", "correlations.csv", "network.csv", "network.graphml", REPORT, WORKBOOK)
+USUAL_FDR, MOST_PAIRS = 0.05, 1_000_000  # a spreadsheet holds so many rows
+
+_MOST_EDGES = 100_000
+
+Writers = dict[str, Callable[[Path], object]]
+
+
+@dataclass(frozen=True)
+class Contents:
+    level: float = 0.95
+    fdr: float | None = None
+    most_pairs: int = MOST_PAIRS
+    report: bool = True
+    workbook: bool = False
+
+
+def prepare(folder: Path, names: Sequence[str], overwrite: bool) -> None:
+    """Settles where the results go before the work is done."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise InputError(
+            f"Cannot write to {folder}: {error.strerror}. Give --out another folder."
+        ) from None
+    there = [name for name in names if (folder / name).exists()]
+    if folders := [name for name in there if (folder / name).is_dir()]:
+        raise InputError(
+            f"In {folder}, {name_some(folders)} is a folder. Give --out another folder."
+        )
+    if there and not overwrite:
+        raise InputError(
+            f"{folder} already holds {name_some(there)}. "
+            "Give --out another folder, or add --overwrite."
+        )
+
+
+def writers_of(fit: Fit, contents: Contents, notes: list[str]) -> Writers:
+    """Says what the tables hold. `notes` go into the report."""
+    from .._report import report_page
+    from .._writing import write_csv, write_workbook
+
+    level, fdr = contents.level, contents.fdr or USUAL_FDR
+    pairs, holding = _pairs(fit, contents)
+    network = fit.network(fdr, level=level, top=_MOST_EDGES)
+    count = fit._pair_tables.discoveries(fdr, _MOST_EDGES).count
+    said = [f"Found {counted(count, 'association')} at a false discovery rate of {fdr:g}.", holding]
+    if count > _MOST_EDGES:
+        said.append(f"The network files hold the {_MOST_EDGES:,} most significant.")
+    print(*said, sep="\n")
+
+    tables = {
+        "coefficients": fit.coef_table(level),
+        "correlations": pairs,
+        "network": network.edges,
+    }
+    writers: Writers = {f"{name}.csv": partial(write_csv, parts=[x]) for name, x in tables.items()}
+    writers["network.graphml"] = network.to_graphml
+    if contents.report:
+        page = report_page(fit, level, fdr, notes + said)
+        writers[REPORT] = lambda path: path.write_text(page, "utf-8")
+    if contents.workbook:
+        writers[WORKBOOK] = partial(write_workbook, sheets=tables)
+    return writers
+
+
+def _pairs(fit: Fit, contents: Contents) -> tuple["pd.DataFrame", str]:
+    count, most, fdr = sum(fit.paths.values()), contents.most_pairs, contents.fdr
+    if fdr is None and fit.threshold is None:
+        if count <= most:
+            return fit.corr_table(contents.level), "correlations.csv holds every pair."
+        fdr = USUAL_FDR
+    table = fit.corr_table(contents.level, fdr, threshold=fit.threshold, top=most)
+    rules = [] if fdr is None else [f"were selected at a false discovery rate of {fdr:g}"]
+    rules += [] if fit.threshold is None else [f"passed the threshold of {fit.threshold:g}"]
+    holding = f"correlations.csv holds only {len(table):,} of the {count:,} pairs, "
+    holding += f"which {' and '.join(rules)}."
+    if len(table) == most if fdr is None else fit._pair_tables.discoveries(fdr, most).count > most:
+        holding += f" They are the {'strongest' if fdr is None else 'most significant'} of more."
+    if count > most:
+        holding += " To allow more rows, raise --max-pairs."
+    return table, holding
+
+
+def write(folder: Path, writers: Mapping[str, Callable[[Path], object]]) -> None:
+    """No file replaces an earlier one until all are whole. Then no earlier one is left."""
+    from .._writing import replacing
+
+    with ExitStack() as drafts:
+        for name, writer in writers.items():
+            writer(drafts.enter_context(replacing(folder / name)))
+    for name in set(FILES).difference(writers):
+        (folder / name).unlink(missing_ok=True)
+    print(f"Wrote {', '.join(writers)} in {folder}.")
+    if REPORT in writers:
+        print(f"Start with {folder / REPORT}.")

@@ -1,0 +1,148 @@
+"""The user's covariates, checked column by column: each is numbers or a factor."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ._errors import InputError, counted, name_some, quote
+from ._inputs import Table, is_sparse, label_text
+from ._types import Flags, Floats, Label, Positions
+
+_LARGEST = 1e100  # its square, summed over sites, stays finite
+_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
+
+Levels = list[str] | None  # None for numbers
+
+
+@dataclass(frozen=True)
+class Covariates:
+    labels: list[Label]
+    values: Floats  # (sites, covariates); a factor's are places among its levels
+    levels: list[Levels]
+
+    @property
+    def incomplete(self) -> Flags:
+        return np.asarray(~np.isfinite(self.values).all(axis=1))
+
+    def only(self, columns: Sequence[int] | Positions) -> "Covariates":
+        labels, levels = ([x[at] for at in columns] for x in (self.labels, self.levels))
+        return Covariates(labels, self.values[:, np.array(columns, int)], levels)  # type: ignore[arg-type]
+
+    def at_sites(self, rows: Positions) -> "Covariates":
+        """Levels that those sites lack are dropped."""
+        values, levels = self.values[rows], list(self.levels)
+        for at, known in enumerate(levels):
+            if known is not None:
+                seen = ~np.isnan(values[:, at])
+                used, values[seen, at] = np.unique(values[seen, at], return_inverse=True)
+                levels[at] = [known[int(place)] for place in used]
+        return Covariates(self.labels, values, levels)
+
+    def series(self, at: int) -> Any:
+        """A column as pandas holds it."""
+        import pandas as pd
+
+        values, levels = self.values[:, at], self.levels[at]
+        if levels is None:
+            return pd.Series(values)
+        return pd.Series(pd.Categorical.from_codes(values.astype(int), pd.Index(levels, object)))
+
+
+def covariate_table(X: Any) -> Table:
+    return Table(X.toarray() if is_sparse(X) else X, "X")
+
+
+def labels_of(table: Table) -> list[Label]:
+    return table.columns or [f"x{at}" for at in range(table.shape[1])]
+
+
+def read_columns(
+    table: Table, positions: Sequence[int], like: Covariates | None = None
+) -> Covariates:
+    """The other columns are not looked at. `like` gives these their labels, kinds and levels."""
+    values, levels = np.empty((table.shape[0], len(positions))), []
+    for at, position in enumerate(positions):
+        cells, declared = table.cells_of(position)
+        known = like.levels[at] if like else _levels(table, position, cells, declared)
+        values[:, at] = (
+            _numbers(table, position, cells)
+            if known is None
+            else _places(table, position, cells, known)
+        )
+        levels.append(known)
+    labels = labels_of(table)
+    return Covariates(like.labels if like else [labels[at] for at in positions], values, levels)
+
+
+def _levels(table: Table, position: int, cells: Any, declared: list[Any] | None) -> Levels:
+    if declared is not None:
+        return list(dict.fromkeys(map(label_text, declared)))
+    if cells.dtype.kind not in "OU" or not any(isinstance(cell, str) for cell in cells):
+        return None
+    texts = {row: str(cell) for row, cell in enumerate(cells) if not _is_missing(cell)}
+    words = [row for row, text in texts.items() if not _NUMBER.fullmatch(text)]
+    codes = all(isinstance(cells[row], str) and text.isdigit() for row, text in texts.items())
+    if len(words) <= len(texts) / 2 and not codes:
+        row = words[0] if words else next(r for r in texts if isinstance(cells[r], str))
+        raise table.refuse(
+            row,
+            position,
+            cells[row],
+            "The column looks like numbers. Convert it with pandas.to_numeric, or declare a "
+            "factor with .astype('category').",
+        )
+    return sorted({label_text(cells[row]) for row in texts})
+
+
+def _is_missing(cell: object) -> bool:
+    return cell is None or cell != cell
+
+
+def _numbers(table: Table, position: int, cells: Any) -> Floats:
+    remedy = "This covariate must be numbers; turn a date into a year or a day of the year."
+    values = np.asarray(table.numbers(cells[:, None], remedy, position)[:, 0], float)
+    if (huge := np.isfinite(values) & (np.abs(values) > _LARGEST)).any():
+        raise table.refuse(int(huge.argmax()), position, values[huge][0], "Rescale that covariate.")
+    return values
+
+
+def _places(table: Table, position: int, cells: Any, levels: list[str]) -> Floats:
+    place_of, cells = {level: place for place, level in enumerate(levels)}, cells.tolist()
+    found = {
+        cell: place_of.get(label_text(cell), -1) for cell in set(cells) if not _is_missing(cell)
+    }
+    places = np.array([found.get(cell, np.nan) for cell in cells], float)
+    if (unknown := places < 0).any():
+        row = int(unknown.argmax())
+        raise table.refuse(row, position, cells[row], unknown_level(levels))
+    return places
+
+
+def unknown_level(levels: Sequence[object]) -> str:
+    return f"The fit did not see that level. Give one of {name_some(levels, 50)}."
+
+
+def refuse_incomplete(covariates: Covariates, sites: list[Label] | None, remedy: str) -> None:
+    if (bad := ~np.isfinite(covariates.values)).any():
+        columns = name_some(covariates.labels[at] for at in np.flatnonzero(bad.any(axis=0)))
+        raise InputError(
+            f"X has {counted(bad.sum(), 'missing or infinite value')}, in column {columns}, "
+            f"at site {name_sites(bad.any(axis=1), sites)}. Fill them in, or {remedy}."
+        )
+
+
+def name_sites(which: Flags, sites: list[Label] | None) -> str:
+    rows = np.flatnonzero(which).tolist()
+    return name_some([sites[row] for row in rows] if sites else rows)
+
+
+def find_column(labels: list[Label], name: object, noun: str = "covariate") -> int:
+    texts = [*map(label_text, labels)]
+    if label_text(name) not in texts:
+        raise InputError(
+            f"There is no {noun} {quote(name)}. Choose from {name_some(labels, 30) or 'none'}."
+        )
+    return texts.index(label_text(name))

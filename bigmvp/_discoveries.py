@@ -1,0 +1,125 @@
+"""Which pairs are associated, with the false discovery rate held.
+
+Each pair gets the p-value of csrc/independence.h, and Benjamini and Hochberg's rule selects among
+them. Only a histogram of the p-values and the smallest of them are held, however many they are.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from statistics import NormalDist
+
+import numpy as np
+
+from . import _core, _runtime
+from ._estimates import check_room_for_table
+from ._margins import Margins
+from ._pairs import Pairs, ordered
+from ._progress import progress_bar
+from ._types import Floats, Positions
+
+_STRIP, _STRIP_ROWS = 32, 2**14  # outcomes: a strip's columns stay in the cache
+_BIN, _BINS = 0.005, 8000  # of log p, down from the rate; the cutoff is a bin's edge
+_HELD = 2**22  # pairs, in the first pass
+_SUREST = 30.0  # as a limit; a cell that is surer than this would overflow
+
+
+@dataclass(frozen=True)
+class Discoveries:
+    fdr: float
+    tested: int
+    count: int  # of the selected pairs, of which `pairs` may be only the most significant
+    pairs: Pairs  # the most significant first
+    log_p: Floats
+
+    def first(self, most: int | None) -> "Discoveries":
+        return Discoveries(
+            self.fdr, self.tested, self.count, self.pairs.take(slice(most)), self.log_p[:most]
+        )
+
+    def covers(self, fdr: float, most: int | None) -> bool:
+        return fdr == self.fdr and len(self.log_p) >= min(self.count, most or self.count)
+
+    def q_values(self) -> Floats:
+        """Each pair's least rate that would select it."""
+        ranked = np.exp(self.log_p) * self.tested / np.arange(1, len(self.log_p) + 1)
+        return np.minimum.accumulate(ranked[::-1])[::-1].clip(max=self.fdr)
+
+
+class ScoreTest:
+    def __init__(self, margins: Margins, threads: int | None) -> None:
+        from scipy.special import ndtr
+
+        outcomes, sites = margins.limit.shape
+        # For each cell: the chance of its less likely value, the jump there, and the residual.
+        self._cells = np.zeros((3, outcomes, -(-sites // _core.WIDEST) * _core.WIDEST))
+        for start in range(0, outcomes, 1024):
+            rows = slice(start, start + 1024)
+            limit, scale = margins.limit[rows].clip(-_SUREST, _SUREST), margins.scale[rows]
+            chance, density = ndtr(-np.abs(limit)), np.exp(-(limit**2) / 2) / np.sqrt(2 * np.pi)
+            jump = np.where(limit < 0, scale, -scale) * density / (chance * (1 - chance))
+            self._cells[:, rows, :sites] = chance, jump, jump * ((limit < 0) - chance)
+        self.rank, self._threads = margins.rank, _runtime.thread_count(threads)
+
+    def log_p(self, pairs: Pairs, least_z: float) -> Floats:
+        """0 for a pair whose score is within `least_z` of its sds."""
+        rarer = self.rank[pairs.first] < self.rank[pairs.second]
+        first, second = np.where(rarer, pairs, pairs[::-1])
+        return _core.independence(
+            _runtime.variant(), self._cells, first, second, least_z, self._threads
+        )
+
+
+def discover(
+    margins: Margins,
+    listed: Pairs | None,
+    fdr: float,
+    most: int | None,
+    threads: int | None,
+    progress: bool | None,
+) -> Discoveries:
+    """Among the `listed` pairs, or among all. At least the `most` significant are returned."""
+    test, outcomes = ScoreTest(margins, threads), len(margins.coef)
+    tested = outcomes * (outcomes - 1) // 2 if listed is None else len(listed.first)
+
+    def scan(level: float, held: int) -> tuple[Positions, Positions, Floats]:
+        """The histogram of p-values under `level`, and the smallest ones with their keys."""
+        least_z, bar = -0.8 * NormalDist().inv_cdf(max(level, 1e-15) / 2), np.log(level)
+        counts, keys, values = np.zeros(_BINS, np.int64), [np.empty(0, np.int64)], [np.empty(0)]
+        with progress_bar(progress, "Testing pairs", tested) as advance:
+            for pairs in _strips(test.rank) if listed is None else [listed]:
+                log_p = test.log_p(pairs, least_z)
+                bins = (np.log(level) - log_p[log_p <= np.log(level)]) / _BIN
+                counts += np.bincount(bins.clip(max=_BINS - 1).astype(int), minlength=_BINS)
+                keys.append(pairs.take(log_p <= bar).keys())
+                values.append(log_p[log_p <= bar])
+                if sum(map(len, keys)) > 2 * held:
+                    keys, values = ([x] for x in _smallest(keys, values, held))  # type: ignore[assignment]
+                    bar = values[0][-1]
+                advance(len(log_p))
+        return counts, *_smallest(keys, values, held)
+
+    counts, keys, log_p = scan(fdr, held := max(most or 0, _HELD))
+    below = counts[::-1].cumsum()[::-1]
+    passing = np.exp(-_BIN * np.arange(_BINS)) <= below / max(tested, 1)
+    count = int(below[passing.argmax()]) if passing.any() else 0
+    if most is None and count > held:
+        check_room_for_table(count, "Ask for the most significant, as with top=100_000.")
+        _, keys, log_p = scan(fdr, count)
+    return Discoveries(fdr, tested, count, Pairs.of_keys(keys[:count]), log_p[:count])
+
+
+def _strips(rank: Positions) -> Iterator[Pairs]:
+    """Every pair once."""
+    ranked = np.argsort(rank)
+    for left in range(0, len(ranked), _STRIP):
+        columns = np.arange(left, min(left + _STRIP, len(ranked)))
+        for top in range(0, columns[-1], _STRIP_ROWS):
+            rows = np.arange(top, min(top + _STRIP_ROWS, columns[-1]))
+            down, across = np.nonzero(rows[:, None] < columns)
+            yield ordered(ranked[top + down], ranked[left + across])
+
+
+def _smallest(keys: list[Positions], values: list[Floats], most: int) -> tuple[Positions, Floats]:
+    key, value = np.concatenate(keys), np.concatenate(values)
+    order = np.argsort(value, kind="stable")[:most]
+    return key[order], value[order]

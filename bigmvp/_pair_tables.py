@@ -1,0 +1,63 @@
+"""Chooses the rows of a table of pairs, and builds it."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ._discoveries import Discoveries, discover
+from ._errors import InputError, check_between, check_count
+from ._estimates import Estimates, ListedPairs
+from ._groundwork import Groundwork
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass
+class PairTables:
+    work: Groundwork
+    estimates: Estimates
+    threads: int | None
+    progress: bool | None
+    _latest: Discoveries | None = None  # a table, a network and a report ask for the same
+
+    def discoveries(self, fdr: float, top: int | None) -> Discoveries:
+        fdr = check_between("fdr", fdr, 0, 1)
+        found = self._latest
+        if found is None or not found.covers(fdr, top):
+            listed = self.estimates.pairs if isinstance(self.estimates, ListedPairs) else None
+            found = discover(self.work.margins, listed, fdr, top, self.threads, self.progress)
+            self._latest = found
+        return found
+
+    def table(
+        self, level: float, fdr: float | None, threshold: float | None, top: int | None
+    ) -> "pd.DataFrame":
+        from ._tables import corr_table
+
+        level = check_between("level", level, 0, 1)
+        least = 0.0 if threshold is None else check_between("threshold", threshold, 0, 1)
+        top = None if top is None else check_count("top", top, 1)
+        tests = {}
+        if fdr is None:
+            if 0 < least < (kept := self.work.request.threshold or 0):
+                raise InputError(
+                    f"threshold is {least:g}, but the fit kept only pairs beyond {kept:g}. "
+                    "Give at least that, or fit again."
+                )
+            pairs, values = self.estimates.selection(least, top)
+        else:
+            found = self.discoveries(fdr, top)
+            pairs, q_values = found.pairs.take(slice(top)), found.q_values()
+            values = np.array([self.estimates.entries(*pairs, layer) for layer in range(2)])
+            rows = np.argsort(pairs.keys())
+            rows = rows[~(np.abs(values[0, rows]) < least)]
+            pairs, values = pairs.take(rows), values[:, rows]
+            tests = {"p_value": np.exp(found.log_p[rows]), "q_value": q_values[rows]}
+        work = self.work
+        model = work.pair_model(self.threads)
+        table = corr_table(
+            work.labels, work.margins.notes, model, pairs, values, level, self.progress
+        )
+        return table.assign(**tests)

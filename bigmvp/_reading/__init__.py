@@ -1,0 +1,149 @@
+"""Reads the user's files. This is the only place that does.
+
+bytes → `Sheet` (cells of text) → `Table` (with its header found) → DataFrames. What is clear from a
+file is taken from it, what is likely is assumed and said, and the rest is refused with the option
+that settles it.
+"""
+
+import os
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+from .._errors import InputError, check_choice, check_flag, quote
+from ._delimited import SEPARATORS
+from ._options import BLANKS, DECIMALS, LAYOUTS, Source
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+__all__ = ["BLANKS", "DECIMALS", "LAYOUTS", "SEPARATORS", "Tables", "read_tables", "source_of"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Tables:
+    """What `bigmvp.read_tables` returns. It unpacks as `Y, X`, and prints as its notes.
+
+    Attributes:
+        Y: sites × outcomes, of 0, 1 and NaN.
+        X: sites × covariates, as numbers and categories; None without a second file.
+        notes: what was read and what was assumed, in a few lines.
+    """
+
+    __module__ = "bigmvp"
+
+    Y: "pd.DataFrame"
+    X: "pd.DataFrame | None"
+    notes: list[str]
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter((self.Y, self.X))
+
+    def __repr__(self) -> str:
+        return "\n".join(self.notes)
+
+
+def read_tables(
+    outcomes: str | os.PathLike[str],
+    covariates: str | os.PathLike[str] | None = None,
+    *,
+    binarize: bool = False,
+    layout: Literal["sites-in-rows", "outcomes-in-rows", "long"] | None = None,
+    long_columns: Iterable[str] | None = None,
+    blanks: Literal["missing", "absent"] | None = None,
+    missing: Iterable[str] = (),
+    factors: Iterable[str] = (),
+    encoding: str | None = None,
+    separator: Literal["comma", "tab", "semicolon", "bar", "space"] | None = None,
+    decimal: Literal["point", "comma"] | None = None,
+    y_header: bool | None = None,
+    x_header: bool | None = None,
+    y_sites: str | Literal[False] | None = None,
+    x_sites: str | Literal[False] | None = None,
+    y_sheet: str | None = None,
+    x_sheet: str | None = None,
+) -> Tables:
+    """Read a file of outcomes and one of covariates, as `bigmvp fit` does.
+
+    Each is delimited text (perhaps gzipped), BIOM text, an xlsx workbook or Parquet. An option is
+    needed only where a file is ambiguous, and the error then names it.
+
+    Args:
+        binarize: read every outcome above 0 as a presence.
+        layout: of the outcomes. "long" has a line per site and outcome.
+        long_columns: the headings of its sites, its outcomes and, if it has them, its values.
+        blanks: what an outcome means where it is empty, or is not listed in the long layout.
+        missing: further spellings of a missing value, such as "-9999".
+        factors: covariates to read as factors, though they hold numbers.
+        encoding: of a file that is not Unicode, such as "cp1250".
+        separator, decimal: what separates the cells, and what marks decimals.
+        y_header, x_header: whether each file's first line names its columns.
+        y_sites, x_sites: the heading or number of the column that names the rows; False for none.
+        y_sheet, x_sheet: a workbook's sheet. The default is the first that holds anything.
+
+    Raises:
+        InputError: for a file that is unreadable, ambiguous or too large.
+    """
+    from ._files import read_both
+    from ._presence import Coding
+
+    choices: dict[str, tuple[object, Any]] = {
+        "layout": (layout, LAYOUTS),
+        "blanks": (blanks, BLANKS),
+        "separator": (separator, SEPARATORS),
+        "decimal": (decimal, DECIMALS),
+    }
+    for name, (value, allowed) in choices.items():
+        if value is not None:
+            check_choice(name, value, allowed)
+    long = None if long_columns is None else _texts(long_columns)
+    if long is not None and not (
+        len(set(long)) == len(long) in (2, 3) and layout in (None, "long")
+    ):
+        raise InputError(
+            f"long_columns is {long}; with the long layout, give the headings of the sites, "
+            "the outcomes and perhaps the values."
+        )
+    settings = {
+        "encoding": encoding,
+        "separator": separator,
+        "decimal": decimal,
+        "missing": missing,
+        "y_header": y_header,
+        "y_sites": y_sites,
+        "y_sheet": y_sheet,
+        "x_header": x_header,
+        "x_sites": x_sites,
+        "x_sheet": x_sheet,
+    }
+    y = source_of(outcomes, "y", settings)
+    x = None if covariates is None else source_of(covariates, "x", settings)
+    coding = Coding(check_flag("binarize", binarize), blanks)
+    return Tables(*read_both(y, x, layout, long, coding, _texts(factors)))
+
+
+def _texts(given: Any) -> list[str]:
+    several = isinstance(given, Iterable) and not isinstance(given, str)
+    return [*map(str, given if several else [given])]
+
+
+def source_of(path: Any, role: Literal["y", "x"], settings: dict[str, Any]) -> Source:
+    """`settings` are arguments of `read_tables`."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(
+            f"read_tables takes paths, not {quote(type(path).__name__)}. "
+            "Give tables that are in memory straight to bigmvp.fit."
+        )
+    header, sites, sheet = (settings.get(f"{role}_{name}") for name in ("header", "sites", "sheet"))
+    return Source(
+        Path(path).expanduser(),
+        role,
+        None if header is None else check_flag(f"{role}_header", header),
+        sites if sites is None or sites is False else str(sites),
+        sheet,
+        settings.get("encoding"),
+        settings.get("separator"),
+        settings.get("decimal"),
+        frozenset(_texts(settings.get("missing", ()))),
+    )

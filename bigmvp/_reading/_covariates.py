@@ -1,0 +1,158 @@
+"""The covariates' table: each column as numbers or as a factor."""
+
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._errors import option
+from .._types import Floats
+from ._options import DECIMALS
+from ._site_column import (
+    column_labels,
+    column_sharing,
+    headed_sites,
+    holds_names,
+    named_column,
+    row_labels,
+    without_row_numbers,
+)
+from ._table import Table
+from ._values import NO_LEVEL, TRUTHS, Kind, kind_of, number, plain
+
+_MISSING_CODES = (-99.0, -999.0, -9999.0, -99999.0)
+
+
+def find_sites(
+    table: Table, others: "pd.Index[Any] | None", needed: Collection[str] = ()
+) -> tuple[Table, int | None]:
+    """The column of site names. `others` are the outcomes' sites; `needed` are covariates."""
+    given = table.source.sites
+    if given is not None:
+        return table, None if given is False else named_column(table, given)
+    table = without_row_numbers(table)
+    headed = headed_sites(table)
+    if others is not None:
+        alike = [
+            at for at, name in enumerate(table.names) if plain(name) == plain(str(others.name))
+        ]
+        words = [at for at in range(table.width) if Kind.WORD in table.kinds(at)]
+        shared = column_sharing(table, others.tolist())
+        # Numbers may agree by chance, so they must agree in full.
+        sure = shared in words or (shared is not None and set(table.cells(shared)) >= set(others))
+        if (found := shared if shared in words else next(iter(alike), None)) is not None:
+            return table, found
+        if sure and (headed is None or headed == shared or not table.names[headed]):
+            return table, shared
+    candidates = [headed] if headed is not None else []
+    candidates += [0] * holds_names(table, 0)
+    for at in candidates:
+        tells_apart = table.distinct(at) > 0.9 * len(table.codes) - (others is not None)
+        if tells_apart and table.names[at] not in needed:
+            return table, at
+    return table, None
+
+
+def covariate_frame(table: Table, sites: int | None, factors: Collection[str]) -> pd.DataFrame:
+    """Its index has a name if the file names the sites."""
+    index = None
+    if sites is not None:
+        name = table.names[sites]
+        index = pd.Index(row_labels(table, sites, "site"), name=name or "site")
+    table = table.without([sites])
+    names = column_labels(table, "x")
+    kinds = table.sheet.kinds[table.codes]
+    numeric = (kinds == Kind.NUMBER).sum(axis=0) >= (kinds == Kind.WORD).sum(axis=0)
+    marks = [_marks_in(table, at) if numeric[at] else set() for at in range(table.width)]
+    if "comma" in (in_file := set().union(*marks)) and not table.source.decimal:
+        table.source.note("Its commas were read as decimal marks.")
+
+    columns: dict[str, Any] = {}
+    for at, name in enumerate(names):
+        if name in factors:
+            columns[name] = _factor(table.cells(at))
+        elif not numeric[at]:
+            columns[name] = _words(table, at)
+        else:
+            columns[name] = _numbers(table, at, marks[at] or in_file)
+    frame = pd.DataFrame(columns, pd.RangeIndex(len(table.codes)))
+    return frame if index is None else frame.set_axis(index)
+
+
+def _factor(cells: list[str]) -> "pd.Categorical":
+    return pd.Categorical([None if cell.lower() in NO_LEVEL else cell for cell in cells])
+
+
+def _words(table: Table, column: int) -> "pd.Categorical | Floats":
+    """A factor, unless each cell is a number of percent."""
+    cells = table.cells(column)
+    bare = [cell.removesuffix("%").rstrip() for cell in cells]
+    kinds = [*map(kind_of, bare)]
+    if Kind.WORD in kinds or Kind.TRUTH in kinds:
+        return _factor(cells)
+    if (lacking := (table.kinds(column) == Kind.NUMBER)).any():
+        raise table.refuse(int(lacking.argmax()), column, "Write all of it in percent, or none.")
+    table.source.note(f"Column {table.name_of(column)} was read in percent: 12% is 12.")
+    mark = table.source.decimal or ("comma" if any("," in cell for cell in bare) else "point")
+    return np.array([number(cell, mark) for cell in bare])
+
+
+def _marks_in(table: Table, column: int) -> set[str]:
+    """The decimal marks that some cell cannot be read without."""
+    marked = [cell for cell in set(table.cells(column)) if "," in cell or "." in cell]
+    unread = [np.isnan([number(cell, mark) for cell in marked]) for mark in DECIMALS]
+    return {
+        mark
+        for mark, own, other in zip(DECIMALS, unread, unread[::-1], strict=True)
+        if (other & ~own).any()
+    }
+
+
+def _numbers(table: Table, column: int, marks: set[str]) -> "pd.Categorical | Floats":
+    source, cells, kinds = table.source, table.cells(column), table.kinds(column)
+    if Kind.NUMBER not in kinds:
+        if (
+            len({cell.lower() for cell in cells if cell.lower() in TRUTHS})
+            > 1
+            == len({TRUTHS.get(cell.lower()) for cell in cells} - {None})
+        ):
+            return _factor(cells)  # such as F and N
+        return np.array([TRUTHS.get(cell.lower(), np.nan) for cell in cells])
+    mark = source.decimal or ("comma" if marks == {"comma"} else "point")
+    values = np.array([number(cell, mark) for cell in cells])
+    if np.isin(values[kinds == Kind.NUMBER], (0, 1)).all():
+        values = np.array(
+            [TRUTHS.get(cell.lower(), x) for cell, x in zip(cells, values, strict=True)]
+        )
+    if (wrong := np.isnan(values) & (kinds != Kind.MISSING)).any():
+        name = table.names[column] or ...
+        raise table.refuse(
+            int(wrong.argmax()),
+            column,
+            f"The others are numbers with a decimal {mark}. Mend it; if it means missing, give "
+            f"{option('missing', ...)}; or read the column as a factor with "
+            f"{option('factors', [name])}.",
+        )
+    if not source.decimal and len(marks) != 1:
+        suspect = ",." if table.sheet.form.startswith("semicolon") else ","
+        for row, cell in enumerate(cells):
+            if set(cell) & set(suspect) and abs(number(cell, "comma") - values[row]) > 0:
+                raise table.refuse(
+                    row,
+                    column,
+                    "Its mark may set off decimals or thousands. Name the decimal mark, with "
+                    f"{option('decimal', 'comma')} or {option('decimal', 'point')}.",
+                )
+    _warn_of_codes(table, column, values)
+    return values
+
+
+def _warn_of_codes(table: Table, column: int, values: Floats) -> None:
+    coded = np.isin(values, _MISSING_CODES)
+    if coded.any() and not (values[~coded] < values[coded].max() / 2).any():
+        code = f"{values[coded][0]:g}"
+        table.source.caution(
+            f"column {table.name_of(column)} holds {code}, which was read as a number. "
+            f"If it means missing, give {option('missing', [code])}."
+        )

@@ -1,0 +1,85 @@
+"""From the user's files to DataFrames, with an account of how they were read."""
+
+from collections.abc import Collection
+
+import pandas as pd
+
+from .._errors import InputError, counted, name_some
+from ._covariates import covariate_frame, find_sites
+from ._header import open_table
+from ._options import Source
+from ._outcomes import find_layout, outcome_frame
+from ._pairing import pair_rows, settle_gaps, with_empty_sites
+from ._presence import Coding
+from ._site_column import named_column
+from ._table import Table
+
+
+def read_both(
+    y: Source,
+    x: Source | None,
+    layout: str | None,
+    long_columns: list[str] | None,
+    coding: Coding,
+    factors: Collection[str],
+) -> tuple[pd.DataFrame, pd.DataFrame | None, list[str]]:
+    if x is not None and (x.path, x.sheet) == (y.path, y.sheet):
+        raise InputError(
+            f"{y.path} was given for both tables. Give two files, or two sheets of a workbook "
+            f"with {y.option('sheet', ...)} and {x.option('sheet', ...)}."
+        )
+    outcomes, covariates = open_table(y), x and open_table(x)
+    outcomes, found = find_layout(outcomes, covariates, layout, long_columns, coding)
+    if covariates is None:
+        Y = outcome_frame(outcomes, found, coding)
+        return Y, None, _account(outcomes, Y, "outcome")
+
+    if found.name == "sites-in-rows" and found.labels is None:
+        unnamed = find_sites(covariates, None)[1] is None
+        outcomes, gapped = settle_gaps(outcomes, covariates)
+        covariates = gapped if unnamed else covariates
+    Y = outcome_frame(outcomes, found, coding)
+    factors = [_heading(covariates, name) for name in factors]
+    covariates, sites = find_sites(covariates, None if Y.index.name is None else Y.index, factors)
+    if sites is None and len(covariates.codes) < len(Y):
+        covariates = covariates.with_gaps()
+    X = covariate_frame(covariates, sites, factors)
+    if found.lists_presences(outcomes) and coding.blanks != "missing":
+        Y = with_empty_sites(Y, X, y, coding.blanks)
+
+    notes = _account(outcomes, Y, "outcome") + _account(covariates, X, "covariate")
+    Y, X, pairing = pair_rows(Y, X, y, covariates.source)
+    return Y, X, [*notes, pairing]
+
+
+def read_new_sites(
+    x: Source, needed: Collection[str], factors: Collection[str]
+) -> tuple[pd.DataFrame, list[str]]:
+    """Covariates to predict from. Columns that the fit does not need may hold anything."""
+    table, sites = find_sites(open_table(x), None, needed)
+    table = table.with_gaps() if sites is None else table
+    if table.header is not None:
+        factors = {*factors, *(name for name in table.header if name not in needed)}
+    X = covariate_frame(table, sites, factors)
+    return X, _account(table, X[[name for name in X if name in needed]], "covariate")
+
+
+def _heading(table: Table, name: str) -> str:
+    return name if table.header is None else table.header[named_column(table, name)]
+
+
+def _account(table: Table, frame: pd.DataFrame, noun: str) -> list[str]:
+    named = "" if frame.index.name is None else f" ({name_some(frame.index, 2)})"
+    missing = int(frame.isna().to_numpy().sum())
+    lines = [
+        f"Read {table.source.path} ({table.sheet.form}): {counted(len(frame), 'site')}{named} and "
+        f"{counted(frame.shape[1], noun)} ({name_some(frame.columns, 3)})"
+        f"{f'; {missing:,} missing' if missing else ''}."
+    ]
+    levels = {
+        name: len(kind.categories) for name, kind in frame.dtypes.items() if kind == "category"
+    }
+    if levels:
+        listed = ", ".join(f"{name} ({counted(count, 'level')})" for name, count in levels.items())
+        lines.append(f"  Factors: {listed}.")
+    return lines + [f"  {note}" for note in table.source.notes]

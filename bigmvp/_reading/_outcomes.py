@@ -1,0 +1,148 @@
+"""The outcomes' table in any layout, as sites × outcomes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from .._errors import counted, name_some, option
+from ._headings import OUTCOME_HEADINGS, TOTALS, counts_up
+from ._long import long_columns, spread
+from ._presence import MISSING, Coding, as_frame
+from ._site_column import (
+    column_labels,
+    column_sharing,
+    headed_sites,
+    holds_names,
+    is_headed_as_sites,
+    named_column,
+    row_labels,
+    without_row_numbers,
+)
+from ._table import Table
+from ._values import Kind, plain
+
+_LONGEST_MARK = 2  # a text as short as "x" or "+" marks a presence, and is no remark
+
+
+@dataclass(frozen=True)
+class Layout:
+    name: str
+    labels: int | None  # the column that names the rows
+    long: tuple[int, ...] = ()  # the columns of sites, outcomes and perhaps values
+
+    def lists_presences(self, table: Table) -> bool:
+        """Whether it is long, and has no line for an absence."""
+        if len(self.long) < 3:
+            return bool(self.long)
+        return not (Coding(True, None).meanings(table)[table.codes[:, self.long[2]]] == 0).any()
+
+
+def find_layout(
+    table: Table,
+    covariates: Table | None,
+    given: str | None,
+    long: list[str] | None,
+    coding: Coding,
+) -> tuple[Table, Layout]:
+    table = without_row_numbers(table) if table.source.sites is None else table
+    if given in (None, "long") and (columns := long_columns(table, covariates, given, long)):
+        return table, Layout("long", columns[0], columns)
+    labels = _label_column(table, covariates, coding)
+    if given is None:
+        given = "outcomes-in-rows" if _is_turned(table, labels, covariates) else "sites-in-rows"
+    return table, Layout(given, labels)
+
+
+def _label_column(table: Table, covariates: Table | None, coding: Coding) -> int | None:
+    source = table.source
+    if source.sites is not None:
+        return None if source.sites is False else named_column(table, source.sites)
+    if plain(table.names[0]) in OUTCOME_HEADINGS and table.distinct(0) > 2:
+        return 0
+    headed = headed_sites(table)
+    if headed is not None and not (
+        holds_names(table, 0) and table.distinct(0) > table.distinct(headed)
+    ):
+        return headed
+    if holds_names(table, 0):
+        return 0
+    cells = table.cells(0)
+    if len(set(cells)) < max(len(cells), 3) or not all(map(str.isdigit, cells)):
+        return None
+    in_both = covariates is not None and column_sharing(covariates, cells) is not None
+    if in_both or counts_up(cells) or not coding.binarize:
+        return 0
+    if "0" in cells:
+        return None
+    raise source.error(
+        f"column {table.name_of(0)} may hold counts or the sites' numbers. Give "
+        f"{source.option('sites', '1')} or {source.option('sites', False)}."
+    )
+
+
+def _is_turned(table: Table, labels: int | None, covariates: Table | None) -> bool:
+    """Whether the outcomes are in rows. Labels tell it best, then the corner, then the sizes."""
+    if covariates is not None:
+        down = labels is not None and column_sharing(covariates, table.cells(labels)) is not None
+        across = column_sharing(covariates, table.without([labels]).names) is not None
+        if down != across and (across or not counts_up(table.cells(labels or 0))):
+            return across
+    if labels is not None and plain(table.names[labels]) in OUTCOME_HEADINGS:
+        return True
+    if labels is not None and table.names[labels] and is_headed_as_sites(table, labels):
+        return False
+    sites = None if covariates is None else len(covariates.codes)
+    return len(table.codes) != sites == table.width - (labels is not None)
+
+
+def outcome_frame(table: Table, layout: Layout, coding: Coding) -> pd.DataFrame:
+    """Its index has a name if the file names the sites."""
+    if layout.name == "long":
+        return spread(table, layout.long, coding)
+    turned, at = layout.name == "outcomes-in-rows", layout.labels
+    if at is not None and plain(total := table.cells(at)[-1]) in TOTALS:
+        table.source.note(f"Its last row, {total!r}, was left out.")
+        table = table.rows(slice(-1))
+    down = None if at is None else row_labels(table, at, "outcome" if turned else "site")
+    values = _without_remarks(table.without([at]))
+    across = column_labels(values, "y")
+    presence = coding.presence(values)
+    coding.settle_blanks(table.source, presence, presence == MISSING)
+
+    if turned:
+        table.source.note(
+            f"Its rows were read as outcomes. If they are sites, give "
+            f"{option('layout', 'sites-in-rows')}."
+        )
+        sites = pd.Index(across, name="site") if values.header else None
+        return as_frame(presence.T, sites, down or [f"y{j}" for j in range(len(presence))])
+    if at is None or not (table.names[at] and is_headed_as_sites(table, at)):
+        table.source.note(
+            f"Its rows were read as sites. If they are outcomes, give "
+            f"{option('layout', 'outcomes-in-rows')}."
+        )
+    sites = None if at is None else pd.Index(down, name=table.names[at] or "site")
+    return as_frame(presence, sites, across)
+
+
+def _without_remarks(table: Table) -> Table:
+    """Leaves out totals, and columns of text alone, such as a taxonomy."""
+    sheet = table.sheet
+    kinds = sheet.kinds[table.codes]
+    wordy = (kinds == Kind.WORD).any(axis=0) & ~np.isin(kinds, [Kind.NUMBER, Kind.TRUTH]).any(
+        axis=0
+    )
+    remarks = [at for at in np.flatnonzero(wordy) if max(map(len, table.cells(at))) > _LONGEST_MARK]
+    if table.width and plain(table.names[-1]) in TOTALS:
+        remarks.append(table.width - 1)
+    if not table.width:
+        raise table.source.error(
+            f"it has only a column of names. Give a column for each outcome, or name what "
+            f"separates them with {option('separator', ...)}."
+        )
+    if not remarks or len(remarks) == table.width:
+        return table
+    names = name_some((table.names[at] or table.columns[at] for at in remarks), 5)
+    table.source.note(f"Left out {counted(len(remarks), 'column')} of text or totals: {names}.")
+    return table.without(remarks)

@@ -1,0 +1,63 @@
+"""The ways in which people spell a number, a truth and a missing value."""
+
+import enum
+import math
+import re
+
+# A factor may well have a level called "none" or "-", so those are missing only among numbers.
+NO_LEVEL = {"", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "null", "?", "\\n"}
+_NO_NUMBER = NO_LEVEL | {"-", "--", "–", "—", ".", "none", "missing", "nd", "n.d.", "#nv"}
+
+_TRUE = ("true", "t", "yes", "y", "present", "wahr", "vrai", "verdadero")
+_FALSE = ("false", "f", "no", "n", "absent", "falsch", "faux", "falso")
+TRUTHS = dict.fromkeys(_TRUE, 1.0) | dict.fromkeys(_FALSE, 0.0)
+
+_SPACERS = " '’\xa0\u2009\u202f"  # noqa: RUF001
+_MARKS = {"point": (".", ","), "comma": (",", ".")}  # of decimals, then of thousands
+_PATTERNS = {
+    name: re.compile(
+        rf"[-+−]?(((\d+|[1-9]\d{{0,2}}([{thousands}{_SPACERS}]\d{{3}})+)([{mark}]\d*)?|[{mark}]\d+)"
+        r"(e[-+]?\d+)?|inf|infinity)",
+        re.ASCII | re.IGNORECASE,
+    )
+    for name, (mark, thousands) in _MARKS.items()
+}
+_TO_PYTHON = {
+    name: str.maketrans(f"{mark}−", ".-", thousands + _SPACERS)
+    for name, (mark, thousands) in _MARKS.items()
+}
+
+
+class Kind(enum.IntEnum):
+    MISSING = 0
+    TRUTH = 1
+    NUMBER = 2
+    WORD = 3
+
+
+def kind_of(cell: str) -> Kind:
+    if any(pattern.fullmatch(cell) for pattern in _PATTERNS.values()):
+        return Kind.NUMBER
+    if cell.lower() in _NO_NUMBER:
+        return Kind.MISSING
+    return Kind.TRUTH if cell.lower() in TRUTHS else Kind.WORD
+
+
+def number(cell: str, decimal: str) -> float:
+    """NaN if the cell is no number under this decimal mark."""
+    if _PATTERNS[decimal].fullmatch(cell):
+        return float(cell.translate(_TO_PYTHON[decimal]))
+    return math.nan
+
+
+def plain(heading: str) -> str:
+    """The same for "Sample ID", "sample_id" and "#SampleID"."""
+    return re.sub(r"[\W_]", "", heading.lower())
+
+
+def tidy(cell: str) -> str:
+    """Without stray spaces, and without what guards a label from a spreadsheet."""
+    cell = cell.strip().strip("\ufeff\u200b\x1a").strip()
+    if cell.startswith(("'=", "'+", "'-", "'@")):
+        return cell[1:]
+    return cell[2:-1] if re.fullmatch(r'="[^"]*"', cell) else cell

@@ -1,0 +1,81 @@
+"""What the report says: the strongest effects and associations."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._responses import contrasts
+from .._result import Fit
+from .._types import Label
+
+_RARE = 10  # presences or absences
+_COVARIATES, _OUTCOMES_EACH = 8, 4
+_CLEAREST, _PAIRS_EACH = 2000, 10
+
+
+class Response(NamedTuple):
+    outcome: Label
+    places: list[str]  # where it is least and most likely
+    chances: list[float]
+
+
+class Effect(NamedTuple):
+    covariate: Label
+    clear: int  # outcomes that respond clearly
+    strongest: list[Response]
+
+
+class Associations(NamedTuple):
+    tested: int
+    selected: int
+    together: list[dict[Any, Any]]  # rows of the table of pairs
+    apart: list[dict[Any, Any]]
+
+
+def percent(chance: float) -> str:
+    return "under 1%" if chance < 0.01 else "over 99%" if chance > 0.99 else f"{chance:.0%}"
+
+
+def rare_outcomes(fit: Fit) -> tuple[int, int]:
+    """How many have few presences or few absences, and what counts as few."""
+    fewer = np.minimum(fit._margins.presences, (fit._margins.scale < 0).sum(axis=1))
+    return int((fewer < _RARE).sum()), _RARE
+
+
+def effects(fit: Fit, level: float) -> list[Effect]:
+    """Of the covariates that the most outcomes respond to."""
+    found, training = [], fit._design.training
+    for at, (label, levels) in enumerate(zip(training.labels, training.levels, strict=True)):
+        contrast = contrasts(fit._design, fit._margins, at)
+        clear = int(contrast.clear(level).sum())
+        strongest = [
+            Response(
+                fit.outcomes[j],
+                [
+                    levels[int(x)] if levels else _number(x, training.values[:, at])
+                    for x in contrast.places[:, j]
+                ],
+                contrast.chances[:, j].tolist(),
+            )
+            for j in contrast.strongest(level)[: min(clear, _OUTCOMES_EACH)]
+        ]
+        found.append(Effect(label, clear, strongest))
+    return sorted(found, key=lambda effect: -effect.clear)[:_COVARIATES]
+
+
+def _number(value: float, among: np.ndarray) -> str:
+    """With the digits that tell it from the covariate's other values."""
+    decimals = max(0, 2 - int(np.floor(np.log10(np.ptp(among) or 1))))
+    return f"{value:.{0 if float(value).is_integer() else decimals}f}"
+
+
+def associations(fit: Fit, level: float, fdr: float) -> Associations | None:
+    if not sum(fit.paths.values()):
+        return None
+    table = fit.corr_table(level, fdr, top=_CLEAREST)
+    found = fit._pair_tables.discoveries(fdr, _CLEAREST)
+    together = table[table["mean"] > 0].nlargest(_PAIRS_EACH, "lower")
+    apart = table[table["mean"] < 0].nsmallest(_PAIRS_EACH, "upper")
+    return Associations(
+        found.tested, found.count, together.to_dict("records"), apart.to_dict("records")
+    )

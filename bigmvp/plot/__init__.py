@@ -1,0 +1,10 @@
+"""Plots of a fit. Each draws on `ax`, or on a new figure, and returns the axes.
+
+They need matplotlib: `pip install "bigmvp[plot]"`.
+"""
+
+from ._associations import correlations, network, pair
+from ._effects import coefficients, response
+from ._traces import traces
+
+__all__ = ["coefficients", "correlations", "network", "pair", "response", "traces"]

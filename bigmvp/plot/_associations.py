@@ -1,0 +1,158 @@
+"""Plots of the residual correlations."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._errors import check_between, check_count, counted
+from .._pairs import one_pair
+from .._result import Fit
+from .._types import Floats, Label, Positions
+from ._style import (
+    COLOURS,
+    DIVERGING,
+    MOST_LABELS,
+    NEGATIVE,
+    POSITIVE,
+    axes_for,
+    label_size,
+    name_points,
+    positions,
+    shown,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def correlations(
+    fit: Fit, outcomes: Iterable[Label] | None = None, *, most: int = 200, ax: "Axes | None" = None
+) -> "Axes":
+    """A heat map of the posterior means, with similar outcomes side by side.
+
+    Of more than `most` outcomes it shows those whose cells tell the most. Up to 50 are named.
+    """
+    ax = axes_for(fit, ax, (7.5, 6.5))
+    if outcomes is None:
+        chosen = np.sort(np.argsort(-fit._margins.information)[: check_count("most", most, 2)])
+    else:
+        chosen = positions(fit, outcomes)
+    matrix = fit._corr_among(chosen)
+    order = _clustered(matrix)
+    matrix, chosen = matrix[np.ix_(order, order)], chosen[order]
+    np.fill_diagonal(matrix, np.nan)
+    reach = np.nanmax(np.abs(matrix), initial=0.1)
+    image = ax.imshow(matrix, DIVERGING, vmin=-reach, vmax=reach, interpolation="nearest")
+    ax.set_facecolor("#707070")
+    ax.figure.colorbar(image, ax=ax, shrink=0.7, label="residual correlation")
+    named = chosen if len(chosen) <= MOST_LABELS else []
+    labels, size = [shown(fit.outcomes[j]) for j in named], label_size(len(chosen))
+    ax.set_xticks(range(len(named)), labels, size=size, rotation=90)
+    ax.set_yticks(range(len(named)), labels, size=size)
+    ax.spines[:].set_visible(False)
+    title = counted(len(chosen), "outcome")
+    if outcomes is None and len(chosen) < len(fit.outcomes):
+        title = f"The {len(chosen):,} most informative of {len(fit.outcomes):,} outcomes"
+    ax.set_title(f"{title}, clustered", size=10)
+    return ax
+
+
+def _clustered(matrix: Floats) -> Positions:
+    from scipy.cluster.hierarchy import leaves_list, linkage
+
+    if len(matrix) < 3:
+        return np.arange(len(matrix))
+    distances = 1 - np.nan_to_num(matrix[np.triu_indices(len(matrix), 1)])
+    return np.asarray(
+        leaves_list(linkage(distances, "average", optimal_ordering=len(matrix) <= 500))
+    )
+
+
+def pair(fit: Fit, j: Label, k: Label, *, level: float = 0.95, ax: "Axes | None" = None) -> "Axes":
+    """The posterior of one correlation, with its mean and interval."""
+    ax, level = axes_for(fit, ax, (6, 3.5)), check_between("level", level, 0, 1)
+    corr, density = fit.corr_density(j, k)
+    summary = fit._model.integrate(
+        one_pair(*fit._index.pair(j, k)), ((1 - level) / 2, (1 + level) / 2)
+    )
+    mean, (low, high) = summary.mean[0], summary.quantiles[:, 0]
+    ax.plot(corr, density, color=COLOURS[0])
+    inside = np.linspace(low, high, 200)
+    ax.fill_between(
+        inside,
+        np.interp(inside, corr, density),
+        color=COLOURS[0],
+        alpha=0.25,
+        linewidth=0,
+        label=f"{100 * level:g}% interval: {low:.2f} to {high:.2f}",
+    )
+    ax.axvline(mean, color=COLOURS[0], linestyle="--", label=f"mean: {mean:.2f}")
+    ax.axvline(0, color="black", linewidth=0.7)
+    ax.set(xlim=(-1, 1), ylim=(0, None), xlabel="residual correlation", ylabel="posterior density")
+    ax.set_title(" and ".join(shown(fit.outcomes[fit._index.position(x)]) for x in (j, k)), size=10)
+    ax.legend(frameon=False, fontsize=8, loc="upper left" if mean > 0 else "upper right")
+    return ax
+
+
+def network(fit: Fit, fdr: float = 0.05, *, most: int = 200, ax: "Axes | None" = None) -> "Axes":
+    """The `most` significant of the pairs that `fdr` selects. The best connected are named."""
+    import networkx as nx
+
+    ax = axes_for(fit, ax, (8, 7))
+    found = fit._pair_tables.discoveries(fdr, check_count("most", most, 1))
+    pairs = found.pairs.take(slice(most))
+    ax.set_axis_off()
+    title = f"{counted(found.count, 'association')} at a false discovery rate of {100 * fdr:g}%"
+    ax.set_title(title if found.count <= most else f"The clearest {most:,} of {title}", size=10)
+    if not found.count:
+        return ax
+
+    from matplotlib.collections import LineCollection
+
+    means = fit._stage_two().entries(*pairs, 0)
+    graph: Any = nx.Graph(zip(pairs.first.tolist(), pairs.second.tolist(), strict=True))
+    place = _layout(graph)
+    segments = np.array([[place[j], place[k]] for j, k in zip(*pairs, strict=True)])
+    kinds = {
+        "positive": (means > 0, POSITIVE, "solid"),
+        "negative": (means <= 0, NEGATIVE, "dashed"),
+    }
+    for name, (these, colour, dash) in kinds.items():
+        widths = 0.4 + 2 * np.abs(means[these])
+        ax.add_collection(
+            LineCollection(
+                segments[these].tolist(),
+                colors=colour,
+                linestyles=dash,
+                linewidths=widths,
+                alpha=0.55,
+            )
+        )
+        ax.plot([], [], color=colour, linestyle=dash, label=f"{name}: {these.sum():,}")
+    ax.scatter(*np.array([*place.values()]).T, s=14, color="#303030", zorder=3)
+    ax.margins(0.08)
+    ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=2, frameon=False, fontsize=8)
+    name_points(
+        ax, {j: place[j] for j in sorted(graph, key=graph.degree, reverse=True)}, fit.outcomes
+    )
+    return ax
+
+
+def _layout(graph: Any) -> dict[int, Floats]:
+    """Each connected part gets a square by its size, and the squares fill rows."""
+    import networkx as nx
+
+    parts = sorted(nx.connected_components(graph), key=len, reverse=True)
+    width = max(1.1 * np.sqrt(len(graph)), np.sqrt(len(parts[0])))
+    place, left, top, height = {}, 0.0, 0.0, 0.0
+    for part in parts:
+        side = np.sqrt(len(part))
+        if left + side > width:
+            left, top, height = 0, top - height, 0
+        centre = (left + side / 2, top - side / 2)
+        place |= nx.kamada_kawai_layout(
+            graph.subgraph(sorted(part)), scale=side / 2 - 0.3, center=centre
+        )
+        left, height = left + side, max(height, side)
+    return place

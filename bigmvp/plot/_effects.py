@@ -1,0 +1,152 @@
+"""Plots of the outcomes' responses to the covariates."""
+
+from collections.abc import Iterable
+from itertools import cycle
+from statistics import NormalDist
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._covariates import find_column
+from .._errors import InputError, check_between
+from .._predictive import presence_chances, presence_interval
+from .._responses import contrasts, matrix_along
+from .._result import Fit
+from .._types import Label
+from ._style import (
+    COLOURS,
+    MOST_LABELS,
+    NEGATIVE,
+    POSITIVE,
+    UNCLEAR,
+    axes_for,
+    label_size,
+    positions,
+    shown,
+    term_position,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_INTERVALS = 200
+_CURVES = 5
+_FEW_VALUES = 12  # a covariate with no more may be a factor in the formula
+
+
+def coefficients(
+    fit: Fit,
+    term: Label = None,
+    outcomes: Iterable[Label] | None = None,
+    *,
+    level: float = 0.95,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """One term's effect on each outcome, with intervals, from the lowest to the highest.
+
+    The default term is the first after the intercept. Up to 50 outcomes are named. Of more than
+    200, the line has every mean, and the intervals are those of 200 evenly spread outcomes.
+    """
+    ax = axes_for(fit, ax, (6, 6))
+    at = min(1, len(fit.terms) - 1) if term is None else term_position(fit, term)
+    chosen = np.arange(len(fit.outcomes)) if outcomes is None else positions(fit, outcomes)
+    chosen = chosen[np.argsort(fit.coef[chosen, at])]
+    mean, ranks = fit.coef[chosen, at], np.arange(len(chosen))
+    z = NormalDist().inv_cdf((1 + check_between("level", level, 0, 1)) / 2)
+    margin = z * fit.coef_sd[chosen, at]
+    named = len(chosen) <= MOST_LABELS
+    drawn = np.isin(ranks, np.linspace(0, ranks[-1], _MOST_INTERVALS).round())
+
+    groups = {
+        "above 0": (mean > margin, POSITIVE),
+        "across 0": (np.abs(mean) <= margin, UNCLEAR),
+        "below 0": (mean < -margin, NEGATIVE),
+    }
+    for name, (members, colour) in groups.items():
+        some, label = members & drawn, f"{name}: {members.sum():,}"
+        ends = mean[some] - margin[some], mean[some] + margin[some]
+        ax.hlines(ranks[some], *ends, colour, linewidth=1.6 if named else 0.9, label=label)
+    ax.axvline(0, color="black", linewidth=0.7)
+    if named:
+        ax.plot(mean, ranks, "o", color="black", markersize=3)
+        ax.set_yticks(ranks, [shown(fit.outcomes[j]) for j in chosen], size=label_size(len(ranks)))
+    else:
+        ax.plot(mean, ranks, color="black", linewidth=1.2)
+        ax.set(yticks=[], ylabel=f"{len(chosen):,} outcomes, by effect")
+    ax.set_xlabel(f"effect of {shown(fit.terms[at])} (probit scale)")
+    ax.legend(
+        title=f"{100 * level:g}% intervals",
+        loc="lower center",
+        bbox_to_anchor=(0.5, 1),
+        ncols=3,
+        frameon=False,
+        fontsize=8,
+        title_fontsize=8,
+        columnspacing=1,
+        handlelength=1,
+    )
+    return ax
+
+
+def response(
+    fit: Fit,
+    covariate: Label = None,
+    outcomes: Iterable[Label] | None = None,
+    *,
+    level: float = 0.95,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """The chance of presence along one covariate, with bands, or at each level of a factor.
+
+    The other covariates are at their medians or commonest levels. The defaults are the first
+    covariate, and the five outcomes that respond to it the most.
+    """
+    ax, level = axes_for(fit, ax, (7.5, 4.5)), check_between("level", level, 0, 1)
+    design, margins, training = fit._design, fit._margins, fit._design.training
+    if not training.labels:
+        raise InputError("This fit has no covariates. Fit with some, to see responses to them.")
+    at = 0 if covariate is None else find_column(training.labels, covariate)
+    if outcomes is None:
+        chosen = contrasts(design, margins, at).strongest(level)[:_CURVES].tolist()
+    else:
+        chosen = positions(fit, outcomes).tolist()
+
+    column, levels = training.values[:, at], training.levels[at]
+    values = np.unique(column)
+    if not levels and len(values) > _FEW_VALUES:
+        values = np.linspace(column.min(), column.max(), 200)
+    try:
+        matrix = matrix_along(design, at, values)
+    except InputError:  # the formula takes it as a factor, and knows no values in between
+        matrix = matrix_along(design, at, values := np.unique(column))
+    means = presence_chances(margins, matrix, chosen).T
+    lows, highs = presence_interval(margins, matrix, level, chosen).swapaxes(1, 2)
+
+    handles = []
+    shifts = 0.7 * ((np.arange(len(chosen)) + 0.5) / len(chosen) - 0.5)
+    styles = zip(cycle(COLOURS), cycle(["-", "--", "-.", ":"]), cycle("osD^v"))
+    for mean, low, high, shift, (colour, dash, marker) in zip(
+        means, lows, highs, shifts, styles, strict=False
+    ):
+        if levels:
+            ax.vlines(values + shift, low, high, colour, linewidth=1)
+            handles += ax.plot(values + shift, mean, marker, color=colour, markersize=4)
+        else:
+            ax.fill_between(values, low, high, color=colour, alpha=0.15, linewidth=0)
+            handles += ax.plot(values, mean, dash, color=colour)
+    if levels:
+        ax.set_xticks(
+            values,
+            map(shown, levels),
+            size=label_size(len(levels)),
+            rotation=40,
+            ha="right",
+            rotation_mode="anchor",
+        )
+    else:
+        ax.plot(column, np.full(len(column), -0.03), "|", color="black", alpha=0.25, markersize=5)
+    ax.set(xlabel=shown(training.labels[at]), ylabel="chance of presence", ylim=(-0.05, 1.02))
+    # A space first, since a legend drops a label that starts with an underscore.
+    labels = [f" {shown(fit.outcomes[j])}" for j in chosen]
+    ax.legend(handles, labels, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=8)
+    return ax

@@ -1,0 +1,83 @@
+"""What the plots share: their axes, their colours and their labels."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._covariates import find_column
+from .._errors import InputError, require
+from .._result import Fit
+from .._types import Floats, Label, Positions
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+NEGATIVE, POSITIVE, UNCLEAR = COLOURS[0], COLOURS[1], "#A0A0A0"
+DIVERGING = "RdBu_r"
+
+MOST_LABELS = 50  # along one axis
+_LONGEST_LABEL, _NAMED_POINTS = 32, 30
+
+
+def axes_for(fit: object, ax: "Axes | None", size: tuple[float, float]) -> "Axes":
+    if not isinstance(fit, Fit):
+        raise InputError(f"fit is a {type(fit).__name__}; give what bigmvp.fit returns.")
+    if ax is None:
+        pyplot = require("matplotlib.pyplot", "Plotting", "plot")
+        ax = pyplot.subplots(figsize=size, layout="constrained")[1]
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def shown(label: Label) -> str:
+    """Short, and with nothing that matplotlib would take for mathematics."""
+    text = " ".join(str(label).split())
+    if len(text) > _LONGEST_LABEL:  # both ends, since a taxonomy differs at the last
+        text = f"{text[: _LONGEST_LABEL // 2 - 1]}…{text[-_LONGEST_LABEL // 2 :]}"
+    return text.replace("$", r"\$")
+
+
+def label_size(count: int) -> float:
+    return 9 if count <= 20 else 7.5 if count <= 35 else 6
+
+
+def positions(fit: Fit, outcomes: Any) -> Positions:
+    several = isinstance(outcomes, Iterable) and not isinstance(outcomes, str)
+    found = dict.fromkeys(map(fit._index.position, outcomes if several else [outcomes]))
+    if not found:
+        raise InputError("outcomes is empty; give positions or labels, or leave it out.")
+    return np.array([*found])
+
+
+def term_position(fit: Fit, term: Label) -> int:
+    if isinstance(term, int) and term not in fit.terms and 0 <= term < len(fit.terms):
+        return term
+    return find_column(fit.terms, term, "term")
+
+
+def name_points(ax: "Axes", places: dict[int, Floats], labels: list[Label]) -> None:
+    """In order, but for names that would cover an earlier one."""
+    taken: list[Any] = []
+    ax.figure.draw_without_rendering()  # type: ignore[union-attr]
+    backing = {"facecolor": "white", "edgecolor": "none", "alpha": 0.75, "pad": 0.6}
+    for j, place in places.items():
+        name = ax.annotate(
+            shown(labels[j]),
+            tuple(place),
+            (0, 4),
+            textcoords="offset points",
+            ha="center",
+            size=label_size(min(len(places), _NAMED_POINTS)),
+            bbox=backing,
+            in_layout=False,
+        )
+        box = name.get_window_extent().padded(2)
+        if box.count_overlaps(taken):
+            name.remove()
+        else:
+            taken.append(box)
+        if len(taken) == _NAMED_POINTS:
+            break

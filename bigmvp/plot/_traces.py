@@ -1,0 +1,45 @@
+"""Plots of the draws of the learned priors."""
+
+from itertools import cycle
+from typing import TYPE_CHECKING
+
+from .._errors import InputError, check_choice
+from .._result import Fit
+from .._types import Label
+from ._style import COLOURS, axes_for, shown, term_position
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MEANINGS = {
+    "coef_mean": "mean of the effects of {}",
+    "coef_cov": "variance of the effects of {}",
+    "corr_mean": "mean of atanh(correlation)",
+    "corr_sd": "sd of atanh(correlation)",
+}
+
+
+def traces(
+    fit: Fit, name: str | None = None, term: Label = 0, *, ax: "Axes | None" = None
+) -> "Axes":
+    """Each chain's draws of one hyperparameter, with its diagnostics.
+
+    `name` is a key of `fit.hyper.draws`, by default the first. `term` picks an entry of
+    "coef_mean", or one on the diagonal of "coef_cov".
+    """
+    ax, hyper = axes_for(fit, ax, (6, 3)), fit.hyper
+    if not hyper.draws:
+        raise InputError("This fit learned no prior, so it has no traces. Use a hierarchical one.")
+    name = next(iter(hyper.draws)) if name is None else name
+    check_choice("name", name, hyper.draws)
+    at = term_position(fit, term)
+    entry = (at,) * (hyper.draws[name].ndim - 2)
+    for chain, colour in zip(hyper.draws[name], cycle(COLOURS)):
+        ax.plot(chain[:, *entry], color=colour, linewidth=0.7, alpha=0.8)
+    ax.set_xlabel("draw")
+    ax.set_title(
+        f"{_MEANINGS[name].format(shown(fit.terms[at]))}\n"
+        f"ESS {hyper.ess[name][entry]:,.0f}, R-hat {hyper.rhat[name][entry]:.2f}",
+        size=9,
+    )
+    return ax

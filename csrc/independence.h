@@ -1,0 +1,98 @@
+/* A score test of zero correlation, with a saddlepoint p-value.
+ *
+ * The score is the sum over sites of the two outcomes' residuals multiplied. Given the second's, it
+ * is a sum of independent two-valued terms in the first's. For a rare outcome that is far from
+ * normal, and the saddlepoint follows it. */
+#ifndef MVP_INDEPENDENCE_H
+#define MVP_INDEPENDENCE_H
+
+#include "bigmvp.h"
+#include "normal.h"
+
+enum { MOST_TILTS = 60 };
+
+/* At site i the score gains weight[i] jump[i] with probability chance[i], less the mean of that. */
+typedef struct {
+    int64_t sites;
+    const double *chance, *jump, *weight;
+} score_terms;
+
+/* The score's cumulant generating function and its derivatives, at one tilt. */
+typedef struct {
+    double value, mean, variance, skew;
+    double span; /* the size of a typical jump */
+} cumulants;
+
+static cumulants cumulants_at(score_terms terms, double tilt) {
+    vdouble product = splat(1), twos = {0}, value = {0};
+    vdouble mean = {0}, variance = {0}, skew = {0}, fourth = {0};
+    for (int64_t i = 0; i < terms.sites; i += LANES) {
+        vdouble p = load(terms.chance + i), step = load(terms.jump + i) * load(terms.weight + i);
+        vdouble x = tilt * step, shrunk = vexp(-vmin(vabs(x), splat(300)));
+        vdouble with = pick(x > 0, p, p * shrunk), without = pick(x > 0, (1 - p) * shrunk, 1 - p);
+        vdouble whole = with + without, tilted = with / whole;
+        product = split_exponent(product * whole, &twos);
+        value += vmax(x, splat(0)) - p * x;
+        vdouble spread = tilted * (1 - tilted) * step * step;
+        mean += (tilted - p) * step, variance += spread;
+        skew += spread * step * (1 - 2 * tilted), fourth += spread * step * step;
+    }
+    value += vlog(product) + LN2 * twos;
+    return (cumulants){total(value), total(mean), total(variance), total(skew),
+                       sqrt(total(fourth) / total(variance))};
+}
+
+/* Newton's step, bent as for a Poisson count. Its sign is that of `gap`. */
+INLINE double tilt_step(double gap, double variance, double skew) {
+    double plain = gap / variance, bend = plain * skew / variance;
+    return plain * (bend > 1e-6 ? log1p(bend) / bend : 1 - greater(bend, -2) / 2);
+}
+
+/* The log of the chance of a score so far out, on its own side. */
+static double log_tail(score_terms terms, double score, double variance, double skew) {
+    double side = score > 0 ? 1 : -1, low = 0, high = INFINITY; /* of side * tilt */
+    double tilt = tilt_step(score, variance, skew), rate = 0;
+    for (int round = 0; round < MOST_TILTS; round++) {
+        cumulants at = cumulants_at(terms, tilt);
+        double gap = score - at.mean, gain = gap * gap / (2 * at.variance);
+        rate = greater(rate, tilt * score - at.value); /* Chernoff's bound holds at any tilt */
+        if (!(at.variance > 1e-12 * variance)) break;  /* no score is further out */
+        double step = tilt_step(gap, at.variance, at.skew);
+        if (gain < 1e-3 * (1 + rate) && fabs(step) * at.span < 0.1) {
+            /* Lugannani and Rice's form, as for a lattice: few jumps make the score lumpy. */
+            double w = sqrt(2 * (rate += gain));
+            double v =
+                -expm1(-fabs(tilt + step) * at.span) / at.span * sqrt(at.variance + step * at.skew);
+            double share = NORMAL_PEAK * (mills(splat(w))[0] + 1 / v - 1 / w);
+            return -rate + (share > 0 && share < 1 ? log(share) : 0);
+        }
+        *(side * gap > 0 ? &low : &high) = side * tilt;
+        double next = lesser(side * (tilt + step), side * tilt + 10 / at.span);
+        tilt = side * (next > low && next < high ? next : (low + high) / 2);
+    }
+    return -rate;
+}
+
+static double pair_log_p(const mvp_residuals *cells, int64_t first, int64_t second,
+                         double least_z) {
+    const int64_t n = cells->sites;
+    score_terms terms = {n, cells->chance + first * n, cells->jump + first * n,
+                         cells->residual + second * n};
+    const double *own = cells->residual + first * n;
+    vdouble scores = {0}, variances = {0}, skews = {0};
+    for (int64_t i = 0; i < n; i += LANES) {
+        vdouble p = load(terms.chance + i), weight = load(terms.weight + i);
+        vdouble step = load(terms.jump + i) * weight, spread = p * (1 - p) * step * step;
+        scores += load(own + i) * weight, variances += spread, skews += spread * step * (1 - 2 * p);
+    }
+    double score = total(scores), variance = total(variances);
+    if (!(score * score > least_z * least_z * variance && variance > 0)) return 0;
+    return lesser(LN2 + log_tail(terms, score, variance, total(skews)), 0);
+}
+
+static void independence(const mvp_residuals *cells, int64_t count, const int64_t *first,
+                         const int64_t *second, double least_z, double *log_p) {
+    for (int64_t i = 0; i < count; i++) log_p[i] = pair_log_p(cells, first[i], second[i], least_z);
+}
+
+#endif

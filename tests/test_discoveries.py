@@ -1,0 +1,140 @@
+"""The test of each pair, and the selection among them."""
+
+import itertools
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from pandas.testing import assert_frame_equal
+from scipy.special import ndtr
+from scipy.stats import false_discovery_control, hypergeom, norm
+from study import discoveries
+
+import bigmvp
+from bigmvp import InputError, _discoveries
+from bigmvp._pairs import all_pairs
+
+pytestmark = pytest.mark.filterwarnings("ignore::bigmvp.FitWarning")
+
+
+@pytest.fixture(scope="module")
+def blocks():
+    truth = bigmvp.simulate(300, 150, 1, corr="block", seed=2)
+    return truth.Y, truth.X
+
+
+@pytest.fixture(scope="module")
+def fit(blocks):
+    return bigmvp.fit(*blocks)
+
+
+def p_values(fit):
+    test = _discoveries.ScoreTest(fit._margins, None)
+    return np.exp(test.log_p(all_pairs(len(fit.outcomes)), 1.0))
+
+
+def test_p_values_against_every_possible_outcome(variant):
+    """With 16 sites, the score's distribution can be enumerated."""
+    truth = bigmvp.simulate(16, 25, 1, corr="equal", rho=0.8, seed=1)
+    fit = bigmvp.fit(truth.Y, truth.X, coef_prior=bigmvp.priors.Normal(sd=0.5), pairs=None)
+    limit, scale, rank = fit._margins.limit, fit._margins.scale, fit._margins.rank
+    seen, unseen = scale * norm.pdf(limit) / ndtr(limit), -scale * norm.pdf(limit) / ndtr(-limit)
+    flips, ratios = np.array([*itertools.product([False, True], repeat=16)]), []
+    for pair, found in zip(np.transpose(all_pairs(25)), p_values(fit), strict=True):
+        if found < 0.05:
+            j, k = sorted(pair, key=rank.__getitem__)
+            scores = np.where(flips, unseen[j], seen[j]) @ seen[k]
+            chances = np.where(flips, ndtr(-limit[j]), ndtr(limit[j])).prod(axis=1)
+            ratios.append(found / 2 / chances[scores / scores[0] >= 1 - 1e-9].sum())
+    assert len(ratios) > 20
+    assert 0.9 < min(ratios) <= max(ratios) < 4
+
+
+@pytest.mark.parametrize(
+    ("presences", "shared"), [(1, 1), (2, 1), (5, 2), (5, 5), (40, 14), (200, 125)]
+)
+def test_p_values_are_not_below_fishers_by_much(presences, shared):
+    Y = np.zeros((400, 2))
+    Y[:presences, 0] = Y[presences - shared : 2 * presences - shared, 1] = 1
+    found = p_values(bigmvp.fit(Y, coef_prior="normal", pairs=None))[0]
+    assert found > 0.3 * hypergeom.sf(shared - 1, 400, presences, presences)
+    assert found < 0.1
+
+
+def test_the_selection_is_benjamini_and_hochbergs(fit):
+    p = p_values(fit)
+    adjusted, table = false_discovery_control(p), fit.corr_table(0.9, 0.05)
+    assert (adjusted <= 0.0497).sum() <= len(table) <= (adjusted <= 0.05).sum() > 50
+    rows = np.sort(np.argsort(p)[: len(table)])
+    assert_frame_equal(table.iloc[:, :7], fit.corr_table(0.9).iloc[rows].reset_index(drop=True))
+    assert_allclose(table["p_value"], p[rows])
+    assert_allclose(table["q_value"], adjusted[rows], rtol=0.01)
+
+
+@pytest.mark.parametrize("design", discoveries.DESIGNS)
+def test_the_rate_is_held(design):
+    found = pd.DataFrame(
+        [discoveries.trial(design, 300, 100, "default", seed) for seed in range(6)]
+    )
+    if "blocks" in design:
+        assert found["false"].sum() <= 0.05 * found["selected"].sum() > 0
+    else:
+        assert (found["selected"] > 0).sum() <= 1
+    if design == "blocks":
+        assert found["strong found"].sum() > 0.5 * found["strong"].sum()
+
+
+def test_a_store_a_threshold_and_little_memory_give_the_same(
+    blocks, fit, tmp_path, small_tiles, monkeypatch
+):
+    expected = fit.corr_table(fdr=0.1)
+    monkeypatch.setattr(_discoveries, "_HELD", 10)
+    monkeypatch.setattr(_discoveries, "_STRIP_ROWS", 40)
+    bigmvp.fit(*blocks, store=tmp_path / "fit", threshold=0.5)
+    stored = bigmvp.load(tmp_path / "fit", threads=1)
+    best = expected.nsmallest(25, "p_value").sort_index().reset_index(drop=True)
+    assert_frame_equal(stored.corr_table(fdr=0.1, top=25).iloc[:, :8], best.iloc[:, :8])
+    assert_frame_equal(stored.corr_table(fdr=0.1), expected)
+    strong = expected[expected["mean"].abs() >= 0.3].reset_index(drop=True)
+    assert_frame_equal(stored.corr_table(fdr=0.1, threshold=0.3), strong)
+
+
+def test_the_strongest_pairs(blocks, small_tiles):
+    fit = bigmvp.fit(*blocks)
+    every = fit.corr_table()
+    expected = every.loc[every["mean"].abs().nlargest(7).index].sort_index()
+    assert_frame_equal(fit.corr_table(top=7), expected.reset_index(drop=True))
+
+
+def test_listed_pairs_are_the_only_ones_tested(blocks, fit):
+    best = fit.corr_table(fdr=0.05, top=1).iloc[0]
+    table = bigmvp.fit(*blocks, pairs=[(best["a"], best["b"]), (0, 149)]).corr_table(fdr=0.05)
+    assert_allclose(table["q_value"], [2 * best["p_value"]])
+
+
+def test_nothing_to_select(community):
+    fit = bigmvp.fit(community[0][["owl"]])
+    assert list(fit.corr_table(fdr=0.05)) == [*fit.corr_table(), "p_value", "q_value"]
+    assert fit.network().nodes["degree"].tolist() == [0]
+    with pytest.raises(InputError, match="fdr is 5"):
+        fit.corr_table(fdr=5)
+
+
+def test_the_network_and_its_files(community, tmp_path):
+    Y, X = community
+    fit = bigmvp.fit(Y, X)
+    table, network = fit.corr_table(fdr=0.5), fit.network(0.5)
+    network.to_graphml(tmp_path / "net.graphml"), network.to_csv(tmp_path / "net.csv")
+    graph = nx.read_graphml(tmp_path / "net.graphml")
+    assert list(graph) == list(Y.columns)
+    assert_allclose([x for _, x in graph.nodes(data="prevalence")], Y.mean())
+    assert_array_equal([x for _, x in graph.degree], network.nodes["degree"])
+    assert graph.number_of_edges() == len(table) > 2
+    assert [graph.edges[a, b]["mean"] for a, b in table[["a", "b"]].to_numpy()] == list(
+        table["mean"]
+    )
+    assert_allclose(pd.read_csv(tmp_path / "net.csv")["weight"], table["mean"].abs())
+    with pytest.raises(InputError, match="overwrite=True"):
+        network.to_csv(tmp_path / "net.csv")
