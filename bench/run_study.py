@@ -7,7 +7,7 @@ import warnings
 from functools import partial
 from pathlib import Path
 
-from study import discoveries, tables
+from study import beyond, discoveries, tables
 
 import bigmvp
 
@@ -17,6 +17,10 @@ SIMULATIONS = {
     "mcmc": tables.mcmc,
     "ratios": tables.ratios,
     "discoveries": discoveries.table,
+    "marginals": beyond.marginals_table,
+    "traits": beyond.traits_table,
+    "factors": beyond.factors_table,
+    "held-out": beyond.held_out_table,
 }
 PARTS = [*SIMULATIONS, "prediction"]
 

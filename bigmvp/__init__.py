@@ -10,19 +10,24 @@ if _find_spec(f"{__name__}._core") is None:
 
 from . import plot, priors, special
 from ._errors import FitWarning, InputError
+from ._factors import Factors
 from ._fit import fit, load
 from ._gibbs import GibbsFit, gibbs
 from ._hyper import Hyper
 from ._lazy import LazyMatrix
 from ._network import Network
+from ._ordination import Ordination
 from ._reading import Tables, read_tables
 from ._result import Fit
 from ._runtime import show_config
 from ._simulate import Simulation, simulate
+from ._validation import CrossValidation, cross_validate
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "CrossValidation",
+    "Factors",
     "Fit",
     "FitWarning",
     "GibbsFit",
@@ -30,8 +35,10 @@ __all__ = [
     "InputError",
     "LazyMatrix",
     "Network",
+    "Ordination",
     "Simulation",
     "Tables",
+    "cross_validate",
     "fit",
     "gibbs",
     "load",

@@ -19,7 +19,7 @@ def warn_of_outcomes(labels: list[Label], notes: list[str]) -> None:
             groups.setdefault(note, []).append(label)
     if failed := groups.pop(NOT_CONVERGED, None):
         caution(
-            f"Newton's method did not converge for {name_some(failed)}, so their coefficients and "
+            f"Stage 1 did not converge for {name_some(failed)}, so their coefficients and "
             "correlations are unreliable. Use standardize=True or a narrower coef_prior."
         )
     if groups:

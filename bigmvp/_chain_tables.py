@@ -54,14 +54,15 @@ def corr_table(
 
 
 def hyper_table(
-    terms: list[Label], means: dict[str, Floats], sample: Sample, level: float
+    terms: list[Label], traits: list[Label], means: dict[str, Floats], sample: Sample, level: float
 ) -> pd.DataFrame:
     parts = []
     for name, mean in means.items():
         a, b, *_ = [terms] * np.ndim(mean) + [[""], [""]]
+        a = traits if name == "trait_effects" else a
         part = _crossed(_summaries(sample, name, level).assign(mean=np.ravel(mean)), a=a, b=b)
         part.insert(0, "name", name)
-        parts.append(_upper(part, len(terms), 0) if np.ndim(mean) == 2 else part)
+        parts.append(_upper(part, len(terms), 0) if name == "coef_cov" else part)
     if not parts:
         return pd.DataFrame(
             columns=["name", "a", "b", "mean", "sd", "lower", "upper", "ess", "rhat"]

@@ -13,21 +13,33 @@ def default_threads() -> int: ...
 def variants() -> list[str]: ...
 def memo_size(variant: str) -> int: ...
 def bvn(variant: str, log: bool, a: Floats, b: Floats, rho: Floats, out: Floats) -> None: ...
-def probit(
+def margins(
     variant: str,
     sign: Signs,  # (q, n)
     design: Floats,  # (p, n)
-    mean: Floats,  # (p,)
+    mean: Floats,  # (1 or q, p)
     precision: Floats,  # (p, p)
-    start: Floats,  # (q, p)
+    coef: Floats,  # (q, p): Newton's starting points; this and the next two get the results
+    limit: Floats,  # (q, n): with `scale`, EP's first guess at the cavities
+    scale: Floats,  # (q, n)
+    ep_tolerance: float,  # 0 for Laplace's approximation
     max_steps: int,
     threads: int,
-) -> tuple[Floats, Floats, Floats, Floats, Flags]: ...  # coef, cov, limit, scale, converged
+) -> tuple[Floats, Flags]: ...  # cov, converged
+def conditional(
+    variant: str,
+    loadings: Floats,  # (rank, q)
+    sign: Signs,  # (n, q)
+    scale: Floats,  # (n, q)
+    limit: Floats,  # (n, q): becomes that given the site's other outcomes
+    max_steps: int,
+    threads: int,
+) -> tuple[Floats, Flags]: ...  # the factors' means, converged
 def laplace_draws(
     variant: str,
     sign: Signs,  # (q, n)
     design: Floats,  # (p, n)
-    mean: Floats,  # (chains, p)
+    mean: Floats,  # (chains, 1 or q, p)
     precision: Floats,  # (chains, p, p)
     kept: Floats,  # (chains, q, p + 2, p): each outcome's expansion, updated in place
     reach: float,

@@ -48,11 +48,11 @@ class Covariates:
         values, levels = self.values[:, at], self.levels[at]
         if levels is None:
             return pd.Series(values)
-        return pd.Series(pd.Categorical.from_codes(values.astype(int), pd.Index(levels, object)))
+        return pd.Series(pd.Categorical.from_codes(values.astype(int), pd.Index(levels)))
 
 
-def covariate_table(X: Any) -> Table:
-    return Table(X.toarray() if is_sparse(X) else X, "X")
+def covariate_table(X: Any, name: str = "X", row: str = "site") -> Table:
+    return Table(X.toarray() if is_sparse(X) else X, name, row)
 
 
 def labels_of(table: Table) -> list[Label]:
@@ -134,7 +134,7 @@ def refuse_incomplete(covariates: Covariates, sites: list[Label] | None, remedy:
         )
 
 
-def name_sites(which: Flags, sites: list[Label] | None) -> str:
+def name_sites(which: Any, sites: list[Label] | None) -> str:
     rows = np.flatnonzero(which).tolist()
     return name_some([sites[row] for row in rows] if sites else rows)
 

@@ -1,6 +1,6 @@
 """The outcomes and the design, checked and aligned: what any fit starts from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -27,7 +27,7 @@ from ._errors import (
 )
 from ._inputs import Outcomes
 from ._sites import match_sites
-from ._types import Floats, Label, Signs
+from ._types import Floats, Label, Positions, Signs
 
 _MOST_LEVELS = 30  # of a factor that no formula asks for
 
@@ -36,6 +36,7 @@ _MOST_LEVELS = 30  # of a factor that no formula asks for
 class Data:
     labels: list[Label]  # of the outcomes
     sites: list[Label] | None
+    rows: Positions  # of the sites, in Y
     sign: Signs  # (q, n)
     design: Design
 
@@ -72,9 +73,8 @@ def with_covariates(
 
         covariates = read_columns(table, Formula(formula, given).used).at_sites(theirs)
     names = outcomes.sites or (table.sites and [table.sites[row] for row in theirs])
-    outcomes, covariates = _complete(
-        Outcomes(outcomes.sign, outcomes.labels, names), covariates, drop
-    )
+    rows = ours[~covariates.incomplete]
+    outcomes, covariates = _complete(replace(outcomes, sites=names), covariates, drop)
     outcomes = _common(outcomes, check_count("min_presences", min_presences, 0))
 
     if formula is None:
@@ -85,7 +85,7 @@ def with_covariates(
     design = build_design(
         covariates, formula, labelling, outcomes.sites, len(outcomes.labels), standardize
     )
-    return Data(outcomes.labels, outcomes.sites, outcomes.sign, design)
+    return Data(outcomes.labels, outcomes.sites, rows, outcomes.sign, design)
 
 
 def _without_identifiers(covariates: Covariates) -> Covariates:
@@ -116,7 +116,7 @@ def _complete(
         f"{name_sites(incomplete, outcomes.sites)}."
     )
     rows = np.flatnonzero(~incomplete)
-    numbered = Outcomes(outcomes.sign, outcomes.labels, outcomes.sites or [*range(len(incomplete))])
+    numbered = replace(outcomes, sites=outcomes.sites or [*range(len(incomplete))])
     return numbered.at_sites(rows), covariates.at_sites(rows)
 
 

@@ -114,10 +114,12 @@ class Design:
         return formula
 
     @property
-    def sources(self) -> list[Label]:
-        """For each term after the intercept, the covariate or the formula's term that it is of."""
-        sources: list[Label] = [*self._formula.sources()] if self._formula else self.columns
-        return _where(sources, self.varies)
+    def sources(self) -> list[tuple[str, ...]]:
+        """For each term after the intercept, the covariates that it is made of."""
+        found = (
+            self._formula.sources() if self._formula else [(label_text(x),) for x in self.columns]
+        )
+        return [found[at] for at in np.flatnonzero(self.varies)]
 
     def to_user_scale(self) -> Floats:
         """The matrix that turns this design's coefficients into those of the encoded columns."""
@@ -148,7 +150,7 @@ def _encode(
     return [*columns], encoded
 
 
-def _where(labels: list[Label], chosen: Flags) -> list[Label]:
+def _where(labels: list[Label], chosen: Any) -> list[Label]:
     return [labels[i] for i in np.flatnonzero(chosen)]
 
 

@@ -46,7 +46,7 @@ class Discoveries:
 
 
 class ScoreTest:
-    def __init__(self, margins: Margins, threads: int | None) -> None:
+    def __init__(self, margins: Margins, marginals: str, threads: int | None) -> None:
         from scipy.special import ndtr
 
         outcomes, sites = margins.limit.shape
@@ -54,7 +54,12 @@ class ScoreTest:
         self._cells = np.zeros((3, outcomes, -(-sites // _core.WIDEST) * _core.WIDEST))
         for start in range(0, outcomes, 1024):
             rows = slice(start, start + 1024)
-            limit, scale = margins.limit[rows].clip(-_SUREST, _SUREST), margins.scale[rows]
+            limit, scale = margins.limit[rows], margins.scale[rows]
+            if marginals == "laplace":
+                # Its predictions overstate a rare outcome's chances, which two such outcomes would
+                # share as a correlation. At the mode the residuals balance.
+                limit, scale = limit / np.where(scale, np.abs(scale), 1), np.sign(scale)
+            limit = limit.clip(-_SUREST, _SUREST)
             chance, density = ndtr(-np.abs(limit)), np.exp(-(limit**2) / 2) / np.sqrt(2 * np.pi)
             jump = np.where(limit < 0, scale, -scale) * density / (chance * (1 - chance))
             self._cells[:, rows, :sites] = chance, jump, jump * ((limit < 0) - chance)
@@ -70,15 +75,14 @@ class ScoreTest:
 
 
 def discover(
-    margins: Margins,
+    test: ScoreTest,
     listed: Pairs | None,
     fdr: float,
     most: int | None,
-    threads: int | None,
     progress: bool | None,
 ) -> Discoveries:
     """Among the `listed` pairs, or among all. At least the `most` significant are returned."""
-    test, outcomes = ScoreTest(margins, threads), len(margins.coef)
+    outcomes = len(test.rank)
     tested = outcomes * (outcomes - 1) // 2 if listed is None else len(listed.first)
 
     def scan(level: float, held: int) -> tuple[Positions, Positions, Floats]:

@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 
 ON_COMMAND_LINE = ContextVar("on_command_line", default=False)
+_HELD = ContextVar("cautions_held", default=False)
 _RECORD: ContextVar[list[str] | None] = ContextVar("cautions", default=None)
 
 
@@ -49,6 +50,8 @@ def caution(message: str) -> None:
         if message in record:
             return
         record.append(message)
+    if _HELD.get():
+        return
     package = os.path.dirname(__file__) + os.sep
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
@@ -67,6 +70,18 @@ def recording_cautions() -> Iterator[list[str]]:
         yield record
     finally:
         _RECORD.reset(token)
+
+
+@contextmanager
+def holding_cautions() -> Iterator[list[str]]:
+    """Collects them apart from any others, and issues none."""
+    record: list[str] = []
+    recording, holding = _RECORD.set(record), _HELD.set(True)
+    try:
+        yield record
+    finally:
+        _RECORD.reset(recording)
+        _HELD.reset(holding)
 
 
 def cautions_so_far() -> list[str]:

@@ -41,8 +41,10 @@ def _treatment(base: Any = None, reference: Any = None) -> Any:
     return transforms.ContrastsRegistry.treatment(*given)
 
 
-_MATH = ("log", "log2", "log10", "log1p", "exp", "expm1", "sqrt", "abs", "sign", "square", "power")
-_MATH += ("sin", "cos", "tan", "tanh", "arcsin", "floor", "ceil", "minimum", "maximum")  # type: ignore[assignment]
+_MATH = (
+    *("log", "log2", "log10", "log1p", "exp", "expm1", "sqrt", "abs", "sign", "square", "power"),
+    *("sin", "cos", "tan", "tanh", "arcsin", "floor", "ceil", "minimum", "maximum"),
+)
 _STATELESS: dict[str, Callable[..., Any]] = {
     "I": lambda x: x,
     **{f"{prefix}{name}": getattr(np, name) for name in _MATH for prefix in ("", "np.")},

@@ -24,12 +24,13 @@ from ._errors import (
 from ._estimates import check_room_for_matrices
 from ._groundwork import Groundwork, Request
 from ._inputs import check_outcomes
-from ._margins import fit_margins
+from ._margins import MARGINALS, fit_margins
 from ._origin import origin_of, spelled
 from ._pairs import OutcomeIndex, Wanted
 from ._result import Fit
 from ._stage_two import Runner, check_client
 from ._tiles import Tiling
+from ._traits import Traits, check_traits
 from ._types import Label, Seed
 from .priors import CorrPrior, HierarchicalFisher, Normal, NormalInverseWishart
 
@@ -40,6 +41,7 @@ def fit(
     X: Any = None,
     *,
     formula: str | None = None,
+    traits: Any = None,
     binarize: bool = False,
     min_presences: int = 0,
     drop_incomplete: bool = False,
@@ -48,7 +50,7 @@ def fit(
         Literal["hierarchical", "uniform"] | HierarchicalFisher | CorrPrior | Callable[[Any], Any]
     ) = "hierarchical",
     standardize: bool = True,
-    marginals: Literal["laplace"] = "laplace",
+    marginals: Literal["laplace", "ep"] | None = None,
     variance: Literal["posterior", "two-stage"] = "posterior",
     pairs: Literal["all"] | Iterable[tuple[Label, Label]] | None = "all",
     threshold: float | None = None,
@@ -66,6 +68,7 @@ def fit(
         X: sites × covariates. Text and categories are factors. An intercept is added. Two
             DataFrames are aligned by index.
         formula: such as "~ depth + I(depth**2) + habitat". The default is every covariate.
+        traits: outcomes × traits. The prior mean of an outcome's coefficients is linear in them.
         binarize: take every value of `Y` above 0 as a presence.
         min_presences: leave out the outcomes that are present at fewer sites.
         drop_incomplete: leave out the sites that lack a covariate, or are in only one table.
@@ -77,7 +80,9 @@ def fit(
             `bigmvp.priors`, or a function that gives a log density up to a constant.
         standardize: whether `coef_prior` applies to covariates scaled to mean 0 and sd 1. The
             results are on the scale of `X` either way.
-        marginals: how each outcome's posterior is approximated.
+        marginals: how each outcome's posterior is approximated: "laplace", as in the paper, or
+            "ep" for expectation propagation. The default is "ep" under the hierarchical
+            `coef_prior`, and else "laplace".
         variance: "two-stage" widens each correlation's sd and interval by the paper's τ, for
             the error that the coefficients pass on.
         pairs: "all", a list of `(j, k)` by position or label, or None for coefficients only.
@@ -102,7 +107,7 @@ def fit(
             few outcomes to pool, and of chains that mixed poorly.
     """
     check_choice("engine", engine, ENGINES)
-    check_choice("marginals", marginals, ("laplace",))
+    check_choice("marginals", "ep" if marginals is None else marginals, MARGINALS)
     check_choice("variance", variance, VARIANCES)
     check_client(client)
     _runtime.thread_count(threads)
@@ -116,6 +121,14 @@ def fit(
     on_corr = _pooling.check_corr_prior(corr_prior, len(labels))
     wanted, threshold = _check_pairs(labels, pairs, threshold, in_memory=path is None)
     on_coef, on_corr = _pooling.unpool_if_few(data, on_coef, on_corr, wanted is not None)
+    pooled = isinstance(on_coef, NormalInverseWishart)
+    method = marginals or ("ep" if pooled else "laplace")
+    if traits is not None and not pooled:
+        raise InputError(
+            "traits shape the prior that the outcomes share. Use the hierarchical coef_prior and "
+            "at least three outcomes, or leave the traits out."
+        )
+    known = check_traits(traits, outcomes.labels, outcomes.labelled, labels)
     origin = origin_of(
         Y=(data.sign, spelled(labels)),
         X=(design.training.values, design.training.levels, spelled(design.given), design.labelled),
@@ -123,7 +136,8 @@ def fit(
         coef_prior=on_coef,
         corr_prior=on_corr,
         standardize=bool(standardize),
-        marginals=marginals,
+        marginals=method,
+        traits=(known.values, spelled(known.labels)),
         variance=variance,
         pairs=wanted,
         threshold=threshold,
@@ -131,9 +145,9 @@ def fit(
         seed=None if seed is None else rng.bit_generator.state,
     )
     tiling = Tiling.suiting(len(labels), len(data.matrix), engine)
-    request = Request(engine, variance, threshold, tiling, origin)
+    request = Request(method, engine, variance, threshold, tiling, origin)
 
-    lay = partial(_lay_groundwork, data, on_coef, on_corr, request, wanted, rng, runner)
+    lay = partial(_lay_groundwork, data, known, on_coef, on_corr, request, wanted, rng, runner)
     if path is None:
         work = lay()
         return Fit(work, runner.estimate(work, wanted), threads, runner.progress)
@@ -178,6 +192,7 @@ def _check_pairs(
 
 def _lay_groundwork(
     data: Data,
+    traits: Traits,
     on_coef: _pooling.CoefPrior,
     on_corr: _pooling.PairPrior,
     request: Request,
@@ -187,8 +202,10 @@ def _lay_groundwork(
 ) -> Groundwork:
     """Stage 1 and the priors."""
     threads, prior = _runtime.thread_count(runner.threads), None
-    regression, hyper = _pooling.settle_coef_prior(data, on_coef, rng, threads, runner.progress)
-    margins = fit_margins(data.sign, regression, threads)
+    regression, hyper = _pooling.settle_coef_prior(
+        data, traits, on_coef, request.marginals, rng, threads, runner.progress
+    )
+    margins = fit_margins(data.sign, regression, threads, request.marginals)
     warn_of_outcomes(data.labels, margins.notes)
     if wanted is not None or not isinstance(on_corr, HierarchicalFisher):
         prior, hyper = _pooling.settle_corr_prior(margins, on_corr, hyper, rng, runner.threads)

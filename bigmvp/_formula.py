@@ -71,10 +71,14 @@ class Formula:
         self._spec = matrix.model_spec
         return list(self._spec.column_names[1:]), np.array(matrix, float)[:, 1:]
 
-    def sources(self) -> list[str]:
-        """The term of the formula that each encoded column comes from."""
-        parts = zip(self._terms, self._spec.structure[1:], strict=True)
-        return [":".join(term) for term, part in parts for _ in part.columns]
+    def sources(self) -> list[tuple[str, ...]]:
+        """The covariates that each encoded column is made of."""
+        made_of = (
+            dict.fromkeys(x for factor in term for x in self._variables(factor))
+            for term in self._terms
+        )
+        parts = zip(made_of, self._spec.structure[1:], strict=True)
+        return [tuple(names) for names, part in parts for _ in part.columns]
 
     @contextmanager
     def _blaming(self, part: str) -> Iterator[None]:

@@ -14,8 +14,9 @@ from ._z_prior import ZPrior
 
 @dataclass(frozen=True)
 class Request:
-    """The settings of stage 2."""
+    """The settings of the two stages."""
 
+    marginals: str
     engine: str
     variance: str
     threshold: float | None

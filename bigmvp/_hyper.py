@@ -18,7 +18,9 @@ class Hyper:
     `draws`, `ess` and `rhat` have an entry for each that was learned, under its name here.
 
     Attributes:
-        coef_mean, coef_cov: η and Ω, on the scale of the covariates as given.
+        coef_mean, coef_cov: η and Ω, on the scale of the covariates as given. With traits, η is
+            the mean for an outcome of average traits.
+        trait_effects: Γ, as (traits, terms): the change in that mean per unit of each of `traits`.
         corr_mean, corr_sd: μ and ω. They are None under a prior of another family, and when
             `pairs=None` left them unlearned.
         draws: arrays of (chains, draws, ...), which is the layout that ArviZ reads.
@@ -30,6 +32,8 @@ class Hyper:
     _terms: list[Label]
     coef_mean: Floats
     coef_cov: Floats
+    trait_effects: Floats
+    traits: list[Label]
     corr_mean: float | None = None
     corr_sd: float | None = None
     draws: dict[str, Floats] = field(default_factory=dict)
@@ -42,12 +46,14 @@ class Hyper:
     def table(self, level: float = 0.95) -> "pd.DataFrame":
         """One row per learned number: `name, a, b, mean, sd, lower, upper, ess, rhat`.
 
-        `a` and `b` are the terms that an entry of η or Ω belongs to.
+        `a` and `b` are the terms that an entry of η or Ω belongs to, or the trait and the term.
         """
         from ._chain_tables import hyper_table
 
         means = {name: getattr(self, name) for name in self.draws}
-        return hyper_table(self._terms, means, Sample(self.draws, self.ess, self.rhat), level)
+        return hyper_table(
+            self._terms, self.traits, means, Sample(self.draws, self.ess, self.rhat), level
+        )
 
     def _with_sample(self, sample: Sample) -> "Hyper":
         return replace(

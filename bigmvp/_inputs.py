@@ -5,7 +5,7 @@ import sys
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import cached_property
 from typing import Any
@@ -25,13 +25,14 @@ class Outcomes:
     sign: Signs  # (outcomes, sites)
     labels: list[Label]
     sites: list[Label] | None  # None for an array
+    labelled: bool  # whether the user gave the outcomes' labels
 
     def at_sites(self, rows: Positions) -> "Outcomes":
         sites = self.sites and [self.sites[row] for row in rows]
-        return Outcomes(np.ascontiguousarray(self.sign[:, rows]), self.labels, sites)
+        return replace(self, sign=np.ascontiguousarray(self.sign[:, rows]), sites=sites)
 
     def only(self, columns: Positions) -> "Outcomes":
-        return Outcomes(self.sign[columns], [self.labels[j] for j in columns], self.sites)
+        return replace(self, sign=self.sign[columns], labels=[self.labels[j] for j in columns])
 
 
 def label_text(label: object) -> str:
@@ -65,8 +66,8 @@ def refuse_duplicates(labels: Sequence[Label], what: str) -> None:
 class Table:
     """Any accepted table, with its labels if it has any."""
 
-    def __init__(self, table: Any, name: str) -> None:
-        self.name = name
+    def __init__(self, table: Any, name: str, row: str = "site") -> None:
+        self.name, self._row = name, row
         self.sites: list[Label] | None = None
         self.columns: list[Label] | None = None
         self._frame: Any = None
@@ -81,7 +82,7 @@ class Table:
             self.cells = cells.reshape(-1, 1) if cells.ndim == 1 else cells
             self.shape = self.cells.shape
         if len(self.shape) != 2:
-            raise InputError(f"{name} has shape {self.shape}; give a table with one row per site.")
+            raise InputError(f"{name} has shape {self.shape}; give a table with one row per {row}.")
         refuse_duplicates(self.columns or [], f"{name}'s column labels")
 
     @cached_property
@@ -116,7 +117,7 @@ class Table:
         return self.columns[position] if self.columns else int(position)
 
     def refuse(self, row: int, column: int, value: object, remedy: str) -> InputError:
-        place = f"site {quote(self.site(row))}, column {quote(self.column(column))}"
+        place = f"{self._row} {quote(self.site(row))}, column {quote(self.column(column))}"
         return InputError(f"{self.name} holds {quote(value)} at {place}. {remedy}")
 
     def numbers(self, cells: Any, remedy: str, first_column: int = 0) -> Any:
@@ -152,7 +153,9 @@ def check_outcomes(Y: Any, binarize: bool = False) -> Outcomes:
         "Fit fewer outcomes at a time.",
     )
     sign = signs_of(table, check_flag("binarize", binarize))
-    return Outcomes(sign, table.columns or [f"y{j}" for j in range(outcomes)], table.sites)
+    return Outcomes(
+        sign, table.columns or [f"y{j}" for j in range(outcomes)], table.sites, bool(table.columns)
+    )
 
 
 def signs_of(table: Table, binarize: bool) -> Signs:

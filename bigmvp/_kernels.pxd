@@ -85,11 +85,14 @@ cdef extern from "bigmvp.h" nogil:
     ctypedef struct mvp_kernels:
         const char *name
         mvp_special bvn_cdf, bvn_logcdf
-        size_t (*probit_scratch)(const mvp_regression *) noexcept nogil
         int (*probit)(const mvp_regression *, const int8_t *, mvp_margin, void *) noexcept nogil
+        size_t (*ep_scratch)(const mvp_regression *) noexcept nogil
+        int (*ep)(const mvp_regression *, const int8_t *, mvp_margin, double, void *) noexcept nogil
+        int (*conditional)(const mvp_regression *, const double *, const int8_t *, const double *,
+                           double *, double *, void *) noexcept nogil
         size_t (*laplace_scratch)(const mvp_regression *) noexcept nogil
-        void (*laplace_draws)(const mvp_regression *, int64_t, const int8_t *, double *, double,
-                              int, double *, void *) noexcept nogil
+        void (*laplace_draws)(const mvp_regression *, int64_t, int64_t, const int8_t *, double *,
+                              double, int, double *, void *) noexcept nogil
         size_t memo_size
         size_t (*pairs_scratch)(const mvp_task *) noexcept nogil
         void (*pairs)(const mvp_task *, int64_t, const int64_t *, const int64_t *, const int64_t *,

@@ -9,6 +9,7 @@ from . import _core, _runtime
 from ._regression import Regression
 from ._types import Flags, Floats, Positions, Signs
 
+MARGINALS = ("laplace", "ep")
 MAX_NEWTON_STEPS = 300
 NOT_CONVERGED = "not converged"
 
@@ -19,7 +20,8 @@ _OUTCOMES_AT_ONCE = 1024
 class Margins:
     """Each outcome's posterior N(coef, cov), which is the paper's N(b_j, H_j), and its cells.
 
-    `coef` and `cov` are in the coordinates of `regression`.
+    `coef` and `cov` are in the coordinates of `regression`. Under EP, a cell's b and H are those of
+    its cavity, which leaves the cell out.
     """
 
     regression: Regression
@@ -43,6 +45,10 @@ class Margins:
         """Among the sites where each outcome was observed."""
         return np.asarray(self.presences / np.count_nonzero(self.scale, axis=1).clip(min=1))
 
+    @property
+    def sign(self) -> Signs:
+        return (self.scale > 0).view(np.int8) - (self.scale < 0).view(np.int8)
+
     @cached_property
     def information(self) -> Floats:
         """For each outcome, the mean squared residual that its cells lead one to expect.
@@ -52,19 +58,28 @@ class Margins:
         from scipy.special import ndtr
 
         found = np.empty(len(self.coef))
-        for start in range(0, len(found), _OUTCOMES_AT_ONCE):
-            rows = slice(start, start + _OUTCOMES_AT_ONCE)
-            limit = np.abs(self.limit[rows]).clip(max=20)
-            tail, squared = ndtr(-limit), self.scale[rows] ** 2 * np.exp(-(limit**2)) / (2 * np.pi)
-            found[rows] = (squared / (tail * (1 - tail))).mean(axis=1)
+        for some in self._batches():
+            limit = np.abs(self.limit[some]).clip(max=20)
+            tail, squared = ndtr(-limit), self.scale[some] ** 2 * np.exp(-(limit**2)) / (2 * np.pi)
+            found[some] = (squared / (tail * (1 - tail))).mean(axis=1)
         return found
+
+    def _batches(self) -> list[slice]:
+        return [
+            slice(at, at + _OUTCOMES_AT_ONCE) for at in range(0, len(self.coef), _OUTCOMES_AT_ONCE)
+        ]
+
+    def _separates(self, outcomes: slice) -> Flags:
+        """A fit that is on the right side at every site is itself a separating plane."""
+        scale = self.scale[outcomes]
+        side = np.einsum("ja,ai->ji", self.coef[outcomes], self.regression.design) * scale
+        return np.asarray(np.min(side, axis=1, where=scale != 0, initial=np.inf) > 0)
 
     @cached_property
     def notes(self) -> list[str]:
         """For each outcome, why the data alone do not pin it down, or an empty string."""
         present, absent = self.scale.max(axis=1) > 0, self.scale.min(axis=1) < 0
-        # A fit that is on the right side at every site is itself a separating plane.
-        separated = np.min(self.limit, axis=1, where=self.scale != 0, initial=np.inf) > 0
+        separated = np.concatenate([*map(self._separates, self._batches())])
         conditions = {
             NOT_CONVERGED: ~self.converged,
             "all missing": ~present & ~absent,
@@ -76,19 +91,44 @@ class Margins:
         return notes
 
 
-def fit_margins(sign: Signs, regression: Regression, threads: int) -> Margins:
-    """Laplace's approximation for every outcome."""
-    fitted = _core.probit(
+def fit_margins(
+    sign: Signs, regression: Regression, threads: int, marginals: str = "laplace"
+) -> Margins:
+    start = np.outer(first_intercepts(sign), regression.triangle[0])
+    found = _solve(sign, regression, start, np.empty(sign.shape), np.empty(sign.shape), 0, threads)
+    return found if marginals == "laplace" else propagate(sign, regression, found, threads)
+
+
+def propagate(
+    sign: Signs, regression: Regression, guess: Margins, threads: int, tolerance: float = 1e-5
+) -> Margins:
+    """Expectation propagation. It takes over the arrays of `guess`."""
+    return _solve(sign, regression, guess.coef, guess.limit, guess.scale, tolerance, threads)
+
+
+def _solve(
+    sign: Signs,
+    regression: Regression,
+    coef: Floats,
+    limit: Floats,
+    scale: Floats,
+    ep_tolerance: float,
+    threads: int,
+) -> Margins:
+    cov, converged = _core.margins(
         _runtime.variant(),
         sign,
         regression.design,
-        regression.mean,
+        np.atleast_2d(regression.mean),
         regression.precision,
-        np.outer(first_intercepts(sign), regression.triangle[0]),
+        coef,
+        limit,
+        scale,
+        ep_tolerance,
         MAX_NEWTON_STEPS,
         threads,
     )
-    return Margins(regression, *fitted)
+    return Margins(regression, coef, cov, limit, scale, converged)
 
 
 def first_intercepts(sign: Signs) -> Floats:

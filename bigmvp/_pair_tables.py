@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ._discoveries import Discoveries, discover
-from ._errors import InputError, check_between, check_count
+from ._checks import response_directions
+from ._discoveries import Discoveries, ScoreTest, discover
+from ._errors import InputError, check_between, check_count, check_flag
 from ._estimates import Estimates, ListedPairs
 from ._groundwork import Groundwork
 
@@ -27,12 +28,18 @@ class PairTables:
         found = self._latest
         if found is None or not found.covers(fdr, top):
             listed = self.estimates.pairs if isinstance(self.estimates, ListedPairs) else None
-            found = discover(self.work.margins, listed, fdr, top, self.threads, self.progress)
+            test = ScoreTest(self.work.margins, self.work.request.marginals, self.threads)
+            found = discover(test, listed, fdr, top, self.progress)
             self._latest = found
         return found
 
     def table(
-        self, level: float, fdr: float | None, threshold: float | None, top: int | None
+        self,
+        level: float,
+        fdr: float | None,
+        threshold: float | None,
+        top: int | None,
+        shared: bool,
     ) -> "pd.DataFrame":
         from ._tables import corr_table
 
@@ -60,4 +67,11 @@ class PairTables:
         table = corr_table(
             work.labels, work.margins.notes, model, pairs, values, level, self.progress
         )
+        if check_flag("shared", shared):
+            ways = response_directions(work)
+            table.insert(
+                6,
+                "shared",
+                np.einsum("ia,ia->i", ways[pairs.first], ways[pairs.second]).clip(-1, 1),
+            )
         return table.assign(**tests)

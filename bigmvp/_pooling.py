@@ -14,6 +14,7 @@ from ._errors import InputError, caution, counted, quote
 from ._hyper import Hyper
 from ._margins import Margins
 from ._regression import Regression, change_coef, change_cov, whiten
+from ._traits import Traits
 from ._z_prior import ZPrior
 
 CoefPrior = Normal | NormalInverseWishart
@@ -74,13 +75,25 @@ def unpool_if_few(
 
 
 def settle_coef_prior(
-    data: Data, prior: CoefPrior, rng: np.random.Generator, threads: int, progress: bool | None
+    data: Data,
+    traits: Traits,
+    prior: CoefPrior,
+    marginals: str,
+    rng: np.random.Generator,
+    threads: int,
+    progress: bool | None,
 ) -> tuple[Regression, Hyper]:
     if isinstance(prior, NormalInverseWishart):
-        return learn_coef_prior(data, prior, rng, threads, progress)
+        return learn_coef_prior(data, traits, prior, marginals, rng, threads, progress)
     mean, cov = prior._for_terms(data.design.terms)
     change = data.design.to_user_scale()
-    hyper = Hyper(data.design.terms, change_coef(change, mean), change_cov(change, cov))
+    hyper = Hyper(
+        data.design.terms,
+        change_coef(change, mean),
+        change_cov(change, cov),
+        np.empty((0, len(mean))),
+        [],
+    )
     return whiten(data.matrix, mean, cov), hyper
 
 

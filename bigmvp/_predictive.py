@@ -13,8 +13,8 @@ _NUMBERS_AT_ONCE = 2**20
 _SIGNS = np.array([-1.0, 1.0])  # of an absence and a presence
 
 
-def _cells(
-    margins: Margins, matrix: Floats, outcomes: slice | list[int]
+def presence_cells(
+    margins: Margins, matrix: Floats, outcomes: slice | list[int] = slice(None)
 ) -> Iterator[tuple[slice, Floats, Floats]]:
     """`limit` and `scale` of a presence, as (sites, outcomes), for a few sites at a time."""
     coef, cov = margins.coef[outcomes], margins.cov[outcomes]
@@ -34,7 +34,7 @@ def presence_chances(
     from scipy.special import ndtr
 
     chance = np.empty((len(matrix), len(margins.coef[outcomes])))
-    for sites, limit, _ in _cells(margins, matrix, outcomes):
+    for sites, limit, _ in presence_cells(margins, matrix, outcomes):
         chance[sites] = ndtr(limit)
     return chance
 
@@ -46,7 +46,7 @@ def presence_interval(
     from scipy.special import ndtr, ndtri
 
     bounds = np.empty((2, len(matrix), len(margins.coef[outcomes])))
-    for sites, limit, scale in _cells(margins, matrix, outcomes):
+    for sites, limit, scale in presence_cells(margins, matrix, outcomes):
         margin = ndtri((1 + level) / 2) * np.sqrt(1 - scale**2)
         bounds[:, sites] = ndtr((limit + np.multiply.outer(_SIGNS, margin)) / scale)
     return bounds
@@ -55,7 +55,7 @@ def presence_interval(
 def pair_chances(margins: Margins, matrix: Floats, pair: list[int], corr: float) -> Floats:
     """(sites, 2, 2): the chances of the four patterns, averaged over the coefficients."""
     chances = np.empty((len(matrix), 2, 2))
-    for sites, limit, scale in _cells(margins, matrix, pair):
+    for sites, limit, scale in presence_cells(margins, matrix, pair):
         a, b, rho = np.broadcast_arrays(
             limit[:, 0, None, None] * _SIGNS[:, None],
             limit[:, 1, None, None] * _SIGNS,

@@ -1,6 +1,7 @@
 """A design with its normal prior, in coordinates that keep the arithmetic well conditioned."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,8 +20,26 @@ class Regression:
     design: Floats  # (p, n)
     triangle: Floats  # (p, p)
     basis: Floats  # the inverse of triangle.T
-    mean: Floats  # of the prior
+    mean: Floats  # of the prior: (p,), or with traits (q, p)
     precision: Floats
+
+
+class SharedPrior(NamedTuple):
+    """η, Γ and Ω, in a regression's coordinates."""
+
+    mean: Floats
+    slopes: Floats  # (traits, p)
+    cov: Floats
+
+    def on(self, regression: Regression, traits: Floats) -> Regression:
+        mean = self.mean + np.einsum("jt,ta->ja", traits, self.slopes) if traits.size else self.mean
+        return replace(regression, mean=mean, precision=precision_of(np.linalg.cholesky(self.cov)))
+
+
+def precision_of(root: Any) -> Floats:
+    """The inverse of root @ root.T."""
+    inverse = np.linalg.inv(root)
+    return np.asarray(inverse.swapaxes(-1, -2) @ inverse)
 
 
 def whiten(matrix: Floats, mean: Floats, cov: Floats) -> Regression:

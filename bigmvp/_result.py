@@ -1,12 +1,14 @@
 """What `bigmvp.fit` returns."""
 
 import os
+from collections.abc import Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from . import _checks, _joint
 from ._correlations import Density, PairModel, Path
 from ._errors import (
     InputError,
@@ -17,12 +19,14 @@ from ._errors import (
     check_seed,
 )
 from ._estimates import Estimates, TiledPairs
+from ._factors import Factors, fit_factors
 from ._groundwork import Groundwork
 from ._lazy import LazyMatrix
 from ._network import Network, network_of
+from ._ordination import Ordination, ordinate
 from ._pair_tables import PairTables
 from ._pairs import OutcomeIndex, one_pair
-from ._predictive import draw_patterns, pair_chances, presence_chances
+from ._predictive import draw_patterns, pair_chances, presence_chances, presence_interval
 from ._regression import change_coef, change_cov
 from ._runtime import check_memory
 from ._summary import summarise
@@ -45,6 +49,7 @@ class Fit:
         coef_sd: (q, p) posterior standard deviations.
         coef_cov: (q, p, p) posterior covariances.
         hyper: the priors' parameters, and the draws of those that were learned.
+        marginals: "laplace" or "ep".
         threshold: the least |mean| of the pairs that were kept, or None if all were.
     """
 
@@ -67,6 +72,8 @@ class Fit:
         self.coef_sd: Floats = np.sqrt(np.diagonal(self.coef_cov, axis1=1, axis2=2))
         self.hyper = work.hyper
         self.threshold = work.request.threshold
+        self.marginals = work.request.marginals
+        self._factors: dict[int | None, Factors] = {}
         self._work, self._design, self._margins = work, design, margins
         self._estimates, self._threads, self._progress = estimates, threads, progress
 
@@ -105,6 +112,16 @@ class Fit:
             self.outcomes, self.terms, self._margins.notes, self.coef, self.coef_sd, level
         )
 
+    def trait_table(self, level: float = 0.95) -> "pd.DataFrame":
+        """One row per trait and term: `trait, term, mean, sd, lower, upper, ess, rhat`.
+
+        `mean` is how much the term's coefficient rises with one unit of the trait.
+        """
+        if not self.hyper.traits:
+            raise InputError("This fit has no traits. Give traits= to bigmvp.fit.")
+        table = self.hyper.table(level).rename(columns={"a": "trait", "b": "term"})
+        return table[table.pop("name") == "trait_effects"].reset_index(drop=True)
+
     def corr_table(
         self,
         level: float = 0.95,
@@ -112,6 +129,7 @@ class Fit:
         *,
         threshold: float | None = None,
         top: int | None = None,
+        shared: bool = False,
     ) -> "pd.DataFrame":
         """One row per kept pair, in `np.triu_indices` order: `a, b, mean, sd, lower, upper, note`.
 
@@ -122,8 +140,9 @@ class Fit:
                 columns `p_value` and `q_value`.
             threshold: only the pairs whose mean is at least this far from 0.
             top: at most so many pairs: the most significant with `fdr`, and else the strongest.
+            shared: add the column `shared`, the pair's entry of `shared_corr`.
         """
-        return self._pair_tables.table(level, fdr, threshold, top)
+        return self._pair_tables.table(level, fdr, threshold, top, shared)
 
     def network(self, fdr: float = 0.05, *, level: float = 0.95, top: int | None = None) -> Network:
         """The outcomes, joined by the pairs of `corr_table(level, fdr, top=top)`."""
@@ -158,18 +177,30 @@ class Fit:
         check_memory(64 * points, f"A grid of {points:,} points", "Ask for fewer.")
         return self._model.density(first, second, points)
 
-    def predict(self, X: Any = None) -> Floats:
+    def predict(self, X: Any = None, given: Any = None) -> Floats:
         """(sites, q) probabilities of presence, averaged over the coefficients' posterior.
 
-        `X` holds the covariates as `fit` took them. A fit without any gives one row.
+        Args:
+            X: the covariates as `fit` took them. A fit without any gives one row.
+            given: sites × outcomes, with 0 or 1 where an outcome is known and NaN elsewhere. A
+                DataFrame may leave outcomes out. The others are then predicted given those, under
+                `factors()`, and a known cell is returned as it is.
         """
-        matrix = self._design.new_matrix(X)
-        check_memory(
-            8 * len(matrix) * len(self.outcomes),
-            f"Predicting {len(matrix):,} sites × {len(self.outcomes):,} outcomes",
-            "Predict fewer sites at a time.",
+        matrix = self._new_sites(X)
+        if given is None:
+            return presence_chances(self._margins, matrix)
+        matrix, sign = _joint.check_given(given, self.outcomes, X, matrix)
+        chances = _joint.conditional_chances(
+            self._margins, self.factors(), matrix, sign, self._threads
         )
-        return presence_chances(self._margins, matrix)
+        np.copyto(chances, sign > 0, where=sign != 0)
+        return chances
+
+    def predict_interval(self, X: Any = None, level: float = 0.95) -> tuple[Floats, Floats]:
+        """`(lower, upper)`, each (sites, q): the posterior interval of each probability."""
+        level = check_between("level", level, 0, 1)
+        lower, upper = presence_interval(self._margins, self._new_sites(X, 16), level)
+        return lower, upper
 
     def predict_pair(self, X: Any, j: Label, k: Label) -> Floats:
         """(sites, 2, 2): entry `[i, a, b]` is the probability that y_j = a and y_k = b at site i.
@@ -197,6 +228,64 @@ class Fit:
         )
         return draw_patterns(chances, draws, rng)
 
+    def factors(self, rank: int | None = None) -> Factors:
+        """A valid correlation matrix, as `loadings` plus a diagonal, fitted to the pairs.
+
+        By default the rank is the number of factors that stand out from the noise.
+        """
+        if rank is not None and (rank := check_count("rank", rank, 0)) > len(self.outcomes):
+            raise InputError(f"rank is {rank}; give at most {len(self.outcomes)}, the outcomes.")
+        if rank not in self._factors:
+            self._factors[rank] = fit_factors(self._model, self._pair_moments, rank)
+        return self._factors[rank]
+
+    def simulate(self, X: Any = None, draws: int = 1, seed: Seed = 0) -> NDArray[np.int8]:
+        """(draws, sites, q) zeros and ones: whole communities, under `factors()`."""
+        draws, rng = check_count("draws", draws, 1), check_seed(seed)
+        return _joint.draw_outcomes(
+            self._margins, self.factors(), self._new_sites(X, draws), draws, rng
+        )
+
+    def richness(
+        self, X: Any = None, level: float = 0.95, *, draws: int = 1000, seed: Seed = 0
+    ) -> "pd.DataFrame":
+        """One row per site, `mean, sd, lower, upper`: how many outcomes a survey would find."""
+        import pandas as pd
+
+        level, draws = check_between("level", level, 0, 1), check_count("draws", draws, 2)
+        found = _joint.richness(
+            self._margins,
+            self.factors(),
+            self._design.new_matrix(X),
+            level,
+            draws,
+            check_seed(seed),
+        )
+        return pd.DataFrame(
+            found.T,
+            X.index if isinstance(X, pd.DataFrame) else None,
+            ["mean", "sd", "lower", "upper"],
+        )
+
+    def ordination(self, rank: int | None = None) -> Ordination:
+        """The fitted sites and the outcomes, on the axes of `factors(rank)`."""
+        return ordinate(self._work, self.factors(rank), self._threads)
+
+    def residuals(self, seed: Seed = 0) -> Floats:
+        """(fitted sites, q) randomised quantile residuals, normal if the model is right."""
+        return _checks.quantile_residuals(self._margins, check_seed(seed))
+
+    def variance_partition(self, groups: Mapping[Label, Any] | None = None) -> "pd.DataFrame":
+        """Each outcome's latent variance, in shares for each covariate and the `residual`.
+
+        `groups` gathers covariates or terms, as in `{"climate": ["rain", "heat"]}`.
+        """
+        return _checks.variance_partition(self._work, groups)
+
+    def shared_corr(self) -> Floats:
+        """(q, q): the correlations of the linear predictors, over the fitted sites."""
+        return _checks.shared_corr(self._work)
+
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the whole fit to a folder, in the format of `store=`. `bigmvp.load` opens it.
 
@@ -222,6 +311,21 @@ class Fit:
     @property
     def _model(self) -> PairModel:
         return self._work.pair_model(self._threads)
+
+    def _new_sites(self, X: Any, bytes_per_cell: int = 8) -> Floats:
+        matrix = self._design.new_matrix(X)
+        check_memory(
+            bytes_per_cell * len(matrix) * len(self.outcomes),
+            f"The results for {len(matrix):,} sites × {len(self.outcomes):,} outcomes",
+            "Ask for fewer at a time.",
+        )
+        return matrix
+
+    def _pair_moments(self, rows: Positions, columns: Positions) -> Floats:
+        """Means and sds: read if all were kept, and else computed."""
+        if isinstance(self._estimates, TiledPairs) and self.threshold is None:
+            return np.array([self._estimates.block(rows, columns, x) for x in (0, 1)])
+        return np.asarray(self._model.rectangle(rows, columns).values)
 
     def _corr_among(self, outcomes: Positions) -> Floats:
         """Their square of `corr`, without building the whole."""

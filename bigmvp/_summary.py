@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ._errors import counted
+from ._errors import counted, name_some
 
 if TYPE_CHECKING:
     from ._result import Fit
@@ -85,7 +85,12 @@ def _facts(fit: "Fit") -> dict[str, str]:
     low, middle, high = np.quantile(margins.presences, [0, 0.5, 1], method="lower")
     facts["presences"] = f"{low:,} to {high:,} sites per outcome, median {middle:,}"
     if missing := margins.scale.size - np.count_nonzero(margins.scale):
-        facts["missing"] = counted(missing, "cell")
+        facts["missing"] = counted(int(missing), "cell")
+    if hyper.traits:
+        facts["traits"] = name_some(hyper.traits)
+    facts["marginals"] = (
+        "expectation propagation" if fit.marginals == "ep" else "Laplace's approximation"
+    )
     learned = "coef_mean" in hyper.draws
     facts["coefficients"] = (
         "their prior was learned from the outcomes" if learned else "a fixed prior"

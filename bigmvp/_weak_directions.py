@@ -7,7 +7,7 @@ square, η is mostly noise, and every outcome would inherit that noise as a sign
 import numpy as np
 
 from ._margins import Margins
-from ._regression import change_coef, change_cov
+from ._regression import SharedPrior, change_coef, change_cov
 from ._types import Floats
 
 # The variance that η passes on to an outcome, over the outcome's own, that is too large to ignore.
@@ -15,14 +15,15 @@ _MOST_IGNORED = 0.5
 
 
 def widen_weak_directions(
-    margins: Margins, cov: Floats, prior_mean: Floats, prior_weight: float
-) -> tuple[Floats, Floats]:
-    """η and Ω, given the outcomes' `margins` under them. They change along weak directions only.
+    margins: Margins, shared: SharedPrior, prior_mean: Floats, prior_weight: float
+) -> SharedPrior:
+    """The prior, given the outcomes' `margins` under it. It changes along weak directions only.
 
     There Ω gains η's variance, and η moves to its mean with the coefficients integrated
-    out, which the chains are too slow to find.
+    out, which the chains are too slow to find. The traits' effects there are dropped.
     """
-    mean, root = margins.regression.mean, np.linalg.cholesky(cov)
+    mean, slopes, cov = shared
+    root = np.linalg.cholesky(cov)
     to_unit = np.linalg.inv(root).astype(float)  # coordinates in which Ω is the identity
     whole = len(margins.coef) + prior_weight
     # η's precision, counted in outcomes that are known exactly.
@@ -35,4 +36,5 @@ def widen_weak_directions(
     pull = change_coef(to_unit, margins.coef.sum(axis=0) + prior_weight * prior_mean - whole * mean)
     axes = root @ directions[:, weak]
     shift = axes @ (pull @ directions[:, weak] / worth[weak])
-    return mean + shift, cov + axes * passed_on[weak] @ axes.T
+    slopes = slopes - change_coef(to_unit, slopes) @ directions[:, weak] @ axes.T
+    return SharedPrior(mean + shift, slopes, cov + axes * passed_on[weak] @ axes.T)

@@ -127,16 +127,31 @@ typedef struct {
 
     mvp_special bvn_cdf, bvn_logcdf;
 
-    /* `sign` is +1, -1 or 0 (missing) per site. Returns whether Newton's method converged. */
-    size_t (*probit_scratch)(const mvp_regression *model);
+    /* `sign` is +1, -1 or 0 (missing) per site. Returns whether Newton's method converged. Scratch
+     * is as for `ep`. */
     int (*probit)(const mvp_regression *model, const int8_t *sign, mvp_margin out, void *scratch);
+
+    /* The same by expectation propagation. `limit` and `scale` become the cells' cavities, and hold
+     * a first guess at them on entry. `tolerance` is in posterior standard deviations. */
+    size_t (*ep_scratch)(const mvp_regression *model);
+    int (*ep)(const mvp_regression *model, const int8_t *sign, mvp_margin out, double tolerance,
+              void *scratch);
+
+    /* One site under a factor model. `factors` has the loadings as its design, and `shared` are
+     * their squared lengths. `limit` and `scale` are those of a presence, and `limit` becomes that
+     * given the other outcomes whose `sign` is not 0. `scores` get the factors' means. Scratch is
+     * as for `ep`. */
+    int (*conditional)(const mvp_regression *factors, const double *shared, const int8_t *sign,
+                       const double *scale, double *limit, double *scores, void *scratch);
 
     /* Turns standard normal `noise`, outcomes x terms, into a draw from each outcome's Laplace
      * approximation. `kept` is outcomes x (terms + 2) x terms, and starts as zeros. It stands for
-     * the likelihood while the mode is within `reach` of it, unless `renew` is set. */
+     * the likelihood while the mode is within `reach` of it, unless `renew` is set. Each outcome's
+     * prior mean lies `mean_stride` after the last's. */
     size_t (*laplace_scratch)(const mvp_regression *model);
-    void (*laplace_draws)(const mvp_regression *model, int64_t outcomes, const int8_t *sign,
-                          double *kept, double reach, int renew, double *noise, void *scratch);
+    void (*laplace_draws)(const mvp_regression *model, int64_t outcomes, int64_t mean_stride,
+                          const int8_t *sign, double *kept, double reach, int renew, double *noise,
+                          void *scratch);
 
     /* Scratch starts zeroed and serves one task. It caches outcomes, so pairs run fastest when
      * `first` changes slowly and `second` stays within MVP_BAND neighbouring outcomes.

@@ -1,4 +1,5 @@
 /* All the kernels as one unit. It is compiled once per instruction set, named by MVP_VARIANT. */
+#include "conditional.h"
 #include "gibbs.h"
 #include "grid.h"
 #include "independence.h"
@@ -13,8 +14,10 @@
         .name = #variant,                                                                          \
         .bvn_cdf = bvn_cdf,                                                                        \
         .bvn_logcdf = bvn_logcdf,                                                                  \
-        .probit_scratch = probit_scratch,                                                          \
         .probit = probit,                                                                          \
+        .ep_scratch = ep_scratch,                                                                  \
+        .ep = ep,                                                                                  \
+        .conditional = conditional,                                                                \
         .laplace_scratch = laplace_scratch,                                                        \
         .laplace_draws = laplace_draws,                                                            \
         .memo_size = sizeof(memo),                                                                 \

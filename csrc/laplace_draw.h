@@ -79,10 +79,11 @@ INLINE expansion expansion_at(double *kept, int64_t p, int64_t outcome) {
 /* As probit_step and solve_upper, whose divisions would wait on one another. Returns the steps'
  * squared lengths, which are NaN if a pivot was lost. */
 static vdouble step_lanes(const mvp_regression *model, expansion kept, const double *noise,
-                          int64_t count, lane_work work) {
+                          int64_t mean_stride, int64_t count, lane_work work) {
     const int64_t p = model->terms, stride = (p + 2) * p;
     for (int64_t a = 0; a < p; a++)
-        work.offset[a] = across(kept.at + a, stride, count) - model->mean[a];
+        work.offset[a] =
+            across(kept.at + a, stride, count) - across(model->mean + a, mean_stride, count);
     for (int64_t a = 0; a < p; a++) {
         vdouble *row = work.root + a * p, slope = across(kept.gradient + a, stride, count);
         for (int64_t b = 0; b < p; b++) slope -= model->precision[a * p + b] * work.offset[b];
@@ -111,23 +112,29 @@ static vdouble step_lanes(const mvp_regression *model, expansion kept, const dou
     return length2;
 }
 
-static void laplace_draws(const mvp_regression *model, int64_t outcomes, const int8_t *sign,
-                          double *kept, double reach, int renew, double *noise, void *scratch) {
+static void laplace_draws(const mvp_regression *model, int64_t outcomes, int64_t mean_stride,
+                          const int8_t *sign, double *kept, double reach, int renew, double *noise,
+                          void *scratch) {
     const int64_t p = model->terms;
     arena from = {scratch, 0};
     probit_work work = probit_layout(model, &from);
     lane_work lanes = lane_layout(p, &from);
     for (int64_t first = 0; first < outcomes; first += LANES) {
-        vdouble length2 = renew ? splat(NAN)
-                                : step_lanes(model, expansion_at(kept, p, first), noise + first * p,
-                                             outcomes - first, lanes);
+        mvp_regression own_prior = *model;
+        own_prior.mean += first * mean_stride;
+        vdouble length2 = renew
+                              ? splat(NAN)
+                              : step_lanes(&own_prior, expansion_at(kept, p, first),
+                                           noise + first * p, mean_stride, outcomes - first, lanes);
         for (int64_t j = first, lane = 0; lane < LANES && j < outcomes; j++, lane++) {
             expansion own = expansion_at(kept, p, j);
+            own_prior.mean = model->mean + j * mean_stride;
             if (length2[lane] <= reach * reach)
                 for (int64_t a = 0; a < p; a++)
                     noise[j * p + a] = own.at[a] + lanes.step[a][lane] + lanes.spread[a][lane];
             else
-                draw_one(model, sign + j * model->sites, own, reach, renew, noise + j * p, work);
+                draw_one(&own_prior, sign + j * model->sites, own, reach, renew, noise + j * p,
+                         work);
         }
     }
 }

@@ -37,12 +37,6 @@ static probit_work probit_layout(const mvp_regression *model, arena *from) {
     return work;
 }
 
-static size_t probit_scratch(const mvp_regression *model) {
-    arena measure = {0};
-    probit_layout(model, &measure);
-    return arena_size(measure);
-}
-
 /* With the signs folded into the design, every cell is a presence and a missing one is all 0. */
 static void probit_sign_design(const mvp_regression *model, const int8_t *sign, probit_work *work) {
     int64_t n = model->sites;
@@ -89,18 +83,22 @@ static double normal_log_prior(const mvp_regression *model, const double *coef) 
     return value;
 }
 
+/* Minus the second derivative of log Phi(t), from the first. */
+INLINE vdouble probit_weight(vdouble t, vdouble slope) {
+    vdouble weight = slope * (t + slope);
+    /* Far to the left that sum cancels, and the weight's expansion takes over. */
+    return any(t < -500) ? pick(t < -500, 1 - 1 / (t * t + 6), weight) : weight;
+}
+
 /* Leaves its derivatives' ingredients in score and weight. */
 static double probit_loglik(const mvp_regression *model, const double *coef, probit_work *work) {
     vdouble sum = {0};
     for (int64_t i = 0; i < work->padded; i += LANES) {
         vdouble t = linear_predictor(work, model->terms, coef, i);
         normal_log cell = normal_logcdf(t);
-        vdouble weight = cell.slope * (t + cell.slope);
-        /* Far to the left that sum cancels, and the weight's expansion takes over. */
-        if (any(t < -500)) weight = pick(t < -500, 1 - 1 / (t * t + 6), weight);
         sum += keep(load(work->sign + i) != 0, cell.value);
         store(work->score + i, cell.slope);
-        store(work->weight + i, weight);
+        store(work->weight + i, probit_weight(t, cell.slope));
     }
     return total(sum);
 }
@@ -154,18 +152,24 @@ static int probit_line_search(const mvp_regression *model, double *coef, double 
     return 0;
 }
 
+/* x'Hx, as a sum of squares. */
+INLINE vdouble predictor_variance(probit_work *work, int64_t terms, int64_t site) {
+    vdouble variance = {0};
+    for (int64_t a = 0; a < terms; a++) {
+        const double *row = work->root + a * terms;
+        vdouble rest = design_at(work, a, site);
+        for (int64_t b = 0; b < a; b++) rest -= row[b] * work->solved[b];
+        work->solved[a] = rest * (1 / row[a]);
+        variance += work->solved[a] * work->solved[a];
+    }
+    return variance;
+}
+
 static void probit_results(const mvp_regression *model, probit_work *work, mvp_margin out) {
     int64_t p = model->terms;
     cholesky_invert(work->root, p, out.cov);
     for (int64_t i = 0; i < model->sites; i += LANES) {
-        vdouble variance = splat(1); /* 1 + x'Hx, as a sum of squares */
-        for (int64_t a = 0; a < p; a++) {
-            vdouble rest = design_at(work, a, i);
-            for (int64_t b = 0; b < a; b++) rest -= work->root[a * p + b] * work->solved[b];
-            work->solved[a] = rest * (1 / work->root[a * p + a]);
-            variance += work->solved[a] * work->solved[a];
-        }
-        vdouble shrink = 1 / vsqrt(variance);
+        vdouble shrink = 1 / vsqrt(1 + predictor_variance(work, p, i));
         store_some(out.scale + i, shrink * load(work->sign + i), model->sites - i);
         store_some(out.limit + i, shrink * linear_predictor(work, p, out.coef, i),
                    model->sites - i);

@@ -12,7 +12,7 @@ import bigmvp
 CONTRACT = {"fast": 0.02, "exact": 1e-4}
 
 PLAIN = {"coef_prior": "normal", "corr_prior": "uniform"}
-HIERARCHICAL = dict.fromkeys(PLAIN, "hierarchical")
+HIERARCHICAL = dict.fromkeys(PLAIN, "hierarchical") | {"marginals": "laplace"}  # as the oracle's
 
 
 def quiet_fit(Y, X=None, **options):

@@ -3,6 +3,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
@@ -231,8 +232,42 @@ def test_predict(community, monkeypatch, capsys):
     assert list(pd.read_excel("one.xlsx")) == list(Y)
 
 
-@pytest.mark.parametrize("command", [[], ["demo"], ["fit"], ["predict"]])
+@pytest.mark.parametrize("command", [[], ["demo"], ["fit"], ["predict"], ["cross-validate"]])
 def test_help(command, capsys):
     with pytest.raises(SystemExit, match="0"):
         main([*command, "--help"])
     assert ("--out" if command else "examples:") in capsys.readouterr().out
+
+
+def test_predict_given_some_outcomes(community):
+    Y, X = community
+    assert main(FIT) == 0
+    X[:20].to_csv("new.csv")
+    known = Y.iloc[19:1:-1, 2:5].astype(float).mask(lambda table: table.cumsum() > 5)
+    known.to_csv("known.csv")
+    assert main([*PREDICT, "--given", "known.csv"]) == 0
+    expected = bigmvp.fit(Y, X).predict(X[:20], known.reindex(X.index[:20]))
+    assert_allclose(pd.read_csv("chances.csv", index_col=0), expected)
+    Y.to_csv("known.csv")
+    assert main([*PREDICT, "--given", "known.csv", "--overwrite"]) == 2
+
+
+def test_traits_and_marginals(community):
+    traits = pd.DataFrame({"mass": [1.5, 3, 2, 8, 4, 6]}, community[0].columns)
+    traits[::-1].to_csv("traits.csv", index_label="bird")
+    assert main([*FIT[:-1], "--traits", "traits.csv", "--marginals", "laplace"]) == 0
+    fit = bigmvp.fit(*community, traits=traits, marginals="laplace")
+    assert_wrote(fit)
+    assert_allclose(pd.read_csv("out/trait_effects.csv")["mean"], fit.trait_table()["mean"])
+    page = Path("out/report.html").read_text("utf-8")
+    assert all(f"<h2>{x}</h2>" in page for x in ("Explained variation", "Traits", "Ordination"))
+
+
+def test_cross_validate(community, capsys):
+    region = np.arange(150) // 10
+    community[1].assign(region=region).to_csv("X.csv")
+    flags = "cross-validate Y.csv X.csv --out scores.csv --folds 3 --groups region --seed 2"
+    assert main(flags.split()) == 0
+    expected = bigmvp.cross_validate(*community, folds=3, groups=region, seed=2)
+    assert_allclose(pd.read_csv("scores.csv").iloc[:, 1:], expected.table.iloc[:, 1:])
+    assert str(expected) in capsys.readouterr().out

@@ -97,6 +97,26 @@ def test_the_network_has_the_selected_edges(fit, ax):
     assert [len(x.get_segments()) for x in ax.collections[:2]] == [sum(signs > 0), sum(signs < 0)]
 
 
+def test_the_ordination_has_the_sites_scores(fit, ax):
+    points = plot.ordination(fit, (2, 1), rank=3, ax=ax).collections[0].get_offsets()
+    assert_allclose(points, fit.ordination(3).sites[["factor 2", "factor 1"]])
+
+
+def test_the_shares_of_variance_are_stacked(fit, ax):
+    steps = [patch.get_data() for patch in plot.variance(fit, ax=ax).patches]
+    assert_allclose(steps[-1].values, 1)
+    assert_allclose(1 - steps[-1].baseline, np.sort(fit.variance_partition()["residual"]))
+
+
+def test_residuals_against_quantiles_and_along_a_covariate(fit, ax):
+    normal, found = plot.residuals(fit, ax=ax).lines[1].get_data()
+    assert np.median(np.abs(found - normal)) < 0.1
+    ax.clear()
+    means = plot.residuals(fit, "habitat", AWKWARD, ax=ax).containers
+    in_bog = np.sort([x.lines[0].get_ydata()[0] for x in means]).astype(float)
+    assert_allclose(in_bog, np.sort(fit.residuals()[::3].mean(axis=0)))
+
+
 def test_traces_on_a_new_figure(fit):
     ax = plot.traces(fit, "coef_cov", "forest")
     assert_allclose([line.get_ydata() for line in ax.lines], fit.hyper.draws["coef_cov"][..., 2, 2])

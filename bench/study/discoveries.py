@@ -1,6 +1,5 @@
 """The false discovery rate and the power of `corr_table(fdr=0.05)`."""
 
-import zlib
 from collections.abc import Iterator
 from itertools import product
 
@@ -10,7 +9,7 @@ import pandas as pd
 import bigmvp
 
 from .tables import Runner, markdown
-from .trials import PLAIN, Scores
+from .trials import PLAIN, Scores, rng_for
 
 DESIGNS = ("none", "blocks", "none, rare", "blocks, rare", "none, very rare", "blocks, very rare")
 PRIORS = {"default": {}, "plain": PLAIN}
@@ -18,7 +17,7 @@ STRONG = 0.5
 
 
 def trial(design: str, n: int, q: int, priors: str, repeat: int) -> Scores:
-    rng = np.random.default_rng(zlib.crc32(repr((design, n, q, repeat)).encode()))
+    rng = rng_for(design, n, q, repeat)
     corr = {"corr": "block"} if "blocks" in design else {"corr": "equal", "rho": 0}
     # The paper's five strong covariates make its rare outcomes common somewhere. One does not.
     covariates = 1 if "very" in design else 5
@@ -42,6 +41,9 @@ def table(run: Runner, repeats: int = 40) -> Iterator[str]:
     rows = []
     for design, (n, q), priors in product(DESIGNS, [(500, 200)], PRIORS):
         rows.append(_row(run, (design, n, q, priors), repeats))
+    rows += [
+        _row(run, (design, 3000, 100, "default"), repeats // 2 or 1) for design in DESIGNS[3::2]
+    ]
     rows += [_row(run, (design, 500, 2000, "default"), max(repeats // 20, 1)) for design in DESIGNS]
     header = ["correlation", "n", "q", "priors", "selected", "FDR %", "power %", "on strong %"]
     yield markdown("False discoveries", header, rows)

@@ -21,21 +21,21 @@ MOST_FOR_PLUG_IN = 20  # outcomes, as in the paper
 MCMC_SWEEPS = 3000
 
 
-def _rng(*arguments: Any) -> np.random.Generator:
+def rng_for(*arguments: Any) -> np.random.Generator:
     return np.random.default_rng(zlib.crc32(repr(arguments).encode()))
 
 
 def accuracy(n: int, q: int, coef: Any, corr: Any, errors: Any, repeat: int) -> Scores:
     """The paper's errors E1 and E2, and the percent of 95% intervals that cover, by method."""
     truth = bigmvp.simulate(
-        n, q, coef=coef, corr=corr, errors=errors, seed=_rng(n, q, coef, corr, errors, repeat)
+        n, q, coef=coef, corr=corr, errors=errors, seed=rng_for(n, q, coef, corr, errors, repeat)
     )
     upper = np.triu_indices(q, 1)
     true_corr = truth.corr(*upper)
-    # The covariates are standard normal, so the default is the paper's hierarchical model too.
+    # The covariates are standard normal, so standardising leaves the paper's model as it is.
     fits = {
         "plain": bigmvp.fit(truth.Y, truth.X, **PLAIN, threads=1),
-        "hierarchical": bigmvp.fit(truth.Y, truth.X, threads=1),
+        "hierarchical": bigmvp.fit(truth.Y, truth.X, marginals="laplace", threads=1),
     }
     estimates = {name: (x.coef, x.corr[upper], x.corr_sd[upper]) for name, x in fits.items()}
     if q <= MOST_FOR_PLUG_IN:
@@ -53,7 +53,7 @@ def accuracy(n: int, q: int, coef: Any, corr: Any, errors: Any, repeat: int) -> 
 
 def against_mcmc(n: int, q: int, rho: float, prior: str, repeat: int) -> Scores:
     """How far the correlations' two-stage means and variances are from the full posterior's."""
-    truth = bigmvp.simulate(n, q, corr="equal", rho=rho, seed=_rng(n, q, rho, repeat))
+    truth = bigmvp.simulate(n, q, corr="equal", rho=rho, seed=rng_for(n, q, rho, repeat))
     options = PLAIN | {"corr_prior": JOINT_PRIORS[prior], "threads": 1}
     fit = bigmvp.fit(truth.Y, truth.X, **options)
     full = bigmvp.gibbs(
@@ -71,7 +71,7 @@ def against_mcmc(n: int, q: int, rho: float, prior: str, repeat: int) -> Scores:
 
 def interval_ratios(n: int, q: int, rho: float, repeat: int) -> Scores:
     """The two-stage sd over the posterior sd. This study's coefficients have sd 0.5."""
-    rng = _rng(n, q, rho, repeat)
+    rng = rng_for(n, q, rho, repeat)
     X, coef = rng.normal(size=(n, 5)), rng.normal(0, 0.5, (6, q))
     errors = np.sqrt(rho) * rng.normal(size=(n, 1)) + np.sqrt(1 - rho) * rng.normal(size=(n, q))
     Y = coef[0] + X @ coef[1:] + errors > 0
@@ -93,7 +93,9 @@ def prediction(folder: Path) -> tuple[dict[str, np.ndarray], Scores]:
     limit = coef[:, 0] + new_X @ coef[:, 1:].T
     chances = {
         "plain": bigmvp.fit(*train, **PLAIN, pairs=None).predict(new_X),
-        "hierarchical": bigmvp.fit(*train, standardize=False, pairs=None).predict(new_X),
+        "hierarchical": bigmvp.fit(
+            *train, standardize=False, marginals="laplace", pairs=None
+        ).predict(new_X),
         "default": bigmvp.fit(*train, pairs=None).predict(new_X),
         "plug-in": ndtr(limit.clip(-plug_in.LARGEST_PREDICTOR, plug_in.LARGEST_PREDICTOR)),
     }

@@ -7,13 +7,14 @@ from collections.abc import Sequence
 
 from .. import __version__
 from .._errors import ON_COMMAND_LINE, FitWarning, InputError
-from . import _demo, _fit, _predict
+from . import _demo, _fit, _predict, _validate
 
 _EXAMPLES = """examples:
   bigmvp demo
   bigmvp fit species.csv sites.xlsx --out results
   bigmvp fit counts.tsv sites.csv --out results --binarize --formula "~ poly(depth, 2) + habitat"
   bigmvp predict results new_sites.csv --out chances.csv
+  bigmvp cross-validate species.csv sites.csv --out scores.csv --groups region
 
 Run `bigmvp COMMAND --help` for a command's options."""
 
@@ -60,7 +61,12 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"bigmvp {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for name, module in {"demo": _demo, "fit": _fit, "predict": _predict}.items():
+    for name, module in {
+        "demo": _demo,
+        "fit": _fit,
+        "predict": _predict,
+        "cross-validate": _validate,
+    }.items():
         command = commands.add_parser(
             name, help=module.HELP, description=module.__doc__, allow_abbrev=False
         )

@@ -10,18 +10,17 @@ _OUTCOMES = ("binarize", "layout", "long_columns", "blanks")
 _EACH = [f"{role}_{name}" for role in "yx" for name in ("header", "sites", "sheet")]
 
 
-def add_file_options(parser: argparse.ArgumentParser, roles: str = "yx") -> None:
+def add_file_options(parser: argparse.ArgumentParser) -> None:
     about = "Needed only where a file is ambiguous, and the message then names the flag."
     add = parser.add_argument_group("reading the files", about).add_argument
-    if "y" in roles:
-        add("--binarize", action="store_true", help="read every count above 0 as a presence")
-        add(
-            "--layout",
-            choices=LAYOUTS,
-            help="of the outcomes; long has a line per site and outcome",
-        )
-        add("--long-columns", type=_list, metavar="SITE,OUTCOME[,VALUE]", help="their headings")
-        add("--blanks", choices=BLANKS, help="what an empty or unlisted outcome means")
+    add("--binarize", action="store_true", help="read every count above 0 as a presence")
+    add(
+        "--layout",
+        choices=LAYOUTS,
+        help="of the outcomes; long has a line per site and outcome",
+    )
+    add("--long-columns", type=_list, metavar="SITE,OUTCOME[,VALUE]", help="their headings")
+    add("--blanks", choices=BLANKS, help="what an empty or unlisted outcome means")
     add(
         "--missing",
         type=_list,
@@ -31,7 +30,7 @@ def add_file_options(parser: argparse.ArgumentParser, roles: str = "yx") -> None
     add("--encoding", metavar="NAME", help="of a file that is not Unicode, such as cp1250")
     add("--separator", choices=SEPARATORS, help="between the cells")
     add("--decimal", choices=DECIMALS, help="the decimal mark")
-    for role in roles:
+    for role in "yx":
         name = role.upper()
         add(
             f"--{role}-header", type=_yes, metavar="{yes,none}", help=f"whether {name} has a header"
@@ -56,6 +55,7 @@ def add_table_arguments(parser: argparse.ArgumentParser) -> None:
     add("covariates", metavar="X.csv", nargs="?", help="each site's covariates: numbers or text")
     add = parser.add_argument_group("the data").add_argument
     add("--formula", metavar="F", help='such as "~ poly(depth, 2) + habitat" (default: all of X)')
+    add("--traits", metavar="FILE", help="a row of traits for each outcome")
     add("--factors", type=_list, metavar="NAMES", help="covariates whose numbers are only codes")
     add("--min-presences", type=int, default=0, metavar="N", help="drop outcomes at fewer sites")
     add("--drop-incomplete", action="store_true", help="drop the sites that lack a covariate")
@@ -64,7 +64,8 @@ def add_table_arguments(parser: argparse.ArgumentParser) -> None:
 def file_settings(options: argparse.Namespace) -> dict[str, Any]:
     """The keyword arguments of `bigmvp.read_tables`."""
     found = {
-        name: getattr(options, name, None) for name in (*_SHARED, *_OUTCOMES, *_EACH, "factors")
+        name: getattr(options, name, None)
+        for name in (*_SHARED, *_OUTCOMES, *_EACH, "factors", "traits")
     }
     return {name: value for name, value in found.items() if value is not None}
 

@@ -74,7 +74,9 @@ def run(options: argparse.Namespace) -> None:
     print(tables, flush=True)
 
     with connected(options.scheduler) as client:
-        result = _stored_fit(options, partial(timed_fit, *tables, client=client, **settings))
+        result = _stored_fit(
+            options, partial(timed_fit, *tables, traits=tables.traits, client=client, **settings)
+        )
     notes = list(tables.notes)
     if least := options.min_presences:
         dropped = counted(tables.Y.shape[1] - len(result.outcomes), "outcome")

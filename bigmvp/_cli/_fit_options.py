@@ -8,6 +8,7 @@ from typing import Any
 from .. import priors
 from .._correlations import ENGINES, VARIANCES
 from .._errors import InputError, require
+from .._margins import MARGINALS
 
 _COEF_FORMS = "hierarchical[:MEAN,WEIGHT,DF,SCALE] or normal[:MEAN,SD]"
 _CORR_FORMS = (
@@ -31,11 +32,12 @@ _CORR_PRIORS: _Makers = {
 }
 
 
-def add_fit_options(parser: argparse.ArgumentParser) -> None:
+def add_fit_options(parser: argparse.ArgumentParser, pairs: bool = True) -> None:
     add = parser.add_argument_group("the model").add_argument
     for flag, forms in (("--coef-prior", _COEF_FORMS), ("--corr-prior", _CORR_FORMS)):
         add(flag, default="hierarchical", metavar="PRIOR", help=f"{forms} (default: hierarchical)")
     add("--no-standardize", action="store_true", help="apply the prior to the covariates as given")
+    add("--marginals", choices=MARGINALS, help="(default: ep under the hierarchical --coef-prior)")
     add("--variance", choices=VARIANCES, default="posterior", help="(default: posterior)")
 
     add = parser.add_argument_group("the hierarchical priors").add_argument
@@ -48,13 +50,18 @@ def add_fit_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the computation").add_argument
     add("--engine", choices=ENGINES, default="fast", help="(default: fast)")
     add("--threads", type=int, metavar="N", help="(default: every core)")
-    add(
-        "--threshold",
-        type=float,
-        metavar="R",
-        help="keep only correlations at least this far from 0",
-    )
-    add("--scheduler", metavar="ADDRESS", help="compute the pairs on this Dask scheduler's workers")
+    if pairs:
+        add(
+            "--threshold",
+            type=float,
+            metavar="R",
+            help="keep only correlations at least this far from 0",
+        )
+        add(
+            "--scheduler",
+            metavar="ADDRESS",
+            help="compute the pairs on this Dask scheduler's workers",
+        )
     add(
         "--no-progress",
         dest="progress",
@@ -74,7 +81,7 @@ def fit_settings(options: argparse.Namespace) -> dict[str, Any]:
             "--corr-prior", options.corr_prior, _CORR_PRIORS, _CORR_FORMS, learning
         ),
         "standardize": not options.no_standardize,
-        **_given(options, "formula", "min_presences", "drop_incomplete"),
+        **_given(options, "formula", "min_presences", "drop_incomplete", "marginals"),
         **_given(options, "variance", "engine", "threads", "seed", "threshold", "progress"),
     }
 
@@ -95,7 +102,7 @@ def connected(address: str | None) -> AbstractContextManager[Any]:
 
 
 def _given(options: argparse.Namespace, *names: str) -> dict[str, Any]:
-    return {name: value for name in names if (value := getattr(options, name)) is not None}
+    return {name: value for name in names if (value := getattr(options, name, None)) is not None}
 
 
 def _prior(flag: str, text: str, makers: _Makers, forms: str, hierarchy: dict[str, Any]) -> Any:

@@ -5,10 +5,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from .._errors import counted
+from .._errors import counted, name_some
 from .._fit import load
 from .._inputs import label_text
-from .._predictive import presence_chances
 from .._reading import source_of
 from .._result import Fit
 from ._file_options import add_file_options, file_settings
@@ -28,7 +27,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("results", type=Path, metavar="DIR", help=f"the folder that fit wrote, or its {STORE}")
     add("covariates", metavar="NEW_X.csv", help="the new sites' covariates, named as in the fit")
     add("--out", type=Path, metavar="FILE", required=True, help="a .csv, .tsv, .gz or .xlsx file")
-    add_file_options(parser, "x")
+    add(
+        "--given", metavar="Y.csv", help="outcomes that are known at those sites, with NA elsewhere"
+    )
+    add_file_options(parser)
 
 
 def run(options: argparse.Namespace) -> None:
@@ -38,7 +40,10 @@ def run(options: argparse.Namespace) -> None:
     store = options.results / STORE
     fit = load(store if store.exists() else options.results)
     X = _new_sites(fit, options)
-    write_table(options.out, "chances", (len(X), len(fit.outcomes) + 1), _predictions(fit, X))
+    given = None if options.given is None else _given(X, options)
+    write_table(
+        options.out, "chances", (len(X), len(fit.outcomes) + 1), _predictions(fit, X, given)
+    )
     sizes = counted(len(fit.outcomes), "outcome"), counted(len(X), "site")
     print(f"Wrote the chances of {' at '.join(sizes)} in {options.out}.")
 
@@ -55,15 +60,39 @@ def _new_sites(fit: Fit, options: argparse.Namespace) -> "pd.DataFrame":
     return X
 
 
-def _predictions(fit: Fit, X: "pd.DataFrame") -> Iterator["pd.DataFrame"]:
+def _given(X: "pd.DataFrame", options: argparse.Namespace) -> "pd.DataFrame":
+    """A row for each new site. A blank cell is unknown, and so is a site that the file lacks."""
+    from .._reading._files import read_known
+    from .._reading._presence import Coding
+
+    settings = file_settings(options)
+    y, x = source_of(options.given, "y", settings), source_of(options.covariates, "x", settings)
+    coding = Coding(options.binarize, options.blanks or "missing")
+    given, notes = read_known(y, x, options.layout, options.long_columns, coding)
+    print(*notes, sep="\n")
+    if given.index.name is not None and X.index.name is not None:
+        if len(strays := given.index.difference(X.index)):
+            raise y.error(f"{x.path} lacks its sites {name_some(strays)}. Give both the same.")
+        return given.reindex(X.index)
+    if len(given) != len(X):
+        raise y.error(
+            f"it has {counted(len(given), 'site')}, and {x.path} has {len(X):,}. "
+            "Give both the same."
+        )
+    return given
+
+
+def _predictions(
+    fit: Fit, X: "pd.DataFrame", given: "pd.DataFrame | None"
+) -> Iterator["pd.DataFrame"]:
     """A few sites at a time, so that a large grid is never in memory whole."""
     import pandas as pd
 
-    matrix = fit._design.new_matrix(X)
     step = max(_CELLS_AT_ONCE // len(fit.outcomes), 1)
     for start in range(0, len(X), step):
         rows = slice(start, start + step)
-        table = pd.DataFrame(presence_chances(fit._margins, matrix[rows]), None, fit.outcomes)
+        known = None if given is None else given.iloc[rows].set_axis(X.index[rows])
+        table = pd.DataFrame(fit.predict(X.iloc[rows], known), None, fit.outcomes)
         if X.index.name is not None:
             table.insert(0, X.index.name, X.index[rows], allow_duplicates=True)
         yield table

@@ -15,7 +15,15 @@ if TYPE_CHECKING:
     import pandas as pd
 
 STORE, REPORT, WORKBOOK = "fit.zarr", "report.html", "results.xlsx"
-FILES = ("coefficients.csv", "correlations.csv", "network.csv", "network.graphml", REPORT, WORKBOOK)
+FILES = (
+    "coefficients.csv",
+    "correlations.csv",
+    "network.csv",
+    "network.graphml",
+    "trait_effects.csv",
+    REPORT,
+    WORKBOOK,
+)
 USUAL_FDR, MOST_PAIRS = 0.05, 1_000_000  # a spreadsheet holds so many rows
 
 _MOST_EDGES = 100_000
@@ -72,6 +80,8 @@ def writers_of(fit: Fit, contents: Contents, notes: list[str]) -> Writers:
         "correlations": pairs,
         "network": network.edges,
     }
+    if fit.hyper.traits:
+        tables["trait_effects"] = fit.trait_table(level)
     writers: Writers = {f"{name}.csv": partial(write_csv, parts=[x]) for name, x in tables.items()}
     writers["network.graphml"] = network.to_graphml
     if contents.report:
@@ -95,8 +105,8 @@ def _pairs(fit: Fit, contents: Contents) -> tuple["pd.DataFrame", str]:
     holding += f"which {' and '.join(rules)}."
     if len(table) == most if fdr is None else fit._pair_tables.discoveries(fdr, most).count > most:
         holding += f" They are the {'strongest' if fdr is None else 'most significant'} of more."
-    if count > most:
-        holding += " To allow more rows, raise --max-pairs."
+    if count > most and contents.fdr is None and fit.threshold is None:
+        holding += f" For all of them, give --max-pairs {count}."
     return table, holding
 
 

@@ -29,6 +29,7 @@ class Tables:
         Y: sites × outcomes, of 0, 1 and NaN.
         X: sites × covariates, as numbers and categories; None without a second file.
         notes: what was read and what was assumed, in a few lines.
+        traits: outcomes × traits, if a file of them was given.
     """
 
     __module__ = "bigmvp"
@@ -36,6 +37,7 @@ class Tables:
     Y: "pd.DataFrame"
     X: "pd.DataFrame | None"
     notes: list[str]
+    traits: "pd.DataFrame | None" = None
 
     def __iter__(self) -> Iterator[Any]:
         return iter((self.Y, self.X))
@@ -48,6 +50,7 @@ def read_tables(
     outcomes: str | os.PathLike[str],
     covariates: str | os.PathLike[str] | None = None,
     *,
+    traits: str | os.PathLike[str] | None = None,
     binarize: bool = False,
     layout: Literal["sites-in-rows", "outcomes-in-rows", "long"] | None = None,
     long_columns: Iterable[str] | None = None,
@@ -70,6 +73,7 @@ def read_tables(
     needed only where a file is ambiguous, and the error then names it.
 
     Args:
+        traits: a third file, with a header and a row for each outcome.
         binarize: read every outcome above 0 as a presence.
         layout: of the outcomes. "long" has a line per site and outcome.
         long_columns: the headings of its sites, its outcomes and, if it has them, its values.
@@ -85,7 +89,7 @@ def read_tables(
     Raises:
         InputError: for a file that is unreadable, ambiguous or too large.
     """
-    from ._files import read_both
+    from ._files import read_both, read_traits
     from ._presence import Coding
 
     choices: dict[str, tuple[object, Any]] = {
@@ -120,7 +124,13 @@ def read_tables(
     y = source_of(outcomes, "y", settings)
     x = None if covariates is None else source_of(covariates, "x", settings)
     coding = Coding(check_flag("binarize", binarize), blanks)
-    return Tables(*read_both(y, x, layout, long, coding, _texts(factors)))
+    Y, X, notes = read_both(y, x, layout, long, coding, _texts(factors))
+    if traits is None:
+        return Tables(Y, X, notes)
+    frame, more = read_traits(
+        source_of(traits, "traits", settings | {"traits_header": True}), Y.columns
+    )
+    return Tables(Y, X, notes + more, frame)
 
 
 def _texts(given: Any) -> list[str]:
@@ -128,7 +138,7 @@ def _texts(given: Any) -> list[str]:
     return [*map(str, given if several else [given])]
 
 
-def source_of(path: Any, role: Literal["y", "x"], settings: dict[str, Any]) -> Source:
+def source_of(path: Any, role: Literal["y", "x", "traits"], settings: dict[str, Any]) -> Source:
     """`settings` are arguments of `read_tables`."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(

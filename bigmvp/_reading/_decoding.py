@@ -22,7 +22,7 @@ def decode(source: Source, data: bytes) -> str:
     try:
         text = data.decode(_unicode_form(data))
     except UnicodeDecodeError as error:
-        text = _legacy(source, data, len(data[: error.start + 1].splitlines()))
+        text = _legacy(source, data, error.start)
     if "\0" in text:
         raise source.error("this is not a table. Give a CSV, TSV, xlsx or Parquet file.")
     return text
@@ -38,7 +38,8 @@ def _unicode_form(data: bytes) -> str:
     return "utf-8-sig"
 
 
-def _legacy(source: Source, data: bytes, line: int) -> str:
+def _legacy(source: Source, data: bytes, start: int) -> str:
+    """`start` is the first byte that is not UTF-8."""
     if source.encoding:
         try:
             return data.decode(source.encoding)
@@ -48,15 +49,13 @@ def _legacy(source: Source, data: bytes, line: int) -> str:
                 "Name another encoding, or save the file as 'CSV UTF-8'."
             ) from None
     text = data.decode("cp1252", "replace")
-    at = re.search(r"[^\x00-\x7f]", text)
-    start = at.start() if at else 0
     before, after = text[max(start - 20, 0) : start], text[start : start + 20]
     example = quote(re.split(r'[,;\t"\r\n]', before)[-1] + re.split(r'[,;\t"\r\n]', after)[0])
     if _NOT_WESTERN.search(text):
         raise source.error(
             f"{example} is not UTF-8, and the file does not say what it is. Name its code page, "
             f"as in {option('encoding', 'cp1250')}, or save it as 'CSV UTF-8'.",
-            line,
+            len(data[: start + 1].splitlines()),
         )
     source.caution(
         f"it is not UTF-8, so it was read as Western European (cp1252), which gives {example}. "

@@ -1,6 +1,7 @@
 """From the user's files to DataFrames, with an account of how they were read."""
 
 from collections.abc import Collection
+from dataclasses import replace
 
 import pandas as pd
 
@@ -28,7 +29,7 @@ def read_both(
             f"{y.path} was given for both tables. Give two files, or two sheets of a workbook "
             f"with {y.option('sheet', ...)} and {x.option('sheet', ...)}."
         )
-    outcomes, covariates = open_table(y), x and open_table(x)
+    outcomes, covariates = open_table(y), None if x is None else open_table(x)
     outcomes, found = find_layout(outcomes, covariates, layout, long_columns, coding)
     if covariates is None:
         Y = outcome_frame(outcomes, found, coding)
@@ -64,15 +65,36 @@ def read_new_sites(
     return X, _account(table, X[[name for name in X if name in needed]], "covariate")
 
 
+def read_traits(source: Source, outcomes: "pd.Index[str]") -> tuple[pd.DataFrame, list[str]]:
+    table, names = find_sites(open_table(source), outcomes.rename("species"))
+    frame = covariate_frame(table, names, ())
+    if names is None:
+        source.note("It does not name the outcomes, so its rows were taken in their order.")
+    return frame, _account(table, frame, "trait", "outcome")
+
+
+def read_known(
+    y: Source, x: Source, layout: str | None, long_columns: list[str] | None, coding: Coding
+) -> tuple[pd.DataFrame, list[str]]:
+    """Outcomes that are known at the new sites of `x`."""
+    table, found = find_layout(
+        open_table(y), open_table(replace(x, notes=[])), layout, long_columns, coding
+    )
+    if found.name == "sites-in-rows" and found.labels is None:
+        table = table.with_gaps()
+    Y = outcome_frame(table, found, coding)
+    return Y, _account(table, Y, "outcome")
+
+
 def _heading(table: Table, name: str) -> str:
     return name if table.header is None else table.header[named_column(table, name)]
 
 
-def _account(table: Table, frame: pd.DataFrame, noun: str) -> list[str]:
+def _account(table: Table, frame: pd.DataFrame, noun: str, row: str = "site") -> list[str]:
     named = "" if frame.index.name is None else f" ({name_some(frame.index, 2)})"
     missing = int(frame.isna().to_numpy().sum())
     lines = [
-        f"Read {table.source.path} ({table.sheet.form}): {counted(len(frame), 'site')}{named} and "
+        f"Read {table.source.path} ({table.sheet.form}): {counted(len(frame), row)}{named} and "
         f"{counted(frame.shape[1], noun)} ({name_some(frame.columns, 3)})"
         f"{f'; {missing:,} missing' if missing else ''}."
     ]

@@ -20,7 +20,7 @@ from ._sheet import MOST_BYTES, Sheet, check_bytes, check_cells, sheet_of
 
 PARQUET, WORKBOOK = "Parquet", "xlsx"
 
-_OTHER_FORMATS = {
+_OTHER_FORMATS: dict[bytes | tuple[bytes, ...], str] = {
     b"\xd0\xcf\x11\xe0": "an old or locked Excel workbook. Save it as xlsx or CSV.",
     b"\x89HDF": "HDF5. For a BIOM table, run: biom convert --to-tsv",
     b'{"': "JSON. For a BIOM table, run: biom convert --to-tsv",

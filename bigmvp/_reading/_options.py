@@ -16,7 +16,7 @@ class Source:
     """One file. None leaves a choice to the reader."""
 
     path: Path
-    role: Literal["y", "x"]
+    role: Literal["y", "x", "traits"]
     header: bool | None = None
     sites: str | Literal[False] | None = None
     sheet: str | None = None

@@ -122,7 +122,7 @@ def outcome_frame(table: Table, layout: Layout, coding: Coding) -> pd.DataFrame:
             f"Its rows were read as sites. If they are outcomes, give "
             f"{option('layout', 'outcomes-in-rows')}."
         )
-    sites = None if at is None else pd.Index(down, name=table.names[at] or "site")
+    sites = None if at is None else pd.Index(down or [], name=table.names[at] or "site")
     return as_frame(presence, sites, across)
 
 
@@ -133,7 +133,11 @@ def _without_remarks(table: Table) -> Table:
     wordy = (kinds == Kind.WORD).any(axis=0) & ~np.isin(kinds, [Kind.NUMBER, Kind.TRUTH]).any(
         axis=0
     )
-    remarks = [at for at in np.flatnonzero(wordy) if max(map(len, table.cells(at))) > _LONGEST_MARK]
+    remarks = [
+        at
+        for at in np.flatnonzero(wordy).tolist()
+        if max(map(len, table.cells(at))) > _LONGEST_MARK
+    ]
     if table.width and plain(table.names[-1]) in TOTALS:
         remarks.append(table.width - 1)
     if not table.width:

@@ -14,7 +14,7 @@ _LEAST_SHARED = 0.9  # of the outcomes' sites; with fewer, the names have probab
 def settle_gaps(outcomes: Table, covariates: Table) -> tuple[Table, Table]:
     """Without names, a line of empty cells is a site with no values, or else is decoration."""
     places = [np.searchsorted(table.lines, table.gaps) for table in (outcomes, covariates)]
-    harmless = not all(map(len, places)) or np.array_equal(*places)
+    harmless = not all(map(len, places)) or np.array_equal(places[0], places[1])
     if harmless and len(outcomes.codes) == len(covariates.codes):
         return outcomes, covariates
     return outcomes.with_gaps(), covariates.with_gaps()
@@ -23,7 +23,7 @@ def settle_gaps(outcomes: Table, covariates: Table) -> tuple[Table, Table]:
 def pair_rows(
     Y: pd.DataFrame, X: pd.DataFrame, y: Source, x: Source
 ) -> tuple[pd.DataFrame, pd.DataFrame, str]:
-    """The tables, and a note. If many sites lack covariates, `bigmvp.fit` is left to refuse them."""
+    """The tables, and a note. If many sites lack covariates, `fit` is left to refuse them."""
     named = [table.index.name is not None for table in (Y, X)]
     if all(named) and not Y.index.isin(X.index).any():
         named = [not counts_up(table.index.tolist()) for table in (Y, X)]
@@ -60,9 +60,10 @@ def with_empty_sites(
         return Y
     if blanks is None:
         raise y.error(
-            f"it lists only presences, and none at {counted(len(extra), 'site')} of the covariates "
-            f"({name_some(extra, 5)}). If nothing was found there, give "
-            f"{option('blanks', 'absent')}. If they were not surveyed, remove them from the covariates."
+            f"it lists only presences, and none at {counted(len(extra), 'site')} of the "
+            f"covariates ({name_some(extra, 5)}). If nothing was found there, give "
+            f"{option('blanks', 'absent')}. If they were not surveyed, remove them from the "
+            "covariates."
         )
     y.note(f"Added {counted(len(extra), 'site')} of the covariates with no line here, as empty.")
     return Y.reindex(X.index.rename(Y.index.name), fill_value=0)

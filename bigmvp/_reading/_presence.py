@@ -70,7 +70,7 @@ def either_blanks(count: int, how: str) -> str:
 
 
 def _first(flags: Flags) -> tuple[int, int]:
-    return divmod(int(flags.argmax()), flags.shape[1])
+    return divmod(int(flags.argmax()), int(flags.shape[1]))
 
 
 def as_frame(

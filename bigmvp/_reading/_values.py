@@ -12,7 +12,7 @@ _TRUE = ("true", "t", "yes", "y", "present", "wahr", "vrai", "verdadero")
 _FALSE = ("false", "f", "no", "n", "absent", "falsch", "faux", "falso")
 TRUTHS = dict.fromkeys(_TRUE, 1.0) | dict.fromkeys(_FALSE, 0.0)
 
-_SPACERS = " '’\xa0\u2009\u202f"  # noqa: RUF001
+_SPACERS = " '’\u2009\u202f"  # noqa: RUF001
 _MARKS = {"point": (".", ","), "comma": (",", ".")}  # of decimals, then of thousands
 _PATTERNS = {
     name: re.compile(
@@ -57,7 +57,7 @@ def plain(heading: str) -> str:
 
 def tidy(cell: str) -> str:
     """Without stray spaces, and without what guards a label from a spreadsheet."""
-    cell = cell.strip().strip("\ufeff\u200b\x1a").strip()
+    cell = cell.replace("\xa0", " ").strip().strip("\ufeff\u200b\x1a").strip()
     if cell.startswith(("'=", "'+", "'-", "'@")):
         return cell[1:]
     return cell[2:-1] if re.fullmatch(r'="[^"]*"', cell) else cell

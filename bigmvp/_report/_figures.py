@@ -38,7 +38,13 @@ def figures(
     height = 1.5 + 0.12 * len(fit.outcomes) if 20 < len(fit.outcomes) <= 50 else 3.8
     drawn["coefficients"] = _image((4.5, height), *panels)
 
+    if effects:
+        drawn["variance"] = _image((8.5, 4), partial(plot.variance, fit))
+    drawn["residuals"] = _image((5, 3.6), partial(plot.residuals, fit))
+
     if associations is not None:
+        if fit.factors().rank:
+            drawn["ordination"] = _image((8, 7), partial(plot.ordination, fit))
         drawn["all"] = _image((8, 7), partial(plot.correlations, fit))
         if len(fit.outcomes) > 50:
             drawn["named"] = _image((8.5, 7.5), partial(plot.correlations, fit, most=_NAMED))
@@ -57,7 +63,7 @@ def figures(
 
 def _slowest_term(fit: Fit, name: str) -> Any:
     ess = fit.hyper.ess[name]
-    return fit.terms[int(np.argmin(np.diag(ess) if ess.ndim == 2 else ess))]
+    return fit.terms[int(np.argmin(np.diag(ess) if name == "coef_cov" else np.atleast_2d(ess)[0]))]
 
 
 def _image(size: tuple[float, float], *panels: Drawing) -> str:

@@ -69,10 +69,25 @@ def _number(value: float, among: np.ndarray) -> str:
     return f"{value:.{0 if float(value).is_integer() else decimals}f}"
 
 
+def explained(fit: Fit) -> list[tuple[Label, float]]:
+    """The mean shares of the variance, the largest first and the residual last."""
+    *covariates, residual = fit.variance_partition().mean().items()
+    return [*sorted(covariates, key=lambda share: -share[1])[:_COVARIATES], residual]
+
+
+def trait_effects(fit: Fit, level: float) -> list[dict[Any, Any]]:
+    """Those that are clear, the clearest first."""
+    if not fit.hyper.traits:
+        return []
+    table = fit.trait_table(level).query("lower > 0 or upper < 0")
+    clearest = (table["mean"] / table["sd"]).abs().nlargest(_PAIRS_EACH).index
+    return table.loc[clearest].to_dict("records")
+
+
 def associations(fit: Fit, level: float, fdr: float) -> Associations | None:
     if not sum(fit.paths.values()):
         return None
-    table = fit.corr_table(level, fdr, top=_CLEAREST)
+    table = fit.corr_table(level, fdr, top=_CLEAREST, shared=True)
     found = fit._pair_tables.discoveries(fdr, _CLEAREST)
     together = table[table["mean"] > 0].nlargest(_PAIRS_EACH, "lower")
     apart = table[table["mean"] < 0].nsmallest(_PAIRS_EACH, "upper")

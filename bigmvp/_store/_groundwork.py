@@ -20,11 +20,11 @@ _ARRAYS = {
     "margins": ("coef", "cov", "limit", "scale", "converged"),
     "regression": ("design", "triangle", "basis", "mean", "precision"),
     "design": ("encoded", "varies", "center", "spread"),
-    "hyper": ("coef_mean", "coef_cov"),
+    "hyper": ("coef_mean", "coef_cov", "trait_effects"),
     "prior": ("knots", "values", "modes"),
 }
 _PRIOR_NUMBERS = ("lowest", "highest", "power", "center", "precision")
-_LEARNABLE = ("coef_mean", "coef_cov", "corr_mean", "corr_sd")
+_LEARNABLE = ("coef_mean", "coef_cov", "trait_effects", "corr_mean", "corr_sd")
 _CHAIN_PARTS = ("draws", "ess", "rhat")
 
 
@@ -62,9 +62,11 @@ def write_groundwork(folder: Folder, work: Groundwork) -> None:
             "columns": [*map(_to_json, design.columns)],
             "cautions": work.cautions,
             "labelled": design.labelled,
+            "traits": [*map(_to_json, hyper.traits)],
             "corr_mean": hyper.corr_mean,
             "corr_sd": hyper.corr_sd,
             "prior": prior and {name: float(getattr(prior, name)) for name in _PRIOR_NUMBERS},
+            "marginals": request.marginals,
             "engine": request.engine,
             "variance": request.variance,
             "threshold": request.threshold,
@@ -97,6 +99,7 @@ def read_groundwork(folder: Folder) -> Groundwork:
         )
         hyper = Hyper(
             design.terms,
+            traits=[*map(_from_json, record["traits"])],
             corr_mean=record["corr_mean"],
             corr_sd=record["corr_sd"],
             **arrays("hyper"),
@@ -106,7 +109,7 @@ def read_groundwork(folder: Folder) -> Groundwork:
         )
         margins = Margins(Regression(**arrays("regression")), **arrays("margins"))
         prior = record["prior"] and ZPrior(**record["prior"], **arrays("prior"))
-        settings = record["engine"], record["variance"], record["threshold"]
+        settings = record["marginals"], record["engine"], record["variance"], record["threshold"]
         request = Request(*settings, Tiling(len(labels), record["tile"]), folder.record["origin"])
     return Groundwork(
         labels, sites or None, design, hyper, margins, prior, request, record["cautions"]

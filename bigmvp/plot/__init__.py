@@ -4,7 +4,18 @@ They need matplotlib: `pip install "bigmvp[plot]"`.
 """
 
 from ._associations import correlations, network, pair
+from ._checks import ordination, residuals, variance
 from ._effects import coefficients, response
 from ._traces import traces
 
-__all__ = ["coefficients", "correlations", "network", "pair", "response", "traces"]
+__all__ = [
+    "coefficients",
+    "correlations",
+    "network",
+    "ordination",
+    "pair",
+    "residuals",
+    "response",
+    "traces",
+    "variance",
+]

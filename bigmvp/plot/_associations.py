@@ -46,7 +46,7 @@ def correlations(
     image = ax.imshow(matrix, DIVERGING, vmin=-reach, vmax=reach, interpolation="nearest")
     ax.set_facecolor("#707070")
     ax.figure.colorbar(image, ax=ax, shrink=0.7, label="residual correlation")
-    named = chosen if len(chosen) <= MOST_LABELS else []
+    named = chosen if len(chosen) <= MOST_LABELS else chosen[:0]
     labels, size = [shown(fit.outcomes[j]) for j in named], label_size(len(chosen))
     ax.set_xticks(range(len(named)), labels, size=size, rotation=90)
     ax.set_yticks(range(len(named)), labels, size=size)
@@ -130,7 +130,8 @@ def network(fit: Fit, fdr: float = 0.05, *, most: int = 200, ax: "Axes | None" =
             )
         )
         ax.plot([], [], color=colour, linestyle=dash, label=f"{name}: {these.sum():,}")
-    ax.scatter(*np.array([*place.values()]).T, s=14, color="#303030", zorder=3)
+    across, up = np.transpose([*place.values()])
+    ax.scatter(across, up, s=14, color="#303030", zorder=3)
     ax.margins(0.08)
     ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=2, frameon=False, fontsize=8)
     name_points(
@@ -145,7 +146,8 @@ def _layout(graph: Any) -> dict[int, Floats]:
 
     parts = sorted(nx.connected_components(graph), key=len, reverse=True)
     width = max(1.1 * np.sqrt(len(graph)), np.sqrt(len(parts[0])))
-    place, left, top, height = {}, 0.0, 0.0, 0.0
+    place: dict[int, Floats] = {}
+    left, top, height = 0.0, 0.0, 0.0
     for part in parts:
         side = np.sqrt(len(part))
         if left + side > width:

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 _MEANINGS = {
     "coef_mean": "mean of the effects of {}",
     "coef_cov": "variance of the effects of {}",
+    "trait_effects": "first trait's effect on that of {}",
     "corr_mean": "mean of atanh(correlation)",
     "corr_sd": "sd of atanh(correlation)",
 }
@@ -33,7 +34,7 @@ def traces(
     name = next(iter(hyper.draws)) if name is None else name
     check_choice("name", name, hyper.draws)
     at = term_position(fit, term)
-    entry = (at,) * (hyper.draws[name].ndim - 2)
+    entry = (0, at) if name == "trait_effects" else (at,) * (hyper.draws[name].ndim - 2)
     for chain, colour in zip(hyper.draws[name], cycle(COLOURS)):
         ax.plot(chain[:, *entry], color=colour, linewidth=0.7, alpha=0.8)
     ax.set_xlabel("draw")

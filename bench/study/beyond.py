@@ -1,0 +1,162 @@
+"""Beyond the paper: EP beside Laplace, traits, the factor model, conditional prediction."""
+
+import os
+import time
+from collections.abc import Iterator
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import bigmvp
+
+from .tables import Runner, markdown
+from .trials import Scores, rng_for
+
+METHODS = ("laplace", "ep")
+GRID = [
+    (coef, corr, n, q)
+    for coef, corr, n, q in product(
+        ("dense", "rare"), ("factor", "block"), (200, 500), (10, 20, 80, 200)
+    )
+]
+
+
+def marginals(coef: Any, corr: Any, n: int, q: int, repeat: int) -> Scores:
+    truth = bigmvp.simulate(n, q, coef=coef, corr=corr, seed=rng_for(n, q, coef, corr, repeat))
+    upper = np.triu_indices(q, 1)
+    true_corr = truth.corr(*upper)
+    scores = {"omega": np.sqrt(np.mean(np.arctanh(true_corr) ** 2))}
+    for method in METHODS:
+        fit = bigmvp.fit(truth.Y, truth.X, marginals=method, threads=1)
+        misses = fit.coef - truth.coef, fit.corr[upper] - true_corr
+        for name, miss, sd in zip(
+            ("coef", "corr"), misses, (fit.coef_sd, fit.corr_sd[upper]), strict=True
+        ):
+            scores[f"{name} error {method}"] = np.sqrt(np.mean(miss**2))
+            scores[f"{name} coverage {method}"] = 100 * np.mean(np.abs(miss) <= 1.96 * sd)
+        scores[f"omega {method}"] = fit.hyper.corr_sd
+    return scores
+
+
+def _means(run: Runner, trial: Any, cell: tuple, repeats: int) -> "pd.Series[float]":
+    return pd.DataFrame(run(trial, [(*cell, repeat) for repeat in range(repeats)])).mean()
+
+
+def marginals_table(run: Runner, repeats: int = 30) -> Iterator[str]:
+    formats = {
+        "coef error": ".3f",
+        "coef coverage": ".1f",
+        "corr error": ".3f",
+        "corr coverage": ".1f",
+        "omega": ".2f",
+    }
+    rows = []
+    for coef, corr, n, q in GRID:
+        found = _means(run, marginals, (coef, corr, n, q), max(repeats * 20 // max(q, 20), 1))
+        both = (
+            " → ".join(f"{found[f'{x} {m}']:{form}}" for m in METHODS)
+            for x, form in formats.items()
+        )
+        rows.append([f"{coef}, {corr}", n, q, *both, f"{found['omega']:.2f}"])
+    yield markdown("Laplace → EP", ["design", "n", "q", *formats, "true omega"], rows)
+
+
+def with_traits(n: int, q: int, repeat: int) -> Scores:
+    """Two traits explain four fifths of the variance of the slopes, and most outcomes are rare."""
+    rng = rng_for(n, q, "traits", repeat)
+    X, traits = rng.normal(size=(n, 2)), rng.normal(size=(q, 2))
+    effects = np.array([[0.3, 0.5, 0], [0, 0, -0.5]])
+    coef = [-2.2, 0, 0] + traits @ effects + rng.normal(size=(q, 3)) * [0.6, 0.25, 0.25]
+    Y = coef[:, 0] + X @ coef[:, 1:].T + rng.normal(size=(n, q)) > 0
+    fits = {
+        name: bigmvp.fit(Y, X, traits=x, pairs=None, threads=1)
+        for name, x in {"without": None, "with": traits}.items()
+    }
+    table, rare = fits["with"].trait_table(), Y.sum(axis=0) < 10
+    scores = {
+        "effects' error": np.sqrt(np.mean((table["mean"] - effects.ravel()) ** 2)),
+        "their coverage": (
+            (table["lower"] < effects.ravel()) & (effects.ravel() < table["upper"])
+        ).mean(),
+    }
+    for (group, members), (name, fit) in product(
+        {"rare": rare, "common": ~rare}.items(), fits.items()
+    ):
+        scores[f"{group} slopes' error {name}"] = np.sqrt(
+            np.mean((fit.coef - coef)[members, 1:] ** 2)
+        )
+    return scores
+
+
+def factors(coef: Any, rank: int, n: int, q: int, repeat: int) -> Scores:
+    truth = bigmvp.simulate(n, q, coef=coef, factors=rank, seed=rng_for(n, q, coef, rank, repeat))
+    fit, upper = bigmvp.fit(truth.Y, truth.X, threads=1), np.triu_indices(q, 1)
+    errors = (
+        np.sqrt(np.mean((x[upper] - truth.corr(*upper)) ** 2))
+        for x in (fit.corr, fit.factors().matrix())
+    )
+    return dict(
+        zip(
+            ("chosen rank", "pairs' error", "factors' error"),
+            (fit.factors().rank, *errors),
+            strict=True,
+        )
+    )
+
+
+def _table(run: Runner, title: str, trial: Any, names: list[str], cells: Any, repeats: int) -> str:
+    found = {cell: _means(run, trial, cell, repeats) for cell in cells}
+    rows = [[*cell, *(f"{x:.3g}" for x in means)] for cell, means in found.items()]
+    return markdown(title, [*names, *next(iter(found.values())).index], rows)
+
+
+def traits_table(run: Runner, repeats: int = 30) -> Iterator[str]:
+    yield _table(run, "Traits", with_traits, ["n", "q"], [(200, 50), (200, 200)], repeats)
+
+
+def factors_table(run: Runner, repeats: int = 8) -> Iterator[str]:
+    cells = product(("dense", "rare"), (0, 3, 8), (200, 500), (100,))
+    yield _table(run, "Factors", factors, ["coefficients", "rank", "n", "q"], cells, repeats)
+
+
+def given_half(Y: pd.DataFrame, X: pd.DataFrame, train: Any, **options: Any) -> Scores:
+    """Log-losses at the other sites. The 2nd, 4th, … outcomes are predicted from the rest."""
+    start = time.perf_counter()
+    fit = bigmvp.fit(Y[train], X[train], **options)
+    fitted, new_Y, new_X = time.perf_counter(), Y[~train], X[~train]
+    given = fit.predict(new_X, given=new_Y.iloc[:, ::2])
+    ended = time.perf_counter()
+    alone, given = (-np.log(np.where(new_Y, x, 1 - x)) for x in (fit.predict(new_X), given))
+    return {
+        "all": alone.mean(),
+        "even, alone": alone[:, 1::2].mean(),
+        "even, given the odd": given[:, 1::2].mean(),
+        "rank": fit.factors().rank,
+        "fit, s": fitted - start,
+        "factors and prediction, s": ended - fitted,
+    }
+
+
+def held_out_table(run: Runner, repeats: int = 1) -> Iterator[str]:
+    if "BIGMVP_DATA" not in os.environ:
+        return
+    rows = []
+    for name in ("norberg_birds", "norberg_vegetation", "swiss_birds", "butterflies", "neon_birds"):
+        Y, X = bigmvp.read_tables(
+            *(Path(os.environ["BIGMVP_DATA"], name, f"{x}.csv") for x in "YX")
+        )
+        place = np.arange(len(Y))
+        train = place < 600 if name.startswith("norberg") else place % 2 == 0
+        for method in METHODS:
+            found = given_half(Y, X.select_dtypes("number"), train, marginals=method)
+            rows.append(
+                [
+                    name,
+                    method,
+                    *(f"{x:.{2 if key.endswith(' s') else 4}g}" for key, x in found.items()),
+                ]
+            )
+    yield markdown("Held-out log-loss", ["data", "marginals", *found], rows)

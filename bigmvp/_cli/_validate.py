@@ -1,0 +1,63 @@
+"""Score predictions of held-out sites: each outcome's AUC, Tjur R2 and log-loss, from the
+covariates alone and given the site's other outcomes."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from .._covariates import find_column
+from .._errors import InputError
+from .._reading import read_tables
+from .._validation import cross_validate
+from ._file_options import add_file_options, add_table_arguments, file_settings
+from ._fit_options import add_fit_options, fit_settings
+
+HELP = "score predictions of held-out sites"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s Y.csv [X.csv] --out FILE [options]"
+    parser.add_argument("--out", type=Path, metavar="FILE", required=True, help="a row per outcome")
+    add_table_arguments(parser)
+    add = parser.add_argument_group("the folds").add_argument
+    add(
+        "--folds",
+        default="5",
+        metavar="K",
+        help="how many, or the column of X that gives them (default: 5)",
+    )
+    add("--groups", metavar="COLUMN", help="of X; sites that share its value stay in one fold")
+    add("--no-conditional", action="store_true", help="predict from the covariates alone")
+    add_fit_options(parser, pairs=False)
+    add_file_options(parser)
+
+
+def run(options: argparse.Namespace) -> None:
+    from .._writing import check_target, write_table
+
+    settings = fit_settings(options)
+    check_target(options.out, options.overwrite, "add --overwrite")
+    tables = read_tables(options.outcomes, options.covariates, **file_settings(options))
+    print(tables, flush=True)
+    Y, X = tables
+
+    def taken(name: str) -> Any:
+        """A column that sets the folds is no covariate, unless the formula names it."""
+        if X is None:
+            raise InputError(f"There is no column {name!r} without a file of covariates. Give one.")
+        label = X.columns[find_column([*X.columns], name, "column")]
+        return X[label] if options.formula else X.pop(label)
+
+    folds = int(options.folds) if options.folds.isdecimal() else taken(options.folds)
+    groups = options.groups and taken(options.groups)
+    found = cross_validate(
+        Y,
+        X,
+        folds=folds,
+        groups=groups,
+        conditional=not options.no_conditional,
+        traits=tables.traits,
+        **settings,
+    )
+    write_table(options.out, "scores", found.table.shape, [found.table])
+    print(found, f"Wrote each outcome's scores in {options.out}.", sep="\n")

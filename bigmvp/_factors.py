@@ -1,0 +1,168 @@
+"""A valid correlation matrix, as a few factors fitted to the pairs.
+
+The loadings λ minimise Σ w_jk (y_jk − λ_j'λ_k)² plus a ridge, where y is a pair's mean with the
+prior's pull taken out, and w is how much the pair tells. docs/joint.md derives the ridge, under
+which a factor that noise could explain shrinks to nothing.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ._correlations import PairModel
+from ._errors import counted
+from ._pairs import one_pair
+from ._runtime import check_memory
+from ._types import Floats, Positions
+
+Blocks = Callable[[Positions, Positions], Floats]  # ascending rows and columns → means and sds
+
+_MOST_ANCHORS = 1000  # the other outcomes are placed by their pairs with these
+_MOST_RANK = 40
+_MOST_SHARED = 0.95  # of an outcome's variance
+_MOST_SWEEPS, _STEP, _TOLERANCE = 40, 0.7, 2e-3
+_ROWS_AT_ONCE = 2048
+
+# Strengths, as multiples of the edge of the noise.
+_FADED = 0.5  # a factor that has shrunk to this will not come back
+_SHOWING = 1.5  # pure noise often reaches a little beyond 1
+_FAINT, _HIDDEN_PER_FAINT = 4, 3  # where factors run down into the noise, more lie within it
+_ASSUMED = 2  # of a factor that is fitted though it does not show
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Factors:
+    """What `Fit.factors` returns: the matrix `loadings @ loadings.T + diag(uniqueness)`.
+
+    Attributes:
+        loadings: (q, rank). The columns are orthogonal, and the largest comes first.
+    """
+
+    __module__ = "bigmvp"
+
+    loadings: Floats
+
+    def __repr__(self) -> str:
+        return f"<bigmvp.Factors: {counted(len(self.loadings), 'outcome')}, rank {self.rank}>"
+
+    @property
+    def rank(self) -> int:
+        return int(self.loadings.shape[1])
+
+    @property
+    def uniqueness(self) -> Floats:
+        """(q,): the share of each outcome's residual variance that no factor has. At least 0.05."""
+        return np.asarray(1 - (self.loadings**2).sum(axis=1))
+
+    def matrix(self) -> Floats:
+        """(q, q), positive definite with a unit diagonal."""
+        count = len(self.loadings)
+        check_memory(8 * count**2, f"A matrix of {count:,} outcomes", "Work with the loadings.")
+        matrix: Floats = self.loadings @ self.loadings.T
+        np.fill_diagonal(matrix, 1)
+        return matrix
+
+
+class _Evidence:
+    """Turns blocks of posteriors into weights, and the estimates times those."""
+
+    def __init__(self, model: PairModel, blocks: Blocks) -> None:
+        self._blocks = blocks
+        nothing = np.zeros((2, 1))
+        blind = replace(model.margins, limit=nothing, scale=nothing)
+        prior = replace(model, margins=blind, variance="posterior").integrate(one_pair(0, 1))
+        self._mean, self._variance = prior.mean[0], prior.sd[0] ** 2
+
+    def __call__(self, rows: Positions, columns: Positions) -> tuple[Floats, Floats]:
+        mean, sd = self._blocks(rows, columns)
+        known = (rows[:, None] != columns) & np.isfinite(mean)
+        mean, sd = np.where(known, mean, 0), np.where(known, sd, 1)
+        weight = (1 / sd**2 - 1 / self._variance).clip(min=0)
+        return weight * known, (weight * mean + (mean - self._mean) / self._variance) * known
+
+
+def fit_factors(model: PairModel, blocks: Blocks, rank: int | None) -> Factors:
+    margins, count = model.margins, len(model.margins.coef)
+    if count == 1 or rank == 0 or not margins.information.any():
+        return Factors(np.zeros((count, rank or 0)))
+    chosen = np.sort(np.argsort(-margins.information)[: max(_MOST_ANCHORS, 2 * (rank or 0))])
+    evidence, surveyed = _Evidence(model, blocks), margins.scale.any(axis=0)
+    anchors = _Anchors(
+        *evidence(chosen, chosen), margins.information[chosen] / surveyed.mean(), surveyed.sum()
+    )
+    anchored, strength = anchors.fit_unaided() if rank is None else anchors.fit(rank, _ASSUMED)
+
+    loadings, others = np.zeros((count, len(strength))), np.setdiff1d(np.arange(count), chosen)
+    loadings[chosen] = anchored
+    for start in range(0, len(others) if len(strength) else 0, _ROWS_AT_ONCE):
+        rows = others[start : start + _ROWS_AT_ONCE]
+        loadings[rows] = _regress(*evidence(rows, chosen), anchored, anchors.ridge(strength))
+    return Factors(_principal(loadings * anchors.cosine(strength)))
+
+
+class _Anchors:
+    """The outcomes that are fitted together. A factor's strength is Σ information · loading²."""
+
+    def __init__(self, weight: Floats, pull: Floats, information: Floats, sites: int) -> None:
+        self._weight, self._pull, self._information = weight, pull, information
+        self._noise = information.sum() / np.sqrt(sites * (information**2).sum())
+        # If the weights were a product of one number per outcome, this would be the answer.
+        unit = np.sqrt(weight.sum(axis=1) + 1) / (weight.sum() + 1) ** 0.25
+        values, vectors = np.linalg.eigh(pull / np.outer(unit, unit))
+        self._start = (vectors * np.sqrt(values.clip(min=1e-4)) / unit[:, None])[:, ::-1]
+
+    def ridge(self, strength: Floats) -> Floats:
+        return np.asarray(self._information.sum() * (1 + strength) / strength)
+
+    def cosine(self, strength: Floats) -> Floats:
+        """What to expect between a factor's estimate and the truth."""
+        return np.asarray(
+            np.sqrt((1 - (self._noise / strength) ** 2) / (1 + self._noise**2 / strength))
+        )
+
+    def fit_unaided(self) -> tuple[Floats, Floats]:
+        most = min(_MOST_RANK, len(self._weight) - 1)
+        loadings, strength = self.fit(most, 1)
+        showing = strength > _SHOWING * self._noise
+        if faint := np.count_nonzero(strength[showing] < _FAINT * self._noise):
+            return self.fit(min(showing.sum() + _HIDDEN_PER_FAINT * faint, most), _ASSUMED)
+        return loadings[:, showing], strength[showing]
+
+    def fit(self, rank: int, least: float) -> tuple[Floats, Floats]:
+        """The loadings, and their strengths, which count as at least `least` times the noise.
+
+        At 1, factors within the noise fade, and are dropped.
+        """
+        loadings = _bounded(self._start[:, :rank])
+        for _ in range(_MOST_SWEEPS):
+            strength, axes = np.linalg.eigh((loadings.T * self._information) @ loadings)
+            kept = (strength > _FADED * self._noise) | (least > 1)
+            loadings, strength = loadings @ axes[:, kept], strength[kept].clip(least * self._noise)
+            step = _regress(self._weight, self._pull, loadings, self.ridge(strength)) - loadings
+            loadings += _STEP * step  # a whole step would overshoot, as both sides move
+            if np.abs(step).max(initial=0) < _TOLERANCE:
+                break
+        return loadings, strength
+
+
+def _regress(weight: Floats, pull: Floats, loadings: Floats, ridge: Floats) -> Floats:
+    """Each row's loadings, given those of the columns."""
+    down, across = np.triu_indices(len(ridge))
+    gram = np.empty((len(weight), len(ridge), len(ridge)))
+    gram[:, down, across] = gram[:, across, down] = weight @ (
+        loadings[:, down] * loadings[:, across]
+    )
+    return _bounded(np.linalg.solve(gram + np.diag(ridge), (pull @ loadings)[..., None])[..., 0])
+
+
+def _bounded(loadings: Any) -> Floats:
+    shared = (loadings**2).sum(axis=1, keepdims=True)
+    return np.asarray(loadings / np.sqrt(np.maximum(shared / _MOST_SHARED, 1)))
+
+
+def _principal(loadings: Floats) -> Floats:
+    """The same model on its principal axes, each pointing the way that most outcomes load."""
+    turned = loadings @ np.linalg.eigh(loadings.T @ loadings)[1][:, ::-1]
+    return np.asarray(turned * np.where((turned**3).sum(axis=0) < 0, -1, 1))

@@ -1,0 +1,47 @@
+"""Sites and outcomes on the factors' axes."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ._errors import counted
+from ._factors import Factors
+from ._groundwork import Groundwork
+from ._joint import condition
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Ordination:
+    """What `Fit.ordination` returns. It shows what the covariates leave unexplained.
+
+    Attributes:
+        sites: the posterior means of each fitted site's factors, a column to an axis.
+        outcomes: the loadings. An outcome is more likely at the sites that lie in its direction.
+        explained: each axis's share of the residual variance.
+    """
+
+    __module__ = "bigmvp"
+
+    sites: "pd.DataFrame"
+    outcomes: "pd.DataFrame"
+    explained: "pd.Series[float]"
+
+    def __repr__(self) -> str:
+        sizes = counted(len(self.sites), "site"), counted(len(self.outcomes), "outcome")
+        return f"<bigmvp.Ordination: {', '.join(sizes)}, rank {len(self.explained)}>"
+
+
+def ordinate(work: Groundwork, factors: Factors, threads: int | None) -> Ordination:
+    import pandas as pd
+
+    margins, axes = work.margins, [f"factor {a + 1}" for a in range(factors.rank)]
+    parts = condition(margins, factors, work.design.matrix(), margins.sign.T, threads)
+    return Ordination(
+        pd.DataFrame(np.vstack([scores for *_, scores in parts]), work.sites, axes),
+        pd.DataFrame(factors.loadings, work.labels, axes),
+        pd.Series((factors.loadings**2).mean(axis=0), axes),
+    )

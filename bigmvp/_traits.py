@@ -1,0 +1,72 @@
+"""The outcomes' traits, checked and aligned."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ._covariates import covariate_table, labels_of, read_columns
+from ._design import formula_for, is_varying
+from ._errors import InputError, caution, counted, name_some
+from ._inputs import Table, label_text, refuse_duplicates
+from ._types import Floats, Label, Positions
+
+
+@dataclass(frozen=True)
+class Traits:
+    labels: list[Label]
+    values: Floats  # (q, traits), with factors as 0/1 columns
+
+    @classmethod
+    def none(cls, outcomes: int) -> "Traits":
+        return cls([], np.empty((outcomes, 0)))
+
+
+def check_traits(traits: Any, given: list[Label], labelled: bool, kept: list[Label]) -> Traits:
+    """`given` are Y's outcomes, and `kept` those that are fitted."""
+    if traits is None:
+        return Traits.none(len(kept))
+    table = covariate_table(traits, "traits", "outcome")
+    if table.columns is None:
+        table.columns = [f"t{at}" for at in range(table.shape[1])]
+    rows = _rows(table, given, labelled, kept)
+    columns = read_columns(table, range(table.shape[1])).at_sites(rows)
+    if (bad := ~np.isfinite(columns.values)).any():
+        raise InputError(
+            f"traits has {counted(bad.sum(), 'missing or infinite value')}, in column "
+            f"{name_some(labels_of(table)[at] for at in np.flatnonzero(bad.any(axis=0)))}, for "
+            f"{name_some(kept[j] for j in np.flatnonzero(bad.any(axis=1)))}. "
+            "Fill them in, or drop those outcomes."
+        )
+    formula = formula_for(None, columns)
+    labels, values = (
+        (columns.labels, columns.values) if formula is None else formula.encode(columns)
+    )
+    varies = is_varying(values)
+    if not varies.all():
+        constant = (labels[at] for at in np.flatnonzero(~varies))
+        caution(f"Constant traits were left out: {name_some(constant)}.")
+    if varies.sum() > len(kept) - 2:
+        raise InputError(
+            f"traits makes {counted(varies.sum(), 'column')} for {counted(len(kept), 'outcome')}. "
+            "Use fewer traits, and keep the outcomes' names in the index."
+        )
+    return Traits([labels[at] for at in np.flatnonzero(varies)], values[:, varies])
+
+
+def _rows(table: Table, given: list[Label], labelled: bool, kept: list[Label]) -> Positions:
+    """By label if both tables have labels, and else in order."""
+    names = [*map(label_text, table.sites or [])]
+    counting = table.sites == [*range(table.shape[0])] and not {*map(label_text, given)} <= {*names}
+    if table.sites is None or counting or not (labelled or {*map(label_text, given)} <= {*names}):
+        if table.shape[0] != len(given):
+            raise InputError(
+                f"traits has {counted(table.shape[0], 'row')}, and Y has "
+                f"{counted(len(given), 'outcome')}. Give one row per outcome."
+            )
+        names = [*map(label_text, given)]
+    refuse_duplicates(names, "The outcomes in traits")
+    row_of = {name: row for row, name in enumerate(names)}
+    if absent := [label for label in kept if label_text(label) not in row_of]:
+        raise InputError(f"traits lacks {name_some(absent)}. Give a row for every outcome.")
+    return np.array([row_of[label_text(label)] for label in kept])

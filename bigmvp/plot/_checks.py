@@ -1,0 +1,209 @@
+"""Plots of what a fit explains and what it leaves."""
+
+from collections.abc import Iterable, Mapping
+from itertools import cycle
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._checks import quantile_residuals
+from .._covariates import find_column
+from .._errors import InputError, check_count, check_seed
+from .._result import Fit
+from .._types import Label, Seed
+from ._style import (
+    COLOURS,
+    MOST_LABELS,
+    UNCLEAR,
+    axes_for,
+    label_size,
+    name_points,
+    positions,
+    shown,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_CELLS, _POINTS, _BINS = 2_000_000, 400, 20
+_MOST_BARS = 300
+
+
+def residuals(
+    fit: Fit,
+    covariate: Label = None,
+    outcomes: Iterable[Label] | None = None,
+    *,
+    seed: Seed = 0,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """The randomised quantile residuals against normal quantiles, or along a `covariate`.
+
+    Along a covariate it shows each outcome's means with 95% intervals, by default for the five
+    that depart most from 0. A bend there is a response that the formula misses.
+    """
+    from scipy.special import ndtri
+
+    ax, rng, count = axes_for(fit, ax, (6, 4.5)), check_seed(seed), len(fit.outcomes)
+    chosen = (
+        rng.permutation(count)[: max(_MOST_CELLS // len(fit.sites), 1)]
+        if outcomes is None
+        else positions(fit, outcomes)
+    )
+    found = quantile_residuals(fit._margins, rng, chosen)
+    if covariate is not None:
+        return _along(ax, fit, covariate, chosen, found, len(chosen) if outcomes is not None else 5)
+    found = np.sort(found[~np.isnan(found)])
+    normal = ndtri((np.arange(len(found)) + 0.5) / len(found))
+    reach = normal.max(initial=1)
+    drawn = np.unique(
+        np.searchsorted(normal, np.linspace(-reach, reach, _POINTS)).clip(max=len(found) - 1)
+    )[: len(found)]
+    ax.axline((0, 0), slope=1, color=UNCLEAR)
+    ax.plot(normal[drawn], found[drawn], ".", color=COLOURS[0], markersize=4)
+    ax.set(xlabel="normal quantile", ylabel="quantile residual")
+    ax.set_title(f"{len(found):,} cells", size=10)
+    return ax
+
+
+def _along(ax: "Axes", fit: Fit, covariate: Label, chosen: Any, found: Any, most: int) -> "Axes":
+    training = fit._design.training
+    at = find_column(training.labels, covariate)
+    column, levels = training.values[:, at], training.levels[at]
+    edges = np.unique(
+        column
+        if levels
+        else np.quantile(
+            column,
+            np.linspace(0, 1, min(_BINS, len(column) // 30 + 2), endpoint=False),
+            method="lower",
+        )
+    )
+    member = np.searchsorted(edges, column, side="right") - 1 == np.arange(len(edges))[:, None]
+    counts = (member @ (~np.isnan(found)).astype(float)).clip(min=1)
+    means, middles = member @ np.nan_to_num(found) / counts, member @ column / member.sum(axis=1)
+    worst = np.argsort(-(counts * means**2).sum(axis=0))[:most]
+    handles = [
+        ax.errorbar(
+            middles,
+            means[:, j],
+            1.96 / np.sqrt(counts[:, j]),
+            color=colour,
+            marker=marker,
+            markersize=4,
+            elinewidth=0.5,
+            linewidth=0 if levels else 1,
+        )
+        for j, colour, marker in zip(worst, cycle(COLOURS), cycle("osD^v"))
+    ]
+    ax.axhline(0, color="black", linewidth=0.7)
+    if levels:
+        ax.set_xticks(
+            middles, map(shown, levels), size=label_size(len(levels)), rotation=40, ha="right"
+        )
+    ax.set(xlabel=shown(training.labels[at]), ylabel="mean quantile residual")
+    labels = [f" {shown(fit.outcomes[chosen[j]])}" for j in worst]
+    ax.legend(handles, labels, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=8)
+    return ax
+
+
+def variance(
+    fit: Fit, groups: Mapping[Label, Any] | None = None, *, ax: "Axes | None" = None
+) -> "Axes":
+    """Each outcome's shares of `fit.variance_partition`, from the best explained to the worst.
+
+    Of more than 300 outcomes, a bar is the mean of several. Of more than six groups, the least
+    are merged.
+    """
+    ax = axes_for(fit, ax, (8, 4))
+    table = fit.variance_partition(groups)
+    order = np.argsort(table.iloc[:, -1].to_numpy(), kind="stable")
+    shares = table.to_numpy()[order, :-1].T
+    ranked = np.argsort(-shares.mean(axis=1), kind="stable")
+    layers = [(shown(table.columns[at]), shares[at]) for at in ranked]
+    if len(layers) > 6:
+        layers[5:] = [(f"{len(layers) - 5} others", shares[ranked[5:]].sum(axis=0))]
+    layers.append(("residual", 1 - shares.sum(axis=0)))
+    edges = np.unique(np.linspace(0, len(order), _MOST_BARS + 1).round().astype(int))
+    floor, handles = np.zeros(len(edges) - 1), []
+    for (_, share), colour in zip(layers, [*COLOURS[: len(layers) - 1], "#DDDDDD"], strict=True):
+        top = floor + np.add.reduceat(share, edges[:-1]) / np.diff(edges)
+        handles.append(ax.stairs(top, edges, baseline=floor, fill=True, color=colour))
+        floor = top
+    named = order if len(order) <= MOST_LABELS else order[:0]
+    ax.set_xticks(
+        np.arange(len(named)) + 0.5,
+        [shown(fit.outcomes[j]) for j in named],
+        rotation=90,
+        size=label_size(len(order)),
+    )
+    ax.set(
+        xlim=(0, len(order)),
+        ylim=(0, 1),
+        ylabel="share of latent variance",
+        xlabel="" if len(named) else f"{len(order):,} outcomes",
+    )
+    labels = [f" {name}: {share.mean():.0%}" for name, share in layers]
+    ax.legend(
+        handles[::-1],
+        labels[::-1],
+        loc="upper left",
+        bbox_to_anchor=(1, 1),
+        frameon=False,
+        fontsize=8,
+    )
+    return ax
+
+
+def ordination(
+    fit: Fit, axes: tuple[int, int] = (1, 2), *, rank: int | None = None, ax: "Axes | None" = None
+) -> "Axes":
+    """Sites as points and the outcomes of the largest loadings as arrows, on two factors.
+
+    `axes` count from 1. `rank` is as in `fit.factors`, and is raised to reach them.
+    """
+    ax = axes_for(fit, ax, (7, 6.5))
+    if np.shape(axes) != (2,):
+        raise InputError(f"axes is {axes!r}; give two factors, as in (1, 2).")
+    chosen = [check_count("axes", a, 1) - 1 for a in axes]
+    found = fit.ordination(rank if fit.factors(rank).rank > max(chosen) else max(chosen) + 1)
+    sites, loadings = found.sites.to_numpy()[:, chosen], found.outcomes.to_numpy()[:, chosen]
+    lengths = np.linalg.norm(loadings, axis=1)
+    tips = loadings * np.abs(sites).max() / max(lengths.max(), 1e-12)
+    # The longest in each direction, so that the arrows do not all lie in one bundle.
+    longest = np.argsort(-lengths)
+    sectors = np.floor(np.arctan2(*loadings[longest].T) * 12 / np.pi)
+    arrows = (
+        longest
+        if len(longest) <= 24
+        else longest[np.sort(np.unique(sectors, return_index=True)[1])]
+    )
+    ax.scatter(sites[:, 0], sites[:, 1], s=9, color=UNCLEAR, alpha=0.6, linewidths=0, label="sites")
+    ax.quiver(
+        *np.zeros((2, len(arrows))),
+        *tips[arrows].T,
+        color=COLOURS[0],
+        angles="xy",
+        scale_units="xy",
+        scale=1,
+        width=0.003,
+    )
+    ax.scatter(
+        tips[:, 0],
+        tips[:, 1],
+        s=40 / len(tips) ** 0.4,
+        color=COLOURS[0],
+        alpha=0.5,
+        linewidths=0,
+        label="outcomes",
+        zorder=0.5,
+    )
+    titles = (
+        f"factor {a + 1} ({found.explained.iloc[a]:.1%} of the residual variance)" for a in chosen
+    )
+    ax.set(xlabel=next(titles), ylabel=next(titles))
+    ax.set_aspect("equal", "datalim")
+    ax.margins(0.1)
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False, fontsize=8)
+    name_points(ax, {j: tips[j] for j in arrows}, fit.outcomes)
+    return ax

@@ -1,0 +1,107 @@
+"""bigmvp as a scikit-learn classifier. It needs `pip install "bigmvp[sklearn]"`."""
+
+from typing import Any, Self
+
+import numpy as np
+
+from ._errors import InputError, holding_cautions, require
+from ._fit import fit
+from ._types import Floats
+
+require("sklearn", "bigmvp.sklearn", "sklearn")
+
+from sklearn.base import BaseEstimator, ClassifierMixin, MultiOutputMixin  # noqa: E402
+from sklearn.utils.multiclass import check_classification_targets, type_of_target  # noqa: E402
+from sklearn.utils.validation import check_is_fitted, validate_data  # noqa: E402
+
+__all__ = ["MultivariateProbitClassifier"]
+
+
+class MultivariateProbitClassifier(MultiOutputMixin, ClassifierMixin, BaseEstimator):  # type: ignore[misc]
+    """Multi-label classification by `bigmvp.fit`, whose arguments these are.
+
+    `y` is a matrix of 0 and 1 with a column per label, or one column of two classes. By default the
+    pairs are computed only when `predict_proba` is `given` some labels. `random_state` is the seed,
+    and `n_jobs` the threads, where None and -1 take every core.
+
+    Attributes:
+        fit_: the `bigmvp.Fit`. Its cautions are in `fit_.cautions`, and are not issued as warnings.
+        classes_: the labels' positions, or the two classes.
+        coef_, intercept_: (labels, features) and (labels,), on the probit scale.
+    """
+
+    def __init__(
+        self,
+        *,
+        coef_prior: Any = "hierarchical",
+        corr_prior: Any = "hierarchical",
+        marginals: Any = None,
+        standardize: bool = True,
+        pairs: Any = (),
+        n_jobs: int | None = None,
+        random_state: Any = 0,
+    ) -> None:
+        self.coef_prior = coef_prior
+        self.corr_prior = corr_prior
+        self.marginals = marginals
+        self.standardize = standardize
+        self.pairs = pairs
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+
+    def fit(self, X: Any, y: Any) -> Self:
+        X, y = validate_data(self, X, y, multi_output=True, dtype=float)
+        check_classification_targets(y)
+        kind = type_of_target(y)
+        self._binary, self._column, self._dtype = kind == "binary", y.ndim == 2, y.dtype
+        if self._binary:
+            self.classes_, y = np.unique(
+                y.toarray() if hasattr(y, "toarray") else y, return_inverse=True
+            )
+            if len(self.classes_) < 2:
+                raise InputError("y has only one class. Give samples of two.")
+        elif kind == "multilabel-indicator":
+            self.classes_ = np.arange(y.shape[1])
+        else:
+            raise InputError(
+                f"Only binary classification is supported, of one label or of many, and y is "
+                f"{kind}. Give a column of 0 and 1 for each label."
+            )
+        seed = self.random_state
+        with holding_cautions():
+            self.fit_ = fit(
+                y,
+                X,
+                coef_prior=self.coef_prior,
+                corr_prior=self.corr_prior,
+                marginals=self.marginals,
+                standardize=self.standardize,
+                pairs=self.pairs,
+                threads=None if self.n_jobs == -1 else self.n_jobs,
+                seed=seed.randint(2**31) if isinstance(seed, np.random.RandomState) else seed,
+                progress=False,
+            )
+        self.intercept_, self.coef_ = (
+            self.fit_.coef[:, 0],
+            np.zeros((len(self.fit_.coef), X.shape[1])),
+        )
+        self.coef_[:, [int(str(term)[1:]) for term in self.fit_.terms[1:]]] = self.fit_.coef[:, 1:]
+        return self
+
+    def predict_proba(self, X: Any, given: Any = None) -> Floats:
+        """(samples, labels), or (samples, 2) for two classes. `given` is as in `Fit.predict`."""
+        check_is_fitted(self)
+        chances = self.fit_.predict(validate_data(self, X, reset=False, dtype=float), given)
+        return np.hstack([1 - chances, chances]) if self._binary else chances
+
+    def predict(self, X: Any, given: Any = None) -> Any:
+        chances = self.predict_proba(X, given)
+        if not self._binary:
+            return (chances > 0.5).astype(self._dtype)
+        classes = self.classes_[chances.argmax(axis=1)]
+        return classes[:, None] if self._column else classes
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.classifier_tags.multi_class, tags.classifier_tags.multi_label = False, True
+        return tags

@@ -1,0 +1,32 @@
+/* One site's outcomes given the others, under a factor model.
+ *
+ * Given the site's factors the outcomes are independent probits. So the factors' posterior is that
+ * of a probit regression on the loadings, in which the outcomes play the part of the sites. */
+#ifndef MVP_CONDITIONAL_H
+#define MVP_CONDITIONAL_H
+
+#include "ep.h"
+
+static int conditional(const mvp_regression *factors, const double *shared, const int8_t *sign,
+                       const double *scale, double *limit, double *scores, void *scratch) {
+    const int64_t q = factors->sites;
+    ep_work work = ep_open(factors, scratch);
+    probit_work *cells = &work.sites;
+    double *stretch = cells->weighted; /* free until the first expansion */
+    for (int64_t j = 0; j < cells->padded; j++) cells->sign[j] = j < q ? sign[j] : 0;
+    for (int64_t j = 0; j < q; j++) {
+        double unit = (sign[j] < 0 ? -1 : 1) / sqrt(1 - scale[j] * scale[j] * shared[j]);
+        work.offset[j] = unit * limit[j], stretch[j] = unit * scale[j];
+    }
+    for (int64_t a = 0; a < factors->terms; a++) {
+        double *row = cells->signed_design + a * cells->padded;
+        for (int64_t j = 0; j < q; j++) row[j] = stretch[j] * factors->design[a * q + j];
+        for (int64_t j = q; j < cells->padded; j++) row[j] = 0;
+    }
+    int converged = ep_settle(factors, &work, 1e-4);
+    memcpy(scores, cells->step, (size_t)factors->terms * sizeof(double));
+    for (int64_t j = 0; j < q; j++) limit[j] = sign[j] < 0 ? -work.limit[j] : work.limit[j];
+    return converged;
+}
+
+#endif

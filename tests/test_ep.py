@@ -1,0 +1,91 @@
+"""Expectation propagation, against a plain sequential one, exact integration and the sampler."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.special import log_ndtr
+from study import beyond
+
+import bigmvp
+from bigmvp import priors
+
+pytestmark = pytest.mark.filterwarnings("ignore::bigmvp.FitWarning")
+
+NODES, WEIGHTS = np.polynomial.hermite_e.hermegauss(200)
+
+
+def sequential_ep(y, design, mean, cov):
+    """One site at a time, with the tilted moments by quadrature."""
+    seen = np.flatnonzero(y == y)
+    weight, score, cavities = np.zeros(len(y)), np.zeros(len(y)), np.zeros((len(y), 2))
+    for _ in range(25):
+        for i in seen:
+            weight[i] = score[i] = 0
+            H = np.linalg.inv(np.linalg.inv(cov) + design.T * weight @ design)
+            b = H @ (np.linalg.solve(cov, mean) + score @ design)
+            cavities[i] = m, v = design[i] @ b, design[i] @ H @ design[i]
+            s = m + np.sqrt(v) * NODES
+            mass = WEIGHTS * np.exp(log_ndtr((2 * y[i] - 1) * s))
+            first = np.average(s, weights=mass)
+            second = np.average((s - first) ** 2, weights=mass)
+            weight[i], score[i] = 1 / second - 1 / v, first / second - m / v
+    H = np.linalg.inv(np.linalg.inv(cov) + design.T * weight @ design)
+    scale = np.nan_to_num(2 * y - 1) / np.sqrt(1 + cavities[:, 1])
+    return H @ (np.linalg.solve(cov, mean) + score @ design), H, cavities[:, 0] * scale, scale
+
+
+@pytest.fixture(scope="module")
+def small():
+    truth = bigmvp.simulate(37, 4, 2, seed=1)
+    Y = truth.Y.astype(float)
+    Y[:, 0], Y[:, 1], Y[::5, 2] = 0, np.eye(37)[3], np.nan
+    design, mean, cov = np.c_[np.ones(37), truth.X], np.array([-1.0, 0.2, 0]), np.diag([3.0, 1, 1])
+    return Y, truth.X, priors.Normal(mean, cov), [sequential_ep(y, design, mean, cov) for y in Y.T]
+
+
+def test_the_fixed_point_and_its_cavities(small, variant):
+    Y, X, prior, expected = small
+    fit = bigmvp.fit(Y, X, coef_prior=prior, marginals="ep", standardize=False, pairs=None)
+    found = fit.coef, fit.coef_cov, fit._margins.limit, fit._margins.scale
+    for ours, theirs in zip(found, zip(*expected, strict=True), strict=True):
+        assert_allclose(ours, theirs, atol=1e-4)
+
+
+def test_it_is_nearer_the_full_posterior_than_laplace():
+    truth = bigmvp.simulate(200, 4, 2, coef="rare", corr="equal", rho=0, seed=4)
+    options = {"coef_prior": priors.Normal([-2, 0, 0], sd=1.5), "corr_prior": priors.LKJ(50)}
+    full = bigmvp.gibbs(truth.Y, truth.X, **options, sweeps=6000)
+    laplace, ep = (bigmvp.fit(truth.Y, truth.X, **options, marginals=x) for x in beyond.METHODS)
+    assert np.abs((ep.coef - full.coef) / full.coef_sd).max() < 0.1
+    assert np.abs((laplace.coef - full.coef) / full.coef_sd).max() > 0.3
+    assert_allclose(ep.coef_sd, full.coef_sd, rtol=0.1)
+
+
+@pytest.mark.parametrize("sd", [0.01, 5, 100])
+@pytest.mark.parametrize("sites", [1, 30, 3000])
+def test_it_converges_on_awkward_outcomes(sites, sd):
+    X = np.random.default_rng(sites).standard_t(3, size=(sites, 3))
+    Y = np.c_[
+        np.zeros(sites), np.ones(sites), X[:, 0] > 0, np.eye(sites)[0], np.full(sites, np.nan)
+    ]
+    fit = bigmvp.fit(Y, X, coef_prior=priors.Normal(sd=sd), marginals="ep", corr_prior="uniform")
+    assert fit._margins.converged.all()
+    assert np.isfinite(fit.corr).all()
+    assert_allclose(fit.coef[0], -fit.coef[1], atol=1e-3 * sd)
+
+
+def test_omega_and_coverage_on_rare_outcomes():
+    found = pd.DataFrame(
+        [beyond.marginals("rare", "factor", 200, 80, seed) for seed in range(4)]
+    ).mean()
+    assert found["omega ep"] == pytest.approx(found["omega"], rel=0.25)
+    assert found["omega laplace"] > 1.4 * found["omega"]
+    assert found["coef coverage ep"] >= 94
+
+
+def test_the_default_follows_the_prior_and_not_the_threads(wide):
+    assert bigmvp.fit(*wide, coef_prior="normal", pairs=None).marginals == "laplace"
+    one, two = (bigmvp.fit(*wide, threads=threads) for threads in (1, 2))
+    assert one.marginals == "ep"
+    assert_array_equal(one.corr, two.corr)

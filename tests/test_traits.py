@@ -1,0 +1,77 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from pandas.testing import assert_frame_equal
+from study import beyond
+
+import bigmvp
+from bigmvp import InputError
+
+pytestmark = pytest.mark.filterwarnings("ignore::bigmvp.FitWarning")
+
+
+@pytest.fixture(scope="module")
+def tables():
+    rng, names = np.random.default_rng(0), [f"sp{j}" for j in range(40)]
+    X = pd.DataFrame({"depth": rng.normal(100, 10, 3000)})
+    traits = pd.DataFrame(
+        {"mass": rng.normal(50, 20, 40), "diet": ["seeds", "insects"] * 20}, names
+    )
+    slopes = 0.001 * traits["mass"] - 0.05 * (traits["diet"] == "seeds") + rng.normal(0, 0.02, 40)
+    Y = rng.normal(size=40) / 2 + np.outer(X - 100, slopes) + rng.normal(size=(3000, 40)) > 0
+    return pd.DataFrame(Y, columns=names), X, traits
+
+
+def test_effects_are_recovered_and_rare_outcomes_gain():
+    found = pd.DataFrame([beyond.with_traits(200, 100, seed) for seed in range(8)]).mean()
+    assert found["effects' error"] < 0.08
+    assert found["their coverage"] > 0.85
+    assert found["rare slopes' error with"] < 0.8 * found["rare slopes' error without"]
+
+
+@pytest.mark.parametrize("marginals", ["laplace", "ep"])
+def test_with_many_sites_it_is_a_regression_of_the_coefficients(tables, marginals):
+    Y, X, traits = tables
+    coef = bigmvp.fit(Y, X, coef_prior="normal", pairs=None).coef
+    design = np.c_[np.ones(40), traits["mass"], traits["diet"] == "seeds"]
+    expected, squares = np.linalg.lstsq(design, coef)[:2]
+    sd = np.sqrt(np.outer(np.diag(np.linalg.inv(design.T @ design)), squares / 37))[1:].ravel()
+    prior = bigmvp.priors.NormalInverseWishart(scale=0.001, sweeps=1000)
+    table = bigmvp.fit(
+        Y, X, traits=traits, coef_prior=prior, marginals=marginals, pairs=None
+    ).trait_table()
+    assert table[["trait", "term"]].to_numpy().tolist()[1:3] == [
+        ["mass", "depth"],
+        ["diet[T.seeds]", "Intercept"],
+    ]
+    assert_allclose(table["mean"], expected[1:].ravel(), rtol=0.05)
+    assert_allclose(table["sd"], sd, rtol=0.15)
+
+
+def test_an_outcome_with_no_cell_gets_its_traits_prior(tables, tmp_path):
+    Y, X, traits = tables
+    fit = bigmvp.fit(Y[:200].assign(sp0=np.nan), X[:200], traits=traits[["mass"]], store=tmp_path)
+    gap = traits["mass"].iloc[0] - traits["mass"].iloc[1:].mean()
+    assert_allclose(fit.coef[0], fit.hyper.coef_mean + gap * fit.hyper.trait_effects[0])
+    assert_frame_equal(bigmvp.load(tmp_path).trait_table(), fit.trait_table())
+    with pytest.raises(InputError, match="traits"):
+        bigmvp.fit(Y[:200].assign(sp0=np.nan), X[:200], store=tmp_path)
+
+
+def test_traits_are_matched_by_label(tables):
+    Y, X, traits = (tables[0].iloc[:100, :30], tables[1][:100], tables[2][["mass"]])
+    expected = bigmvp.fit(Y, X, traits=traits.to_numpy()[:30], pairs=None).coef
+    for same in (traits[::-1], traits[:30].reset_index(drop=True), traits["mass"]):
+        assert_array_equal(bigmvp.fit(Y, X, traits=same, pairs=None).coef, expected)
+    for options, message in [
+        ({"traits": traits[1:]}, "lacks 'sp0'"),
+        ({"traits": traits.to_numpy()}, "40 rows, and Y has 30"),
+        ({"traits": traits.mask(traits == traits.iloc[2])}, "column 'mass', for 'sp2'"),
+        ({"traits": traits.assign(name=traits.index)}, "30 columns for 30 outcomes"),
+        ({"traits": traits, "coef_prior": "normal"}, "hierarchical"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            bigmvp.fit(Y, X, **options)
+    with pytest.raises(InputError, match="no traits"):
+        bigmvp.fit(Y, X, pairs=None).trait_table()
