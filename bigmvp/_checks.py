@@ -90,6 +90,8 @@ def _members(work: Groundwork, groups: Mapping[Label, Any] | None) -> dict[Label
                         f"Put each of {name_some(dict.fromkeys(homes), 30)} in one group at most."
                     )
                 group_of[name] = group
+        if clash := set(groups) & ({RESIDUAL, *homes} - set(group_of)):
+            raise InputError(f"groups uses the name {name_some(clash)}, which is taken. Rename it.")
         for at, source in enumerate(sources):
             parts = {group_of.get(name, name) for name in source}
             whole = next(iter(parts)) if len(parts) == 1 else homes[at]

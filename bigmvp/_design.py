@@ -83,10 +83,6 @@ class Design:
     def _as_rows(self, X: Any) -> Any:
         """What has one dimension is one site, unless it is the only covariate."""
         wanted = self.training.labels
-        if isinstance(X, dict):
-            import pandas as pd
-
-            return pd.DataFrame(X if any(map(np.ndim, X.values())) else [X])
         if is_pandas(X) and X.ndim == 1 and self.labelled:
             if X.name not in wanted and set(wanted) <= set(X.index):
                 return X.to_frame().T

@@ -1,5 +1,6 @@
 """Refusals and cautions, and helpers for wording them."""
 
+import contextlib
 import importlib
 import math
 import numbers
@@ -52,9 +53,9 @@ def caution(message: str) -> None:
         record.append(message)
     if _HELD.get():
         return
-    package = os.path.dirname(__file__) + os.sep
+    ours = (os.path.dirname(__file__) + os.sep, contextlib.__file__)  # it wraps `fit`
     frame, level = sys._getframe(), 1
-    while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(ours):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, FitWarning, stacklevel=level)
 

@@ -16,7 +16,7 @@ import pandas as pd
 from formulaic import transforms
 
 from ._covariates import unknown_level
-from ._errors import InputError, name_some, quote
+from ._errors import InputError, counted, name_some, quote
 from ._inputs import label_text
 
 State = dict[str, Any]  # what a transform learned from the training sites
@@ -170,6 +170,9 @@ class Expression:
         name, arguments = self._name(node.func), [*map(value, node.args)]
         keywords = {str(keyword.arg): value(keyword.value) for keyword in node.keywords}
         if name in _STATELESS:
+            # NumPy would write its result into a further argument.
+            if len(arguments) != (count := getattr(_STATELESS[name], "nin", len(arguments))):
+                raise InputError(f"{name} takes {counted(count, 'argument')}. Give so many.")
             return _STATELESS[name](*arguments, **keywords)
         sizes = [*arguments[1:], keywords.get("df"), keywords.get("degree")]
         if any(isinstance(size, int) and size > _MOST_COLUMNS for size in sizes):

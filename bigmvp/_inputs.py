@@ -71,6 +71,8 @@ class Table:
         self.sites: list[Label] | None = None
         self.columns: list[Label] | None = None
         self._frame: Any = None
+        if isinstance(table, dict):
+            table = _frame_of(table, name)
         if is_pandas(table):
             self.sites = table.index.tolist()
             self._frame = table if table.ndim == 2 else table.to_frame()
@@ -82,7 +84,10 @@ class Table:
             self.cells = cells.reshape(-1, 1) if cells.ndim == 1 else cells
             self.shape = self.cells.shape
         if len(self.shape) != 2:
-            raise InputError(f"{name} has shape {self.shape}; give a table with one row per {row}.")
+            raise InputError(
+                f"{name} has shape {self.shape}; give a table with one row per {row}. "
+                "To read files, use bigmvp.read_tables, and pass on its Y and X."
+            )
         refuse_duplicates(self.columns or [], f"{name}'s column labels")
 
     @cached_property
@@ -134,6 +139,16 @@ class Table:
             (row, column), value = next(x for x in np.ndenumerate(cells) if type(x[1]) in odd)
             raise self.refuse(row, first_column + column, value, remedy)
         return cells.astype(float)
+
+
+def _frame_of(columns: dict[Label, Any], name: str) -> Any:
+    """Single values make one row."""
+    import pandas as pd
+
+    try:
+        return pd.DataFrame(columns if any(map(np.ndim, columns.values())) else [columns])
+    except ValueError:
+        raise InputError(f"{name}'s columns differ in length; give a rectangular table.") from None
 
 
 def _with_nan(table: Any) -> Any:

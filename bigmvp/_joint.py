@@ -20,7 +20,8 @@ _NUMBERS_AT_ONCE = 2**22
 
 def check_given(given: Any, outcomes: list[Label], X: Any, matrix: Floats) -> tuple[Floats, Signs]:
     """The design at the sites of `X`, and their (sites, q) known cells. Labels are matched."""
-    if np.ndim(given) == 1 and len(outcomes) > 1:  # one site
+    one_outcome = len(outcomes) == 1 or getattr(given, "name", None) in outcomes
+    if np.ndim(given) == 1 and not (one_outcome and len(given) == len(matrix)):  # one site
         given = given.to_frame().T.reset_index(drop=True) if hasattr(given, "to_frame") else [given]
     table = Table(given, "given")
     known = signs_of(table, binarize=False).T

@@ -3,6 +3,7 @@
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
 from ._errors import InputError, holding_cautions, require
 from ._fit import fit
@@ -50,6 +51,7 @@ class MultivariateProbitClassifier(MultiOutputMixin, ClassifierMixin, BaseEstima
         self.random_state = random_state
 
     def fit(self, X: Any, y: Any) -> Self:
+        labels = getattr(y, "columns", None)
         X, y = validate_data(self, X, y, multi_output=True, dtype=float)
         check_classification_targets(y)
         kind = type_of_target(y)
@@ -62,6 +64,7 @@ class MultivariateProbitClassifier(MultiOutputMixin, ClassifierMixin, BaseEstima
                 raise InputError("y has only one class. Give samples of two.")
         elif kind == "multilabel-indicator":
             self.classes_ = np.arange(y.shape[1])
+            y = y if labels is None else pd.DataFrame(y, columns=labels)
         else:
             raise InputError(
                 f"Only binary classification is supported, of one label or of many, and y is "

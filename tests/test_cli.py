@@ -242,7 +242,8 @@ def test_help(command, capsys):
 def test_predict_given_some_outcomes(community):
     Y, X = community
     assert main(FIT) == 0
-    X[:20].to_csv("new.csv")
+    Y, X = (table.set_axis(pd.Index(range(700, 850), name="lake")) for table in (Y, X))
+    X[:20].assign(lake=X.index[:20]).to_csv("new.csv", index=False)
     known = Y.iloc[19:1:-1, 2:5].astype(float).mask(lambda table: table.cumsum() > 5)
     known.to_csv("known.csv")
     assert main([*PREDICT, "--given", "known.csv"]) == 0

@@ -26,7 +26,7 @@ def test_the_whole_model_matches_the_papers_sampler():
     X = np.sign(truth.X)  # few distinct sites keep the slow sampler quick
     literal = paper_sampler.run(truth.Y, X, 800, (np.zeros(2), 0.001, 2, np.eye(2)), (0.01, 0.01))
     prior = NormalInverseWishart(sweeps=2000)
-    hyper = quiet_fit(truth.Y, X, coef_prior=prior, corr_prior="hierarchical").hyper
+    hyper = quiet_fit(truth.Y, X, **HIERARCHICAL | {"coef_prior": prior}).hyper
     for name in literal:
         assert_same_posterior(hyper, literal, name, within=0.25)
 
@@ -45,7 +45,7 @@ def test_rare_outcomes_match_the_papers_sampler(hyperprior):
     literal = paper_sampler.run(truth.Y, X, 2500, hyperprior)
     mean, weight, df, scale = hyperprior
     prior = NormalInverseWishart(mean, weight=weight, df=df, scale=scale, sweeps=3000)
-    hyper = quiet_fit(truth.Y, X, coef_prior=prior, pairs=None).hyper
+    hyper = quiet_fit(truth.Y, X, coef_prior=prior, marginals="laplace", pairs=None).hyper
     for name in hyper.draws:
         assert_same_posterior(hyper, literal, name, within=0.25)
 
@@ -53,9 +53,13 @@ def test_rare_outcomes_match_the_papers_sampler(hyperprior):
 def test_kept_expansions_cost_little_accuracy(variant, monkeypatch):
     """With the same random numbers, against Newton's method run to its end on every draw."""
     truth = bigmvp.simulate(200, 40, 2, coef="rare")
-    options = {"coef_prior": NormalInverseWishart(sweeps=1000), "pairs": None}
+    options = {
+        "coef_prior": NormalInverseWishart(sweeps=1000),
+        "marginals": "laplace",
+        "pairs": None,
+    }
     lazy = quiet_fit(truth.Y, truth.X, **options).hyper
-    monkeypatch.setattr("bigmvp._coef_hierarchy._TYPICAL_SHIFT", 1e-6)
+    monkeypatch.setattr("bigmvp._coef_chains._TYPICAL_SHIFT", 1e-6)
     strict = quiet_fit(truth.Y, truth.X, **options).hyper
     for name, draws in strict.draws.items():
         error = (getattr(lazy, name) - getattr(strict, name)) / draws.std(axis=(0, 1))
@@ -65,7 +69,7 @@ def test_kept_expansions_cost_little_accuracy(variant, monkeypatch):
 def test_the_plug_in_values_are_on_the_users_scale_and_give_the_fit(community):
     Y, X = community
     X = X * [30, 0.1] + [100, -1]
-    fit = bigmvp.fit(Y, X)
+    fit = bigmvp.fit(Y, X, marginals="laplace")
     hyper = fit.hyper
     margins = oracle.first_stage(Y, X, hyper.coef_mean, hyper.coef_cov)
     assert_allclose(fit.coef, margins.coef, rtol=1e-6)

@@ -136,6 +136,7 @@ def test_new_sites_that_cannot_be_used(tables, change, message):
         ("~ elevation | habitat", "several parts"),
         ("~ log(elevation)", r"'log\(elevation\)' is not a finite number at site 's"),
         ("~ I(habitat * 2)", "arithmetic on a factor"),
+        ("~ log(forest, elevation)", "log takes 1 argument"),
         ("~ I(3)", "uses no covariate"),
         ("~ poly(elevation, 1000000)", "more than 50 columns"),
         ("~ I(forest * 9**9**9**9)", "not a finite number"),

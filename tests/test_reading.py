@@ -403,3 +403,67 @@ def test_the_widest_real_file(data_folder):
         "category",
         "float64",
     ]
+
+
+def lines(text):
+    return text.replace("/", "\n") + "\n"
+
+
+FOUR = "/1,1,0/2,0,1/3,1,1/4,0,0"
+
+
+@pytest.mark.parametrize(
+    ("Y", "X"),
+    [
+        (
+            "ID,Site,a,b/1,p,1,0/2,q,0,1/3,r,1,1/4,s,0,0",
+            "ID,Site,x/1,s,4.5/2,r,3.5/3,q,2.5/4,p,1.5",
+        ),
+        (",lake,a,b/1,7,1,0/2,9,0,1/3,8,1,1/4,5,0,0", ",lake,x/1,5,4.5/2,8,3.5/3,9,2.5/4,7,1.5"),
+        ("a,b,Lake/1,0,st1/0,1,st2/1,1,st3/0,0,st4", "x,Lake/4.5,st4/3.5,st3/2.5,st2/1.5,st1"),
+        (",a,b/0,1,0/1,0,1/2,1,1/3,0,0", ",x/1,1.5/2,2.5/3,3.5/4,4.5"),
+        (",a,b" + FOUR, ",x,site/2,2.5,A/1,1.5,A/3,3.5,B/4,4.5,B"),
+        (
+            "site,a,b,x,Total,year/p,1,0,1.5,1,2020/q,0,1,2.5,1,2020/r,1,1,3.5,2,2021/s,0,0,4.5,0,2021",
+            "x/1.5/2.5/3.5/4.5",
+        ),
+        (
+            "ID,Site,Species,Count/1,p,a,1/2,q,b,1/3,r,a,1/4,r,b,1/5,s,NA,NA",
+            "site,x/# a remark/s,4.5/r,3.5/q,2.5/p,1.5",
+        ),
+        (
+            "Lake,Day,Taxon,n/p,Mon,a,1/q,Mon,b,1/r,Tue,a,1/r,Tue,b,1/s,Tue,,",
+            "Lake,x/s,4.5/r,3.5/q,2.5/p,1.5",
+        ),
+    ],
+)
+def test_rows_are_paired_by_the_right_column(Y, X):
+    write(Y=lines(Y), X=lines(X))
+    Y, X = read_tables("Y", "X")
+    assert Y.to_dict("list") == {"a": [1, 0, 1, 0], "b": [0, 1, 1, 0]}
+    assert list(X["x"]) == [1.5, 2.5, 3.5, 4.5]
+
+
+@pytest.mark.parametrize(
+    ("Y", "X", "message"),
+    [
+        ("site,a,b" + FOUR, "site,x/04,4.5/03,3.5/02,2.5/01,1.5", "different sites"),
+        (
+            "site,species,day,result/p,a,Mon,seen/p,b,Mon,unseen/q,a,Tue,unseen",
+            "x/1/2",
+            "'day', 'result'",
+        ),
+        ("Site,Plot,Species,Cover/p,1,a,1/p,2,a,1/q,1,b,1/q,1,a,1", "x/5/7", "'Site', 'Plot'"),
+        ("site,species,count/p,a,1/p,b,/q,a,/q,b,1", "x/5/7", "no zeros"),
+        (
+            "site,a,b" + FOUR,
+            'lat,pH/52.123,"6,5"/52.456,7/51.789,7/50.111,6',
+            "decimals or thousands",
+        ),
+        ("site,a,b" + FOUR, "elev,pH/120,6,5/340,7,1/560,5,9/570,5,5", "it has 3 cells"),
+    ],
+)
+def test_what_would_be_misread_is_refused(Y, X, message):
+    write(Y=lines(Y), X=lines(X))
+    with pytest.raises(InputError, match=message):
+        bigmvp.fit(*read_tables("Y", "X"))

@@ -24,7 +24,10 @@ def read(folder):
 @pytest.mark.parametrize("name", SETS)
 def test_the_command_fits_it(data_folder, name, tmp_path):
     folder = data_folder / name
-    assert main(["fit", f"{folder}/Y.csv", f"{folder}/X.csv", "--out", str(tmp_path)]) == 0
+    assert (
+        main(["fit", f"{folder}/Y.csv", f"{folder}/X.csv", "--out", str(tmp_path), "--no-report"])
+        == 0
+    )
     Y, X = read(folder)
     q = Y.shape[1]
     for file, rows in {

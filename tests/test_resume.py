@@ -34,7 +34,7 @@ def replace(source, target):
 
 pathlib.Path.replace = replace
 truth = bigmvp.simulate(60, 150, 2, seed=5)
-bigmvp.fit(truth.Y, truth.X, standardize=False, store=store)
+bigmvp.fit(truth.Y, truth.X, standardize=False, marginals="laplace", store=store)
 """
 
 

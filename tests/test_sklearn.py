@@ -22,6 +22,7 @@ def test_it_gives_what_the_fit_gives(community):
     given = np.where(np.arange(6) < 3, Y, np.nan)
     assert_allclose(model.predict_proba(X.assign(flat=1)), fit.predict(X))
     assert_allclose(model.predict_proba(X.assign(flat=1), given), fit.predict(X, given))
+    assert_allclose(model.predict_proba(X.assign(flat=1), Y.iloc[:, 2::-1]), fit.predict(X, given))
     assert_allclose(np.c_[model.intercept_, model.coef_], np.c_[fit.coef, np.zeros(6)])
     with pytest.raises(bigmvp.InputError, match="multiclass"):
         model.fit(X, np.arange(150) % 3)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from .._errors import counted, name_some
+from .._errors import counted
 from .._fit import load
 from .._inputs import label_text
 from .._reading import source_of
@@ -39,8 +39,7 @@ def run(options: argparse.Namespace) -> None:
     check_target(options.out, options.overwrite, "add --overwrite")
     store = options.results / STORE
     fit = load(store if store.exists() else options.results)
-    X = _new_sites(fit, options)
-    given = None if options.given is None else _given(X, options)
+    X, given = _read(fit, options)
     write_table(
         options.out, "chances", (len(X), len(fit.outcomes) + 1), _predictions(fit, X, given)
     )
@@ -48,38 +47,25 @@ def run(options: argparse.Namespace) -> None:
     print(f"Wrote the chances of {' at '.join(sizes)} in {options.out}.")
 
 
-def _new_sites(fit: Fit, options: argparse.Namespace) -> "pd.DataFrame":
+def _read(fit: Fit, options: argparse.Namespace) -> tuple["pd.DataFrame", "pd.DataFrame | None"]:
     from .._reading._files import read_new_sites
-
-    training = fit._design.training
-    needed = [*map(label_text, training.labels)]
-    factors = [name for name, levels in zip(needed, training.levels, strict=True) if levels]
-    source = source_of(options.covariates, "x", file_settings(options))
-    X, notes = read_new_sites(source, needed, factors)
-    print(*notes, sep="\n")
-    return X
-
-
-def _given(X: "pd.DataFrame", options: argparse.Namespace) -> "pd.DataFrame":
-    """A row for each new site. A blank cell is unknown, and so is a site that the file lacks."""
-    from .._reading._files import read_known
     from .._reading._presence import Coding
 
-    settings = file_settings(options)
-    y, x = source_of(options.given, "y", settings), source_of(options.covariates, "x", settings)
-    coding = Coding(options.binarize, options.blanks or "missing")
-    given, notes = read_known(y, x, options.layout, options.long_columns, coding)
+    training, settings = fit._design.training, file_settings(options)
+    needed = [*map(label_text, training.labels)]
+    X, given, notes = read_new_sites(
+        source_of(options.covariates, "x", settings),
+        needed,
+        [name for name, levels in zip(needed, training.levels, strict=True) if levels],
+        None if options.given is None else source_of(options.given, "y", settings),
+        options.layout,
+        options.long_columns,
+        Coding(options.binarize, options.blanks or "missing"),
+    )
     print(*notes, sep="\n")
-    if given.index.name is not None and X.index.name is not None:
-        if len(strays := given.index.difference(X.index)):
-            raise y.error(f"{x.path} lacks its sites {name_some(strays)}. Give both the same.")
-        return given.reindex(X.index)
-    if len(given) != len(X):
-        raise y.error(
-            f"it has {counted(len(given), 'site')}, and {x.path} has {len(X):,}. "
-            "Give both the same."
-        )
-    return given
+    if X.index.name is None:  # messages then count the sites from 1
+        X = X.set_axis(X.index + 1)
+    return X, given
 
 
 def _predictions(

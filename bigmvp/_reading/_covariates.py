@@ -8,58 +8,58 @@ import pandas as pd
 
 from .._errors import option
 from .._types import Floats
+from ._headings import counts_up
 from ._options import DECIMALS
 from ._site_column import (
     column_labels,
     column_sharing,
-    headed_sites,
     holds_names,
+    is_headed_as_sites,
+    label_columns,
     named_column,
-    row_labels,
+    site_index,
     without_row_numbers,
 )
 from ._table import Table
 from ._values import NO_LEVEL, TRUTHS, Kind, kind_of, number, plain
 
-_MISSING_CODES = (-99.0, -999.0, -9999.0, -99999.0)
+_MISSING_CODES = (-99.0, -999.0, -9999.0, -99999.0, -32768.0)
 
 
 def find_sites(
-    table: Table, others: "pd.Index[Any] | None", needed: Collection[str] = ()
+    table: Table, others: "pd.Index[Any] | None", needed: Collection[str] = (), spare: bool = False
 ) -> tuple[Table, int | None]:
-    """The column of site names. `others` are the outcomes' sites; `needed` are covariates."""
+    """The column of site names.
+
+    `others` are the outcomes' sites, and `needed` are covariates. With `spare`, no other column is.
+    """
     given = table.source.sites
     if given is not None:
         return table, None if given is False else named_column(table, given)
-    table = without_row_numbers(table)
-    headed = headed_sites(table)
+    found = None
     if others is not None:
-        alike = [
-            at for at, name in enumerate(table.names) if plain(name) == plain(str(others.name))
+        found = column_sharing(table, others.tolist(), str(others.name))
+        found = _headed_alike(table, str(others.name)) if found is None else found
+    if found is None:
+        possible = [at for at in label_columns(table) if table.names[at] not in needed]
+        likely = [
+            at
+            for at in possible
+            if is_headed_as_sites(table, at) or (holds_names(table, at) and at < 2) or spare
         ]
-        words = [at for at in range(table.width) if Kind.WORD in table.kinds(at)]
-        shared = column_sharing(table, others.tolist())
-        # Numbers may agree by chance, so they must agree in full.
-        sure = shared in words or (shared is not None and set(table.cells(shared)) >= set(others))
-        if (found := shared if shared in words else next(iter(alike), None)) is not None:
-            return table, found
-        if sure and (headed is None or headed == shared or not table.names[headed]):
-            return table, shared
-    candidates = [headed] if headed is not None else []
-    candidates += [0] * holds_names(table, 0)
-    for at in candidates:
-        tells_apart = table.distinct(at) > 0.9 * len(table.codes) - (others is not None)
-        if tells_apart and table.names[at] not in needed:
-            return table, at
-    return table, None
+        found = min(likely, key=lambda at: counts_up(table.cells(at)), default=None)
+    return without_row_numbers(table, found)
+
+
+def _headed_alike(table: Table, heading: str) -> int | None:
+    """Its names do not match, or repeat, and the user needs to hear of that."""
+    alike = (at for at, name in enumerate(table.names) if plain(name) == plain(heading))
+    return next((at for at in alike if table.distinct(at) >= len(table.codes) / 2), None)
 
 
 def covariate_frame(table: Table, sites: int | None, factors: Collection[str]) -> pd.DataFrame:
     """Its index has a name if the file names the sites."""
-    index = None
-    if sites is not None:
-        name = table.names[sites]
-        index = pd.Index(row_labels(table, sites, "site"), name=name or "site")
+    index = None if sites is None else site_index(table, sites)
     table = table.without([sites])
     names = column_labels(table, "x")
     kinds = table.sheet.kinds[table.codes]
@@ -75,7 +75,7 @@ def covariate_frame(table: Table, sites: int | None, factors: Collection[str]) -
         elif not numeric[at]:
             columns[name] = _words(table, at)
         else:
-            columns[name] = _numbers(table, at, marks[at] or in_file)
+            columns[name] = _numbers(table, at, marks[at], in_file)
     frame = pd.DataFrame(columns, pd.RangeIndex(len(table.codes)))
     return frame if index is None else frame.set_axis(index)
 
@@ -109,7 +109,9 @@ def _marks_in(table: Table, column: int) -> set[str]:
     }
 
 
-def _numbers(table: Table, column: int, marks: set[str]) -> "pd.Categorical | Floats":
+def _numbers(
+    table: Table, column: int, own: set[str], in_file: set[str]
+) -> "pd.Categorical | Floats":
     source, cells, kinds = table.source, table.cells(column), table.kinds(column)
     if Kind.NUMBER not in kinds:
         if (
@@ -119,6 +121,7 @@ def _numbers(table: Table, column: int, marks: set[str]) -> "pd.Categorical | Fl
         ):
             return _factor(cells)  # such as F and N
         return np.array([TRUTHS.get(cell.lower(), np.nan) for cell in cells])
+    marks = own or in_file
     mark = source.decimal or ("comma" if marks == {"comma"} else "point")
     values = np.array([number(cell, mark) for cell in cells])
     if np.isin(values[kinds == Kind.NUMBER], (0, 1)).all():
@@ -134,10 +137,13 @@ def _numbers(table: Table, column: int, marks: set[str]) -> "pd.Categorical | Fl
             f"{option('missing', ...)}; or read the column as a factor with "
             f"{option('factors', [name])}.",
         )
-    if not source.decimal and len(marks) != 1:
-        suspect = ",." if table.sheet.form.startswith("semicolon") else ","
+    if not source.decimal and not own:
+        # Another column's decimal commas do not prove that this one's points set off thousands.
+        suspect = "," * (len(marks) != 1) + "." * (
+            mark == "comma" or (not marks and "semi" in table.sheet.form)
+        )
         for row, cell in enumerate(cells):
-            if set(cell) & set(suspect) and abs(number(cell, "comma") - values[row]) > 0:
+            if set(cell) & set(suspect) and abs(number(cell, "comma") - number(cell, "point")) > 0:
                 raise table.refuse(
                     row,
                     column,
@@ -149,9 +155,9 @@ def _numbers(table: Table, column: int, marks: set[str]) -> "pd.Categorical | Fl
 
 
 def _warn_of_codes(table: Table, column: int, values: Floats) -> None:
-    coded = np.isin(values, _MISSING_CODES)
+    coded = np.isin(values, _MISSING_CODES) | ((values < -1e38) & np.isfinite(values))
     if coded.any() and not (values[~coded] < values[coded].max() / 2).any():
-        code = f"{values[coded][0]:g}"
+        code = table.cells(column)[coded.argmax()]
         table.source.caution(
             f"column {table.name_of(column)} holds {code}, which was read as a number. "
             f"If it means missing, give {option('missing', [code])}."

@@ -1,7 +1,6 @@
 """From the user's files to DataFrames, with an account of how they were read."""
 
 from collections.abc import Collection
-from dataclasses import replace
 
 import pandas as pd
 
@@ -10,7 +9,7 @@ from ._covariates import covariate_frame, find_sites
 from ._header import open_table
 from ._options import Source
 from ._outcomes import find_layout, outcome_frame
-from ._pairing import pair_rows, settle_gaps, with_empty_sites
+from ._pairing import pair_known, pair_rows, settle_gaps, with_empty_sites
 from ._presence import Coding
 from ._site_column import named_column
 from ._table import Table
@@ -32,14 +31,14 @@ def read_both(
     outcomes, covariates = open_table(y), None if x is None else open_table(x)
     outcomes, found = find_layout(outcomes, covariates, layout, long_columns, coding)
     if covariates is None:
-        Y = outcome_frame(outcomes, found, coding)
+        Y = outcome_frame(outcomes, found, coding, covariates)
         return Y, None, _account(outcomes, Y, "outcome")
 
     if found.name == "sites-in-rows" and found.labels is None:
         unnamed = find_sites(covariates, None)[1] is None
         outcomes, gapped = settle_gaps(outcomes, covariates)
         covariates = gapped if unnamed else covariates
-    Y = outcome_frame(outcomes, found, coding)
+    Y = outcome_frame(outcomes, found, coding, covariates)
     factors = [_heading(covariates, name) for name in factors]
     covariates, sites = find_sites(covariates, None if Y.index.name is None else Y.index, factors)
     if sites is None and len(covariates.codes) < len(Y):
@@ -54,15 +53,36 @@ def read_both(
 
 
 def read_new_sites(
-    x: Source, needed: Collection[str], factors: Collection[str]
-) -> tuple[pd.DataFrame, list[str]]:
-    """Covariates to predict from. Columns that the fit does not need may hold anything."""
-    table, sites = find_sites(open_table(x), None, needed)
+    x: Source,
+    needed: Collection[str],
+    factors: Collection[str],
+    y: Source | None,
+    layout: str | None,
+    long_columns: list[str] | None,
+    coding: Coding,
+) -> tuple[pd.DataFrame, pd.DataFrame | None, list[str]]:
+    """Covariates to predict from, and a row of known outcomes for each if `y` has any.
+
+    Columns that the fit does not need may hold anything.
+    """
+    covariates, known, notes = open_table(x), None, []
+    if y is not None:
+        outcomes, found = find_layout(open_table(y), covariates, layout, long_columns, coding)
+        if found.name == "sites-in-rows" and found.labels is None:
+            outcomes = outcomes.with_gaps()
+        known = outcome_frame(outcomes, found, coding, covariates)
+        notes = _account(outcomes, known, "outcome")
+    names = None if known is None or known.index.name is None else known.index
+    table, sites = find_sites(covariates, names, needed, spare=covariates.header is not None)
     table = table.with_gaps() if sites is None else table
     if table.header is not None:
         factors = {*factors, *(name for name in table.header if name not in needed)}
     X = covariate_frame(table, sites, factors)
-    return X, _account(table, X[[name for name in X if name in needed]], "covariate")
+    notes = _account(table, X[[name for name in X if name in needed]], "covariate") + notes
+    if y is None or known is None:
+        return X, None, notes
+    known, pairing = pair_known(known, X, y, x)
+    return X, known, [*notes, pairing]
 
 
 def read_traits(source: Source, outcomes: "pd.Index[str]") -> tuple[pd.DataFrame, list[str]]:
@@ -71,19 +91,6 @@ def read_traits(source: Source, outcomes: "pd.Index[str]") -> tuple[pd.DataFrame
     if names is None:
         source.note("It does not name the outcomes, so its rows were taken in their order.")
     return frame, _account(table, frame, "trait", "outcome")
-
-
-def read_known(
-    y: Source, x: Source, layout: str | None, long_columns: list[str] | None, coding: Coding
-) -> tuple[pd.DataFrame, list[str]]:
-    """Outcomes that are known at the new sites of `x`."""
-    table, found = find_layout(
-        open_table(y), open_table(replace(x, notes=[])), layout, long_columns, coding
-    )
-    if found.name == "sites-in-rows" and found.labels is None:
-        table = table.with_gaps()
-    Y = outcome_frame(table, found, coding)
-    return Y, _account(table, Y, "outcome")
 
 
 def _heading(table: Table, name: str) -> str:

@@ -29,6 +29,12 @@ def open_table(source: Source) -> Table:
     if sheet.form != PARQUET:
         rows = _without_footnotes(source, sheet, rows, extents)
         rows = _without_title(source, sheet, rows, extents)
+        remarks = [
+            row
+            for row in rows[1:][extents[rows[1:]] == 1]
+            if extents[rows[0]] > 1 and sheet.words[sheet.codes[row, 0]].startswith("#")
+        ]
+        rows = np.setdiff1d(rows, remarks).astype(int)
     codes = _rectangle(source, sheet, rows, extents)
 
     columns = np.flatnonzero(codes.any(axis=0))
@@ -75,7 +81,11 @@ def _without_title(source: Source, sheet: Sheet, rows: Positions, extents: Posit
         if narrow or extents[row] < usual - 1:
             return bool(worded[at].any() or remark or (worded[at + 1] & valued).any())
         if not valued.any():  # nothing tells a header from a row, and "#SampleID" is a header
-            return bool(sheet.words[sheet.codes[row, 0]].startswith("# "))
+            headed = (
+                extents[row] < extents[below]
+                and plain(sheet.words[sheet.codes[below, 0]]) in SITE_HEADINGS
+            )
+            return bool(headed or sheet.words[sheet.codes[row, 0]].startswith("# "))
         above_header = (worded[at + 1] & valued).sum() > valued.sum() / 2
         return bool(above_header and (remark or extents[row] < extents[below]))
 
@@ -106,6 +116,7 @@ def _rectangle(source: Source, sheet: Sheet, rows: Positions, extents: Positions
     first, body = rows[0], rows[1:]
     codes, width = sheet.codes[rows], extents[first]
     if len(body) and _has_row_names(sheet, first, body, extents):
+        source.note("Its header is one cell short, so each line was taken to start with a name.")
         codes[0], width = np.roll(codes[0], 1), width + 1
     ragged = (sheet.lengths[body] < width) | (extents[body] > max(width, sheet.lengths[first]))
     if ragged.any():
@@ -122,6 +133,11 @@ def _rectangle(source: Source, sheet: Sheet, rows: Positions, extents: Positions
 def _has_row_names(sheet: Sheet, first: int, body: Positions, extents: Positions) -> bool:
     """R writes no heading above them."""
     length, names = sheet.lengths[first], sheet.codes[body, 0]
+    if sheet.form.startswith("comma") and not counts_up(sheet.words[names].tolist()):
+        # A decimal comma makes a cell too many as well.
+        headed = plain(sheet.words[sheet.codes[first, 0]]) in SITE_HEADINGS
+        if headed or (sheet.kinds[names] != Kind.WORD).any():
+            return False
     return bool(
         (sheet.lengths[body] == length + 1).all()
         and extents[body].max() > length

@@ -15,9 +15,15 @@ OUTCOME_HEADINGS = _with_endings("species", "taxon", "otu", "asv", "feature", "o
     *("taxa", "scientificname", "variable")
 }
 VALUE_HEADINGS = _with_endings("value", "count", "presence", "abundance", "read", "cover") | {
-    *("present", "occurrence", "pa", "n", "individualcount")
+    *("present", "detected", "occurrence", "pa", "n", "individualcount")
 }
-TOTALS = {"total", "totals", "grandtotal", "sum"}
+NUMBER_HEADINGS = {"", "unnamed0", "id", "no", "nr", "number", "index", "row", "rowid", "fid"}
+TOTALS = {"total", "totals", "grandtotal", "sum", "richness"}
+# Under these, numbers above 1 are no counts of an outcome.
+METADATA = {
+    *("year", "month", "day", "date", "lat", "latitude", "lon", "long", "longitude"),
+    *("elevation", "altitude", "depth", "ph", "label", "numotus"),
+}
 
 
 def counts_up(labels: Sequence[str]) -> bool:

@@ -1,18 +1,19 @@
 """The long layout: a line for each site and outcome, perhaps with a value."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 
-from .._errors import counted, name_some, option, quote
-from ._headings import OUTCOME_HEADINGS, SITE_HEADINGS, VALUE_HEADINGS
+from .._errors import InputError, counted, name_some, option, quote
+from ._headings import OUTCOME_HEADINGS, SITE_HEADINGS, VALUE_HEADINGS, counts_up
 from ._presence import MISSING, Coding, Presence, as_frame, either_blanks
 from ._sheet import check_cells
 from ._site_column import column_sharing, named_column
 from ._table import Table
-from ._values import Kind, plain
+from ._values import NO_LEVEL, Kind, plain
 
 _MOST_COLUMNS = 100  # a wider table is not looked at as a long one
-_NAME_THEM = option("long_columns", ["SITE", "OUTCOME", "VALUE"])
 
 
 def long_columns(
@@ -24,48 +25,66 @@ def long_columns(
     found = _labels(table, covariates) if 2 <= table.width <= _MOST_COLUMNS else None
     if found is None or not (layout or _repeats_both(table, *found)):
         if layout:
-            raise table.source.error(f"its columns' parts are not clear. Give {_NAME_THEM}.")
+            raise _unclear(table, "its sites and outcomes", range(table.width))
         return ()
-    others = [at for at in range(table.width) if at not in found]
-    valued = [at for at in others if plain(table.names[at]) in VALUE_HEADINGS]
-    if not valued:
-        valued = [at for at in others if len(others) == 1 or Kind.WORD not in table.kinds(at)]
-        if len(others) > 1 and valued:
-            valued *= 2
+    others = [at for at in range(table.width) if at not in found and not counts_up(table.cells(at))]
+    valued = [at for at in others if plain(table.names[at]) in VALUE_HEADINGS] or others
     if len(valued) > 1:
-        raise table.source.error(
-            f"it has a line per site and outcome, but its values may be in any of "
-            f"{name_some(table.names[at] for at in others)}. Give {_NAME_THEM}."
-        )
+        raise _unclear(table, "its values, if it has any,", valued)
     return (*found, *valued)
 
 
+def _unclear(table: Table, what: str, columns: Iterable[int]) -> InputError:
+    names = name_some(table.names[at] or table.columns[at] for at in columns)
+    return table.source.error(
+        f"it seems to have a line per site and outcome, but {what} may be in any of {names}. "
+        f"Give {option('long_columns', ['SITE', 'OUTCOME', 'VALUE'])}, or another "
+        f"{option('layout', ...)}."
+    )
+
+
 def _labels(table: Table, covariates: Table | None) -> tuple[int, int] | None:
-    """By their headings. Failing that they are the first two, and the sites are the covariates'."""
-    headings = [*map(plain, table.names)]
+    """By their headings and the covariates' sites. Failing that they are the first two."""
+    rows, columns = len(table.codes), range(table.width)
     sites, outcomes = (
-        [at for at, heading in enumerate(headings) if heading in known]
+        [at for at in columns if plain(table.names[at]) in known]
         for known in (SITE_HEADINGS, OUTCOME_HEADINGS)
     )
-    if len(sites) == len(outcomes) == 1:
-        return sites[0], outcomes[0]
-    if table.width > 3:
-        return (sites[0], outcomes[0]) if sites and outcomes else None
-    shared = covariates is not None and [
-        column_sharing(covariates, table.cells(at)) is not None for at in (0, 1)
-    ]
-    return (1, 0) if sites == [1] or outcomes == [0] or shared == [False, True] else (0, 1)
+
+    def shared(at: int) -> bool:
+        return bool(
+            covariates and column_sharing(covariates, table.cells(at), table.names[at]) is not None
+        )
+
+    if table.width <= 3:
+        if len(sites) == len(outcomes) == 1:
+            return sites[0], outcomes[0]
+        return (1, 0) if sites == [1] or outcomes == [0] or shared(1) > shared(0) else (0, 1)
+    repeating = [at for at in columns if table.distinct(at) < rows and at not in outcomes]
+    if not outcomes or (sites and not set(sites) & set(repeating)):
+        return None
+    if not sites and table.distinct(outcomes[0]) > 0.8 * rows:  # outcomes in rows
+        return None
+    sites = [*filter(shared, repeating)] or [at for at in sites if at in repeating]
+    if len(sites) != 1:
+        raise _unclear(table, "its sites", sites or repeating)
+    return sites[0], outcomes[0]
 
 
 def _repeats_both(table: Table, sites: int, outcomes: int) -> bool:
     """A wide table names each row once, and has values where a long one has labels."""
-
-    def labelled(at: int) -> bool:
-        headed = plain(table.names[at]) in SITE_HEADINGS | OUTCOME_HEADINGS
-        return headed or (table.kinds(at) == Kind.WORD).mean() > 0.5
-
+    headed = [
+        plain(table.names[at]) in SITE_HEADINGS | OUTCOME_HEADINGS for at in (sites, outcomes)
+    ]
+    worded = [(table.kinds(at) == Kind.WORD).mean() > 0.5 for at in (sites, outcomes)]
+    if all(headed) and worded[1]:
+        return True
     repeats = max(table.distinct(sites), table.distinct(outcomes)) < len(table.codes)
-    return repeats and labelled(outcomes) and (labelled(sites) or table.distinct(sites) > 2)
+    return (
+        repeats
+        and (headed[1] or worded[1])
+        and (headed[0] or worded[0] or table.distinct(sites) > 2)
+    )
 
 
 def spread(table: Table, columns: tuple[int, ...], coding: Coding) -> pd.DataFrame:
@@ -76,15 +95,25 @@ def spread(table: Table, columns: tuple[int, ...], coding: Coding) -> pd.DataFra
         + ", ".join(f"{noun} in column {table.name_of(at)}" for noun, at in parts)
         + "."
     )
-    for at in columns[:2]:
-        if (unnamed := table.codes[:, at] == 0).any():
-            raise table.refuse(int(unnamed.argmax()), at, "Give a name, or remove the line.")
-    (rows, sites), (places, outcomes) = (pd.factorize(table.codes[:, at]) for at in columns[:2])
+    if unused := [
+        table.names[at] for at in range(table.width) if at not in columns and table.names[at]
+    ]:
+        source.note(f"Its other columns were not used: {name_some(unused)}.")
+    nameless = np.array([word.lower() in NO_LEVEL for word in words])[table.codes[:, columns[:2]]]
+    if nameless[:, 0].any():
+        raise table.refuse(
+            int(nameless[:, 0].argmax()), columns[0], "Name the site, or remove the line."
+        )
+    rows, sites = pd.factorize(table.codes[:, columns[0]])
+    # A line without an outcome stands for a site where nothing was found.
+    table, rows = table.rows(~nameless[:, 1]), rows[~nameless[:, 1]]
+    places, outcomes = pd.factorize(table.codes[:, columns[1]])
     check_cells(source, len(sites) * len(outcomes))
 
     values = np.ones(len(rows), np.int8)
     if len(columns) == 3:
         values = coding.presence(table.without(set(range(table.width)) - {columns[2]}))[:, 0]
+        coding.settle_blanks(source, values, values == MISSING)
     presence = np.full((len(sites), len(outcomes)), MISSING, np.int8)
     np.maximum.at(presence, (rows, places), values)
     if not coding.binarize and (clash := presence[rows, places] != values).any():

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import counted, name_some, option
-from ._headings import OUTCOME_HEADINGS, TOTALS, counts_up
+from ._headings import METADATA, OUTCOME_HEADINGS, TOTALS, counts_up
 from ._long import long_columns, spread
 from ._presence import MISSING, Coding, as_frame
 from ._site_column import (
@@ -15,8 +15,10 @@ from ._site_column import (
     headed_sites,
     holds_names,
     is_headed_as_sites,
+    label_columns,
     named_column,
     row_labels,
+    site_index,
     without_row_numbers,
 )
 from ._table import Table
@@ -45,33 +47,36 @@ def find_layout(
     long: list[str] | None,
     coding: Coding,
 ) -> tuple[Table, Layout]:
-    table = without_row_numbers(table) if table.source.sites is None else table
     if given in (None, "long") and (columns := long_columns(table, covariates, given, long)):
         return table, Layout("long", columns[0], columns)
-    labels = _label_column(table, covariates, coding)
+    table, labels = without_row_numbers(table, _label_column(table, covariates, coding))
     if given is None:
         given = "outcomes-in-rows" if _is_turned(table, labels, covariates) else "sites-in-rows"
     return table, Layout(given, labels)
 
 
 def _label_column(table: Table, covariates: Table | None, coding: Coding) -> int | None:
+    """Names come before running numbers, which two files may share by mere position."""
     source = table.source
     if source.sites is not None:
         return None if source.sites is False else named_column(table, source.sites)
-    if plain(table.names[0]) in OUTCOME_HEADINGS and table.distinct(0) > 2:
-        return 0
-    headed = headed_sites(table)
-    if headed is not None and not (
-        holds_names(table, 0) and table.distinct(0) > table.distinct(headed)
-    ):
+    possible = label_columns(table)
+    names = [at for at in possible if not counts_up(table.cells(at))]
+    for at in names:
+        if covariates and column_sharing(covariates, table.cells(at), table.names[at]) is not None:
+            return at
+    first = int(table.width > 1 and 1 in names and 0 in possible and 0 not in names)
+    if plain(table.names[first]) in OUTCOME_HEADINGS and table.distinct(first) > 2:
+        return first
+    headed, worded = headed_sites(table), holds_names(table, first)
+    if headed is not None and not (worded and headed not in names):
         return headed
-    if holds_names(table, 0):
-        return 0
+    if worded:
+        return first
     cells = table.cells(0)
     if len(set(cells)) < max(len(cells), 3) or not all(map(str.isdigit, cells)):
         return None
-    in_both = covariates is not None and column_sharing(covariates, cells) is not None
-    if in_both or counts_up(cells) or not coding.binarize:
+    if counts_up(cells) or not coding.binarize:
         return 0
     if "0" in cells:
         return None
@@ -96,16 +101,18 @@ def _is_turned(table: Table, labels: int | None, covariates: Table | None) -> bo
     return len(table.codes) != sites == table.width - (labels is not None)
 
 
-def outcome_frame(table: Table, layout: Layout, coding: Coding) -> pd.DataFrame:
+def outcome_frame(
+    table: Table, layout: Layout, coding: Coding, covariates: Table | None
+) -> pd.DataFrame:
     """Its index has a name if the file names the sites."""
     if layout.name == "long":
         return spread(table, layout.long, coding)
     turned, at = layout.name == "outcomes-in-rows", layout.labels
-    if at is not None and plain(total := table.cells(at)[-1]) in TOTALS:
-        table.source.note(f"Its last row, {total!r}, was left out.")
-        table = table.rows(slice(-1))
+    if at is not None and (totals := np.array([plain(x) in TOTALS for x in table.cells(at)])).any():
+        table.source.note(f"Left out its row {name_some(table.rows(totals).cells(at))}.")
+        table = table.rows(~totals)
     down = None if at is None else row_labels(table, at, "outcome" if turned else "site")
-    values = _without_remarks(table.without([at]))
+    values = _without_remarks(table.without([at]), coding, covariates.names if covariates else [])
     across = column_labels(values, "y")
     presence = coding.presence(values)
     coding.settle_blanks(table.source, presence, presence == MISSING)
@@ -122,24 +129,22 @@ def outcome_frame(table: Table, layout: Layout, coding: Coding) -> pd.DataFrame:
             f"Its rows were read as sites. If they are outcomes, give "
             f"{option('layout', 'outcomes-in-rows')}."
         )
-    sites = None if at is None else pd.Index(down or [], name=table.names[at] or "site")
+    sites = None if at is None else site_index(table, at)
     return as_frame(presence, sites, across)
 
 
-def _without_remarks(table: Table) -> Table:
-    """Leaves out totals, and columns of text alone, such as a taxonomy."""
-    sheet = table.sheet
-    kinds = sheet.kinds[table.codes]
-    wordy = (kinds == Kind.WORD).any(axis=0) & ~np.isin(kinds, [Kind.NUMBER, Kind.TRUTH]).any(
-        axis=0
-    )
+def _without_remarks(table: Table, coding: Coding, covariates: list[str]) -> Table:
+    """Leaves out totals, covariates, and columns of text alone, such as a taxonomy."""
+    kinds, meanings = table.sheet.kinds[table.codes], coding.meanings(table)
+    valued = ((kinds == Kind.NUMBER) | (kinds == Kind.TRUTH)).any(axis=0)
+    wordy, foreign = (kinds == Kind.WORD).any(axis=0) & ~valued, {*map(plain, covariates)} - {""}
     remarks = [
         at
-        for at in np.flatnonzero(wordy).tolist()
-        if max(map(len, table.cells(at))) > _LONGEST_MARK
+        for at, heading in enumerate(map(plain, table.names))
+        if heading in TOTALS
+        or (wordy[at] and max(map(len, table.cells(at))) > _LONGEST_MARK)
+        or ((heading in METADATA or heading in foreign) and meanings[table.codes[:, at]].max() > 1)
     ]
-    if table.width and plain(table.names[-1]) in TOTALS:
-        remarks.append(table.width - 1)
     if not table.width:
         raise table.source.error(
             f"it has only a column of names. Give a column for each outcome, or name what "
@@ -148,5 +153,7 @@ def _without_remarks(table: Table) -> Table:
     if not remarks or len(remarks) == table.width:
         return table
     names = name_some((table.names[at] or table.columns[at] for at in remarks), 5)
-    table.source.note(f"Left out {counted(len(remarks), 'column')} of text or totals: {names}.")
+    table.source.note(
+        f"Left out {counted(len(remarks), 'column')} of text, totals or covariates: {names}."
+    )
     return table.without(remarks)

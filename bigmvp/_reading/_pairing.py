@@ -4,10 +4,12 @@ import numpy as np
 import pandas as pd
 
 from .._errors import InputError, counted, name_some, option
-from ._headings import counts_up
 from ._options import Source
+from ._site_column import ROW_NUMBERS
 from ._table import Table
 
+_BY_NAME = "The files' rows were paired by site name."
+_IN_ORDER = "The files do not both name their sites, so their rows were paired in order."
 _LEAST_SHARED = 0.9  # of the outcomes' sites; with fewer, the names have probably gone wrong
 
 
@@ -24,31 +26,20 @@ def pair_rows(
     Y: pd.DataFrame, X: pd.DataFrame, y: Source, x: Source
 ) -> tuple[pd.DataFrame, pd.DataFrame, str]:
     """The tables, and a note. If many sites lack covariates, `fit` is left to refuse them."""
-    named = [table.index.name is not None for table in (Y, X)]
-    if all(named) and not Y.index.isin(X.index).any():
-        named = [not counts_up(table.index.tolist()) for table in (Y, X)]
-    if not all(named):
-        if len(Y) != len(X):
-            raise InputError(
-                f"{y.path} has {counted(len(Y), 'site')} and {x.path} has {len(X):,}, and they do "
-                f"not both name them. Give both the same sites. If a file was misread, give "
-                f"{option('layout', ...)}, {y.option('header', ...)} or {x.option('header', ...)}."
-            )
-        index = X.index if named[1] else Y.index
-        note = "The files do not both name their sites, so their rows were paired in order."
-        return Y.set_axis(index), X.set_axis(index), note
-
-    note = "The files' rows were paired by site name."
+    if not all(named := _naming(Y, X)):
+        _check_sizes(Y, X, y, x)
+        index = X.index if named[1] or Y.index.name is None else Y.index
+        return Y.set_axis(index), X.set_axis(index), _IN_ORDER
     shared = Y.index[Y.index.isin(X.index)]
     if len(shared) < _LEAST_SHARED * len(Y):
-        return Y, X, note
+        return Y, X, _BY_NAME
     for table, own, other in ((Y, y, x), (X, x, y)):
         if len(extra := table.index.difference(shared, sort=False)):
             own.caution(
                 f"left out {counted(len(extra), 'site')} that {other.path} lacks: "
                 f"{name_some(extra)}."
             )
-    return Y if len(shared) == len(Y) else Y.loc[shared], X.loc[shared], note
+    return Y if len(shared) == len(Y) else Y.loc[shared], X.loc[shared], _BY_NAME
 
 
 def with_empty_sites(
@@ -67,3 +58,32 @@ def with_empty_sites(
         )
     y.note(f"Added {counted(len(extra), 'site')} of the covariates with no line here, as empty.")
     return Y.reindex(X.index.rename(Y.index.name), fill_value=0)
+
+
+def pair_known(
+    known: pd.DataFrame, X: pd.DataFrame, y: Source, x: Source
+) -> tuple[pd.DataFrame, str]:
+    """A row for each of the new sites. Nothing is known at a site that `known` does not name."""
+    if not all(_naming(known, X)):
+        _check_sizes(known, X, y, x)
+        return known.set_axis(X.index), _IN_ORDER
+    if len(strays := known.index.difference(X.index)):
+        raise y.error(f"{x.path} lacks its sites {name_some(strays)}. Give both the same names.")
+    return known.reindex(X.index), _BY_NAME
+
+
+def _naming(Y: pd.DataFrame, X: pd.DataFrame) -> list[bool]:
+    """Whether each names its sites. Row numbers do so only if the other's names are among them."""
+    named = [table.index.name is not None for table in (Y, X)]
+    made_up = [table.index.name == ROW_NUMBERS for table in (Y, X)]
+    nested = Y.index.isin(X.index).all() or X.index.isin(Y.index).all()
+    return [not x for x in made_up] if all(named) and (all(made_up) or not nested) else named
+
+
+def _check_sizes(Y: pd.DataFrame, X: pd.DataFrame, y: Source, x: Source) -> None:
+    if len(Y) != len(X):
+        raise InputError(
+            f"{y.path} has {counted(len(Y), 'site')} and {x.path} has {len(X):,}, and they do "
+            f"not both name them. Give both the same sites. If a file was misread, give "
+            f"{option('layout', ...)}, {y.option('header', ...)} or {x.option('header', ...)}."
+        )

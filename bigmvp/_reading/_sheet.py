@@ -16,6 +16,8 @@ from ._values import kind_of, tidy
 MOST_BYTES = 2**30  # of a file, once it is unpacked
 MOST_CELLS = 250_000_000
 
+_ZERO_DECIMALS = [mark + "0" * count for mark in ".," for count in range(1, 7)]
+
 Codes = NDArray[np.int32]
 
 
@@ -57,7 +59,8 @@ def sheet_of(source: Source, form: str, rows: Iterable[tuple[int, Sequence[str]]
     check_cells(source, len(lengths) * width)
 
     place_of: dict[str, int] = defaultdict(count().__next__)
-    tidied = ("" if cell in source.missing else cell for cell in map(tidy, code_of))
+    missing = source.missing | {f"{code}{end}" for code in source.missing for end in _ZERO_DECIMALS}
+    tidied = ("" if cell in missing else cell for cell in map(tidy, code_of))
     places = np.fromiter(map(place_of.__getitem__, tidied), np.int32)
     codes = np.zeros((len(lengths), width), np.int32)
     codes[np.arange(width) < np.array(lengths)[:, None]] = places[np.asarray(flat)]

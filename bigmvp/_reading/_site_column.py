@@ -2,11 +2,19 @@
 
 from collections import Counter
 from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+import pandas as pd
 
 from .._errors import name_some, quote
-from ._headings import SITE_HEADINGS, counts_up
+from ._headings import NUMBER_HEADINGS, SITE_HEADINGS, counts_up
 from ._table import Table
 from ._values import Kind, plain
+
+ROW_NUMBERS = "row"  # the name of an index that R or pandas made up
+
+_LEAST_DISTINCT = 0.9  # of a column of names; the rest are repeats, which will be refused
 
 
 def named_column(table: Table, name: str) -> int:
@@ -20,21 +28,9 @@ def named_column(table: Table, name: str) -> int:
     )
 
 
-def without_row_numbers(table: Table) -> Table:
-    """R and pandas add them without a heading, even beside a column of names."""
-    if table.width < 2 or table.header is None or plain(table.names[0]) not in ("", "unnamed0"):
-        return table
-    if counts_up(table.cells(0)) and (
-        holds_names(table, 1) or any(is_headed_as_sites(table, at) for at in range(1, table.width))
-    ):
-        return table.without([0])
-    return table
-
-
 def is_headed_as_sites(table: Table, column: int) -> bool:
-    heading = plain(table.names[column])
     corner = column == 0 and table.header is not None and not table.names[0]
-    return heading in SITE_HEADINGS or corner
+    return corner or plain(table.names[column]) in SITE_HEADINGS
 
 
 def holds_names(table: Table, column: int) -> bool:
@@ -44,18 +40,60 @@ def holds_names(table: Table, column: int) -> bool:
     return len(names) > len(table.codes) / 2
 
 
+def label_columns(table: Table) -> list[int]:
+    """Those that could name the rows: words or whole numbers, with next to no repeats."""
+    top = np.sort(table.codes[:20], axis=0)
+    varied = (np.diff(top, axis=0) != 0).sum(axis=0) + 2 > _LEAST_DISTINCT * len(top)
+    return [
+        at
+        for at in np.flatnonzero(varied).tolist()
+        if table.distinct(at) >= _LEAST_DISTINCT * len(table.codes)
+        and (holds_names(table, at) or all(map(str.isdigit, table.cells(at))))
+    ]
+
+
 def headed_sites(table: Table) -> int | None:
     """Of the columns headed like site names, the one that tells the most rows apart."""
     headed = (at for at in range(table.width) if is_headed_as_sites(table, at))
-    return max(headed, key=table.distinct, default=None)
+    return max(
+        headed, key=lambda at: (table.distinct(at), not counts_up(table.cells(at))), default=None
+    )
 
 
-def column_sharing(table: Table, labels: Collection[str]) -> int | None:
-    """The column with the most of these labels, if that is over half of it or of them."""
-    wanted = set(labels)
-    shared = [len(wanted.intersection(table.cells(at))) for at in range(table.width)]
-    enough = max(min(len(wanted), len(table.codes)) / 2, 1)
-    return shared.index(max(shared)) if max(shared) > enough else None
+def column_sharing(table: Table, labels: Collection[str], heading: str = "") -> int | None:
+    """The column that names its rows by these labels, or by over half of them.
+
+    Numbers may agree by chance, so they must agree in full unless the heading vouches for them.
+    """
+    wanted, merits = set(labels), {}
+    for at in label_columns(table):
+        own = set(table.cells(at))
+        alike = bool(heading) and plain(table.names[at]) == plain(heading)
+        vouched = alike or is_headed_as_sites(table, at) or holds_names(table, at)
+        shared = len(own & wanted)
+        if shared > min(len(own), len(wanted)) / 2 and (vouched or (own == wanted and shared > 2)):
+            merits[at] = alike, shared, bool(table.names[at])
+    return max(merits, key=merits.__getitem__, default=None)
+
+
+def without_row_numbers(table: Table, kept: int | None) -> tuple[Table, int | None]:
+    """Leaves out the columns that only count the rows, beside the `kept` one. Gives its place."""
+    counting = [
+        at
+        for at, name in enumerate(table.header or [])
+        if at != kept and plain(name) in NUMBER_HEADINGS and counts_up(table.cells(at))
+        if len(table.codes) > 2 or not at  # a 0 and a 1 may well be an outcome
+    ]
+    if named := [table.names[at] for at in counting if table.names[at]]:
+        table.source.note(f"Left out {name_some(named)}, which only numbers the rows.")
+    return table.without(counting), kept and kept - sum(at < kept for at in counting)
+
+
+def site_index(table: Table, column: int) -> "pd.Index[Any]":
+    labels, name = row_labels(table, column, "site"), table.names[column]
+    if plain(name) in ("", "unnamed0"):
+        name = ROW_NUMBERS if counts_up(labels) else "site"
+    return pd.Index(labels, name=name)
 
 
 def row_labels(table: Table, column: int, noun: str) -> list[str]:

@@ -28,6 +28,8 @@ def axes_for(fit: object, ax: "Axes | None", size: tuple[float, float]) -> "Axes
     if ax is None:
         pyplot = require("matplotlib.pyplot", "Plotting", "plot")
         ax = pyplot.subplots(figsize=size, layout="constrained")[1]
+    if not hasattr(ax, "spines"):
+        raise InputError(f"ax is a {type(ax).__name__}; give one matplotlib Axes.")
     ax.spines[["top", "right"]].set_visible(False)
     return ax
 
@@ -46,10 +48,14 @@ def label_size(count: int) -> float:
 
 def positions(fit: Fit, outcomes: Any) -> Positions:
     several = isinstance(outcomes, Iterable) and not isinstance(outcomes, str)
-    found = dict.fromkeys(map(fit._index.position, outcomes if several else [outcomes]))
-    if not found:
-        raise InputError("outcomes is empty; give positions or labels, or leave it out.")
-    return np.array([*found])
+    listed = list(outcomes) if several else [outcomes]
+    if all(isinstance(x, bool | np.bool_) for x in listed):
+        found = np.flatnonzero(listed) if len(listed) == len(fit.outcomes) else np.empty(0, int)
+    else:
+        found = np.array([*dict.fromkeys(map(fit._index.position, listed))])
+    if not len(found):
+        raise InputError("outcomes picks none; give positions, labels, or a flag for each outcome.")
+    return found
 
 
 def term_position(fit: Fit, term: Label) -> int:
