@@ -13,12 +13,13 @@ import numpy as np
 from . import _core, _runtime
 from ._estimates import check_room_for_table
 from ._margins import Margins
-from ._pairs import Pairs, ordered
+from ._pairs import Pairs, ordered, some_pairs
 from ._progress import progress_bar
 from ._types import Floats, Positions
 
 _STRIP, _STRIP_ROWS = 32, 2**14  # outcomes: a strip's columns stay in the cache
 _BIN, _BINS = 0.005, 8000  # of log p, down from the rate; the cutoff is a bin's edge
+_PILOT_PAIRS, _PILOT_ABOVE = 20_000, 10**6
 _HELD = 2**22  # pairs, in the first pass
 _SUREST = 30.0  # as a limit; a cell that is surer than this would overflow
 
@@ -85,31 +86,49 @@ def discover(
     outcomes = len(test.rank)
     tested = outcomes * (outcomes - 1) // 2 if listed is None else len(listed.first)
 
-    def scan(level: float, held: int) -> tuple[Positions, Positions, Floats]:
-        """The histogram of p-values under `level`, and the smallest ones with their keys."""
-        least_z, bar = -0.8 * NormalDist().inv_cdf(max(level, 1e-15) / 2), np.log(level)
+    least_z = _least_z(
+        fdr if listed is not None or tested < _PILOT_ABOVE else _cutoff_bound(test, fdr)
+    )
+
+    def scan(held: int) -> tuple[Positions, Positions, Floats]:
+        """The histogram of p-values under the rate, and the smallest ones with their keys."""
+        bar = top = np.log(fdr)
         counts, keys, values = np.zeros(_BINS, np.int64), [np.empty(0, np.int64)], [np.empty(0)]
         with progress_bar(progress, "Testing pairs", tested) as advance:
             for pairs in _strips(test.rank) if listed is None else [listed]:
                 log_p = test.log_p(pairs, least_z)
-                bins = (np.log(level) - log_p[log_p <= np.log(level)]) / _BIN
+                bins = (top - log_p[log_p <= top]) / _BIN
                 counts += np.bincount(bins.clip(max=_BINS - 1).astype(int), minlength=_BINS)
                 keys.append(pairs.take(log_p <= bar).keys())
                 values.append(log_p[log_p <= bar])
                 if sum(map(len, keys)) > 2 * held:
-                    keys, values = ([x] for x in _smallest(keys, values, held))  # type: ignore[assignment]
-                    bar = values[0][-1]
+                    key, value = _smallest(keys, values, held)
+                    keys, values, bar = [key], [value], value[-1]
                 advance(len(log_p))
         return counts, *_smallest(keys, values, held)
 
-    counts, keys, log_p = scan(fdr, held := max(most or 0, _HELD))
+    counts, keys, log_p = scan(held := max(most or 0, _HELD))
     below = counts[::-1].cumsum()[::-1]
     passing = np.exp(-_BIN * np.arange(_BINS)) <= below / max(tested, 1)
     count = int(below[passing.argmax()]) if passing.any() else 0
     if most is None and count > held:
         check_room_for_table(count, "Ask for the most significant, as with top=100_000.")
-        _, keys, log_p = scan(fdr, count)
+        _, keys, log_p = scan(count)
     return Discoveries(fdr, tested, count, Pairs.of_keys(keys[:count]), log_p[:count])
+
+
+def _least_z(p: float) -> float:
+    """A score within this many sds is taken not to reach `p`. That can only lose discoveries."""
+    return -0.8 * NormalDist().inv_cdf(max(p, 1e-15) / 2)
+
+
+def _cutoff_bound(test: ScoreTest, fdr: float) -> float:
+    """A p-value that the cutoff will hardly exceed, from a sample of the pairs."""
+    pilot = some_pairs(len(test.rank), _PILOT_PAIRS, np.random.default_rng(0))
+    p, bound = np.exp(test.log_p(pilot, _least_z(fdr))), fdr
+    for _ in range(5):
+        bound = fdr * min(1.5 * ((p <= bound).sum() + 20) / len(p), 1)
+    return bound
 
 
 def _strips(rank: Positions) -> Iterator[Pairs]:

@@ -34,6 +34,8 @@ from ._traits import Traits, check_traits
 from ._types import Label, Seed
 from .priors import CorrPrior, HierarchicalFisher, Normal, NormalInverseWishart
 
+_LEAST_FOR_EP = 50  # outcomes; with fewer it is not better on every count (docs/study.md)
+
 
 @recording_cautions()
 def fit(
@@ -82,7 +84,7 @@ def fit(
             results are on the scale of `X` either way.
         marginals: how each outcome's posterior is approximated: "laplace", as in the paper, or
             "ep" for expectation propagation. The default is "ep" under the hierarchical
-            `coef_prior`, and else "laplace".
+            `coef_prior` with 50 outcomes or more, and else "laplace".
         variance: "two-stage" widens each correlation's sd and interval by the paper's τ, for
             the error that the coefficients pass on.
         pairs: "all", a list of `(j, k)` by position or label, or None for coefficients only.
@@ -122,7 +124,7 @@ def fit(
     wanted, threshold = _check_pairs(labels, pairs, threshold, in_memory=path is None)
     on_coef, on_corr = _pooling.unpool_if_few(data, on_coef, on_corr, wanted is not None)
     pooled = isinstance(on_coef, NormalInverseWishart)
-    method = marginals or ("ep" if pooled else "laplace")
+    method = marginals or ("ep" if pooled and len(labels) >= _LEAST_FOR_EP else "laplace")
     if traits is not None and not pooled:
         raise InputError(
             "traits shape the prior that the outcomes share. Use the hierarchical coef_prior and "

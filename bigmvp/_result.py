@@ -231,7 +231,7 @@ class Fit:
     def factors(self, rank: int | None = None) -> Factors:
         """A valid correlation matrix, as `loadings` plus a diagonal, fitted to the pairs.
 
-        By default the rank is the number of factors that stand out from the noise.
+        By default the rank follows from the factors that stand out from the noise.
         """
         if rank is not None and (rank := check_count("rank", rank, 0)) > len(self.outcomes):
             raise InputError(f"rank is {rank}; give at most {len(self.outcomes)}, the outcomes.")
@@ -332,7 +332,12 @@ class Fit:
         estimates = self._stage_two()
         if isinstance(estimates, TiledPairs):
             ascending, back = np.unique(outcomes, return_inverse=True)
-            return estimates.block(ascending, ascending, 0)[np.ix_(back, back)]
+            if estimates.in_memory or self._work.request.engine == "exact":
+                return estimates.block(ascending, ascending, 0)[np.ix_(back, back)]
+            # Quicker than reading every tile, and the same to the bit.
+            return np.asarray(
+                self._model.rectangle(ascending, ascending).values[0][np.ix_(back, back)]
+            )
         rows, columns = np.meshgrid(outcomes, outcomes)
         found = estimates.entries(rows.ravel(), columns.ravel(), 0).reshape(rows.shape)
         return np.where(rows == columns, 1, found)

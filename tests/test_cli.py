@@ -256,8 +256,8 @@ def test_predict_given_some_outcomes(community):
 def test_traits_and_marginals(community):
     traits = pd.DataFrame({"mass": [1.5, 3, 2, 8, 4, 6]}, community[0].columns)
     traits[::-1].to_csv("traits.csv", index_label="bird")
-    assert main([*FIT[:-1], "--traits", "traits.csv", "--marginals", "laplace"]) == 0
-    fit = bigmvp.fit(*community, traits=traits, marginals="laplace")
+    assert main([*FIT[:-1], "--traits", "traits.csv", "--marginals", "ep"]) == 0
+    fit = bigmvp.fit(*community, traits=traits, marginals="ep")
     assert_wrote(fit)
     assert_allclose(pd.read_csv("out/trait_effects.csv")["mean"], fit.trait_table()["mean"])
     page = Path("out/report.html").read_text("utf-8")

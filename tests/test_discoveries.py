@@ -102,6 +102,13 @@ def test_a_store_a_threshold_and_little_memory_give_the_same(
     assert_frame_equal(stored.corr_table(fdr=0.1, threshold=0.3), strong)
 
 
+def test_a_pilot_of_the_cutoff_loses_nothing(blocks, fit, monkeypatch):
+    expected = fit.corr_table(fdr=0.05)
+    monkeypatch.setattr(_discoveries, "_PILOT_ABOVE", 0)
+    monkeypatch.setattr(_discoveries, "_PILOT_PAIRS", 3000)
+    assert_frame_equal(bigmvp.fit(*blocks).corr_table(fdr=0.05), expected)
+
+
 def test_the_strongest_pairs(blocks, small_tiles):
     fit = bigmvp.fit(*blocks)
     every = fit.corr_table()

@@ -86,6 +86,7 @@ def test_omega_and_coverage_on_rare_outcomes():
 
 def test_the_default_follows_the_prior_and_not_the_threads(wide):
     assert bigmvp.fit(*wide, coef_prior="normal", pairs=None).marginals == "laplace"
+    assert bigmvp.fit(wide[0][:, :49], pairs=None).marginals == "laplace"
     one, two = (bigmvp.fit(*wide, threads=threads) for threads in (1, 2))
     assert one.marginals == "ep"
     assert_array_equal(one.corr, two.corr)

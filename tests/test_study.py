@@ -37,7 +37,7 @@ def test_errors_and_coverage(n, coef, corr, error, coverage):
     assert scores["E2 plug-in"] > scores["E2 plain"]
     assert scores["coverage plug-in"] < scores["coverage plain"]
     if n == 500:
-        assert 93 <= scores["coverage default"] <= 97.5
+        assert 93 <= scores["coverage quantiles"] <= 97.5
 
 
 @pytest.mark.parametrize(("coef", "error"), [("dense", 0.0071), ("rare", 0.0091)])

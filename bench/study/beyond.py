@@ -19,7 +19,7 @@ METHODS = ("laplace", "ep")
 GRID = [
     (coef, corr, n, q)
     for coef, corr, n, q in product(
-        ("dense", "rare"), ("factor", "block"), (200, 500), (10, 20, 80, 200)
+        ("dense", "rare"), ("factor", "block"), (200, 500), (10, 20, 50, 80, 200)
     )
 ]
 

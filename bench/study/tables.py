@@ -48,9 +48,9 @@ def coverage(
     run: Runner, repeats: int = 100, sizes: Iterable[tuple] = published.COVERAGE
 ) -> Iterator[str]:
     cells = [(*size, *design, "normal") for design in DESIGNS for size in sizes]
-    names = [*METHODS, "default"]
+    names = [*METHODS, "quantiles"]
     scores = repeated(run, trials.accuracy, cells, repeats)[[f"coverage {x}" for x in names]]
-    means, errors = scores.mean(), scores.sem()["coverage default"]
+    means, errors = scores.mean(), scores.sem()["coverage quantiles"]
     rows = [
         [
             *_labels(cell),

@@ -43,7 +43,7 @@ def accuracy(n: int, q: int, coef: Any, corr: Any, errors: Any, repeat: int) -> 
 
     table = fits["hierarchical"].corr_table()
     covered = (table["lower"] <= true_corr) & (true_corr <= table["upper"])
-    scores = {"coverage default": 100 * covered.mean()}
+    scores = {"coverage quantiles": 100 * covered.mean()}
     for name, (coefs, mean, sd) in estimates.items():
         scores[f"E1 {name}"] = np.linalg.norm(coefs - truth.coef) / truth.coef.size
         scores[f"E2 {name}"] = np.sqrt(2) * np.linalg.norm(mean - true_corr) / q**2

@@ -37,7 +37,7 @@ def add_fit_options(parser: argparse.ArgumentParser, pairs: bool = True) -> None
     for flag, forms in (("--coef-prior", _COEF_FORMS), ("--corr-prior", _CORR_FORMS)):
         add(flag, default="hierarchical", metavar="PRIOR", help=f"{forms} (default: hierarchical)")
     add("--no-standardize", action="store_true", help="apply the prior to the covariates as given")
-    add("--marginals", choices=MARGINALS, help="(default: ep under the hierarchical --coef-prior)")
+    add("--marginals", choices=MARGINALS, help="(default: ep for 50 outcomes or more, if pooled)")
     add("--variance", choices=VARIANCES, default="posterior", help="(default: posterior)")
 
     add = parser.add_argument_group("the hierarchical priors").add_argument

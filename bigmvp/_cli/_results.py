@@ -106,7 +106,7 @@ def _pairs(fit: Fit, contents: Contents) -> tuple["pd.DataFrame", str]:
     if len(table) == most if fdr is None else fit._pair_tables.discoveries(fdr, most).count > most:
         holding += f" They are the {'strongest' if fdr is None else 'most significant'} of more."
     if count > most and contents.fdr is None and fit.threshold is None:
-        holding += f" For all of them, give --max-pairs {count}."
+        holding += f" To list every pair, give --max-pairs {count}."
     return table, holding
 
 

@@ -9,12 +9,13 @@ from itertools import count
 import numpy as np
 from numpy.typing import NDArray
 
-from .._types import Positions
+from .._types import Flags, Positions
 from ._options import Source
-from ._values import kind_of, tidy
+from ._values import Kind, kind_of, tidy
 
 MOST_BYTES = 2**30  # of a file, once it is unpacked
 MOST_CELLS = 250_000_000
+SAMPLE_ROWS = 200  # enough to tell what a column holds
 
 _ZERO_DECIMALS = [mark + "0" * count for mark in ".," for count in range(1, 7)]
 
@@ -29,6 +30,12 @@ class Sheet:
     codes: Codes  # (rows, columns): places among the words, padded with 0
     lengths: Positions  # how many cells each row had
     lines: Positions  # where each row ends in the file
+
+    def valued(self, codes: Codes) -> Flags:
+        """Which columns of these rows hold more values than words."""
+        kinds = self.kinds[codes[-SAMPLE_ROWS:]]
+        values = ((kinds == Kind.NUMBER) | (kinds == Kind.TRUTH)).sum(axis=0)
+        return np.asarray(values > (kinds == Kind.WORD).sum(axis=0))
 
 
 def check_bytes(source: Source, size: int) -> None:

@@ -204,6 +204,13 @@ def ordination(
     ax.set(xlabel=next(titles), ylabel=next(titles))
     ax.set_aspect("equal", "datalim")
     ax.margins(0.1)
-    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False, fontsize=8)
+    ax.legend(
+        loc="lower center",
+        bbox_to_anchor=(0.5, 1),
+        ncols=2,
+        frameon=False,
+        fontsize=8,
+        markerscale=2,
+    )
     name_points(ax, {j: tips[j] for j in arrows}, fit.outcomes)
     return ax
