@@ -12,6 +12,7 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -51,15 +52,13 @@ def _spot_check(fit: bigmvp.Fit) -> tuple[int, np.ndarray]:
     return len(chosen), np.abs(errors).max(axis=1)
 
 
-def _measure(
-    name: str, make: Callable[[], Case], threshold: float | None, effort: Effort
-) -> list[Figure]:
+def _measure(name: str, make: Callable[[], Case], effort: Effort, **options: Any) -> list[Figure]:
     warnings.filterwarnings("ignore", "Results for some outcomes", bigmvp.FitWarning)
     case = make()
     case = case.first(case.Y.shape[1] // effort.shrink)
     with tempfile.TemporaryDirectory() as folder:
         theirs, start = r.authors_cost(case.first(effort.peer_outcomes)), time.perf_counter()
-        fit = bigmvp.fit(*case, store=folder, threshold=threshold)
+        fit = bigmvp.fit(*case, store=folder, **options)
         elapsed, peak = time.perf_counter() - start, _peak_bytes()
         theirs = (theirs + r.authors_cost(case.first(effort.peer_outcomes))) / 2
         size = sum(file.stat().st_size for file in Path(folder).rglob("*"))
@@ -79,18 +78,22 @@ def _measure(
     ]
 
 
-def _apart(
-    name: str, make: Callable[[], Case], threshold: float | None, effort: Effort
-) -> list[Figure]:
+def _apart(name: str, make: Callable[[], Case], effort: Effort, **options: Any) -> list[Figure]:
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
-        return process.submit(_measure, name, make, threshold, effort).result()
+        return process.submit(_measure, name, make, effort, **options).result()
 
 
 def wide(effort: Effort) -> Iterator[Figure]:
-    yield from _apart("100 × 20,000", partial(simulated, 100, 20_000, corr="block"), None, effort)
+    yield from _apart("100 × 20,000", partial(simulated, 100, 20_000, corr="block"), effort)
     if has_real_data():
-        yield from _apart("midas_sludge, 658 × 14,969", sludge, None, effort)
+        yield from _apart("midas_sludge, 658 × 14,969", sludge, effort)
 
 
 def widest(effort: Effort) -> Iterator[Figure]:
-    yield from _apart("200 × 100,000", partial(simulated, 200, 100_000, corr="block"), 0.03, effort)
+    yield from _apart(
+        "200 × 100,000",
+        partial(simulated, 200, 100_000, corr="block"),
+        effort,
+        threshold=0.03,
+        marginals="laplace",
+    )

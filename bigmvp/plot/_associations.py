@@ -43,7 +43,9 @@ def correlations(
     matrix, chosen = matrix[np.ix_(order, order)], chosen[order]
     np.fill_diagonal(matrix, np.nan)
     reach = np.nanmax(np.abs(matrix), initial=0.1)
-    image = ax.imshow(matrix, DIVERGING, vmin=-reach, vmax=reach, interpolation="nearest")
+    image = ax.imshow(
+        matrix, DIVERGING, vmin=-reach, vmax=reach, interpolation="nearest", aspect="auto"
+    )
     ax.set_facecolor("#707070")
     ax.figure.colorbar(image, ax=ax, shrink=0.7, label="residual correlation")
     named = chosen if len(chosen) <= MOST_LABELS else chosen[:0]
