@@ -28,8 +28,8 @@ class Covariates:
         return np.asarray(~np.isfinite(self.values).all(axis=1))
 
     def only(self, columns: Sequence[int] | Positions) -> "Covariates":
-        labels, levels = ([x[at] for at in columns] for x in (self.labels, self.levels))
-        return Covariates(labels, self.values[:, np.array(columns, int)], levels)  # type: ignore[arg-type]
+        labels, levels = [self.labels[at] for at in columns], [self.levels[at] for at in columns]
+        return Covariates(labels, self.values[:, np.array(columns, int)], levels)
 
     def at_sites(self, rows: Positions) -> "Covariates":
         """Levels that those sites lack are dropped."""

@@ -140,11 +140,8 @@ def _assign(
         there = counted(len(sizes), "site" if groups is None else "group")
         raise InputError(f"folds is {count}, but there are only {there}. Give fewer folds.")
     # The largest group first, each to the fold that is then the smallest.
-    home, filled, shuffled = (
-        np.empty(len(sizes), np.int64),
-        np.zeros(count),
-        rng.permutation(len(sizes)),
-    )
+    home, filled = np.empty(len(sizes), np.int64), np.zeros(count)
+    shuffled = rng.permutation(len(sizes))
     for member in shuffled[np.argsort(-sizes[shuffled], kind="stable")]:
         home[member] = filled.argmin()
         filled[home[member]] += sizes[member]

@@ -74,8 +74,10 @@ def covariate_frame(table: Table, sites: int | None, factors: Collection[str]) -
             columns[name] = _factor(table.cells(at))
         elif not numeric[at]:
             columns[name] = _words(table, at)
+        elif Kind.NUMBER not in kinds[:, at]:
+            columns[name] = _truths(table.cells(at))
         else:
-            columns[name] = _numbers(table, at, marks[at], in_file)
+            columns[name] = _numbers(table, at, _decimal_mark(table, at, marks[at], in_file))
     frame = pd.DataFrame(columns, pd.RangeIndex(len(table.codes)))
     return frame if index is None else frame.set_axis(index)
 
@@ -109,47 +111,47 @@ def _marks_in(table: Table, column: int) -> set[str]:
     }
 
 
-def _numbers(
-    table: Table, column: int, own: set[str], in_file: set[str]
-) -> "pd.Categorical | Floats":
-    source, cells, kinds = table.source, table.cells(column), table.kinds(column)
-    if Kind.NUMBER not in kinds:
-        if (
-            len({cell.lower() for cell in cells if cell.lower() in TRUTHS})
-            > 1
-            == len({TRUTHS.get(cell.lower()) for cell in cells} - {None})
-        ):
-            return _factor(cells)  # such as F and N
-        return np.array([TRUTHS.get(cell.lower(), np.nan) for cell in cells])
-    marks = own or in_file
-    mark = source.decimal or ("comma" if marks == {"comma"} else "point")
+def _truths(cells: list[str]) -> "pd.Categorical | Floats":
+    spellings = {cell.lower() for cell in cells} & TRUTHS.keys()
+    if len(spellings) > 1 and len({TRUTHS[spelling] for spelling in spellings}) == 1:
+        return _factor(cells)  # such as F and N
+    return np.array([TRUTHS.get(cell.lower(), np.nan) for cell in cells])
+
+
+def _decimal_mark(table: Table, column: int, own: set[str], in_file: set[str]) -> str:
+    """From the marks that the column's cells need, or else from those that the file's need."""
+    mark = table.source.decimal or ("comma" if (own or in_file) == {"comma"} else "point")
+    if table.source.decimal or own:
+        return mark
+    doubtful = set() if len(in_file) == 1 else {","}
+    # Decimal commas elsewhere, or semicolons, do not prove that points here set off thousands.
+    if mark == "comma" or (not in_file and table.sheet.form.startswith("semicolon")):
+        doubtful.add(".")
+    for row, cell in enumerate(table.cells(column)):
+        if doubtful & set(cell) and abs(number(cell, "comma") - number(cell, "point")) > 0:
+            raise table.refuse(
+                row,
+                column,
+                "Its mark may set off decimals or thousands. Name the decimal mark, with "
+                f"{option('decimal', 'comma')} or {option('decimal', 'point')}.",
+            )
+    return mark
+
+
+def _numbers(table: Table, column: int, mark: str) -> Floats:
+    cells, kinds = table.cells(column), table.kinds(column)
     values = np.array([number(cell, mark) for cell in cells])
     if np.isin(values[kinds == Kind.NUMBER], (0, 1)).all():
-        values = np.array(
-            [TRUTHS.get(cell.lower(), x) for cell, x in zip(cells, values, strict=True)]
-        )
+        for row in np.flatnonzero(kinds == Kind.TRUTH):
+            values[row] = TRUTHS[cells[row].lower()]
     if (wrong := np.isnan(values) & (kinds != Kind.MISSING)).any():
-        name = table.names[column] or ...
         raise table.refuse(
             int(wrong.argmax()),
             column,
             f"The others are numbers with a decimal {mark}. Mend it; if it means missing, give "
             f"{option('missing', ...)}; or read the column as a factor with "
-            f"{option('factors', [name])}.",
+            f"{option('factors', [table.names[column] or ...])}.",
         )
-    if not source.decimal and not own:
-        # Another column's decimal commas do not prove that this one's points set off thousands.
-        suspect = "," * (len(marks) != 1) + "." * (
-            mark == "comma" or (not marks and "semi" in table.sheet.form)
-        )
-        for row, cell in enumerate(cells):
-            if set(cell) & set(suspect) and abs(number(cell, "comma") - number(cell, "point")) > 0:
-                raise table.refuse(
-                    row,
-                    column,
-                    "Its mark may set off decimals or thousands. Name the decimal mark, with "
-                    f"{option('decimal', 'comma')} or {option('decimal', 'point')}.",
-                )
     _warn_of_codes(table, column, values)
     return values
 

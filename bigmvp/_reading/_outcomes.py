@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import counted, name_some, option
-from ._headings import METADATA, OUTCOME_HEADINGS, TOTALS, counts_up
+from ._headings import METADATA, NUMBER_HEADINGS, OUTCOME_HEADINGS, SITE_HEADINGS, TOTALS, counts_up
 from ._long import long_columns, spread
 from ._presence import MISSING, Coding, as_frame
 from ._site_column import (
@@ -65,11 +65,14 @@ def _label_column(table: Table, covariates: Table | None, coding: Coding) -> int
     for at in names:
         if covariates and column_sharing(covariates, table.cells(at), table.names[at]) is not None:
             return at
+    # The second, if the first only numbers the rows.
     first = int(table.width > 1 and 1 in names and 0 in possible and 0 not in names)
     if plain(table.names[first]) in OUTCOME_HEADINGS and table.distinct(first) > 2:
         return first
     headed, worded = headed_sites(table), holds_names(table, first)
-    if headed is not None and not (worded and headed not in names):
+    if headed is not None and not (
+        worded and plain(table.names[headed]) in NUMBER_HEADINGS and headed not in names
+    ):
         return headed
     if worded:
         return first
@@ -137,13 +140,16 @@ def _without_remarks(table: Table, coding: Coding, covariates: list[str]) -> Tab
     """Leaves out totals, covariates, and columns of text alone, such as a taxonomy."""
     kinds, meanings = table.sheet.kinds[table.codes], coding.meanings(table)
     valued = ((kinds == Kind.NUMBER) | (kinds == Kind.TRUTH)).any(axis=0)
-    wordy, foreign = (kinds == Kind.WORD).any(axis=0) & ~valued, {*map(plain, covariates)} - {""}
+    wordy, foreign = (
+        (kinds == Kind.WORD).any(axis=0) & ~valued,
+        (METADATA | SITE_HEADINGS | {*map(plain, covariates)}) - {""},
+    )
     remarks = [
         at
         for at, heading in enumerate(map(plain, table.names))
         if heading in TOTALS
         or (wordy[at] and max(map(len, table.cells(at))) > _LONGEST_MARK)
-        or ((heading in METADATA or heading in foreign) and meanings[table.codes[:, at]].max() > 1)
+        or (heading in foreign and meanings[table.codes[:, at]].max() > 1)
     ]
     if not table.width:
         raise table.source.error(

@@ -31,6 +31,12 @@ def pair_rows(
         index = X.index if named[1] or Y.index.name is None else Y.index
         return Y.set_axis(index), X.set_axis(index), _IN_ORDER
     shared = Y.index[Y.index.isin(X.index)]
+    if not len(shared):
+        raise InputError(
+            f"{y.path} and {x.path} have different sites ({name_some(Y.index, 3)}; "
+            f"{name_some(X.index, 3)}). Give both the same names, or say which columns hold them "
+            f"with {y.option('sites', ...)} and {x.option('sites', ...)}."
+        )
     if len(shared) < _LEAST_SHARED * len(Y):
         return Y, X, _BY_NAME
     for table, own, other in ((Y, y, x), (X, x, y)):
