@@ -151,9 +151,8 @@ def _regress(weight: Floats, pull: Floats, loadings: Floats, ridge: Floats) -> F
     """Each row's loadings, given those of the columns."""
     down, across = np.triu_indices(len(ridge))
     gram = np.empty((len(weight), len(ridge), len(ridge)))
-    gram[:, down, across] = gram[:, across, down] = weight @ (
-        loadings[:, down] * loadings[:, across]
-    )
+    products = loadings[:, down] * loadings[:, across]
+    gram[:, down, across] = gram[:, across, down] = weight @ products
     return _bounded(np.linalg.solve(gram + np.diag(ridge), (pull @ loadings)[..., None])[..., 0])
 
 

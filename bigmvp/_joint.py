@@ -93,14 +93,11 @@ def draw_outcomes(
     outcomes, rows = len(margins.coef), matrix @ margins.regression.basis
     values, vectors = np.linalg.eigh(margins.cov)
     roots, own_sd = vectors * np.sqrt(values.clip(min=0))[:, None], np.sqrt(factors.uniqueness)
-    drawn, step = (
-        np.empty((draws, len(rows), outcomes), np.int8),
-        max(_NUMBERS_AT_ONCE // outcomes, 1),
-    )
+    drawn = np.empty((draws, len(rows), outcomes), np.int8)
+    step = max(_NUMBERS_AT_ONCE // outcomes, 1)
     for draw in drawn:
-        coef = margins.coef + np.einsum(
-            "jab,jb->ja", roots, rng.standard_normal(margins.coef.shape)
-        )
+        noise = rng.standard_normal(margins.coef.shape)
+        coef = margins.coef + np.einsum("jab,jb->ja", roots, noise)
         effects = np.hstack([coef, factors.loadings]).T
         for start in range(0, len(rows), step):
             x = rows[start : start + step]

@@ -184,7 +184,7 @@ def test_another_fits_store_is_replaced_only_when_asked_and_by_good_input(capsys
     assert bigmvp.load("out/fit.zarr").threshold == 0.2
 
 
-def test_every_output_with_labels_as_text(community):
+def test_every_output_with_labels_as_text(community, capsys):
     community[1].assign(flat=1).to_csv("X.csv")
     assert main([*FIT[:-1], "--xlsx"]) == 0
     assert len(list(Path("out").iterdir())) == 7
@@ -193,7 +193,7 @@ def test_every_output_with_labels_as_text(community):
     cells = openpyxl.load_workbook("out/results.xlsx")["coefficients"]["A"][1::3]
     assert [(x.value, x.data_type) for x in cells] == [(label, "s") for label in community[0]]
     assert main([*FIT, "--overwrite"]) == 0
-    assert not {"results.xlsx", "report.html"} & {path.name for path in Path("out").iterdir()}
+    assert "still holds 'report.html', 'results.xlsx'" in capsys.readouterr().err
 
 
 def test_wide_data_lists_the_selected_pairs_and_says_so(community, capsys):

@@ -4,6 +4,7 @@ import csv
 import gzip
 import subprocess
 import sys
+import unicodedata
 import zipfile
 from pathlib import Path
 
@@ -68,6 +69,8 @@ SAVES = {
     "CR": lambda t: t.to_csv(lineterminator="\r"),
     "UTF-16": lambda t: t.to_csv(sep="\t").encode("utf-16"),
     "UTF-16 unmarked": lambda t: t.to_csv().encode("utf-16-be"),
+    "accents apart": lambda t: unicodedata.normalize("NFD", t.to_csv()),
+    "no-break spaces": lambda t: t.to_csv().replace(" ", "\xa0"),
     "UTF-32": lambda t: t.to_csv().encode("utf-32"),
     "decimal commas": lambda t: t.to_csv(sep=";", decimal=","),
     "quoted decimal commas": lambda t: t.to_csv(decimal=","),

@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from .._errors import InputError, counted, name_some
+from .._errors import InputError, caution, counted, name_some
 from .._result import Fit
 
 if TYPE_CHECKING:
@@ -103,22 +103,24 @@ def _pairs(fit: Fit, contents: Contents) -> tuple["pd.DataFrame", str]:
     rules += [] if fit.threshold is None else [f"passed the threshold of {fit.threshold:g}"]
     holding = f"correlations.csv holds only {len(table):,} of the {count:,} pairs, "
     holding += f"which {' and '.join(rules)}."
-    if len(table) == most if fdr is None else fit._pair_tables.discoveries(fdr, most).count > most:
-        holding += f" They are the {'strongest' if fdr is None else 'most significant'} of more."
+    if fdr is None and len(table) == most:
+        holding += " It is cut at --max-pairs, and has the strongest."
+    elif fdr is not None and fit._pair_tables.discoveries(fdr, most).count > most:
+        holding += " It is cut at --max-pairs, and has the most significant."
     if count > most and contents.fdr is None and fit.threshold is None:
         holding += f" To list every pair, give --max-pairs {count}."
     return table, holding
 
 
 def write(folder: Path, writers: Mapping[str, Callable[[Path], object]]) -> None:
-    """No file replaces an earlier one until all are whole. Then no earlier one is left."""
+    """No file replaces an earlier one until all are whole."""
     from .._writing import replacing
 
     with ExitStack() as drafts:
         for name, writer in writers.items():
             writer(drafts.enter_context(replacing(folder / name)))
-    for name in set(FILES).difference(writers):
-        (folder / name).unlink(missing_ok=True)
     print(f"Wrote {', '.join(writers)} in {folder}.")
+    if stale := [name for name in FILES if name not in writers and (folder / name).exists()]:
+        caution(f"{folder} still holds {name_some(stale)}, which this fit did not write.")
     if REPORT in writers:
         print(f"Start with {folder / REPORT}.")

@@ -31,7 +31,7 @@ def read_both(
     outcomes, covariates = open_table(y), None if x is None else open_table(x)
     outcomes, found = find_layout(outcomes, covariates, layout, long_columns, coding)
     if covariates is None:
-        Y = outcome_frame(outcomes, found, coding, covariates)
+        Y = outcome_frame(outcomes, found, coding, None)
         return Y, None, _account(outcomes, Y, "outcome")
 
     if found.name == "sites-in-rows" and found.labels is None:

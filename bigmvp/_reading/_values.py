@@ -3,6 +3,7 @@
 import enum
 import math
 import re
+import unicodedata
 
 # A factor may well have a level called "none" or "-", so those are missing only among numbers.
 NO_LEVEL = {"", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "null", "?", "\\n"}
@@ -57,6 +58,7 @@ def plain(heading: str) -> str:
 
 def tidy(cell: str) -> str:
     """Without stray spaces, and without what guards a label from a spreadsheet."""
+    cell = unicodedata.normalize("NFC", cell)  # macOS may store an accent apart from its letter
     cell = cell.replace("\xa0", " ").strip().strip("\ufeff\u200b\x1a").strip()
     if cell.startswith(("'=", "'+", "'-", "'@")):
         return cell[1:]
