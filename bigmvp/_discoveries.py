@@ -32,11 +32,6 @@ class Discoveries:
     pairs: Pairs  # the most significant first
     log_p: Floats
 
-    def first(self, most: int | None) -> "Discoveries":
-        return Discoveries(
-            self.fdr, self.tested, self.count, self.pairs.take(slice(most)), self.log_p[:most]
-        )
-
     def covers(self, fdr: float, most: int | None) -> bool:
         return fdr == self.fdr and len(self.log_p) >= min(self.count, most or self.count)
 
@@ -53,8 +48,7 @@ class ScoreTest:
         outcomes, sites = margins.limit.shape
         # For each cell: the chance of its less likely value, the jump there, and the residual.
         self._cells = np.zeros((3, outcomes, -(-sites // _core.WIDEST) * _core.WIDEST))
-        for start in range(0, outcomes, 1024):
-            rows = slice(start, start + 1024)
+        for rows in margins.batches():
             limit, scale = margins.limit[rows], margins.scale[rows]
             if marginals == "laplace":
                 # Its predictions overstate a rare outcome's chances, which two such outcomes would

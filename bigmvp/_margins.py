@@ -58,13 +58,14 @@ class Margins:
         from scipy.special import ndtr
 
         found = np.empty(len(self.coef))
-        for some in self._batches():
+        for some in self.batches():
             limit = np.abs(self.limit[some]).clip(max=20)
             tail, squared = ndtr(-limit), self.scale[some] ** 2 * np.exp(-(limit**2)) / (2 * np.pi)
             found[some] = (squared / (tail * (1 - tail))).mean(axis=1)
         return found
 
-    def _batches(self) -> list[slice]:
+    def batches(self) -> list[slice]:
+        """Runs of outcomes, short enough that arrays of their cells stay small."""
         return [
             slice(at, at + _OUTCOMES_AT_ONCE) for at in range(0, len(self.coef), _OUTCOMES_AT_ONCE)
         ]
@@ -79,7 +80,7 @@ class Margins:
     def notes(self) -> list[str]:
         """For each outcome, why the data alone do not pin it down, or an empty string."""
         present, absent = self.scale.max(axis=1) > 0, self.scale.min(axis=1) < 0
-        separated = np.concatenate([*map(self._separates, self._batches())])
+        separated = np.concatenate([*map(self._separates, self.batches())])
         conditions = {
             NOT_CONVERGED: ~self.converged,
             "all missing": ~present & ~absent,

@@ -57,8 +57,9 @@ def check_traits(traits: Any, given: list[Label], labelled: bool, kept: list[Lab
 def _rows(table: Table, given: list[Label], labelled: bool, kept: list[Label]) -> Positions:
     """By label if both tables have labels, and else in order."""
     names = [*map(label_text, table.sites or [])]
-    counting = table.sites == [*range(table.shape[0])] and not {*map(label_text, given)} <= {*names}
-    if table.sites is None or counting or not (labelled or {*map(label_text, given)} <= {*names}):
+    counting = table.sites == [*range(table.shape[0])]
+    names_all = {*map(label_text, given)} <= {*names}
+    if table.sites is None or (not names_all and (counting or not labelled)):
         if table.shape[0] != len(given):
             raise InputError(
                 f"traits has {counted(table.shape[0], 'row')}, and Y has "
