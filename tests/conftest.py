@@ -45,3 +45,19 @@ def community():
         truth.Y, sites, ["owl", "Parus major", "007", "=1+1", "Grünfink", 'a "b", <c>']
     )
     return Y, pd.DataFrame(truth.X, sites, ["elevation", "forest"])
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    """An empty working directory."""
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def clean(community, folder):
+    """Both tables, also saved as Y and X."""
+    Y, X = community[0][:40].astype(float), community[1][:40].round(4)
+    Y.iloc[3, 1] = None
+    X = X.assign(habitat=["wet wood", "none", "Küste", "bog"] * 10)
+    Y.to_csv("Y", float_format="%g"), X.to_csv("X")
+    return Y, X
