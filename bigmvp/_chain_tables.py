@@ -5,6 +5,7 @@ import pandas as pd
 
 from ._chains import Sample
 from ._errors import check_between
+from ._intervals import tails
 from ._pairs import all_pairs
 from ._tables import joint_notes, objects
 from ._types import Floats, Label
@@ -14,7 +15,7 @@ def _summaries(sample: Sample, name: str, level: float) -> pd.DataFrame:
     """One row for each entry of an array, in C order."""
     level = check_between("level", level, 0, 1)
     pooled = sample.draws[name].reshape(-1, sample.ess[name].size)
-    lower, upper = np.quantile(pooled, [(1 - level) / 2, (1 + level) / 2], axis=0)
+    lower, upper = np.quantile(pooled, tails(level), axis=0)
     return pd.DataFrame(
         {
             "mean": pooled.mean(axis=0),

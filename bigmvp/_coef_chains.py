@@ -50,7 +50,6 @@ class CoefChains:
             f"{chains:,} chains over {outcomes:,} outcomes",
             "Run fewer chains.",
         )
-        self.to_user = design.to_user_scale() @ start.basis
         self._sign, self._start, self._rng, self._all_threads = sign, start, rng, threads
         self._threads = min(threads, 1 + chains * outcomes * (sites + 200) // _CELLS_PER_THREAD)
         self._variant, self._ep = _runtime.variant(), marginals == "ep"
@@ -75,12 +74,10 @@ class CoefChains:
         self._propagated: Margins | None = None
         self._renewed = 0
 
-    def advance(
-        self, progress: bool | None, trait_spread: Floats, sweeps: int
-    ) -> dict[str, Floats]:
-        """The next draws of η, Ω and Γ, on the user's scale."""
+    def advance(self, progress: bool | None, sweeps: int) -> dict[str, Floats]:
+        """The next draws of η, Ω and Γ, for the design matrix and the scaled traits."""
         chains, _, terms = self._mean.shape
-        shape, traits = (sweeps, chains, terms), len(trait_spread)
+        shape, traits = (sweeps, chains, terms), self._traits.shape[1]
         means, roots = np.empty(shape), self._inverse_wishart_roots(shape)
         shifts = self._rng.standard_normal((*shape, 1)) / np.sqrt(self._weight)
         slopes = self._trait_root @ self._rng.standard_normal((sweeps, chains, traits, terms))
@@ -96,13 +93,9 @@ class CoefChains:
                     slope[:] = centre_slope + slope @ root.swapaxes(1, 2)
                     self._mean = self._mean + np.einsum("jt,cta->cja", self._traits, slope)
                 advance(1)
-        draws = {
-            "coef_mean": change_coef(self.to_user, means),
-            "coef_cov": change_cov(self.to_user, roots @ roots.swapaxes(2, 3)),
-        }
-        if traits:
-            draws["trait_effects"] = change_coef(self.to_user, slopes) / trait_spread[:, None]
-        return {name: values.swapaxes(0, 1) for name, values in draws.items()}
+        draws = SharedPrior(means, slopes, roots @ roots.swapaxes(2, 3)).changed(self._start.basis)
+        named = {"coef_mean": draws.mean, "coef_cov": draws.cov, "trait_effects": draws.slopes}
+        return {name: values.swapaxes(0, 1) for name, values in named.items() if values.size}
 
     def means(self, last: int) -> SharedPrior:
         """Over the last sweeps. Averaging conditional means is the less noisy way."""

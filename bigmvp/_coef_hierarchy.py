@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from ._chains import Goal, run_chains, warn_of_mixing
+from ._chains import Goal, Sample, run_chains, warn_of_mixing
 from ._coef_chains import RENEW_EVERY, CoefChains
 from ._coef_priors import NormalInverseWishart
 from ._data import Data
@@ -41,23 +41,29 @@ def learn_coef_prior(
     chains = CoefChains(sign, scaled[pooled], start, design, prior, marginals, rng, threads)
     goal = _GOAL._replace(most=_affordable_sweeps(sign, len(design.terms)))
     draw_size = 2 * start.precision.size + len(spread) * len(design.terms)
-    sample = run_chains(partial(chains.advance, progress, spread), draw_size, prior._schedule, goal)
+    # Mixing is judged on the design matrix, so that the covariates' units cannot change a result.
+    sample = run_chains(partial(chains.advance, progress), draw_size, prior._schedule, goal)
 
     sampled = chains.means(last=sample.length)
     shared = widen_weak_directions(
         chains.margins(sampled), sampled, chains.prior_mean, prior.weight
     )
-    hyper = Hyper(
-        design.terms,
-        change_coef(chains.to_user, shared.mean),
-        change_cov(chains.to_user, shared.cov),
-        change_coef(chains.to_user, shared.slopes) / spread[:, None],
-        traits.labels,
-    )
-    growth = np.diag(hyper.coef_cov) / np.diag(change_cov(chains.to_user, sampled.cov))
-    weak_terms = [design.terms[a] for a in np.flatnonzero(growth > 2)]
+    to_user = design.to_user_scale()
+    before, (mean, slopes, cov) = (x.changed(to_user @ start.basis) for x in (sampled, shared))
+    weak_terms = [design.terms[a] for a in np.flatnonzero(np.diag(cov) > 2 * np.diag(before.cov))]
     warn_of_mixing(sample, goal, "the coefficients' shared prior", _remedy(weak_terms))
-    return shared.on(start, scaled), hyper._with_sample(sample)
+    hyper = Hyper(design.terms, mean, cov, slopes / spread[:, None], traits.labels)
+    return shared.on(start, scaled), hyper._with_sample(_in_user_units(sample, to_user, spread))
+
+
+def _in_user_units(sample: Sample, to_user: Floats, trait_spread: Floats) -> Sample:
+    draws = {
+        name: (change_cov if name == "coef_cov" else change_coef)(to_user, values)
+        for name, values in sample.draws.items()
+    }
+    if len(trait_spread):
+        draws["trait_effects"] /= trait_spread[:, None]
+    return Sample.of(draws)
 
 
 def _remedy(weak_terms: list[Label]) -> str:

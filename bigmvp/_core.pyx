@@ -13,6 +13,8 @@ import ctypes
 
 import numpy as np
 
+from ._limits import has_room_for_threads
+
 cdef extern from *:
     """
     #ifdef _OPENMP
@@ -44,15 +46,23 @@ def default_threads():
     return omp_get_max_threads()
 
 
+cdef dict addresses_of_variants():
+    cdef dict found = {}
+    while mvp_variant(len(found)) != NULL:
+        name = mvp_variant(len(found)).name.decode()
+        found[name] = <uintptr_t>mvp_variant(len(found))
+    return found
+
+
+cdef dict VARIANTS = addresses_of_variants()
+
+
 def variants():
-    cdef list names = []
-    while mvp_variant(len(names)) != NULL:
-        names.append(mvp_variant(len(names)).name.decode())
-    return names
+    return list(VARIANTS)
 
 
 cdef const mvp_kernels *kernels_named(str variant) except NULL:
-    return mvp_variant(variants().index(variant))
+    return <const mvp_kernels *><uintptr_t>VARIANTS[variant]
 
 
 def memo_size(str variant):
@@ -96,6 +106,11 @@ cdef int64_t tenths_of_a_second() noexcept nogil:
     cdef timespec now
     timespec_get(&now, TIME_UTC)
     return 10 * <int64_t>now.tv_sec + now.tv_nsec // 100_000_000
+
+
+cdef int startable(int threads) except -1:
+    """OpenMP ends the process if it cannot start a thread."""
+    return threads if has_room_for_threads(threads - 1) else 1
 
 
 cdef class Interruption:
@@ -152,6 +167,7 @@ def margins(str variant, const int8_t[:, ::1] sign, const double[:, ::1] design,
     cdef uint8_t[:, ::1] scratch = np.empty((threads, kernels.ep_scratch(&shared)), np.uint8)
     cdef mvp_margin out
     cdef Interruption interruption = Interruption()
+    threads = startable(threads)
     for j in prange(q, nogil=True, schedule="dynamic", num_threads=threads):
         if interruption.pending():
             continue
@@ -181,6 +197,7 @@ def conditional(str variant, const double[:, ::1] loadings, const int8_t[:, ::1]
     cdef uint8_t[::1] converged = results[1].view(np.uint8)
     cdef uint8_t[:, ::1] scratch = np.empty((threads, kernels.ep_scratch(&factors)), np.uint8)
     cdef Interruption interruption = Interruption()
+    threads = startable(threads)
     for i in prange(n, nogil=True, schedule="dynamic", num_threads=threads):
         if not interruption.pending():
             converged[i] = kernels.conditional(&factors, &shared[0], &sign[i, 0], &scale[i, 0],
@@ -205,6 +222,7 @@ def laplace_draws(str variant, const int8_t[:, ::1] sign, const double[:, ::1] d
 
     cdef uint8_t[:, ::1] scratch = np.empty((threads, kernels.laplace_scratch(&shared)), np.uint8)
     cdef Interruption interruption = Interruption()
+    threads = startable(threads)
     for i in prange(chains * blocks, nogil=True, schedule="dynamic", num_threads=threads):
         if interruption.pending():
             continue
@@ -252,6 +270,7 @@ cdef class PairKernel:
         cdef double[:, ::1] summary = results[0]
         cdef uint8_t[::1] path = results[1]
         cdef Interruption interruption = Interruption()
+        threads = startable(threads)
         for i in prange((count + chunk - 1) // chunk, nogil=True, schedule="dynamic",
                         num_threads=threads):
             start = i * chunk
@@ -289,6 +308,7 @@ def grid(str variant, const double[:, ::1] limit, const double[:, ::1] scale, pr
     if scratch.shape[1] == 0:
         return 0
     cdef Interruption interruption = Interruption()
+    threads = startable(threads)
     for i in prange(blocks.shape[0], nogil=True, schedule="dynamic", num_threads=threads):
         if not interruption.pending():
             multiply_adds += kernels.grid(
@@ -328,6 +348,7 @@ def two_stage(str variant, const double[:, ::1] limit, const double[:, ::1] scal
     cdef uint8_t[:, ::1] scratch = np.empty((threads, kernels.two_stage_scratch(&stage)), np.uint8)
     cdef mvp_score_variance found
     cdef Interruption interruption = Interruption()
+    threads = startable(threads)
     for i in prange(count, nogil=True, schedule="dynamic", num_threads=threads):
         if not interruption.pending():
             found = kernels.two_stage(&stage, first[i], second[i], corr[i], &scratch[threadid(), 0])
@@ -351,6 +372,7 @@ def independence(str variant, const double[:, :, ::1] residuals, const int64_t[:
     result = np.empty(count)
     cdef double[::1] log_p = result
     cdef Interruption interruption = Interruption()
+    threads = startable(threads)
     for i in prange((count + chunk - 1) // chunk, nogil=True, schedule="dynamic",
                     num_threads=threads):
         start = i * chunk
@@ -390,6 +412,7 @@ cdef class GibbsKernel:
             (threads, self.kernels.gibbs_scratch(&self.model)), np.uint8)
         cdef mvp_chain chain
         cdef Interruption interruption = Interruption()
+        threads = startable(threads)
         for c in prange(chains, nogil=True, schedule="static", chunksize=1, num_threads=threads):
             chain = mvp_chain(&coef[c, 0, 0], &corr[c, 0, 0], &residual[c, 0, 0],
                               mvp_random(<mvp_next>source[c, 0], <void *>source[c, 1]))

@@ -125,12 +125,18 @@ def unknown_level(levels: Sequence[object]) -> str:
     return f"The fit did not see that level. Give one of {name_some(levels, 50)}."
 
 
-def refuse_incomplete(covariates: Covariates, sites: list[Label] | None, remedy: str) -> None:
+def refuse_incomplete(
+    covariates: Covariates,
+    sites: list[Label] | None,
+    remedy: str,
+    name: str = "X",
+    row: str = "site",
+) -> None:
     if (bad := ~np.isfinite(covariates.values)).any():
         columns = name_some(covariates.labels[at] for at in np.flatnonzero(bad.any(axis=0)))
         raise InputError(
-            f"X has {counted(bad.sum(), 'missing or infinite value')}, in column {columns}, "
-            f"at site {name_sites(bad.any(axis=1), sites)}. Fill them in, or {remedy}."
+            f"{name} has {counted(bad.sum(), 'missing or infinite value')}, in column {columns}, "
+            f"at {row} {name_sites(bad.any(axis=1), sites)}. Fill them in, or {remedy}."
         )
 
 

@@ -14,7 +14,7 @@ from ._covariates import (
     read_columns,
     refuse_incomplete,
 )
-from ._design import Design, build_design, check_room_for_terms, is_varying, warn_of_constants
+from ._design import Design, build_design, check_room_for_terms, find_varying
 from ._errors import (
     InputError,
     caution,
@@ -78,7 +78,7 @@ def with_covariates(
     outcomes = _common(outcomes, check_count("min_presences", min_presences, 0))
 
     if formula is None:
-        warn_of_constants(covariates.labels, varies := is_varying(covariates.values))
+        varies = find_varying(covariates.values, covariates.labels)
         covariates = covariates.only(np.flatnonzero(varies))
     _warn_of_lone_levels(covariates)
     labelling = given, table.columns is not None

@@ -1,5 +1,6 @@
 """From covariates to a design matrix, in the same way for fitting and for prediction."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -139,27 +140,26 @@ def _encode(
     columns, encoded = formula.encode(covariates)
     if (bad := ~(np.abs(encoded) < 1e100)).any():
         raise InputError(
-            f"The formula's term {name_some(_where([*columns], bad.any(axis=0)), 3)} is not a "
+            f"The formula's term {name_some(_where(columns, bad.any(axis=0)), 3)} is not a "
             f"finite number at site {name_sites(bad.any(axis=1), sites)}. Change the term, as in "
             "log(x + 1), or drop those sites."
         )
     return [*columns], encoded
 
 
-def _where(labels: list[Label], chosen: Any) -> list[Label]:
-    return [labels[i] for i in np.flatnonzero(chosen)]
+def _where(labels: Sequence[Label], chosen: Any) -> list[Label]:
+    return [labels[i] for i in np.flatnonzero(chosen).tolist()]
 
 
-def is_varying(values: Floats) -> Flags:
-    return np.asarray(np.ptp(values, axis=0) > 1e-14 * np.abs(values).max(axis=0) + 1e-100)
-
-
-def warn_of_constants(labels: list[Label], varies: Flags) -> None:
+def find_varying(values: Floats, labels: Sequence[Label], noun: str = "covariates") -> Flags:
+    """Warns that the other columns are left out."""
+    varies: Flags = np.ptp(values, axis=0) > 1e-14 * np.abs(values).max(axis=0) + 1e-100
     if not varies.all():
         caution(
-            f"Constant covariates were left out: {name_some(_where(labels, ~varies))}. "
+            f"Constant {noun} were left out: {name_some(_where(labels, ~varies))}. "
             "An intercept is always added."
         )
+    return varies
 
 
 def check_room_for_terms(terms: int, outcomes: int) -> None:
@@ -184,7 +184,7 @@ def build_design(
     if encoder is not None:
         columns, encoded = _encode(encoder, covariates, sites)
     check_room_for_terms(len(columns) + 1, outcomes)
-    warn_of_constants(columns, varies := is_varying(encoded))
+    varies = find_varying(encoded, columns)
     values, labels = encoded[:, varies], _where(columns, varies)
     if INTERCEPT in labels or INTERCEPT in covariates.labels:
         raise InputError(f"X has a covariate named {INTERCEPT!r}, as the added term is. Rename it.")

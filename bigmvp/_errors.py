@@ -7,6 +7,7 @@ import numbers
 import os
 import shlex
 import sys
+import threading
 import warnings
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
@@ -19,6 +20,7 @@ import numpy as np
 ON_COMMAND_LINE = ContextVar("on_command_line", default=False)
 _HELD = ContextVar("cautions_held", default=False)
 _RECORD: ContextVar[list[str] | None] = ContextVar("cautions", default=None)
+_FILTERS = threading.RLock()
 
 
 class InputError(ValueError):
@@ -33,6 +35,10 @@ class DamagedStore(InputError):
 
 class ForeignStore(InputError):
     """A store holds a fit of other data or settings."""
+
+
+class TooLarge(InputError, MemoryError):
+    """The work would not fit in memory."""
 
 
 class MissingExtra(InputError, ImportError):
@@ -83,6 +89,14 @@ def holding_cautions() -> Iterator[list[str]]:
     finally:
         _RECORD.reset(recording)
         _HELD.reset(holding)
+
+
+@contextmanager
+def ignoring_warnings(start: str = "") -> Iterator[None]:
+    """Hides a library's `UserWarning`. The filters are global, so threads must take turns."""
+    with _FILTERS, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", start, UserWarning)
+        yield
 
 
 def cautions_so_far() -> list[str]:

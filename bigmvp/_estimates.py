@@ -82,6 +82,15 @@ class TiledPairs:
                 found[down, across] = part
         return found
 
+    def among(self, outcomes: Positions) -> Floats:
+        """Their square of the means, in the order given."""
+        ascending, back = np.unique(outcomes, return_inverse=True)
+        if self.in_memory or self.job.model.engine == "exact":
+            square = self.block(ascending, ascending, 0)
+        else:  # quicker than reading every tile, and the same to the bit
+            square = self.job.model.rectangle(ascending, ascending).values[0]
+        return square[np.ix_(back, back)]
+
     def entries(self, rows: Positions, columns: Positions, layer: int) -> Floats:
         """The matrix at each (row, column)."""
         tiling, pairs, found = self.job.tiling, ordered(rows, columns), np.empty(len(rows))
@@ -141,6 +150,11 @@ class ListedPairs:
         chosen = ~(np.abs(self.values[0]) < threshold)
         keys, values = _strongest(self._keys[chosen], self.values[:, chosen], top)
         return Pairs.of_keys(keys), values
+
+    def among(self, outcomes: Positions) -> Floats:
+        rows, columns = np.meshgrid(outcomes, outcomes)
+        found = self.entries(rows.ravel(), columns.ravel(), 0).reshape(rows.shape)
+        return np.where(rows == columns, 1, found)
 
     def entries(self, rows: Positions, columns: Positions, layer: int) -> Floats:
         """NaN for pairs that were not listed."""

@@ -5,7 +5,6 @@ prior's pull taken out, and w is how much the pair tells. docs/joint.md derives 
 which a factor that noise could explain shrinks to nothing.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,11 +12,10 @@ import numpy as np
 
 from ._correlations import PairModel
 from ._errors import counted
+from ._estimates import Estimates, TiledPairs
 from ._pairs import one_pair
 from ._runtime import check_memory
 from ._types import Floats, Positions
-
-Blocks = Callable[[Positions, Positions], Floats]  # ascending rows and columns → means and sds
 
 _MOST_ANCHORS = 1000  # the other outcomes are placed by their pairs with these
 _MOST_RANK = 40
@@ -68,8 +66,8 @@ class Factors:
 class _Evidence:
     """Turns blocks of posteriors into weights, and the estimates times those."""
 
-    def __init__(self, model: PairModel, blocks: Blocks) -> None:
-        self._blocks = blocks
+    def __init__(self, model: PairModel, estimates: Estimates | None) -> None:
+        self._model, self._estimates = model, estimates
         nothing = np.zeros((2, 1))
         blind = replace(model.margins, limit=nothing, scale=nothing)
         prior = replace(model, margins=blind, variance="posterior").integrate(one_pair(0, 1))
@@ -82,13 +80,20 @@ class _Evidence:
         weight = (1 / sd**2 - 1 / self._variance).clip(min=0)
         return weight * known, (weight * mean + (mean - self._mean) / self._variance) * known
 
+    def _blocks(self, rows: Positions, columns: Positions) -> Floats:
+        """Means and sds: read if all were kept, and else computed."""
+        kept = self._estimates
+        if isinstance(kept, TiledPairs) and kept.job.threshold is None:
+            return np.array([kept.block(rows, columns, layer) for layer in range(2)])
+        return self._model.rectangle(rows, columns).values
 
-def fit_factors(model: PairModel, blocks: Blocks, rank: int | None) -> Factors:
+
+def fit_factors(model: PairModel, estimates: Estimates | None, rank: int | None) -> Factors:
     margins, count = model.margins, len(model.margins.coef)
     if count == 1 or rank == 0 or not margins.information.any():
         return Factors(np.zeros((count, rank or 0)))
     chosen = np.sort(np.argsort(-margins.information)[: max(_MOST_ANCHORS, 2 * (rank or 0))])
-    evidence, surveyed = _Evidence(model, blocks), margins.scale.any(axis=0)
+    evidence, surveyed = _Evidence(model, estimates), margins.scale.any(axis=0)
     anchors = _Anchors(
         *evidence(chosen, chosen), margins.information[chosen] / surveyed.mean(), surveyed.sum()
     )

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 MOST_OUTCOMES = 50  # a sweep's cost grows with the fourth power
 _GOAL = Goal(ess=400, rhat=1.02, first=1_000, most=32_000)
+_CELL_SWEEPS_AT_ONCE = 10**6
 
 
 class GibbsFit:
@@ -183,13 +184,12 @@ class _Chains:
         self._residual = np.zeros((chains, *data.sign.shape))
 
     def advance(self, draws: int) -> dict[str, Floats]:
-        coef, corr = self._kernel.advance(
-            self._coef,
-            self._corr,
-            self._residual,
-            self._generators,
-            draws,
-            self._thin,
-            self._threads,
-        )
+        """In short runs, since a thread that waits for the others does not hear Ctrl-C."""
+        state = self._coef, self._corr, self._residual, self._generators
+        step = max(_CELL_SWEEPS_AT_ONCE // (self._thin * self._residual[0].size), 1)
+        runs = [
+            self._kernel.advance(*state, min(step, draws - done), self._thin, self._threads)
+            for done in range(0, draws, step)
+        ]
+        coef, corr = (np.concatenate(parts, axis=1) for parts in zip(*runs, strict=True))
         return {"coef": change_coef(self._to_user, coef), "corr": corr}

@@ -10,6 +10,7 @@ from . import _core, _runtime
 from ._errors import InputError, caution, counted, name_some
 from ._factors import Factors
 from ._inputs import Table, is_pandas, label_text, signs_of
+from ._intervals import tails
 from ._margins import MAX_NEWTON_STEPS, Margins
 from ._predictive import presence_cells
 from ._sites import match_sites
@@ -135,8 +136,6 @@ def richness(
                 for slope, bar in zip(slopes, bars, strict=True)
             ]
         )
-        ends = np.quantile(
-            counts, [(1 - level) / 2, (1 + level) / 2], axis=1, method="inverted_cdf"
-        )
+        ends = np.quantile(counts, tails(level), axis=1, method="inverted_cdf")
         found[:, sites] = ndtr(limits).sum(axis=1), counts.std(axis=1), *ends
     return found

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from ._intervals import half_width
 from ._margins import Margins
 from ._types import Floats
 from .special import bvn_cdf, bvn_logcdf
@@ -43,11 +44,11 @@ def presence_interval(
     margins: Margins, matrix: Floats, level: float, outcomes: slice | list[int] = slice(None)
 ) -> Floats:
     """(2, sites, outcomes): quantiles of Φ(x'β), over the coefficients' posterior."""
-    from scipy.special import ndtr, ndtri
+    from scipy.special import ndtr
 
     bounds = np.empty((2, len(matrix), len(margins.coef[outcomes])))
     for sites, limit, scale in presence_cells(margins, matrix, outcomes):
-        margin = ndtri((1 + level) / 2) * np.sqrt(1 - scale**2)
+        margin = half_width(level) * np.sqrt(1 - scale**2)
         bounds[:, sites] = ndtr((limit + np.multiply.outer(_SIGNS, margin)) / scale)
     return bounds
 

@@ -1,11 +1,13 @@
 """A progress bar, for work that takes more than a moment."""
 
 import sys
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 _PATIENCE = 1.0  # seconds before a bar appears unasked
 _LAYOUT = "{desc}: {percentage:3.0f}%|{bar}| {elapsed} gone, {remaining} left"
+_LOCK = threading.RLock()
 
 
 def someone_is_watching() -> bool:
@@ -29,6 +31,7 @@ def progress_bar(
     class Bar(tqdm):  # type: ignore[type-arg]
         monitor_interval = 0  # or tqdm would leave a thread running
 
+    Bar.set_lock(_LOCK)  # its own would fix multiprocessing's start method for good
     with Bar(
         desc=what,
         total=total,

@@ -31,6 +31,11 @@ class SharedPrior(NamedTuple):
     slopes: Floats  # (traits, p)
     cov: Floats
 
+    def changed(self, change: Floats) -> "SharedPrior":
+        """In the coordinates that `change` turns coefficients into."""
+        mean, slopes = change_coef(change, self.mean), change_coef(change, self.slopes)
+        return SharedPrior(mean, slopes, change_cov(change, self.cov))
+
     def on(self, regression: Regression, traits: Floats) -> Regression:
         mean = self.mean + np.einsum("jt,ta->ja", traits, self.slopes) if traits.size else self.mean
         return replace(regression, mean=mean, precision=precision_of(np.linalg.cholesky(self.cov)))

@@ -1,11 +1,11 @@
 """How the outcomes respond to one covariate, with the others held at typical values."""
 
 from dataclasses import dataclass, replace
-from statistics import NormalDist
 
 import numpy as np
 
 from ._design import Design
+from ._intervals import half_width
 from ._margins import Margins
 from ._predictive import presence_chances
 from ._types import Floats, Positions
@@ -40,7 +40,7 @@ class Contrasts:
         return np.lexsort((self.chances[0] - self.chances[1], ~self.clear(level)))
 
     def clear(self, level: float) -> np.ndarray:
-        return self.z > NormalDist().inv_cdf((1 + level) / 2)
+        return self.z > half_width(level)
 
 
 def contrasts(design: Design, margins: Margins, covariate: int) -> Contrasts:

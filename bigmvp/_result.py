@@ -18,7 +18,7 @@ from ._errors import (
     check_path,
     check_seed,
 )
-from ._estimates import Estimates, TiledPairs
+from ._estimates import Estimates
 from ._factors import Factors, fit_factors
 from ._groundwork import Groundwork
 from ._lazy import LazyMatrix
@@ -30,7 +30,7 @@ from ._predictive import draw_patterns, pair_chances, presence_chances, presence
 from ._regression import change_coef, change_cov
 from ._runtime import check_memory
 from ._summary import summarise
-from ._types import Floats, Label, Positions, Seed
+from ._types import Floats, Label, Seed
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -236,7 +236,7 @@ class Fit:
         if rank is not None and (rank := check_count("rank", rank, 0)) > len(self.outcomes):
             raise InputError(f"rank is {rank}; give at most {len(self.outcomes)}, the outcomes.")
         if rank not in self._factors:
-            self._factors[rank] = fit_factors(self._model, self._pair_moments, rank)
+            self._factors[rank] = fit_factors(self._model, self._estimates, rank)
         return self._factors[rank]
 
     def simulate(self, X: Any = None, draws: int = 1, seed: Seed = 0) -> NDArray[np.int8]:
@@ -320,27 +320,6 @@ class Fit:
             "Ask for fewer at a time.",
         )
         return matrix
-
-    def _pair_moments(self, rows: Positions, columns: Positions) -> Floats:
-        """Means and sds: read if all were kept, and else computed."""
-        if isinstance(self._estimates, TiledPairs) and self.threshold is None:
-            return np.array([self._estimates.block(rows, columns, x) for x in (0, 1)])
-        return np.asarray(self._model.rectangle(rows, columns).values)
-
-    def _corr_among(self, outcomes: Positions) -> Floats:
-        """Their square of `corr`, without building the whole."""
-        estimates = self._stage_two()
-        if isinstance(estimates, TiledPairs):
-            ascending, back = np.unique(outcomes, return_inverse=True)
-            if estimates.in_memory or self._work.request.engine == "exact":
-                return estimates.block(ascending, ascending, 0)[np.ix_(back, back)]
-            # Quicker than reading every tile, and the same to the bit.
-            return np.asarray(
-                self._model.rectangle(ascending, ascending).values[0][np.ix_(back, back)]
-            )
-        rows, columns = np.meshgrid(outcomes, outcomes)
-        found = estimates.entries(rows.ravel(), columns.ravel(), 0).reshape(rows.shape)
-        return np.where(rows == columns, 1, found)
 
     def _stage_two(self) -> Estimates:
         if self._estimates is None:

@@ -1,17 +1,14 @@
-"""What this machine offers: kernel variants, threads and memory."""
+"""Decides how to run on this machine: the kernel variant, the threads, and what fits in memory."""
 
 import os
 import platform
-from pathlib import Path
 from typing import Literal, overload
 
 from . import _core
-from ._errors import InputError, check_choice, check_count
+from ._errors import TooLarge, check_choice, check_count
+from ._limits import cpu_limit, is_unsafe_fork, memory_limit
 
 VARIANT_VARIABLE = "BIGMVP_SIMD"
-
-_IMPORTING_PROCESS = os.getpid()
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 def variant() -> str:
@@ -24,33 +21,23 @@ def variant() -> str:
 
 def thread_count(requested: int | None) -> int:
     """How many threads a parallel loop gets."""
-    count = _core.default_threads() if requested is None else check_count("threads", requested, 1)
-    # GNU OpenMP's workers do not survive a fork, and a child that waits for them hangs.
-    if not _core.OPENMP or os.getpid() != _IMPORTING_PROCESS:
+    if requested is not None:
+        count = check_count("threads", requested, 1)
+    elif os.environ.get("OMP_NUM_THREADS"):
+        count = _core.default_threads()
+    else:  # OpenMP's default follows threadpoolctl, but knows nothing of quotas
+        count = min(_core.default_threads(), cpu_limit())
+    if not _core.OPENMP or is_unsafe_fork():
         return 1
-    # OpenMP aborts the process when it cannot start a thread.
-    return min(count, 4 * (os.cpu_count() or 1))
-
-
-def memory_limit() -> float:
-    """The machine's memory in bytes, or the container's if that is less."""
-    limits = [float("inf")]
-    if hasattr(os, "sysconf"):
-        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    for path in _CONTAINER_LIMITS:
-        try:
-            limits.append(int(Path(path).read_text()))
-        except (OSError, ValueError):  # no such file, or "max"
-            continue
-    return min(limits)
+    return min(count, 4 * (os.cpu_count() or 1))  # more gain nothing, and may fail to start
 
 
 def check_memory(size: float, what: str, remedy: str) -> None:
     """Refuse work that cannot fit, before any of it is done."""
     if size > (limit := memory_limit()):
-        raise InputError(
+        raise TooLarge(
             f"{what} would take {size / 2**30:,.1f} GiB of memory, "
-            f"and this machine has {limit / 2**30:,.1f} GiB. {remedy}"
+            f"and this process may have {limit / 2**30:,.1f} GiB. {remedy}"
         )
 
 

@@ -2,12 +2,12 @@
 
 import html
 import textwrap
-from statistics import NormalDist
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from ._errors import counted, name_some
+from ._intervals import half_width
 
 if TYPE_CHECKING:
     from ._result import Fit
@@ -58,7 +58,7 @@ class Summary(NamedTuple):
 
 def clear_effects(fit: "Fit", level: float) -> tuple[np.ndarray, np.ndarray]:
     """For each term, how many outcomes' intervals lie above 0, and how many below."""
-    margin = NormalDist().inv_cdf((1 + level) / 2) * fit.coef_sd
+    margin = half_width(level) * fit.coef_sd
     return (fit.coef > margin).sum(axis=0), (fit.coef < -margin).sum(axis=0)
 
 

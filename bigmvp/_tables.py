@@ -1,13 +1,12 @@
 """Results as DataFrames. pandas is imported here, when a table is first asked for."""
 
-from statistics import NormalDist
-
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from ._cautions import NO_SHARED_SITES, no_shared_sites, warn_of_pairs
 from ._correlations import PairModel, Path
+from ._intervals import half_width, tails
 from ._margins import NOT_CONVERGED, Margins
 from ._pairs import Pairs
 from ._progress import progress_bar
@@ -34,7 +33,7 @@ def coef_table(
     sd: Floats,
     level: float,
 ) -> pd.DataFrame:
-    margin = -NormalDist().inv_cdf((1 - level) / 2) * sd
+    margin = half_width(level) * sd
     return pd.DataFrame(
         {
             "outcome": objects(outcomes).repeat(len(terms)),
@@ -62,7 +61,7 @@ def corr_table(
     with progress_bar(progress, "Intervals", count) as advance:
         for start in range(0, count, _ROWS_AT_ONCE):
             rows = slice(start, start + _ROWS_AT_ONCE)
-            summary = model.integrate(pairs.take(rows), ((1 - level) / 2, (1 + level) / 2))
+            summary = model.integrate(pairs.take(rows), tails(level))
             bounds[:, rows], unresolved[rows] = summary.quantiles, summary.path == Path.UNRESOLVED
             advance(len(summary.path))
     warn_of_pairs(outcomes, pairs.take(unresolved))

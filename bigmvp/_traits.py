@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ._covariates import covariate_table, labels_of, read_columns
-from ._design import formula_for, is_varying
-from ._errors import InputError, caution, counted, name_some
+from ._covariates import covariate_table, read_columns, refuse_incomplete
+from ._design import find_varying, formula_for
+from ._errors import InputError, counted, name_some
 from ._inputs import Table, label_text, refuse_duplicates
 from ._types import Floats, Label, Positions
 
@@ -31,21 +31,12 @@ def check_traits(traits: Any, given: list[Label], labelled: bool, kept: list[Lab
         table.columns = [f"t{at}" for at in range(table.shape[1])]
     rows = _rows(table, given, labelled, kept)
     columns = read_columns(table, range(table.shape[1])).at_sites(rows)
-    if (bad := ~np.isfinite(columns.values)).any():
-        raise InputError(
-            f"traits has {counted(bad.sum(), 'missing or infinite value')}, in column "
-            f"{name_some(labels_of(table)[at] for at in np.flatnonzero(bad.any(axis=0)))}, for "
-            f"{name_some(kept[j] for j in np.flatnonzero(bad.any(axis=1)))}. "
-            "Fill them in, or drop those outcomes."
-        )
+    refuse_incomplete(columns, kept, "drop those outcomes", "traits", "outcome")
     formula = formula_for(None, columns)
     labels, values = (
         (columns.labels, columns.values) if formula is None else formula.encode(columns)
     )
-    varies = is_varying(values)
-    if not varies.all():
-        constant = (labels[at] for at in np.flatnonzero(~varies))
-        caution(f"Constant traits were left out: {name_some(constant)}.")
+    varies = find_varying(values, labels, "traits")
     if varies.sum() > len(kept) - 2:
         raise InputError(
             f"traits makes {counted(varies.sum(), 'column')} for {counted(len(kept), 'outcome')}. "

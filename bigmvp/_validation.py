@@ -1,5 +1,6 @@
 """`bigmvp.cross_validate`: how well a model predicts sites that it has not seen."""
 
+import inspect
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +15,7 @@ from ._errors import (
     check_seed,
     counted,
     holding_cautions,
+    name_some,
     recording_cautions,
 )
 from ._fit import fit
@@ -91,6 +93,11 @@ def cross_validate(
     """
     if unused := [name for name in _NOT_PASSED_ON if name in options]:
         raise InputError(f"cross_validate keeps no fit, so it takes no {unused[0]}. Leave it out.")
+    if unknown := options.keys() - inspect.signature(fit).parameters.keys():
+        raise InputError(
+            f"cross_validate has no option {name_some(sorted(unknown))}. "
+            "Give its own, or those of bigmvp.fit."
+        )
     conditional, rng = check_flag("conditional", conditional), check_seed(seed)
     outcomes = check_outcomes(Y, binarize)
     data = with_covariates(outcomes, X, formula, False, drop_incomplete, min_presences)

@@ -7,6 +7,16 @@
 
 enum { CACHE_LINE = 64 };
 
+/* To AddressSanitizer a block is one allocation, so under it each array gets a fence. */
+#ifdef __SANITIZE_ADDRESS__
+#include <sanitizer/asan_interface.h>
+enum { FENCE = 1024 }; /* NumPy would reuse a smaller block, with its fences still up */
+#else
+#define ASAN_POISON_MEMORY_REGION(start, size) (void)0
+#define ASAN_UNPOISON_MEMORY_REGION(start, size) (void)0
+enum { FENCE = 0 };
+#endif
+
 typedef struct {
     char *block;
     size_t used;
@@ -14,8 +24,13 @@ typedef struct {
 
 static inline void *take(arena *from, int64_t count, size_t size) {
     from->used += -((uintptr_t)from->block + from->used) % CACHE_LINE;
-    void *start = from->block ? from->block + from->used : NULL;
-    from->used += (size_t)count * size;
+    char *start = from->block ? from->block + from->used : NULL;
+    size_t bytes = (size_t)count * size;
+    from->used += bytes + FENCE;
+    if (start) {
+        ASAN_UNPOISON_MEMORY_REGION(start, bytes);
+        ASAN_POISON_MEMORY_REGION(start + bytes, FENCE);
+    }
     return start;
 }
 

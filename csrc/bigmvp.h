@@ -162,9 +162,9 @@ typedef struct {
                   const int64_t *slot, double *summary, uint8_t *path, void *scratch);
 
     /* Many pairs at once, on a grid of correlations that they share. A pair that the grid cannot
-     * vouch for gets an sd of -1. `grid_scratch` is 0 if the grid does not suit the task.
-     * It runs fastest if the outcomes with the most foreseeable
-     * cells rank lowest. Returns the multiply-adds that the sites took, for benchmarks. */
+     * vouch for gets an sd of -1. `grid_scratch` is 0 if the grid does not suit the task. It runs
+     * fastest if the outcomes with the most foreseeable cells rank lowest. Returns the
+     * multiply-adds that the sites took, for benchmarks. */
     size_t (*grid_scratch)(const mvp_task *task);
     int64_t (*grid)(const mvp_task *task, mvp_block block, double *mean, double *sd, void *scratch);
 
@@ -191,7 +191,8 @@ enum { MVP_WIDEST = 8 }; /* doubles in a vector, in any variant */
 /* Fills the quadrature rules. Call it once, before any kernel. */
 void mvp_init(void);
 
-/* The variants that this machine can run, slowest first; NULL past the last. */
+/* The variants that this machine can run, slowest first; NULL past the last. It asks the
+ * processor each time, which is slow in a virtual machine. */
 const mvp_kernels *mvp_variant(int index);
 
 #endif

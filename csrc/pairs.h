@@ -24,7 +24,8 @@ static void pairs_layout(pairs_work *work, const mvp_task *task, arena *from) {
 
 static size_t pairs_scratch(const mvp_task *task) {
     pairs_work unused;
-    arena measure = {NULL, sizeof(pairs_work) + CACHE_LINE};
+    arena measure = {0};
+    take(&measure, 1, sizeof(pairs_work));
     pairs_layout(&unused, task, &measure);
     return arena_size(measure);
 }

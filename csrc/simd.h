@@ -7,7 +7,9 @@
 #include <stdint.h>
 #include <string.h>
 
-#if defined(__AVX512DQ__)
+#if defined(MVP_LANES) /* so many float32 lanes in plain C, to test any width on any machine */
+#define VECTOR_BYTES (4 * MVP_LANES)
+#elif defined(__AVX512DQ__)
 #include <immintrin.h>
 #define VECTOR_BYTES 64
 #define X86(op) _mm512_##op

@@ -7,6 +7,11 @@ import bigmvp
 from bigmvp import _tiles
 
 
+def pytest_itemcollected(item):
+    if "variant" in item.fixturenames:
+        item.add_marker("kernel")
+
+
 @pytest.fixture(params=bigmvp.show_config("dict")["available"])
 def variant(request, monkeypatch):
     """Runs a test once on each kernel variant that this machine has."""

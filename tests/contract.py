@@ -4,6 +4,7 @@ import warnings
 
 import numpy as np
 import oracle
+import pytest
 from numpy.testing import assert_array_equal
 
 import bigmvp
@@ -13,6 +14,11 @@ CONTRACT = {"fast": 0.02, "exact": 1e-4}
 
 PLAIN = {"coef_prior": "normal", "corr_prior": "uniform"}
 HIERARCHICAL = dict.fromkeys(PLAIN, "hierarchical") | {"marginals": "laplace"}  # as the oracle's
+
+
+def slow(*values):
+    """A case that only `pytest -m slow` runs."""
+    return pytest.param(*values, marks=pytest.mark.slow)
 
 
 def quiet_fit(Y, X=None, **options):

@@ -5,7 +5,7 @@ import functools
 import numpy as np
 import oracle
 import pytest
-from contract import CONTRACT, extreme_pairs, fast_errors, oracle_errors, quiet_fit
+from contract import CONTRACT, extreme_pairs, fast_errors, oracle_errors, quiet_fit, slow
 from numpy.testing import assert_allclose, assert_array_equal
 
 import bigmvp
@@ -22,6 +22,7 @@ PRIORS = [
     (priors.FisherNormal(2, 2), oracle.fisher_prior(2, 2)),
 ]
 SITES = [10, 11, 17, 33, 64, 100, 250, 600, 1500] * 3 + [5000, 20_000]
+SEEDS = [seed if sites < 5000 else slow(seed) for seed, sites in enumerate(SITES)]
 
 
 def hard_data(seed, sites):
@@ -47,7 +48,7 @@ def exact_fit(seed):
     return options, quiet_fit(**options, engine="exact")
 
 
-@pytest.mark.parametrize("seed", range(len(SITES)))
+@pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("grid", [False, True])
 def test_fast_matches_exact_on_every_pair(variant, monkeypatch, seed, grid):
     monkeypatch.setattr(_grid, "pays", lambda _: grid)
@@ -55,7 +56,7 @@ def test_fast_matches_exact_on_every_pair(variant, monkeypatch, seed, grid):
     assert fast_errors(quiet_fit(**options), exact).max() <= CONTRACT["fast"]
 
 
-@pytest.mark.parametrize("seed", range(len(SITES)))
+@pytest.mark.parametrize("seed", SEEDS)
 def test_exact_matches_the_oracle_at_the_extremes(seed):
     options, exact = exact_fit(seed)
     pairs = (

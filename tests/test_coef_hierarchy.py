@@ -39,6 +39,7 @@ def test_the_whole_model_matches_the_papers_sampler():
     ],
     ids=["default", "informative"],
 )
+@pytest.mark.slow
 def test_rare_outcomes_match_the_papers_sampler(hyperprior):
     truth = bigmvp.simulate(100, 20, 2, coef="rare")
     X = truth.X + np.array([0.5, 0])

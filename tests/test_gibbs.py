@@ -72,6 +72,7 @@ def test_cells_far_in_the_tail_match_exact_integration(variant):
 
 @pytest.mark.filterwarnings("ignore:The chains:bigmvp.FitWarning")
 @pytest.mark.parametrize(("prior", "draw"), [(LKJ(1), draw_lkj), (HuangWand(2), draw_huang_wand)])
+@pytest.mark.slow
 def test_simulation_based_calibration(prior, draw):
     """If the truth is drawn from the prior, its rank among the posterior's draws is uniform."""
     rng, (n, q) = np.random.default_rng(0), (12, 4)

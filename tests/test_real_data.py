@@ -10,18 +10,20 @@ from contract import (
     oracle_errors,
     oracle_model,
     quiet_fit,
+    slow,
 )
 
 from bigmvp._cli import main
 
 SETS = ["norberg_birds", "norberg_vegetation", "swiss_birds", "butterflies"]
+ONE_QUICK = [name if name == "swiss_birds" else slow(name) for name in SETS]
 
 
 def read(folder):
     return (pd.read_csv(folder / name, index_col=0) for name in ("Y.csv", "X.csv"))
 
 
-@pytest.mark.parametrize("name", SETS)
+@pytest.mark.parametrize("name", ONE_QUICK)
 def test_the_command_fits_it(data_folder, name, tmp_path):
     folder = data_folder / name
     assert (
@@ -39,10 +41,9 @@ def test_the_command_fits_it(data_folder, name, tmp_path):
         assert np.isfinite(numbers.to_numpy()).all()
 
 
-@pytest.mark.parametrize("name", SETS)
 @pytest.mark.parametrize(
-    ("outcomes", "at_random"),
-    [pytest.param(24, 3, id="some"), pytest.param(None, 50, id="all", marks=pytest.mark.slow)],
+    ("name", "outcomes", "at_random"),
+    [("swiss_birds", 24, 3), *(slow(name, None, 50) for name in SETS)],
 )
 @pytest.mark.parametrize("priors", [PLAIN, HIERARCHICAL], ids=["plain", "hierarchical"])
 def test_contract(data_folder, monkeypatch, name, outcomes, at_random, priors):

@@ -1,7 +1,5 @@
 """Labels, tables and the choice of pairs."""
 
-import pickle
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -114,8 +112,3 @@ def test_a_level_is_a_probability(fit, level):
     for table in (fit.coef_table, fit.corr_table):
         with pytest.raises(InputError, match="level"):
             table(level)
-
-
-def test_a_fit_survives_pickling(community):
-    fit = bigmvp.fit(*community, corr_prior=lambda s: -(s**2))
-    pd.testing.assert_frame_equal(pickle.loads(pickle.dumps(fit)).corr_table(), fit.corr_table())

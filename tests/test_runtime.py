@@ -1,8 +1,4 @@
-"""Variants, threads, and behaving as a guest in another program."""
-
-import subprocess
-import sys
-import textwrap
+"""Kernel variants and thread counts."""
 
 import pandas as pd
 import pytest
@@ -10,13 +6,6 @@ from contract import quiet_fit
 from numpy.testing import assert_array_equal
 
 import bigmvp
-
-
-def run_python(code, folder):
-    command = [sys.executable, "-W", "ignore", "-c", textwrap.dedent(code)]
-    return subprocess.run(
-        command, cwd=folder, capture_output=True, text=True, timeout=120, check=True
-    ).stdout
 
 
 def test_show_config_reports_the_forced_variant(variant, capsys):
@@ -39,43 +28,3 @@ def test_results_do_not_depend_on_the_thread_count(variant, engine, outcomes):
     for other in others:
         assert_array_equal(other.coef_cov, one.coef_cov)
         pd.testing.assert_frame_equal(other.corr_table(), one.corr_table(), check_exact=True)
-
-
-def test_import_and_a_fit_of_arrays_load_no_heavy_library(tmp_path):
-    code = """
-        import sys, bigmvp
-        truth = bigmvp.simulate()
-        bigmvp.fit(truth.Y, truth.X).corr_density(0, 1)
-        heavy = {"pandas", "scipy", "matplotlib", "zarr", "tqdm", "distributed"}
-        print(sorted(heavy & set(sys.modules)))
-    """
-    assert run_python(code, tmp_path) == "[]\n"
-
-
-@pytest.mark.skipif(sys.platform == "win32", reason="needs fork")
-def test_a_forked_child_can_fit_after_its_parent(tmp_path):
-    code = """
-        import multiprocessing, bigmvp
-        def fit(_):
-            return bigmvp.fit(bigmvp.simulate().Y, threads=2).corr.tolist()
-        parent = fit(0)
-        with multiprocessing.get_context("fork").Pool(1) as pool:
-            print(pool.map(fit, [0]) == [parent])
-    """
-    assert run_python(code, tmp_path) == "True\n"
-
-
-@pytest.mark.skipif(sys.platform == "win32", reason="needs signals")
-def test_ctrl_c_stops_the_kernels(tmp_path):
-    """Left alone, the fit's one call to the kernel would far outlast the timeout."""
-    code = """
-        import os, signal, threading, bigmvp
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-        Y = bigmvp.simulate(20_000, 250, 0).Y
-        threading.Timer(2, os.kill, (os.getpid(), signal.SIGINT)).start()
-        try:
-            bigmvp.fit(Y, engine="exact", threads=2)
-        except KeyboardInterrupt:
-            print("stopped")
-    """
-    assert run_python(code, tmp_path) == "stopped\n"

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import zarr
-from contract import HIERARCHICAL, assert_same_pairs, quiet_fit
+from contract import HIERARCHICAL, assert_same_pairs, quiet_fit, slow
 from numpy.testing import assert_array_equal
 
 import bigmvp
@@ -209,7 +209,7 @@ def truncate(file):
 
 
 @pytest.mark.parametrize("harm", [flip_a_bit, truncate, Path.unlink])
-@pytest.mark.parametrize("threshold", [None, 0.5])
+@pytest.mark.parametrize("threshold", [None, slow(0.5)])
 def test_damage_is_reported_and_the_same_call_mends_it(wide, tmp_path, harm, threshold):
     options = {"Y": wide[0], "X": wide[1], "threshold": threshold}
     sound = quiet_fit(**options)

@@ -10,6 +10,7 @@ import numpy as np
 import oracle
 import pandas as pd
 import pytest
+from contract import slow
 from scipy.optimize import minimize_scalar
 from study import plug_in, tables, trials
 
@@ -26,7 +27,7 @@ def mean_scores(trial, cell, repeats):
     ("n", "coef", "corr", "error", "coverage"),
     [
         (200, "dense", "block", 0.024, 93.0),
-        (200, "rare", "factor", 0.032, 98.7),
+        slow(200, "rare", "factor", 0.032, 98.7),
         (500, "dense", "factor", 0.015, 94.3),
     ],
 )
@@ -79,6 +80,7 @@ def test_the_plug_in_estimator_maximises_its_likelihood_and_has_the_right_spread
     assert found.corr_sd[0] == pytest.approx(fit.corr_sd[0, 1], rel=0.05)
 
 
+@pytest.mark.slow
 def test_the_tables_set_our_figures_beside_the_papers(monkeypatch):
     monkeypatch.setattr(trials, "MCMC_SWEEPS", 220)
     run = itertools.starmap

@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from contract import slow
 from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
 from study import beyond
@@ -30,7 +31,7 @@ def test_effects_are_recovered_and_rare_outcomes_gain():
     assert found["rare slopes' error with"] < 0.8 * found["rare slopes' error without"]
 
 
-@pytest.mark.parametrize("marginals", ["laplace", "ep"])
+@pytest.mark.parametrize("marginals", ["laplace", slow("ep")])
 def test_with_many_sites_it_is_a_regression_of_the_coefficients(tables, marginals):
     Y, X, traits = tables
     coef = bigmvp.fit(Y, X, coef_prior="normal", pairs=None).coef

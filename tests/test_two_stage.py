@@ -61,6 +61,7 @@ def test_matches_the_papers_formula(variant, corr):
     assert_array_equal(corrected.corr, plain.corr)
 
 
+@pytest.mark.slow
 def test_matches_the_spread_over_repeated_simulation():
     """The standard error of this check is 0.7%, and the correction twice that."""
     rng, repeats = np.random.default_rng(0), 2500

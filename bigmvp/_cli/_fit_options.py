@@ -49,7 +49,7 @@ def add_fit_options(parser: argparse.ArgumentParser, pairs: bool = True) -> None
 
     add = parser.add_argument_group("the computation").add_argument
     add("--engine", choices=ENGINES, default="fast", help="(default: fast)")
-    add("--threads", type=int, metavar="N", help="(default: every core)")
+    add("--threads", type=int, metavar="N", help="(default: every core allowed)")
     if pairs:
         add(
             "--threshold",

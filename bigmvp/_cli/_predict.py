@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from .._errors import counted
 from .._fit import load
 from .._inputs import label_text
-from .._reading import source_of
+from .._reading import read_for_prediction
 from .._result import Fit
 from ._file_options import add_file_options, file_settings
 from ._results import STORE
@@ -48,19 +48,11 @@ def run(options: argparse.Namespace) -> None:
 
 
 def _read(fit: Fit, options: argparse.Namespace) -> tuple["pd.DataFrame", "pd.DataFrame | None"]:
-    from .._reading._files import read_new_sites
-    from .._reading._presence import Coding
-
-    training, settings = fit._design.training, file_settings(options)
+    training = fit._design.training
     needed = [*map(label_text, training.labels)]
-    X, given, notes = read_new_sites(
-        source_of(options.covariates, "x", settings),
-        needed,
-        [name for name, levels in zip(needed, training.levels, strict=True) if levels],
-        None if options.given is None else source_of(options.given, "y", settings),
-        options.layout,
-        options.long_columns,
-        Coding(options.binarize, options.blanks or "missing"),
+    factors = [name for name, levels in zip(needed, training.levels, strict=True) if levels]
+    X, given, notes = read_for_prediction(
+        options.covariates, options.given, needed, factors, file_settings(options)
     )
     print(*notes, sep="\n")
     if X.index.name is None:  # messages then count the sites from 1

@@ -18,7 +18,15 @@ from ._options import BLANKS, DECIMALS, LAYOUTS, Source
 if TYPE_CHECKING:
     import pandas as pd
 
-__all__ = ["BLANKS", "DECIMALS", "LAYOUTS", "SEPARATORS", "Tables", "read_tables", "source_of"]
+__all__ = [
+    "BLANKS",
+    "DECIMALS",
+    "LAYOUTS",
+    "SEPARATORS",
+    "Tables",
+    "read_for_prediction",
+    "read_tables",
+]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -121,16 +129,38 @@ def read_tables(
         "x_sites": x_sites,
         "x_sheet": x_sheet,
     }
-    y = source_of(outcomes, "y", settings)
-    x = None if covariates is None else source_of(covariates, "x", settings)
+    y = _source_of(outcomes, "y", settings)
+    x = None if covariates is None else _source_of(covariates, "x", settings)
     coding = Coding(check_flag("binarize", binarize), blanks)
     Y, X, notes = read_both(y, x, layout, long, coding, _texts(factors))
     if traits is None:
         return Tables(Y, X, notes)
     frame, more = read_traits(
-        source_of(traits, "traits", settings | {"traits_header": True}), Y.columns
+        _source_of(traits, "traits", settings | {"traits_header": True}), Y.columns
     )
     return Tables(Y, X, notes + more, frame)
+
+
+def read_for_prediction(
+    covariates: str,
+    given: str | None,
+    needed: list[str],
+    factors: list[str],
+    settings: dict[str, Any],
+) -> tuple["pd.DataFrame", "pd.DataFrame | None", list[str]]:
+    """The new sites, the outcomes known there, and notes. `settings` are as for `read_tables`."""
+    from ._files import read_new_sites
+    from ._presence import Coding
+
+    return read_new_sites(
+        _source_of(covariates, "x", settings),
+        needed,
+        factors,
+        None if given is None else _source_of(given, "y", settings),
+        settings.get("layout"),
+        settings.get("long_columns"),
+        Coding(settings["binarize"], settings.get("blanks", "missing")),
+    )
 
 
 def _texts(given: Any) -> list[str]:
@@ -138,7 +168,7 @@ def _texts(given: Any) -> list[str]:
     return [*map(str, given if several else [given])]
 
 
-def source_of(path: Any, role: Literal["y", "x", "traits"], settings: dict[str, Any]) -> Source:
+def _source_of(path: Any, role: Literal["y", "x", "traits"], settings: dict[str, Any]) -> Source:
     """`settings` are arguments of `read_tables`."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(

@@ -4,7 +4,6 @@ import datetime
 import gzip
 import io
 import math
-import warnings
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -12,7 +11,7 @@ from contextlib import closing, contextmanager
 from itertools import chain
 from typing import Any
 
-from .._errors import InputError, name_some, quote, require
+from .._errors import InputError, ignoring_warnings, name_some, quote, require
 from ._decoding import decode
 from ._delimited import split
 from ._options import Source
@@ -68,7 +67,7 @@ def _at_most(source: Source, file: io.BufferedIOBase) -> bytes:
 def _parsing(source: Source, form: str) -> Iterator[None]:
     """The libraries raise errors of many kinds, and warn of styles that are of no matter here."""
     try:
-        with warnings.catch_warnings(action="ignore", category=UserWarning):
+        with ignoring_warnings():
             yield
     except (InputError, MemoryError):
         raise

@@ -2,7 +2,6 @@
 
 import base64
 import io
-import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -10,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .. import plot
-from .._errors import require
+from .._errors import ignoring_warnings, require
 from .._result import Fit
 from .._summary import clear_effects
 from ._findings import Associations, Effect
@@ -72,8 +71,8 @@ def _image(size: tuple[float, float], *panels: Drawing) -> str:
     figure = require("matplotlib.figure", "Plotting", "plot").Figure(
         (columns * size[0], rows * size[1]), dpi=130, layout="constrained"
     )
-    with warnings.catch_warnings(), io.BytesIO() as image:
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # the page's text has them all
+    # The page's text has all the glyphs.
+    with ignoring_warnings("Glyph .* missing"), io.BytesIO() as image:
         for place, draw in enumerate(panels, 1):
             draw(ax=figure.add_subplot(rows, columns, place))
         figure.savefig(image, format="png", metadata={"Software": None})

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._errors import check_between, check_count, counted
+from .._intervals import tails
 from .._pairs import one_pair
 from .._result import Fit
 from .._types import Floats, Label, Positions
@@ -38,7 +39,7 @@ def correlations(
         chosen = np.sort(np.argsort(-fit._margins.information)[: check_count("most", most, 2)])
     else:
         chosen = positions(fit, outcomes)
-    matrix = fit._corr_among(chosen)
+    matrix = fit._stage_two().among(chosen)
     order = _clustered(matrix)
     matrix, chosen = matrix[np.ix_(order, order)], chosen[order]
     np.fill_diagonal(matrix, np.nan)
@@ -75,9 +76,7 @@ def pair(fit: Fit, j: Label, k: Label, *, level: float = 0.95, ax: "Axes | None"
     """The posterior of one correlation, with its mean and interval."""
     ax, level = axes_for(fit, ax, (6, 3.5)), check_between("level", level, 0, 1)
     corr, density = fit.corr_density(j, k)
-    summary = fit._model.integrate(
-        one_pair(*fit._index.pair(j, k)), ((1 - level) / 2, (1 + level) / 2)
-    )
+    summary = fit._model.integrate(one_pair(*fit._index.pair(j, k)), tails(level))
     mean, (low, high) = summary.mean[0], summary.quantiles[:, 0]
     ax.plot(corr, density, color=COLOURS[0])
     inside = np.linspace(low, high, 200)

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterable
 from itertools import cycle
-from statistics import NormalDist
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._covariates import find_column
 from .._errors import InputError, check_between
+from .._intervals import half_width
 from .._predictive import presence_chances, presence_interval
 from .._responses import contrasts, matrix_along
 from .._result import Fit
@@ -52,8 +52,7 @@ def coefficients(
     chosen = np.arange(len(fit.outcomes)) if outcomes is None else positions(fit, outcomes)
     chosen = chosen[np.argsort(fit.coef[chosen, at])]
     mean, ranks = fit.coef[chosen, at], np.arange(len(chosen))
-    z = NormalDist().inv_cdf((1 + check_between("level", level, 0, 1)) / 2)
-    margin = z * fit.coef_sd[chosen, at]
+    margin = half_width(check_between("level", level, 0, 1)) * fit.coef_sd[chosen, at]
     named = len(chosen) <= MOST_LABELS
     drawn = np.isin(ranks, np.linspace(0, ranks[-1], _MOST_INTERVALS).round())
 
