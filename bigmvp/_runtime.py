@@ -49,9 +49,12 @@ def show_config(mode: str = "stdout") -> dict[str, object] | None:
     """Print the versions, kernel variant and thread count in use; `mode="dict"` returns them."""
     from importlib.metadata import version
 
+    from . import __version__
+
     check_choice("mode", mode, ("stdout", "dict"))
     config = {
-        **{package: version(package) for package in ("bigmvp", "numpy", "scipy")},
+        "bigmvp": __version__,
+        **{package: version(package) for package in ("numpy", "scipy")},
         "python": platform.python_version(),
         "machine": platform.machine(),
         "variant": variant(),

@@ -79,6 +79,7 @@ def test_groups_stay_together_though_a_fold_holds_a_whole_level(community):
         ({"groups": [0, 1] * 75}, "only 2 groups"),
         ({"folds": [0, 1] * 75, "groups": [0, 1] * 75}, "leave out either"),
         ({"store": "fit"}, "takes no store"),
+        ({"coef_priors": "normal"}, "no option 'coef_priors'"),
     ],
 )
 def test_bad_folds(community, options, message):

@@ -13,6 +13,7 @@ from contract import (
     oracle_errors,
     oracle_model,
     quiet_fit,
+    slow,
 )
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
@@ -66,7 +67,7 @@ def brute_force(Y, X, prior):
         ({"outcomes": 6}, HierarchicalFisher(0.3, shape=5, scale=0.2)),
         ({"outcomes": 10, "corr": "equal"}, HierarchicalFisher(learn_mean=True)),
         ({"outcomes": 4}, HierarchicalFisher(-0.5, learn_mean=True, weight=2)),
-        ({"outcomes": 46, "covariates": 0}, HierarchicalFisher(learn_mean=True)),
+        slow({"outcomes": 46, "covariates": 0}, HierarchicalFisher(learn_mean=True)),
     ],
     ids=[
         "factor",
