@@ -1,3 +1,5 @@
+from typing import Self, final
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -49,9 +51,10 @@ def laplace_draws(
     threads: int,
 ) -> None: ...
 
+@final
 class PairKernel:
-    def __init__(
-        self,
+    def __new__(
+        cls,
         variant: str,
         limit: Floats,  # (q, n)
         scale: Floats,  # (q, n)
@@ -60,7 +63,7 @@ class PairKernel:
         probabilities: Floats,
         memos: NDArray[np.uint8],  # (slots, memo_size), updated in place
         threads: int,
-    ) -> None: ...
+    ) -> Self: ...
     def summarise(
         self, first: Positions, second: Positions, slot: Positions, chunk: int
     ) -> tuple[Floats, NDArray[np.uint8]]: ...  # summaries and paths, as in csrc/bigmvp.h
@@ -96,9 +99,10 @@ def independence(
     threads: int,
 ) -> Floats: ...  # log p for each pair
 
+@final
 class GibbsKernel:
-    def __init__(
-        self,
+    def __new__(
+        cls,
         variant: str,
         sign: Signs,  # (q, n)
         design: Floats,  # (p, n)
@@ -107,7 +111,7 @@ class GibbsKernel:
         gram: Floats,  # (p, p)
         det_power: float,
         diagonal_power: float,
-    ) -> None: ...
+    ) -> Self: ...
     def advance(
         self,
         coef: Floats,  # (chains, q, p); this and the next two are the state, updated in place

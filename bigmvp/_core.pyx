@@ -1,7 +1,8 @@
 # cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True, auto_pickle=False
-# cython: initializedcheck=False
+# cython: initializedcheck=False, autotestdict=False
 """Runs the C kernels over arrays, in parallel and without the GIL. See _core.pyi for shapes."""
 
+cimport cython
 from cpython.exc cimport PyErr_CheckSignals
 from cython.parallel cimport prange, threadid
 from libc.stdint cimport int8_t, int64_t, uint8_t, uintptr_t
@@ -113,6 +114,7 @@ cdef int startable(int threads) except -1:
     return threads if has_room_for_threads(threads - 1) else 1
 
 
+@cython.internal
 cdef class Interruption:
     """Lets Ctrl-C stop a parallel loop: the calling thread runs signal handlers now and then."""
 
@@ -236,6 +238,7 @@ def laplace_draws(str variant, const int8_t[:, ::1] sign, const double[:, ::1] d
     interruption.reraise()
 
 
+@cython.final
 cdef class PairKernel:
     cdef const mvp_kernels *kernels
     cdef mvp_task task
@@ -383,6 +386,7 @@ def independence(str variant, const double[:, :, ::1] residuals, const int64_t[:
     return result
 
 
+@cython.final
 cdef class GibbsKernel:
     cdef const mvp_kernels *kernels
     cdef mvp_joint model
