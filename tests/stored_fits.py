@@ -1,0 +1,98 @@
+"""Small fits that between them use every part of the store format, and what is read from them.
+
+`python tests/stored_fits.py` records the current format version in tests/promises, once.
+"""
+
+import json
+import shutil
+import tempfile
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import bigmvp
+from bigmvp import _tiles, priors
+from bigmvp._store._folder import FORMAT_VERSION
+
+PROMISES = Path(__file__).parent / "promises"
+
+NEW_SITES = pd.DataFrame({"depth": [-1.0, 0.2, 1.5], "habitat": ["bog", "wood", "Küste"]})
+
+
+def make_fits():
+    data, sites = bigmvp.simulate(60, 6, 1, seed=3), [f"s{i}" for i in range(60)]
+    Y = pd.DataFrame(data.Y.astype(float), sites, ["owl", "Grünfink", "007", 40, ("a", 1), "ghost"])
+    Y.iloc[::7, 1], Y["ghost"] = np.nan, 0
+    X = pd.DataFrame({"depth": data.X[:, 0], "habitat": np.resize(NEW_SITES["habitat"], 60)}, sites)
+    return {
+        "learned": bigmvp.fit(
+            Y,
+            X,
+            formula="~ poly(depth, 2) + habitat",
+            traits=pd.DataFrame({"mass": [1.0, 4, 2, 8, 5, 7]}),
+            coef_prior=priors.NormalInverseWishart(sweeps=20),
+            corr_prior=priors.HierarchicalFisher(learn_mean=True),
+            marginals="ep",
+        ),
+        "threshold": bigmvp.fit(
+            Y,
+            X,
+            formula="~ bs(depth, df=4) + C(habitat, Sum):scale(depth)",
+            coef_prior="normal",
+            corr_prior=lambda corr: np.where(corr > -0.9, 0, -np.inf),
+            variance="two-stage",
+            threshold=0.25,
+        ),
+        "listed": bigmvp.fit(
+            Y, X, coef_prior="normal", corr_prior="uniform", pairs=[(0, 1), (2, 4)], engine="exact"
+        ),
+        "no pairs": bigmvp.fit(Y.to_numpy(), coef_prior="normal", pairs=None),
+    }
+
+
+def readings(fit):
+    """What the store holds, and what is computed from that."""
+    hyper, has_pairs = fit.hyper, any(fit.paths.values())
+    held = {
+        name: repr(getattr(fit, name))
+        for name in ("outcomes", "sites", "terms", "formula", "cautions", "marginals", "threshold")
+    }
+    held |= {name: getattr(fit, name) for name in ("coef", "coef_cov")}
+    held |= {
+        f"hyper {name}": getattr(hyper, name)
+        for name in ("coef_mean", "coef_cov", "trait_effects", "traits", "corr_mean", "corr_sd")
+    }
+    for part in ("draws", "ess", "rhat"):
+        held |= {f"{part} {name}": x for name, x in getattr(hyper, part).items()}
+    held["predictions"] = fit.predict(NEW_SITES if len(fit.terms) > 1 else None)
+    held["notes"] = fit.coef_table()["note"].tolist()
+    computed = {}
+    if has_pairs:
+        table = fit.corr_table()
+        held |= {"pairs": repr(table[["a", "b"]].values.tolist()), "paths": repr(fit.paths)}
+        held["moments"] = table[["mean", "sd"]].to_numpy()
+        computed = {
+            "intervals": table[["lower", "upper"]].to_numpy(),
+            "matrices": [fit.corr[:], fit.corr_sd[:]],
+            "patterns": fit.predict_pair(NEW_SITES, 1, 3),
+        }
+    return {"held": held, "computed": computed}
+
+
+def record():
+    archive = PROMISES / f"format_{FORMAT_VERSION}.zip"
+    if archive.exists():
+        raise SystemExit(f"{archive} is released, and stays as it is. Raise FORMAT_VERSION.")
+    _tiles._USUAL_SIDE = 4  # three tiles, two of them ragged
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
+        for name, fit in make_fits().items():
+            fit.save(Path(folder, name))
+            text = json.dumps(readings(fit), default=np.ndarray.tolist)
+            Path(folder, f"{name}.json").write_text(text)
+        shutil.make_archive(str(archive.with_suffix("")), "zip", folder)
+
+
+if __name__ == "__main__":
+    record()
