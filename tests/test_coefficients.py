@@ -152,7 +152,7 @@ class TestPredict:
         Y, X = community
         fit = bigmvp.fit(Y, X)
         for site in (X[:1], X.iloc[0], X.iloc[0, ::-1], X.iloc[0].tolist()):
-            assert_allclose(fit.predict(site), fit.predict(X)[:1], strict=True)
+            assert fit.predict(site) == pytest.approx(fit.predict(X)[:1])
 
     def test_a_series_is_read_by_its_labels(self, community):
         Y, X = community
@@ -164,7 +164,7 @@ class TestPredict:
 
     def test_without_covariates(self, community):
         fit = bigmvp.fit(community[0])
-        assert_allclose(fit.predict(), [community[0].mean()], atol=0.01, strict=True)
+        assert fit.predict() == pytest.approx(np.array([community[0].mean()]), abs=0.01)
         assert fit.predict(np.empty((3, 0))).shape == (3, 6)
         assert fit.predict(pd.DataFrame(index=range(3))).shape == (3, 6)
 

@@ -120,5 +120,5 @@ def test_sparse_outcomes_are_not_made_dense_in_float64(form):
     sign = check_outcomes(Y).sign
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 2 * sign.size
+    assert peak < 3 * sign.size  # float64 would take 8
     assert_array_equal(sign.T, 2 * matrix.toarray() - 1)

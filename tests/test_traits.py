@@ -36,7 +36,7 @@ def test_with_many_sites_it_is_a_regression_of_the_coefficients(tables, marginal
     Y, X, traits = tables
     coef = bigmvp.fit(Y, X, coef_prior="normal", pairs=None).coef
     design = np.c_[np.ones(40), traits["mass"], traits["diet"] == "seeds"]
-    expected, squares = np.linalg.lstsq(design, coef)[:2]
+    expected, squares = np.linalg.lstsq(design, coef, rcond=None)[:2]
     sd = np.sqrt(np.outer(np.diag(np.linalg.inv(design.T @ design)), squares / 37))[1:].ravel()
     prior = bigmvp.priors.NormalInverseWishart(scale=0.001, sweeps=1000)
     table = bigmvp.fit(
@@ -68,7 +68,7 @@ def test_traits_are_matched_by_label(tables):
     for options, message in [
         ({"traits": traits[1:]}, "lacks 'sp0'"),
         ({"traits": traits.to_numpy()}, "40 rows, and Y has 30"),
-        ({"traits": traits.mask(traits == traits.iloc[2])}, "column 'mass', for 'sp2'"),
+        ({"traits": traits.mask(traits == traits.iloc[2])}, "column 'mass', at outcome 'sp2'"),
         ({"traits": traits.assign(name=traits.index)}, "30 columns for 30 outcomes"),
         ({"traits": traits, "coef_prior": "normal"}, "hierarchical"),
     ]:

@@ -107,7 +107,9 @@ class Folder:
                 raise ValueError("it has an unknown codec")
             store = LocalStore(self.path, read_only=not writable)
             array = zarr.open_array(store, path=name, mode="r+" if writable else "r", zarr_format=3)
-            return array.with_config({"write_empty_chunks": True})
+            # Array.with_config does this, but only in a Zarr that needs NumPy 2.
+            config: Any = {"write_empty_chunks": True}
+            return zarr.Array(zarr.AsyncArray(array.metadata, array.store_path, config))
 
     def put(self, arrays: dict[str, NDArray[Any]]) -> dict[str, int]:
         """Writes whole arrays, and returns the checksums that `get` needs."""
