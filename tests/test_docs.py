@@ -1,19 +1,74 @@
+"""The manual's examples run and print what it shows, and its links lead somewhere."""
+
 import re
+import shlex
 from pathlib import Path
 
 import pytest
 
+import bigmvp
+from bigmvp._cli import main
+
 ROOT = Path(__file__).parent.parent
-EXAMPLES = [
-    pytest.param(code, id=f"{page.name}-{number}")
-    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-    for number, code in enumerate(re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.S))
-]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+BLOCK = re.compile(r"```(\w+)\n(.*?)```", re.S)
+NUMBER = re.compile(r"-?\d+\.?\d*")
 
 
-@pytest.mark.parametrize("code", EXAMPLES)
-def test_an_example_fits_without_a_warning(code, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    names = {}
-    exec(code, names)
-    assert any(isinstance(value, names["bigmvp"].Fit) for value in names.values())
+def name(page):
+    return page.name
+
+
+def blocks(page):
+    """Those marked `py` need more than a test has, such as a cluster."""
+    return BLOCK.findall(page.read_text("utf-8"))
+
+
+def assert_reads_alike(printed, shown):
+    """The numbers may differ a little from one processor to another."""
+    assert NUMBER.sub(" ", printed).split() == NUMBER.sub(" ", shown).split()
+    found, expected = ([float(x) for x in NUMBER.findall(text)] for text in (printed, shown))
+    assert found == pytest.approx(expected, rel=0.01, abs=0.021)
+
+
+@pytest.mark.parametrize("page", [x for x in PAGES if "python" in dict(blocks(x))], ids=name)
+def test_a_pages_examples_run_in_order_without_a_warning(page, folder, monkeypatch, capsys):
+    monkeypatch.setenv("MPLBACKEND", "agg")
+    names, printed = {}, None
+    for language, text in blocks(page):
+        if language == "python":
+            exec(text, names)
+        elif language == "sh" and text.startswith("bigmvp "):
+            assert main(shlex.split(text)[1:]) == 0
+        elif language == "text":
+            assert_reads_alike(printed, text)
+        printed = capsys.readouterr().out
+    assert any(isinstance(value, bigmvp.Fit) for value in names.values())
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", BLOCK.sub("", page.read_text("utf-8")), re.M)
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
+def links(page):
+    found = re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", BLOCK.sub("", page.read_text("utf-8")))
+    return [(page.parent / file if file else page, anchor) for file, anchor in found]
+
+
+def test_every_link_leads_to_a_file_and_a_heading():
+    broken = [
+        f"{page.name}: {target.name}#{anchor}"
+        for page in PAGES
+        for target, anchor in links(page)
+        if not target.exists() or (anchor and anchor not in anchors(target))
+    ]
+    assert broken == []
+
+
+def test_the_readme_lists_every_page():
+    assert set(PAGES[1:]) <= {target for target, _ in links(PAGES[0])}
+
+
+def test_the_citation_is_of_this_version():
+    assert f"\nversion: {bigmvp.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
