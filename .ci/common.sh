@@ -38,12 +38,6 @@ enter_tests() {
     cd "$scratch/$1"
 }
 
-# On every core, with no threads to compete for them unless a test asks.
-pytest_in_parallel() {
-    OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 ${python:-python} -m pytest --quiet \
-        --numprocesses "$(nproc)" --dist worksteal "$@"
-}
-
 # run_stages STAGE...: calls each function in a shell of its own, and times it.
 run_stages() {
     local stage start

@@ -7,6 +7,14 @@ import bigmvp
 from bigmvp import _tiles
 
 
+def pytest_configure(config):
+    """The workers of `-n` share the cores, so their idle threads must not spin."""
+    if config.getoption("dist", None) == "load":
+        os.environ.setdefault("OMP_WAIT_POLICY", "passive")
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        config.option.dist = "worksteal"  # the tests differ a thousandfold in length
+
+
 def pytest_itemcollected(item):
     if "variant" in item.fixturenames:
         item.add_marker("kernel")

@@ -157,7 +157,8 @@ def test_a_failed_write_leaves_earlier_results_whole(community, monkeypatch):
     assert_wrote(bigmvp.fit(*community))
 
 
-def test_demo_says_it_is_simulated_and_its_files_fit_again(capsys):
+def test_demo_says_it_is_simulated_and_its_files_fit_again(capsys, monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib.figure", None)  # the tutorial's test draws them
     assert main(["demo", "--out", "demo"]) == 0
     assert "simulated" in capsys.readouterr().out.splitlines()[0]
     assert main(["fit", "demo/simulated_Y.csv", "demo/simulated_X.csv", *FIT[3:]]) == 0

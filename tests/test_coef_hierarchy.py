@@ -21,6 +21,7 @@ def assert_same_posterior(hyper, literal, name, *, within):
     assert np.abs((quartiles[0] - quartiles[1]) / sd).max() < 1.25 * within
 
 
+@pytest.mark.slow
 def test_the_whole_model_matches_the_papers_sampler():
     truth = bigmvp.simulate(400, 5, 1, seed=2)
     X = np.sign(truth.X)  # few distinct sites keep the slow sampler quick

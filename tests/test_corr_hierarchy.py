@@ -63,7 +63,7 @@ def brute_force(Y, X, prior):
         ({"outcomes": 3}, HierarchicalFisher()),
         ({"outcomes": 8, "coef": "rare"}, HierarchicalFisher()),
         ({"outcomes": 12, "corr": "equal", "rho": 0}, HierarchicalFisher()),
-        ({"outcomes": 46, "corr": "block", "covariates": 0}, HierarchicalFisher()),
+        slow({"outcomes": 46, "corr": "block", "covariates": 0}, HierarchicalFisher()),
         ({"outcomes": 6}, HierarchicalFisher(0.3, shape=5, scale=0.2)),
         ({"outcomes": 10, "corr": "equal"}, HierarchicalFisher(learn_mean=True)),
         ({"outcomes": 4}, HierarchicalFisher(-0.5, learn_mean=True, weight=2)),

@@ -6,6 +6,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
+from contract import slow
 from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
 from scipy.special import ndtr
@@ -76,7 +77,7 @@ def test_the_selection_is_benjamini_and_hochbergs(fit):
 
 
 @pytest.mark.parametrize("design", discoveries.DESIGNS)
-@pytest.mark.parametrize("priors", discoveries.PRIORS)
+@pytest.mark.parametrize("priors", ["plain", slow("default")])
 def test_the_rate_is_held(design, priors):
     found = pd.DataFrame([discoveries.trial(design, 500, 100, priors, seed) for seed in range(3)])
     if "blocks" in design:

@@ -75,6 +75,7 @@ def test_it_converges_on_awkward_outcomes(sites, sd):
     assert_allclose(fit.coef[0], -fit.coef[1], atol=1e-3 * sd)
 
 
+@pytest.mark.slow
 def test_omega_and_coverage_on_rare_outcomes():
     found = pd.DataFrame(
         [beyond.marginals("rare", "factor", 200, 80, seed) for seed in range(4)]

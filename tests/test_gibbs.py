@@ -3,7 +3,7 @@
 import numpy as np
 import oracle
 import pytest
-from contract import quiet_fit
+from contract import quiet_fit, slow
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from scipy.special import log_ndtr, roots_legendre
@@ -101,8 +101,8 @@ def test_simulation_based_calibration(prior, draw):
     ("prior", "draw", "nu"),
     [
         (LKJ(0.8), draw_lkj, 0.8),
-        (HuangWand(3), draw_huang_wand, 3),
-        (InverseWishart(8), draw_huang_wand, 4),
+        slow(HuangWand(3), draw_huang_wand, 3),
+        slow(InverseWishart(8), draw_huang_wand, 4),
     ],
 )
 def test_without_data_it_draws_from_the_joint_prior(prior, draw, nu):

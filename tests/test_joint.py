@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 import pandas as pd
 import pytest
+from contract import slow
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import ndtr
 from scipy.stats import multivariate_normal
@@ -154,7 +155,7 @@ def test_the_ordination_finds_a_hidden_gradient():
 
 
 @pytest.mark.parametrize(
-    ("name", "most"), [("norberg_birds", 0.2590), ("norberg_vegetation", 0.1720)]
+    ("name", "most"), [("norberg_birds", 0.2590), slow("norberg_vegetation", 0.1720)]
 )
 def test_half_the_species_predict_the_others(data_folder, name, most):
     Y, X = bigmvp.read_tables(data_folder / name / "Y.csv", data_folder / name / "X.csv")

@@ -148,6 +148,7 @@ def test_files_as_their_authors_saved_them(data_folder):
     assert_same((Y, X), (wide["presence"].loc[Y.index, Y.columns], about.loc[Y.index]))
 
 
+@pytest.mark.slow
 def test_the_widest_real_file(data_folder):
     Y, X = bigmvp.read_tables(*(data_folder / "midas_sludge" / x for x in ("Y.csv.gz", "X.csv")))
     assert Y.shape == (658, 14_969)

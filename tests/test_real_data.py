@@ -45,7 +45,7 @@ def test_the_command_fits_it(data_folder, name, tmp_path):
     ("name", "outcomes", "at_random"),
     [("swiss_birds", 24, 3), *(slow(name, None, 50) for name in SETS)],
 )
-@pytest.mark.parametrize("priors", [PLAIN, HIERARCHICAL], ids=["plain", "hierarchical"])
+@pytest.mark.parametrize("priors", [PLAIN, slow(HIERARCHICAL)], ids=["plain", "hierarchical"])
 def test_contract(data_folder, monkeypatch, name, outcomes, at_random, priors):
     monkeypatch.setattr("bigmvp._grid.pays", lambda _: True)
     Y, X = read(data_folder / name)
@@ -72,7 +72,7 @@ def validation_loss(fit, Y, X):
 
 @pytest.mark.parametrize(
     ("name", "plain", "hierarchical", "omega"),
-    [("norberg_birds", 0.2915, 0.2907, 0.18), ("norberg_vegetation", 0.2459, 0.2450, 0.36)],
+    [("norberg_birds", 0.2915, 0.2907, 0.18), slow("norberg_vegetation", 0.2459, 0.2450, 0.36)],
 )
 def test_the_validation_sites(data_folder, name, plain, hierarchical, omega):
     """The expected values come from a separate NumPy implementation."""

@@ -3,6 +3,7 @@ import functools
 import mpmath as mp
 import numpy as np
 import pytest
+from contract import slow
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import log_ndtr, ndtr
 
@@ -57,23 +58,26 @@ def reference_log(a, b, rho):
 
 
 @functools.cache
-def reference():
+def reference(count):
     rng = np.random.default_rng(0)
-    a = rng.normal(0, 2.5, 60)
-    b = np.where(np.arange(60) % 3, rng.normal(0, 2.5, 60), rng.choice([-1, 1], 60) * a + 0.01)
-    points = np.vstack([np.column_stack([a, b, np.sin(rng.uniform(-1.57, 1.57, 60))]), HARD_CASES])
+    a, b = rng.normal(0, 2.5, (2, count))
+    b[::3] = (rng.choice([-1, 1], count) * a + 0.01)[::3]
+    rho = np.sin(rng.uniform(-1.57, 1.57, count))
+    points = np.vstack([np.column_stack([a, b, rho]), HARD_CASES])
     with mp.workdps(24):
         logs = [reference_log(*point) for point in points]
         return points.T, np.array([[mp.exp(x), x] for x in logs], float).T
 
 
-def test_cdf_matches_mpmath(variant):
-    points, (cdf, _) = reference()
+@pytest.mark.parametrize("count", [12, slow(60)])
+def test_cdf_matches_mpmath(variant, count):
+    points, (cdf, _) = reference(count)
     assert_allclose(bvn_cdf(*points), cdf, rtol=0, atol=1e-14)
 
 
-def test_log_matches_mpmath(variant):
-    points, (_, log) = reference()
+@pytest.mark.parametrize("count", [12, slow(60)])
+def test_log_matches_mpmath(variant, count):
+    points, (_, log) = reference(count)
     assert_allclose(bvn_logcdf(*points), log, rtol=1e-8)
 
 

@@ -208,7 +208,7 @@ def truncate(file):
     file.write_bytes(file.read_bytes()[:10])
 
 
-@pytest.mark.parametrize("harm", [flip_a_bit, truncate, Path.unlink])
+@pytest.mark.parametrize("harm", [flip_a_bit, slow(truncate), Path.unlink])
 @pytest.mark.parametrize("threshold", [None, slow(0.5)])
 def test_damage_is_reported_and_the_same_call_mends_it(wide, tmp_path, harm, threshold):
     options = {"Y": wide[0], "X": wide[1], "threshold": threshold}

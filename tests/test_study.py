@@ -28,7 +28,7 @@ def mean_scores(trial, cell, repeats):
     [
         (200, "dense", "block", 0.024, 93.0),
         slow(200, "rare", "factor", 0.032, 98.7),
-        (500, "dense", "factor", 0.015, 94.3),
+        slow(500, "dense", "factor", 0.015, 94.3),
     ],
 )
 def test_errors_and_coverage(n, coef, corr, error, coverage):
@@ -42,6 +42,7 @@ def test_errors_and_coverage(n, coef, corr, error, coverage):
 
 
 @pytest.mark.parametrize(("coef", "error"), [("dense", 0.0071), ("rare", 0.0091)])
+@pytest.mark.slow
 def test_the_hierarchical_error_of_the_coefficients(coef, error):
     scores = mean_scores(trials.accuracy, (200, 100, coef, "factor", "normal"), 2)
     assert scores["E1 hierarchical"] == pytest.approx(error, rel=0.2)
