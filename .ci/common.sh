@@ -31,10 +31,15 @@ expect() {
     [ "$found" = "$2" ] || { echo "$1 is $found, where $2 was expected" >&2; return 1; }
 }
 
+# setting KEYS: prints a list from pyproject.toml, an item to a line.
+setting() {
+    python3 -c "import tomllib; print(*tomllib.load(open('pyproject.toml', 'rb'))$1, sep='\n')"
+}
+
 # enter_tests NAME: moves to a copy of the checkout without the package, which would hide a build.
 enter_tests() {
     mkdir "$scratch/$1"
-    cp -r "$checkout"/{CITATION.cff,README.md,pyproject.toml,bench,docs,tests} "$scratch/$1"
+    cp -r $(setting "['tool']['cibuildwheel']['test-sources']") "$scratch/$1"
     cd "$scratch/$1"
 }
 

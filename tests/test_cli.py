@@ -157,6 +157,21 @@ def test_a_failed_write_leaves_earlier_results_whole(community, monkeypatch):
     assert_wrote(bigmvp.fit(*community))
 
 
+def test_a_locked_result_is_found_before_anything_is_replaced(community, monkeypatch, capsys):
+    def locked(path, *arguments, opening=Path.open, **options):
+        if path.name == "correlations.csv":
+            raise PermissionError(13, "Permission denied")
+        return opening(path, *arguments, **options)
+
+    assert main(FIT) == 0
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "open", locked)
+        assert main([*FIT, "--overwrite", "--threshold", "0.2"]) == 2
+    assert "correlations.csv: Permission denied. Close it" in capsys.readouterr().err
+    assert bigmvp.load("out/fit.zarr").threshold is None
+    assert_wrote(bigmvp.fit(*community))
+
+
 def test_demo_says_it_is_simulated_and_its_files_fit_again(capsys, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.figure", None)  # the tutorial's test draws them
     assert main(["demo", "--out", "demo"]) == 0

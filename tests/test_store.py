@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -180,6 +181,7 @@ def test_a_refused_fit_leaves_no_store_behind(wide, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="there a store has no lock")
 def test_two_fits_cannot_write_to_one_store(stored, wide):
     with (
         _store.claim(stored, _store.Folder.open(stored).record["origin"]),

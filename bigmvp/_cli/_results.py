@@ -1,6 +1,6 @@
 """The folder of results: what goes into it, and how it is written."""
 
-import tempfile
+import os
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -44,7 +44,8 @@ def prepare(folder: Path, names: Sequence[str], overwrite: bool) -> None:
     """Settles where the results go before the work is done."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
+        (probe := folder / f".bigmvp-{os.getpid()}").touch()  # on Windows, tempfile would retry
+        probe.unlink()
     except OSError as error:
         raise InputError(
             f"Cannot write to {folder}: {error.strerror}. Give --out another folder."
@@ -59,6 +60,14 @@ def prepare(folder: Path, names: Sequence[str], overwrite: bool) -> None:
             f"{folder} already holds {name_some(there)}. "
             "Give --out another folder, or add --overwrite."
         )
+    for name in there:
+        try:
+            (folder / name).open("r+b").close()  # on Windows, a spreadsheet locks what it shows
+        except OSError as error:
+            raise InputError(
+                f"Cannot replace {folder / name}: {error.strerror}. "
+                "Close it if another program has it open, or give --out another folder."
+            ) from None
 
 
 def writers_of(fit: Fit, contents: Contents, notes: list[str]) -> Writers:
