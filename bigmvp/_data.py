@@ -26,7 +26,7 @@ from ._errors import (
     quote,
 )
 from ._inputs import Outcomes
-from ._sites import match_sites
+from ._sites import match_sites, refuse_misplaced_sites
 from ._types import Floats, Label, Positions, Signs
 
 _MOST_LEVELS = 30  # of a factor that no formula asks for
@@ -60,6 +60,7 @@ def with_covariates(
         raise InputError(f"formula is {quote(formula)}; give a text such as '~ depth + habitat'.")
     count, sites = outcomes.sign.shape
     table = covariate_table(np.empty((sites, 0)) if X is None else X)
+    refuse_misplaced_sites(outcomes, table)
     ours, theirs = match_sites(outcomes.sites, table.sites, (sites, table.shape[0]), drop)
     if len(ours) < sites:
         outcomes = outcomes.at_sites(ours)

@@ -54,7 +54,7 @@ _STATELESS: dict[str, Callable[..., Any]] = {
     **dict.fromkeys(["Poly", "contr.poly"], transforms.ContrastsRegistry.poly),
 }
 _STATEFUL: dict[str, Callable[..., Any]] = {
-    **dict.fromkeys(["C", "factor", "as.factor"], _factor),
+    **dict.fromkeys(["C", "factor"], _factor),
     **{
         name: transforms.TRANSFORMS[name]
         for name in ("poly", "cr", "cc", "center", "scale", "standardize")

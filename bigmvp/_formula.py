@@ -1,13 +1,16 @@
 """Model formulas. formulaic parses them and codes their factors, interactions and splines."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import pairwise
 from typing import Any
 
 import formulaic
 import numpy as np
 import pandas as pd
-from formulaic.parser.types import Factor, Term
+from formulaic.parser.algos import tokenize
+from formulaic.parser.types import Factor, Term, Token
 
 from ._covariates import Covariates, find_column
 from ._errors import InputError, quote
@@ -108,18 +111,30 @@ def _parse(text: str, names: list[str]) -> list[list[Factor]]:
     text = text.strip().removeprefix("~")
     if "~" in text:  # even in quotes, because formulaic's parser evaluates parts of a left side
         raise InputError("it has a left side. Have ~ only at the start; the outcomes are all of Y.")
+    text = re.sub(r"(?<![\w.`])as\.factor\(", "factor(", text)  # `as` is no name in Python
+    _refuse_slips(text)
     context = {"__formulaic_variables_available__": names}
     parsed = formulaic.Formula(text, _context=context)
-    if not isinstance(parsed, formulaic.SimpleFormula):
-        raise InputError(
-            "it has several parts. Give one sum of terms; there are no random effects."
-        )
     terms = [list(term.factors) for term in parsed if term != "1"]
     if len(terms) == len(parsed):
         raise InputError("it removes the intercept, which is always fitted. Leave out the 0 or -1.")
     if any(factor.eval_method is Factor.EvalMethod.LITERAL for term in terms for factor in term):
         raise InputError("it has a bare number. Put arithmetic inside I(), as in I(2 * depth).")
     return terms
+
+
+def _refuse_slips(text: str) -> None:
+    for before, token in pairwise(tokenize(f"1 + {text}")):
+        if token.kind is not Token.Kind.OPERATOR:
+            continue
+        if "|" in token.token:
+            raise InputError("it has a |. Give one sum of terms; there are no random effects.")
+        is_single = before.kind in (Token.Kind.NAME, Token.Kind.PYTHON) and before.token != "."
+        if is_single and token.token in ("^", "**"):
+            raise InputError(
+                f"a power of {before} alone would cross it with itself, which changes nothing. "
+                f"For a curve, write I({before}**2) or poly({before}, 2)."
+            )
 
 
 def _as_factor(value: Any) -> Any:

@@ -1,5 +1,6 @@
 """A square matrix that reads only the entries that it is asked for."""
 
+from collections.abc import Iterator
 from typing import Any, Protocol
 
 import numpy as np
@@ -36,6 +37,14 @@ class LazyMatrix(NDArrayOperatorsMixin):
 
     def __len__(self) -> int:
         return self.shape[0]
+
+    def __iter__(self) -> Iterator[Floats]:
+        return (self[row] for row in range(len(self)))
+
+    def __getattr__(self, name: str) -> Any:
+        raise AttributeError(
+            f"A LazyMatrix has no {name!r}. For an array, index it or read it with np.asarray."
+        )
 
     @property
     def T(self) -> "LazyMatrix":

@@ -4,8 +4,8 @@ import numbers
 
 import numpy as np
 
-from ._errors import InputError, caution, counted, name_some, option
-from ._inputs import label_text, refuse_duplicates
+from ._errors import InputError, caution, counted, name_some, option, quote
+from ._inputs import Outcomes, Table, label_text, refuse_duplicates
 from ._types import Label, Positions
 
 Sites = list[Label] | None
@@ -37,6 +37,25 @@ def match_sites(
             )
         caution(f"Sites that only one table has were left out ({strays}).")
     return np.array(rows), np.array([row_of[keys[row]] for row in rows])
+
+
+def refuse_misplaced_sites(outcomes: Outcomes, table: Table) -> None:
+    """Refuses tables that name their sites alike, but where `match_sites` does not look."""
+    if outcomes.sites is None or table.sites is None or outcomes.sites == table.sites:
+        return
+    if set(outcomes.labels) == set(table.sites) != set(outcomes.sites) and outcomes.labelled:
+        raise InputError("Y's columns are X's sites. Give Y.T, which has a row per site.")
+    if _only_counts(table.sites, outcomes.sites):
+        for at in range(table.shape[1]):
+            cells = table.cells_of(at)[0]
+            names = [*map(label_text, cells)] if cells.dtype == object else []
+            ours = [*map(label_text, outcomes.sites)] if names else []
+            if names != ours and set(names) == set(ours):
+                column = quote(table.column(at))
+                raise InputError(
+                    f"X's column {column} holds Y's sites in another order, but rows are matched "
+                    f"by the index. Give X.set_index({column})."
+                )
 
 
 def _in_order(sizes: tuple[int, int], name: str) -> tuple[Positions, Positions]:

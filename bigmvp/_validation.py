@@ -109,14 +109,14 @@ def cross_validate(
         "traits": None if traits is None else known.values,
         "pairs": [] if conditional else None,
     }
+    unsettled: list[str] = []
     with progress_bar(progress, "Folds", fold.max() + 1) as advance:
         for number in range(fold.max() + 1):
             held = fold == number
             hidden = np.where(held | (data.sign == 0), np.float32("nan"), data.sign > 0).T
             with holding_cautions() as cautions:
                 model = fit(hidden, covariates, seed=rng, progress=False, **options)
-            if any("converge" in text or "mixed poorly" in text for text in cautions):
-                caution("In some folds the fit did not settle. Fit all the sites to see why.")
+            unsettled += [text for text in cautions if "converge" in text or "mixed poorly" in text]
             chances[0, held] = model.predict(covariates[held])
             if conditional:
                 matrix, sign = model._design.matrix()[held], data.sign.T[held]
@@ -124,6 +124,8 @@ def cross_validate(
                     model._margins, model.factors(), matrix, sign, model._threads
                 )
             advance(1)
+    if unsettled:
+        caution(f"In some folds the fit did not settle. In the first of them: {unsettled[0]}")
     sites = data.sites or [*range(len(fold))]
     return CrossValidation(
         _table(data, chances), chances[0], chances[1] if conditional else None, fold, sites
@@ -159,6 +161,8 @@ def _per_site(name: str, given: Any, outcomes: Outcomes, data: Data) -> Position
     """Codes from 0, for the sites that are fitted."""
     import pandas as pd
 
+    if isinstance(given, str):
+        raise InputError(f"{name} is a text. Give the column itself, as in X[{given!r}].")
     sites, values = outcomes.sign.shape[1], np.asarray(given, object)
     if values.shape != (sites,) and not (is_pandas(given) and values.ndim == 1):
         raise InputError(

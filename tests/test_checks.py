@@ -78,6 +78,7 @@ def test_groups_stay_together_though_a_fold_holds_a_whole_level(community):
         ({"folds": [3] * 150}, "one value only"),
         ({"groups": [0, 1] * 75}, "only 2 groups"),
         ({"folds": [0, 1] * 75, "groups": [0, 1] * 75}, "leave out either"),
+        ({"groups": "forest"}, r"as in X\['forest'\]"),
         ({"store": "fit"}, "takes no store"),
         ({"coef_priors": "normal"}, "no option 'coef_priors'"),
     ],
@@ -85,6 +86,13 @@ def test_groups_stay_together_though_a_fold_holds_a_whole_level(community):
 def test_bad_folds(community, options, message):
     with pytest.raises(InputError, match=message):
         bigmvp.cross_validate(*community, **options)
+
+
+def test_folds_that_do_not_settle_warn_once_and_say_why(community):
+    short = bigmvp.priors.NormalInverseWishart(sweeps=12)
+    with pytest.warns(bigmvp.FitWarning, match="In some folds.*mixed poorly") as given:
+        bigmvp.cross_validate(*community, folds=2, coef_prior=short)
+    assert len(given) == 1
 
 
 def test_intervals_on_chances_cover_the_truth(truth, fit):

@@ -133,7 +133,10 @@ def test_new_sites_that_cannot_be_used(tables, change, message):
         ("owl ~ elevation", "left side"),
         ("~ elevation - 1", "intercept"),
         ("~ elevation +", "Write it like"),
-        ("~ elevation | habitat", "several parts"),
+        ("~ elevation | habitat", "no random effects"),
+        ("~ elevation + (1 | habitat)", "no random effects"),
+        ("~ forest + forest^2", r"I\(forest\*\*2\)"),
+        ("~ exp(forest)**2", "changes nothing"),
         ("~ log(elevation)", r"'log\(elevation\)' is not a finite number at site 's"),
         ("~ I(habitat * 2)", "arithmetic on a factor"),
         ("~ log(forest, elevation)", "log takes 1 argument"),
@@ -211,3 +214,16 @@ def test_counts_and_rare_outcomes(community):
         bigmvp.fit(Y, min_presences=151)
     with pytest.raises(InputError, match="count of at least 0"):
         bigmvp.fit(Y - 1, binarize=True)
+
+
+@pytest.mark.parametrize(
+    ("formula", "terms"),
+    [
+        ("~ .^2", 4),
+        ("~ (forest + elevation)^2", 4),
+        ("~ as.factor(sign(forest))", 2),
+        ("~ I((forest > 0) | (elevation > 0)) + ns(forest, knots=[-0.5, 0.5])", 5),
+    ],
+)
+def test_spellings_from_r(community, formula, terms):
+    assert len(bigmvp.fit(*community, formula=formula, coef_prior="normal").terms) == terms

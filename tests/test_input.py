@@ -127,3 +127,13 @@ def test_bad_options(community, options, message):
 def test_a_result_too_large_for_memory_is_refused(Y, X, message):
     with pytest.raises(InputError, match=message):
         bigmvp.fit(Y, X)
+
+
+def test_site_names_that_are_not_in_the_index_are_not_passed_over(community):
+    Y, X = community
+    with pytest.raises(bigmvp.InputError, match=r"X\.set_index\('site'\)"):
+        bigmvp.fit(Y, X.sort_values("forest").reset_index(), formula="~ forest")
+    with pytest.raises(bigmvp.InputError, match=r"Give Y\.T"):
+        bigmvp.fit(Y.T, X)
+    in_order = bigmvp.fit(Y, X.reset_index(), formula="~ forest")
+    assert (in_order.coef == bigmvp.fit(Y, X, formula="~ forest").coef).all()

@@ -104,7 +104,11 @@ def test_totals_and_codes_are_remarked_on():
         ("a,b,Lake/1,0,st1/0,1,st2/1,1,st3/0,0,st4", "x,Lake/4.5,st4/3.5,st3/2.5,st2/1.5,st1"),
         (",a,b/0,1,0/1,0,1/2,1,1/3,0,0", ",x/1,1.5/2,2.5/3,3.5/4,4.5"),
         ("site,day,a,b/1,Mon,1,0/2,Tue,0,1/3,Wed,1,1/4,Thu,0,0", "site,x/4,4.5/3,3.5/2,2.5/1,1.5"),
-        (",a,b" + FOUR, ",x,site/2,2.5,A/1,1.5,A/3,3.5,B/4,4.5,B"),
+        pytest.param(
+            ",a,b" + FOUR,
+            ",x,site/2,2.5,A/1,1.5,A/3,3.5,B/4,4.5,B",
+            marks=pytest.mark.filterwarnings("ignore:.*its row numbers were taken"),
+        ),
         (
             "site,a,b,x,Total,year/p,1,0,1.5,1,2020/q,0,1,2.5,1,2020/r,1,1,3.5,2,2021/s,0,0,4.5,0,2021",
             "x/1.5/2.5/3.5/4.5",
@@ -124,3 +128,12 @@ def test_rows_are_paired_by_the_right_column(Y, X):
     Y, X = read_tables("Y", "X")
     assert Y.to_dict("list") == {"a": [1, 0, 1, 0], "b": [0, 1, 1, 0]}
     assert list(X["x"]) == [1.5, 2.5, 3.5, 4.5]
+
+
+def test_row_numbers_that_reorder_the_other_file_are_a_guess_that_can_be_undone():
+    """As R writes a matrix and a data frame that were sorted together."""
+    write(Y='"",a,b\n1,1,0\n2,0,1\n3,1,1\n', X='"",x\n3,0.5\n1,1.5\n2,2.5\n')
+    with pytest.warns(FitWarning, match="Y: its row numbers.*y_sites"):
+        assert list(read_tables("Y", "X").X["x"]) == [1.5, 2.5, 0.5]
+    Y, X = read_tables("Y", "X", y_sites=False)
+    assert (list(Y), list(X["x"])) == (["a", "b"], [0.5, 1.5, 2.5])

@@ -120,6 +120,15 @@ def test_the_same_fit_in_other_words_is_not(stored, wide):
     assert_same_pairs(quiet_fit(Y > 0, X.tolist(), **same, store=str(stored)), quiet_fit(Y, X))
 
 
+def test_a_wrong_or_vanished_folder_is_named_as_such(stored):
+    with pytest.raises(bigmvp.InputError, match=r"perhaps .*fit\.zarr"):
+        bigmvp.load(stored.parent)
+    fit = bigmvp.load(stored)
+    shutil.rmtree(stored)
+    with pytest.raises(bigmvp.InputError, match="is gone"):
+        fit.corr[0]
+
+
 def test_nothing_but_a_store_is_written_over(stored, wide, tmp_path):
     fit = quiet_fit(*wide, threshold=0.5)
     (tmp_path / "notes.txt").write_text("mine")

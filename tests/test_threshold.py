@@ -58,6 +58,10 @@ def test_indexing_is_numpys(lazy, whole):
     for key in (np.eye(3, dtype=bool), 150, (0, 0, 0), None, 0.5):
         with pytest.raises(IndexError):
             lazy.corr[key]
+    assert_array_equal(pd.DataFrame(lazy.corr), whole.corr)
+    assert_array_equal(next(iter(lazy.corr)), whole.corr[0])
+    with pytest.raises(AttributeError, match=r"np\.asarray"):
+        lazy.corr.mean()
 
 
 def test_tables_hold_the_pairs_that_pass(lazy, whole):

@@ -37,6 +37,7 @@ def pair_rows(
             f"{name_some(X.index, 3)}). Give both the same names, or say which columns hold them "
             f"with {y.option('sites', ...)} and {x.option('sites', ...)}."
         )
+    _warn_of_row_numbers(Y, X, y, x)
     if len(shared) < _LEAST_SHARED * len(Y):
         return Y, X, _BY_NAME
     for table, own, other in ((Y, y, x), (X, x, y)):
@@ -84,6 +85,18 @@ def _naming(Y: pd.DataFrame, X: pd.DataFrame) -> list[bool]:
     made_up = [table.index.name == ROW_NUMBERS for table in (Y, X)]
     nested = Y.index.isin(X.index).all() or X.index.isin(Y.index).all()
     return [not x for x in made_up] if all(named) and (all(made_up) or not nested) else named
+
+
+def _warn_of_row_numbers(Y: pd.DataFrame, X: pd.DataFrame, y: Source, x: Source) -> None:
+    """R numbers a sorted matrix's rows afresh, while a sorted data frame keeps its old numbers."""
+    if len(Y) == len(X) and not Y.index.equals(X.index):
+        for table, own, other in ((Y, y, x), (X, x, y)):
+            if table.index.name == ROW_NUMBERS:
+                own.caution(
+                    f"its row numbers were taken as site names, which {other.path} has in another "
+                    f"order. If the rows belong together as they stand, give "
+                    f"{own.option('sites', False)}."
+                )
 
 
 def _check_sizes(Y: pd.DataFrame, X: pd.DataFrame, y: Source, x: Source) -> None:

@@ -51,9 +51,10 @@ class Folder:
             ) from None
         if not ours:
             fault = "is not a bigmvp store" if path.exists() else "does not exist"
+            inner = next(path.glob("*.zarr"), None)
             raise InputError(
-                f"{path} {fault}. Give the folder that store= or fit.save wrote, "
-                "or a new path to write to."
+                f"{path} {fault}. Give the folder that store= or fit.save wrote"
+                f"{f', perhaps {inner}' if inner else ''}. A new store needs a new path."
             )
         if version != FORMAT_VERSION:
             raise InputError(
@@ -138,6 +139,11 @@ class Folder:
         except (DamagedStore, MemoryError, PermissionError):
             raise
         except Exception as error:
+            if not self.path.exists():
+                raise InputError(
+                    f"The store {self.path} is gone, and the fit's pairs were in it. Put it back, "
+                    "or load it from its new place."
+                ) from None
             raise DamagedStore(
                 f"The store {self.path} is damaged: {what} cannot be read ({error}). To mend it, "
                 "run the fit that made it again, with store= this path."
