@@ -142,6 +142,13 @@ cdef class Interruption:
         if self.raised:
             raise self.error
 
+    cdef mvp_stop for_kernels(self) noexcept:
+        return mvp_stop(is_interrupted, <void *>self)
+
+
+cdef int is_interrupted(void *interruption) noexcept nogil:
+    return (<Interruption>interruption).pending()
+
 
 def bvn(str variant, bint log, const double[::1] a, const double[::1] b, const double[::1] rho,
         double[::1] out):
@@ -245,6 +252,7 @@ cdef class PairKernel:
     cdef int64_t outcomes, slots
     cdef uint8_t[:, ::1] scratch
     cdef tuple borrowed  # the arrays that `task` points into
+    cdef Interruption interruption
 
     def __cinit__(self, str variant, const double[:, ::1] limit, const double[:, ::1] scale, prior,
                   bint exact, const double[::1] probabilities, uint8_t[:, ::1] memos, int threads):
@@ -258,6 +266,8 @@ cdef class PairKernel:
         self.task.quantiles = probabilities.shape[0]
         self.task.probability = &probabilities[0]
         self.task.memos = &memos[0, 0]
+        self.interruption = Interruption()
+        self.task.stop = self.interruption.for_kernels()
         self.scratch = np.zeros((threads, self.kernels.pairs_scratch(&self.task)), np.uint8)
 
     def summarise(self, const int64_t[::1] first, const int64_t[::1] second,
@@ -272,16 +282,15 @@ cdef class PairKernel:
         results = np.empty((count, MVP_QUANTILES + self.task.quantiles)), np.empty(count, np.uint8)
         cdef double[:, ::1] summary = results[0]
         cdef uint8_t[::1] path = results[1]
-        cdef Interruption interruption = Interruption()
         threads = startable(threads)
         for i in prange((count + chunk - 1) // chunk, nogil=True, schedule="dynamic",
                         num_threads=threads):
             start = i * chunk
-            if not interruption.pending():
+            if not self.interruption.pending():
                 self.kernels.pairs(&self.task, min(chunk, count - start), &first[start],
                                    &second[start], &slot[start], &summary[start, 0], &path[start],
                                    &self.scratch[threadid(), 0])
-        interruption.reraise()
+        self.interruption.reraise()
         return results
 
     def log_posterior(self, int64_t first, int64_t second, const double[::1] z):
@@ -291,6 +300,7 @@ cdef class PairKernel:
         with nogil:
             self.kernels.log_posterior(&self.task, first, second, z.shape[0], &z[0], &out[0],
                                        &self.scratch[0, 0])
+        self.interruption.reraise()
         return result
 
 
@@ -298,7 +308,9 @@ def grid(str variant, const double[:, ::1] limit, const double[:, ::1] scale, pr
          const int64_t[:, ::1] members, const int64_t[:, ::1] blocks, double[:, ::1] out,
          int threads):
     cdef const mvp_kernels *kernels = kernels_named(variant)
-    cdef mvp_task task = mvp_task(cells_of(limit, scale), prior_of(prior), 0, 0, NULL, NULL)
+    cdef Interruption interruption = Interruption()
+    cdef mvp_task task = mvp_task(cells_of(limit, scale), prior_of(prior), 0, 0, NULL, NULL,
+                                  interruption.for_kernels())
     cdef const mvp_member *member = <const mvp_member *>&members[0, 0]
     cdef int64_t i, multiply_adds = 0
     require(members.shape[1] == 3 and blocks.shape[1] == 4 and out.shape[0] == 2)
@@ -310,7 +322,6 @@ def grid(str variant, const double[:, ::1] limit, const double[:, ::1] scale, pr
     cdef uint8_t[:, ::1] scratch = np.empty((threads, kernels.grid_scratch(&task)), np.uint8)
     if scratch.shape[1] == 0:
         return 0
-    cdef Interruption interruption = Interruption()
     threads = startable(threads)
     for i in prange(blocks.shape[0], nogil=True, schedule="dynamic", num_threads=threads):
         if not interruption.pending():

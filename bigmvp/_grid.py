@@ -14,7 +14,7 @@ from ._z_prior import ZPrior
 
 LEFT = -1.0  # the sd of a pair that the grid has not vouched for
 
-_BLOCK_SITE_PAIRS = 25_000_000  # at most, so that Ctrl-C is answered promptly
+_BLOCK_SITE_PAIRS = 25_000_000  # at most: Ctrl-C goes unheard while another thread ends the last
 _BLOCKS_PER_THREAD = 8
 _LEAST_SIDE = 32
 _LEAST_OUTCOMES = 50  # with fewer, too many lanes would idle

@@ -29,6 +29,10 @@ cdef extern from "bigmvp.h" nogil:
         int64_t modes
         const double *mode_z
 
+    ctypedef struct mvp_stop:
+        int (*is_wanted)(void *) noexcept nogil
+        void *state
+
     ctypedef struct mvp_task:
         mvp_cells cells
         mvp_prior prior
@@ -36,6 +40,7 @@ cdef extern from "bigmvp.h" nogil:
         int64_t quantiles
         const double *probability
         void *memos
+        mvp_stop stop
 
     ctypedef struct mvp_member:
         int64_t outcome, rank, place

@@ -39,6 +39,12 @@ typedef struct {
     const double *mode_z;
 } mvp_prior;
 
+/* A long kernel asks this now and then. Once told to stop it ends soon, with useless results. */
+typedef struct {
+    int (*is_wanted)(void *state);
+    void *state;
+} mvp_stop;
+
 /* What to compute for each pair. */
 typedef struct {
     mvp_cells cells;
@@ -47,6 +53,7 @@ typedef struct {
     int64_t quantiles;
     const double *probability;
     void *memos; /* memo_size bytes for each pair whose curve is kept; they start as zeros */
+    mvp_stop stop;
 } mvp_task;
 
 /* An outcome on one side of a block of pairs. */

@@ -7,6 +7,8 @@
 #include "bigmvp.h"
 #include "bvn_log.h"
 
+enum { SITES_BETWEEN_STOPS = 2048 };
+
 /* One outcome's row of the cells. */
 typedef struct {
     const double *limit, *scale;
@@ -20,10 +22,11 @@ INLINE outcome_cells cells_of(const mvp_cells *cells, int64_t outcome) {
 typedef struct {
     int64_t count;
     double *a, *b, *scale; /* rho is the correlation times scale */
+    mvp_stop stop;
 } genz_sites;
 
-static genz_sites genz_layout(int64_t sites, arena *from) {
-    genz_sites list = {0};
+static genz_sites genz_layout(int64_t sites, mvp_stop stop, arena *from) {
+    genz_sites list = {.stop = stop};
     list.a = take(from, sites, sizeof(double));
     list.b = take(from, sites, sizeof(double));
     list.scale = take(from, sites, sizeof(double));
@@ -53,6 +56,7 @@ static void genz_add(const genz_sites *list, int nodes, const double *corr, doub
     for (int k = 0; k < nodes; k++) product[k] = splat(1), twos[k] = logs[k] = splat(0);
 
     for (int64_t i = 0; i < list->count; i += LANES) {
+        if (i % SITES_BETWEEN_STOPS == 0 && list->stop.is_wanted(list->stop.state)) return;
         int64_t left = list->count - i; /* the lanes past it have rho = 0, and add nothing */
         bvn_limits at = bvn_prepare(load_some(list->a + i, left), load_some(list->b + i, left));
         vdouble scale = load_some(list->scale + i, left);

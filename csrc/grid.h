@@ -172,6 +172,7 @@ static int64_t grid(const mvp_task *task, mvp_block block, double *mean, double 
             work->any_dull[r / ROW_GROUP] |= fill_row(
                 plan, part, block.row[r].outcome, dull_of(work, r), r % ROW_GROUP, &work->live[r]);
         for (int p = 0; p < count; p++) {
+            if (task->stop.is_wanted(task->stop.state)) return multiply_adds;
             if (start == 0) panel_start(plan, panels[p], work->totals[p]);
             multiply_adds += LANESF * panel_add(work, panels[p], part, work->totals[p]);
             if (start + CHUNK >= sites) panel_finish(plan, panels[p], work->totals[p], mean, sd);
