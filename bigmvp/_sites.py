@@ -41,16 +41,17 @@ def match_sites(
 
 def refuse_misplaced_sites(outcomes: Outcomes, table: Table) -> None:
     """Refuses tables that name their sites alike, but where `match_sites` does not look."""
-    if outcomes.sites is None or table.sites is None or outcomes.sites == table.sites:
+    ours, theirs = outcomes.sites, table.sites
+    if ours is None or theirs is None or set(ours) == set(theirs):
         return
-    if set(outcomes.labels) == set(table.sites) != set(outcomes.sites) and outcomes.labelled:
-        raise InputError("Y's columns are X's sites. Give Y.T, which has a row per site.")
-    if _only_counts(table.sites, outcomes.sites):
-        for at in range(table.shape[1]):
-            cells = table.cells_of(at)[0]
-            names = [*map(label_text, cells)] if cells.dtype == object else []
-            ours = [*map(label_text, outcomes.sites)] if names else []
-            if names != ours and set(names) == set(ours):
+    if not _only_counts(theirs, ours):
+        if outcomes.labelled and set(outcomes.labels) == set(theirs):
+            raise InputError("Y's columns are X's sites. Give Y.T, which has a row per site.")
+        return
+    for at in range(table.shape[1]):
+        if (cells := table.cells_of(at)[0]).dtype == object:
+            names, keys = ([*map(label_text, x)] for x in (cells, ours))
+            if names != keys and set(names) == set(keys):
                 column = quote(table.column(at))
                 raise InputError(
                     f"X's column {column} holds Y's sites in another order, but rows are matched "

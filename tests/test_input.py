@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from contract import quiet_fit
 from numpy.testing import assert_array_equal
 from scipy import sparse
 
@@ -137,3 +138,8 @@ def test_site_names_that_are_not_in_the_index_are_not_passed_over(community):
         bigmvp.fit(Y.T, X)
     in_order = bigmvp.fit(Y, X.reset_index(), formula="~ forest")
     assert (in_order.coef == bigmvp.fit(Y, X, formula="~ forest").coef).all()
+
+
+def test_a_square_table_with_numbered_columns_is_not_taken_for_transposed():
+    Y = pd.DataFrame(np.eye(3), ["p", "q", "r"])
+    assert quiet_fit(Y, pd.DataFrame({"x": [0.5, 0.1, 2]})).sites == ["p", "q", "r"]
