@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import textwrap
+from pathlib import Path
 
 import pytest
 
@@ -15,8 +16,9 @@ with_openmp = pytest.mark.skipif(not bigmvp.show_config("dict")["openmp"], reaso
 
 
 def run_python(code, folder, **variables):
-    """Returns what it prints. It inherits no setting of threads."""
+    """Returns what it prints. It imports this very bigmvp, and inherits no setting of threads."""
     inherited = {name: x for name, x in os.environ.items() if not name.endswith("_NUM_THREADS")}
+    inherited["PYTHONPATH"] = str(Path(bigmvp.__file__).parent.parent)
     done = subprocess.run(
         [sys.executable, "-c", textwrap.dedent(code)],
         cwd=folder,
