@@ -14,15 +14,29 @@ distributed = pytest.importorskip("distributed")
 pytestmark = pytest.mark.usefixtures("small_tiles")
 
 
-@pytest.fixture(scope="module")
-def client():
+def start_cluster():
     with (
         distributed.LocalCluster(
-            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+            n_workers=2,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},  # else all want one HTTP port
         ) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
     ):
         yield client
+
+
+@pytest.fixture(scope="module")
+def client():
+    yield from start_cluster()
+
+
+@pytest.fixture
+def own_client():
+    """For a test that kills workers, as Dask does not always bring every one back."""
+    yield from start_cluster()
 
 
 @pytest.fixture(scope="module")
@@ -78,17 +92,15 @@ def test_the_command_line_takes_a_scheduler(client, community, tmp_path):
 
 
 @pytest.mark.parametrize("victims", [1, 2])
-def test_killed_workers_lose_nothing(client, many_tiles, monkeypatch, victims):
+def test_killed_workers_lose_nothing(own_client, many_tiles, monkeypatch, victims):
     local, countdown = quiet_fit(*many_tiles), iter(range(5, -100, -1))
-    client.wait_for_workers(2)
-    doomed = list(client.run(os.getpid).values())[:victims]
+    alive = list(own_client.run(os.getpid).values())
 
     def kill():
         if next(countdown) == 0:
-            for worker in doomed:
-                os.kill(worker, getattr(signal, "SIGKILL", signal.SIGTERM))
+            for _ in range(victims):
+                os.kill(alive.pop(), getattr(signal, "SIGKILL", signal.SIGTERM))
 
     after_each_tile(monkeypatch, kill)
-    assert_same_pairs(quiet_fit(*many_tiles, client=client), local)
-    client.wait_for_workers(2)
-    assert not set(doomed) & set(client.run(os.getpid).values())
+    assert_same_pairs(quiet_fit(*many_tiles, client=own_client), local)
+    assert len(alive) == 2 - victims
