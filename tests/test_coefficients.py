@@ -152,7 +152,7 @@ class TestPredict:
         Y, X = community
         fit = bigmvp.fit(Y, X)
         for site in (X[:1], X.iloc[0], X.iloc[0, ::-1], X.iloc[0].tolist()):
-            assert fit.predict(site) == pytest.approx(fit.predict(X)[:1])
+            assert fit.predict(site) == pytest.approx(fit.predict(X)[:1], rel=1e-7, abs=0)
 
     def test_a_series_is_read_by_its_labels(self, community):
         Y, X = community

@@ -124,5 +124,6 @@ def test_sparse_outcomes_are_not_made_dense_in_float64(form):
     sign = check_outcomes(Y).sign
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 3 * sign.size  # float64 would take 8
+    in_old_pandas = isinstance(Y, pd.DataFrame) and pd.__version__.startswith("2.")
+    assert peak < (2.2 if in_old_pandas else 2) * sign.size
     assert_array_equal(sign.T, 2 * matrix.toarray() - 1)
