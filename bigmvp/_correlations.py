@@ -1,7 +1,7 @@
 """Stage 2: the posterior of each pair's correlation."""
 
 import enum
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -32,6 +32,17 @@ class Path(enum.IntEnum):
     GENZ = 2
     UNRESOLVED = 3
     GRID = 4
+
+
+def counts_by_name(path_counts: Positions) -> dict[str, int]:
+    return {path.name.lower(): int(path_counts[path]) for path in Path}
+
+
+def counts_of(by_name: Mapping[str, int]) -> Positions:
+    """The pairs on each path, in its order. Those of a path that is gone count as the grid's."""
+    counts = np.array([by_name.get(path.name.lower(), 0) for path in Path])
+    counts[Path.GRID] += sum(by_name.values()) - counts.sum()
+    return counts
 
 
 class Summary(NamedTuple):

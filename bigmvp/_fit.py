@@ -25,7 +25,7 @@ from ._estimates import check_room_for_matrices
 from ._groundwork import Groundwork, Request
 from ._inputs import check_outcomes
 from ._margins import MARGINALS, fit_margins
-from ._origin import origin_of, spelled
+from ._origin import Options, fingerprint_of
 from ._pairs import OutcomeIndex, Wanted
 from ._result import Fit
 from ._stage_two import Runner, check_client
@@ -119,7 +119,7 @@ def fit(
 
     outcomes = check_outcomes(Y, binarize)
     data = with_covariates(outcomes, X, formula, standardize, drop_incomplete, min_presences)
-    labels, design = data.labels, data.design
+    labels = data.labels
     on_corr = _pooling.check_corr_prior(corr_prior, len(labels))
     wanted, threshold = _check_pairs(labels, pairs, threshold, in_memory=path is None)
     on_coef, on_corr = _pooling.unpool_if_few(data, on_coef, on_corr, wanted is not None)
@@ -131,21 +131,18 @@ def fit(
             "at least three outcomes, or leave the traits out."
         )
     known = check_traits(traits, outcomes.labels, outcomes.labelled, labels)
-    origin = origin_of(
-        Y=(data.sign, spelled(labels)),
-        X=(design.training.values, design.training.levels, spelled(design.given), design.labelled),
-        formula=(formula, spelled(design.terms)),
+    options = Options(
         coef_prior=on_coef,
         corr_prior=on_corr,
         standardize=bool(standardize),
         marginals=method,
-        traits=(known.values, spelled(known.labels)),
         variance=variance,
         pairs=wanted,
         threshold=threshold,
         engine=engine,
         seed=None if seed is None else rng.bit_generator.state,
     )
+    origin = fingerprint_of(data, known, options)
     tiling = Tiling.suiting(len(labels), len(data.matrix), engine)
     request = Request(method, engine, variance, threshold, tiling, origin)
 

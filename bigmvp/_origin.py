@@ -1,17 +1,63 @@
-"""Digests of a fit's inputs, by which a store knows the call that made it."""
+"""Digests of a fit's inputs, by which a store knows the call that made it.
 
+They are part of the store format. So every text that is hashed is written out here, and none is
+taken from the name of a class or of an attribute.
+"""
+
+import dataclasses
 import hashlib
 import numbers
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
+from ._coef_priors import Normal, NormalInverseWishart
+from ._corr_priors import FisherNormal, HierarchicalFisher
+from ._data import Data
+from ._pairs import Wanted
+from ._pooling import CoefPrior, PairPrior
+from ._traits import Traits
+from ._z_prior import ZPrior
 
-def origin_of(**inputs: object) -> dict[str, str]:
+Fingerprint = dict[str, str]  # a digest under the name of each argument of `fit`
+
+
+@dataclass(frozen=True)
+class Options:
+    """The arguments of `fit` that its results depend on, apart from the tables.
+
+    Give a new one a default. It enters the fingerprint only where it has another value, so the
+    stores from before it still resume.
+    """
+
+    coef_prior: CoefPrior
+    corr_prior: PairPrior
+    standardize: bool
+    marginals: str
+    variance: str
+    pairs: Wanted
+    threshold: float | None
+    engine: str
+    seed: object  # the generator's state, or None
+
+
+def fingerprint_of(data: Data, traits: Traits, options: Options) -> Fingerprint:
+    design, used = data.design, data.design.training
+    inputs: dict[str, object] = {
+        "Y": (data.sign, _spelled(data.labels)),
+        "X": (used.values, used.levels, _spelled(design.given), design.labelled),
+        "formula": (design.formula, _spelled(design.terms)),
+        "traits": (traits.values, _spelled(traits.labels)),
+    }
+    for field in dataclasses.fields(options):
+        value = getattr(options, field.name)
+        if field.default is dataclasses.MISSING or _digest(value) != _digest(field.default):
+            inputs[field.name] = value
     return {name: _digest(value) for name, value in inputs.items()}
 
 
-def spelled(labels: Iterable[object]) -> str:
+def _spelled(labels: Iterable[object]) -> str:
     """Labels as one text, in which 7 and "7" differ."""
     return "\0".join(f"{isinstance(label, str):d}{label}" for label in labels)
 
@@ -37,7 +83,51 @@ def _parts(value: object) -> Iterator[str | memoryview]:
         yield from _parts(sorted(value.items()))
     elif isinstance(value, numbers.Real):
         yield f"{int(float(value)) if isinstance(value, float) and value.is_integer() else value};"
-    elif hasattr(value, "__dict__"):
-        yield from _parts((type(value).__name__, vars(value)))
-    else:
+    elif isinstance(value, str | np.bool_ | None):
         yield f"{value!r};"
+    else:
+        yield from _parts(_described(value))
+
+
+def _described(prior: object) -> tuple[str, dict[str, object]]:
+    """A prior as format 1 spells it."""
+    match prior:
+        case Normal():
+            return "Normal", {"mean": prior.mean, "cov": prior.cov}
+        case NormalInverseWishart():
+            schedule = prior._schedule
+            lengths = {
+                "sweeps": schedule.sweeps,
+                "burn_in": schedule.burn_in,
+                "chains": schedule.chains,
+                "thin": schedule.thin,
+            }
+            return "NormalInverseWishart", {
+                "mean": prior.mean,
+                "weight": prior.weight,
+                "df": prior.df,
+                "scale": prior.scale,
+                "_schedule": ("Schedule", lengths),
+            }
+        case FisherNormal():
+            return "FisherNormal", {"mean": prior.mean, "sd": prior.sd}
+        case HierarchicalFisher():
+            return "HierarchicalFisher", {
+                "mean": prior.mean,
+                "learn_mean": prior.learn_mean,
+                "weight": prior.weight,
+                "shape": prior.shape,
+                "scale": prior.scale,
+            }
+        case ZPrior():
+            return "ZPrior", {
+                "lowest": prior.lowest,
+                "highest": prior.highest,
+                "power": prior.power,
+                "center": prior.center,
+                "precision": prior.precision,
+                "knots": prior.knots,
+                "values": prior.values,
+                "modes": prior.modes,
+            }
+    raise TypeError(f"A {type(prior).__name__} has no spelling in a fingerprint.")

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _checks, _joint
-from ._correlations import Density, PairModel, Path
+from ._correlations import Density, PairModel, counts_by_name, counts_of
 from ._errors import (
     InputError,
     check_between,
@@ -100,8 +100,8 @@ class Fit:
     @property
     def paths(self) -> dict[str, int]:
         """How many pairs took each path through the kernels. It explains a fit's speed."""
-        counts = [0] * len(Path) if self._estimates is None else self._estimates.path_counts
-        return {path.name.lower(): int(counts[path]) for path in Path}
+        estimates = self._estimates
+        return counts_by_name(counts_of({}) if estimates is None else estimates.path_counts)
 
     def coef_table(self, level: float = 0.95) -> "pd.DataFrame":
         """One row per outcome and term: `outcome, term, mean, sd, lower, upper, note`."""

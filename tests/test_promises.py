@@ -1,16 +1,25 @@
 """Programs written against a release keep working, and fits stored by one keep opening."""
 
+import dataclasses
+import enum
+import inspect
 import json
 import shutil
+import tarfile
+from pathlib import Path
 
 import numpy as np
 import public_interface
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
+from released_stores import BEFORE_A_RECEIPT, CALLS, IN_A_TILE, IN_STAGE_1, call
 from stored_fits import PROMISES, readings
 
 import bigmvp
+from bigmvp import _correlations, _fit, _store, priors
+from bigmvp._origin import Options
 from bigmvp._store._folder import FORMAT_VERSION
+from bigmvp._tiles import TileJob
 
 
 def test_the_public_interface_is_the_recorded_one():
@@ -18,11 +27,13 @@ def test_the_public_interface_is_the_recorded_one():
     assert public_interface.lines() == (PROMISES / "interface.txt").read_text().splitlines()
 
 
-def assert_reads_as_recorded(fit, recorded):
+def assert_reads_as_recorded(fit, recorded, but=()):
     """Another processor, or a better engine, computes pairs only to within the contract."""
     found = readings(fit)
     for kind, tolerance in {"held": 1e-10, "computed": 0.02}.items():
         for name, expected in recorded[kind].items():
+            if name in but:
+                continue
             if np.asarray(expected).dtype.kind == "f":
                 values = np.ravel(found[kind][name]), np.ravel(expected)
                 assert_allclose(*values, rtol=0, atol=tolerance, err_msg=name)
@@ -40,3 +51,119 @@ def test_the_fits_of_every_format_version_open_whole(version, tmp_path):
         assert_reads_as_recorded(fit, recorded)
         fit.save(tmp_path / record.stem)
         assert_reads_as_recorded(bigmvp.load(tmp_path / record.stem), recorded)
+
+
+@pytest.fixture(scope="module", params=sorted(PROMISES.glob("release_*")), ids=lambda x: x.name)
+def unpacked(request, tmp_path_factory):
+    with tarfile.open(request.param) as archive:
+        archive.extraction_filter = getattr(tarfile, "data_filter", None)
+        archive.extractall(folder := tmp_path_factory.mktemp("release"))
+    return folder
+
+
+@pytest.fixture
+def released(unpacked, monkeypatch):
+    """Works in a release's folder. It gives what that release read from a call's store."""
+    monkeypatch.chdir(unpacked)
+    return lambda name: json.loads(Path("finished", name, "readings.json").read_text())
+
+
+@pytest.fixture
+def computed(monkeypatch):
+    """The steps that ran: "stage 1", and each tile."""
+    steps, stage_one, compute = [], _fit.fit_margins, TileJob.compute
+    monkeypatch.setattr(_fit, "fit_margins", lambda *x: steps.append("stage 1") or stage_one(*x))
+    monkeypatch.setattr(TileJob, "compute", lambda job, x: steps.append(x) or compute(job, x))
+    return steps
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_a_releases_finished_store_opens_whole_and_is_known_by_its_call(
+    released, computed, tmp_path, name
+):
+    shutil.copytree(Path("finished", name), tmp_path / name)
+    assert_reads_as_recorded(bigmvp.load(call(name, tmp_path / name)), released(name))
+    assert computed == []
+
+
+def resume(name, out):
+    shutil.copytree(Path("interrupted", name), out)
+    with pytest.raises(bigmvp.InputError, match="is unfinished"):
+        bigmvp.load(out / "fit.zarr")
+    return bigmvp.load(call(name, out))
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_a_releases_interrupted_store_resumes(released, computed, tmp_path, name):
+    fit, whole = resume(name, tmp_path / name), bigmvp.load(Path("finished", name, "fit.zarr"))
+    left = {
+        IN_STAGE_1: ["stage 1", (0, 0)],
+        IN_A_TILE: [(0, 1), (1, 1)],
+        BEFORE_A_RECEIPT: [(1, 1)],
+    }
+    assert computed == left.get(CALLS[name][2], [])
+    assert_reads_as_recorded(fit, released(name), but=("moments", "paths"))
+    assert sum(fit.paths.values()) == sum(whole.paths.values())
+    both = np.array([[x.corr[:], x.corr_sd[:]] for x in (fit, whole)])
+    assert not (np.abs(both[0] - both[1]) > 0.04 * both[1, 1]).any()  # twice the contract
+    if CALLS[name][2] in (IN_A_TILE, BEFORE_A_RECEIPT):
+        assert_array_equal(fit.corr[0, 1], whole.corr[0, 1])
+
+
+def test_a_store_resumes_after_a_priors_class_and_private_attributes_change(
+    released, computed, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(priors.NormalInverseWishart, "__name__", "Renamed")
+    monkeypatch.setattr(CALLS["traits"][1]["coef_prior"], "_added", 1, raising=False)
+    resume("traits", tmp_path / "fit")
+    assert computed == [(0, 1), (1, 1)]
+
+
+def test_a_new_option_makes_a_store_foreign_only_away_from_its_default(
+    released, computed, tmp_path, monkeypatch
+):
+    @dataclasses.dataclass(frozen=True)
+    class Later(Options):
+        novelty: int = 4
+
+    monkeypatch.setattr(_fit, "Options", Later)
+    resume("fisher", tmp_path / "same")
+    assert computed == [(1, 1)]
+    monkeypatch.setattr(_fit, "Options", lambda **given: Later(**given, novelty=5))
+    with pytest.raises(bigmvp.InputError, match=r"differs in novelty\."):
+        resume("fisher", tmp_path / "other")
+
+
+def test_every_argument_of_fit_is_in_the_fingerprint_or_cannot_change_a_result():
+    in_the_data = {
+        "Y",
+        "X",
+        "formula",
+        "traits",
+        "binarize",
+        "min_presences",
+        "drop_incomplete",
+    }
+    idle = {"store", "client", "threads", "progress"}
+    options = {field.name for field in dataclasses.fields(Options)}
+    assert {*inspect.signature(bigmvp.fit).parameters} == in_the_data | idle | options
+
+
+def test_receipts_keep_their_size_when_the_engines_gain_a_path(released, tmp_path, monkeypatch):
+    whole = bigmvp.load(Path("finished", "default", "fit.zarr"))
+    paths = enum.IntEnum("Paths", [*_correlations.Path.__members__, "NOVEL"], start=0)
+    for module in ("_correlations", "_stage_two"):
+        monkeypatch.setattr(f"bigmvp.{module}.Path", paths)
+    fit = resume("default", tmp_path / "fit")
+    assert "novel" in fit.paths
+    assert sum(fit.paths.values()) == sum(whole.paths.values())
+    assert_array_equal(fit.corr[:20, :20], whole.corr[:20, :20])
+
+
+def test_a_store_of_an_earlier_format_keeps_its_reader_and_its_version(
+    released, tmp_path, monkeypatch
+):
+    assert [*_store._formats.FORMATS] == [*range(1, FORMAT_VERSION + 1)]
+    monkeypatch.setattr(_store._folder, "FORMAT_VERSION", FORMAT_VERSION + 1)
+    resume("fisher", tmp_path / "fit")
+    assert _store.Folder.open(tmp_path / "fit" / "fit.zarr").version == 1

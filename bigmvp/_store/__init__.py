@@ -5,7 +5,8 @@ Zarr is imported here, when a store is first used.
 
 from ._claims import check_disk, claim, discard, replacing_store
 from ._folder import Folder
-from ._groundwork import groundwork_bytes, read_groundwork, write_groundwork
+from ._formats import read_groundwork, write_groundwork
+from ._groundwork import groundwork_bytes
 from ._pairs import StoredShelf, pair_bytes, read_estimates, write_estimates
 
 __all__ = [

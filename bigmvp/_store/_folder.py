@@ -15,7 +15,7 @@ from zarr.storage import LocalStore
 
 from .._errors import DamagedStore, InputError
 
-FORMAT, FORMAT_VERSION = "bigmvp", 1
+FORMAT, FORMAT_VERSION = "bigmvp", 1  # the latest version; every earlier one is read too
 
 PARTS = {  # all that a store's folder may hold
     *("zarr.json", "corr", "corr_sd", "tiles", "listed"),
@@ -31,6 +31,10 @@ class Folder:
 
     def __init__(self, path: Path, record: dict[str, Any]) -> None:
         self.path, self.record = path, record
+
+    @property
+    def version(self) -> int:
+        return int(self.record["format_version"])
 
     @classmethod
     def create(cls, path: Path, origin: dict[str, str]) -> "Folder":
@@ -56,10 +60,10 @@ class Folder:
                 f"{path} {fault}. Give the folder that store= or fit.save wrote"
                 f"{f', perhaps {inner}' if inner else ''}. A new store needs a new path."
             )
-        if version != FORMAT_VERSION:
+        if version not in range(1, FORMAT_VERSION + 1):
             raise InputError(
-                f"The store {path} has format version {version}, and this bigmvp reads version "
-                f"{FORMAT_VERSION}. Upgrade bigmvp."
+                f"The store {path} has format version {version}, and this bigmvp reads up to "
+                f"version {FORMAT_VERSION}. Upgrade bigmvp."
             )
         if record.pop("checksum", None) != checksum_of(record):
             raise DamagedStore(

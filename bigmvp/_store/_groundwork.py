@@ -1,4 +1,4 @@
-"""Writes and reads all that a fit knows apart from its pairs."""
+"""Format 1: all that a fit knows apart from its pairs. What is stored here never changes."""
 
 from typing import Any
 
@@ -33,7 +33,7 @@ def groundwork_bytes(cells: tuple[int, ...], terms: int) -> int:
     return 8 * (outcomes * (2 * sites + terms * (terms + 1)) + 3 * sites * terms) + 2**20
 
 
-def write_groundwork(folder: Folder, work: Groundwork) -> None:
+def write(folder: Folder, work: Groundwork) -> None:
     design, hyper, prior, request = work.design, work.hyper, work.prior, work.request
     owners = {
         "margins": work.margins,
@@ -77,7 +77,7 @@ def write_groundwork(folder: Folder, work: Groundwork) -> None:
     )
 
 
-def read_groundwork(folder: Folder) -> Groundwork:
+def read(folder: Folder) -> Groundwork:
     record = folder.record["groundwork"]
     checksums = record["arrays"]
 

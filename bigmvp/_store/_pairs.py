@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._correlations import Moments, Path
+from .._correlations import Moments, counts_by_name, counts_of
 from .._errors import DamagedStore
 from .._estimates import Estimates, ListedPairs, TiledPairs
 from .._groundwork import Groundwork, Request
@@ -15,6 +15,9 @@ from ._folder import Folder, checksum_of
 
 _LAYERS = ("corr", "corr_sd")
 _RECEIPTS = "tiles"
+# A receipt has a place for each of these, whatever paths the engines have. Any other counts last.
+_RECEIPT_PATHS = ("series", "mixed", "genz", "unresolved", "grid")
+_RECEIPT_SIZE = 3 + len(_RECEIPT_PATHS)
 _LISTED = ("listed/first", "listed/second", "listed/values")
 _TILE_BYTES = 3 * 4096  # three files, however empty
 
@@ -43,7 +46,7 @@ class StoredShelf:
         self._last: tuple[Tile, int, Floats] | None = None
         side, outcomes, across = self._tiling.side, self._tiling.outcomes, self._tiling.across
         matrix = (outcomes, outcomes), (side, side), np.dtype("f8"), request.threshold is not None
-        receipts = (across, across, 3 + len(Path)), (1, 1, 3 + len(Path)), np.dtype("i8"), False
+        receipts = (across, across, _RECEIPT_SIZE), (1, 1, _RECEIPT_SIZE), np.dtype("i8"), False
         self._arrays: dict[str, Any] = {}
         for name, layout in {**dict.fromkeys(_LAYERS, matrix), _RECEIPTS: receipts}.items():
             try:
@@ -62,7 +65,7 @@ class StoredShelf:
         for layer, name in enumerate(_LAYERS):
             values = self._arrays[name].blocks[result.tile] = result.layer(layer)
             receipt.append(_sum_of_bits(values))
-        self._arrays[_RECEIPTS][result.tile] = [*receipt, *result.moments.path_counts]
+        self._arrays[_RECEIPTS][result.tile] = [*receipt, *_in_receipt(result.moments.path_counts)]
 
     def read(self, tile: Tile, layer: int) -> Floats:
         last = self._last  # a loop over single entries reads one tile again and again
@@ -76,7 +79,7 @@ class StoredShelf:
         return last[2]
 
     def path_counts(self, tile: Tile) -> Positions:
-        return self._receipt(tile)[3:]
+        return counts_of(dict(zip(_RECEIPT_PATHS, self._receipt(tile)[3:].tolist(), strict=True)))
 
     def holds(self, tile: Tile) -> bool:
         """Whether the tile is there and sound."""
@@ -98,6 +101,13 @@ class StoredShelf:
         return receipt
 
 
+def _in_receipt(path_counts: Positions) -> list[int]:
+    named = counts_by_name(path_counts)
+    counts = [named.pop(name, 0) for name in _RECEIPT_PATHS]
+    counts[-1] += sum(named.values())
+    return counts
+
+
 def _sum_of_bits(values: Floats) -> int:
     return int(values.view(np.int64).sum())
 
@@ -113,7 +123,7 @@ def write_estimates(folder: Folder, work: Groundwork, estimates: Estimates | Non
         if not (isinstance(estimates.shelf, StoredShelf) and estimates.shelf.folder is folder):
             _copy_tiles(estimates, StoredShelf(folder, work.request, writable=True))
     if estimates is not None:
-        finished["paths"] = {path.name.lower(): int(estimates.path_counts[path]) for path in Path}
+        finished["paths"] = counts_by_name(estimates.path_counts)
     folder.note(finished=finished)
 
 
@@ -130,7 +140,7 @@ def read_estimates(folder: Folder, work: Groundwork, threads: int | None) -> Est
     with folder.reading("its record"):
         if finished["pairs"] == "none":
             return None
-        counts = np.array([finished["paths"].get(path.name.lower(), 0) for path in Path])
+        counts = counts_of(finished["paths"])
         if finished["pairs"] == "listed":
             first, second, values = (folder.get(name, finished["arrays"]) for name in _LISTED)
             return ListedPairs(len(work.labels), Pairs(first, second), values, counts)
