@@ -16,6 +16,7 @@ from setuptools.errors import CompileError, LinkError, PlatformError
 
 # Fusing a * b + c is the only liberty taken with floating point.
 FLAGS = ["-O3", "-std=c11", "-ffp-contract=fast", "-fno-math-errno", "-fvisibility=hidden"]
+FLAGS += ["-Icsrc"]
 
 # The same names as in csrc/dispatch.c.
 X86_VARIANTS = {
@@ -35,7 +36,7 @@ class BuildKernels(build_ext):
     """Compiles csrc/kernels.c once per instruction set and links every copy in."""
 
     def build_extension(self, ext: Extension) -> None:
-        units = [("dispatch", "dispatch.c", []), ("rules", "rules.c", [])]
+        units = [("dispatch", "dispatch.c", []), ("rules", "math/rules.c", [])]
         for name, flags in self.variants().items():
             units.append((name, "kernels.c", [f"-DMVP_VARIANT={name}", *flags]))
         Path(self.build_temp).mkdir(parents=True, exist_ok=True)
@@ -111,10 +112,10 @@ class BuildKernels(build_ext):
 
 
 core = Extension(
-    "bigmvp._core",
-    ["bigmvp/_core.pyx"],
+    "bigmvp._native.core",
+    ["bigmvp/_native/core.pyx"],
     include_dirs=["csrc"],
-    depends=sorted(path.as_posix() for path in Path("csrc").glob("*.[ch]")),
+    depends=sorted(path.as_posix() for path in Path("csrc").rglob("*.[ch]")),
     define_macros=[("Py_LIMITED_API", "0x030B0000")] if STABLE_ABI else [],
     py_limited_api=STABLE_ABI,
 )

@@ -5,9 +5,8 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from ._errors import InputError, holding_cautions, require
-from ._fit import fit
-from ._types import Floats
+from ._api import fit
+from ._base import Floats, InputError, holding_cautions, require
 
 require("sklearn", "bigmvp.sklearn", "sklearn")
 

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _core, _runtime
-from ._errors import InputError
+from ._base import InputError
+from ._native import core, runtime
 
 __all__ = ["bvn_cdf", "bvn_logcdf"]
 
@@ -36,7 +36,7 @@ def _evaluate(a: ArrayLike, b: ArrayLike, rho: ArrayLike, *, log: bool) -> Any:
     if (outside := np.abs(arrays[2]) > 1).any():
         raise InputError(f"rho holds {arrays[2][outside][0]}; a correlation lies between -1 and 1.")
 
-    variant = _runtime.variant()
+    variant = runtime.variant()
     access: Any = [["readonly", "contig", "aligned"]] * 3 + [["writeonly", "contig"]]
     with np.nditer(
         [*arrays, out],
@@ -44,5 +44,5 @@ def _evaluate(a: ArrayLike, b: ArrayLike, rho: ArrayLike, *, log: bool) -> Any:
         op_flags=access,
     ) as chunks:
         for chunk in chunks:
-            _core.bvn(variant, log, *chunk)
+            core.bvn(variant, log, *chunk)
     return out[()]

@@ -1,13 +1,13 @@
 /* All the kernels as one unit. It is compiled once per instruction set, named by MVP_VARIANT. */
-#include "conditional.h"
-#include "gibbs.h"
-#include "grid.h"
-#include "independence.h"
-#include "laplace_draw.h"
-#include "pairs.h"
-#include "probit.h"
-#include "special.h"
-#include "two_stage.h"
+#include "stage1/conditional.h"
+#include "gibbs/gibbs.h"
+#include "stage2/grid/grid.h"
+#include "stage2/independence.h"
+#include "stage1/laplace_draw.h"
+#include "stage2/pairs.h"
+#include "stage1/probit.h"
+#include "bvn/special.h"
+#include "stage2/corrected_variance.h"
 
 #define DEFINE_KERNELS(variant)                                                                    \
     const mvp_kernels mvp_kernels_##variant = {                                                    \

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 import bigmvp
-from bigmvp import _tiles
+from bigmvp._tiles import tiling
 
 
 def pytest_configure(config):
@@ -30,7 +30,7 @@ def variant(request, monkeypatch):
 @pytest.fixture
 def small_tiles(monkeypatch):
     """Of 64 outcomes a side, so that a quick fit has several."""
-    monkeypatch.setattr(_tiles, "_USUAL_SIDE", 64)
+    monkeypatch.setattr(tiling, "_USUAL_SIDE", 64)
 
 
 @pytest.fixture(scope="session")

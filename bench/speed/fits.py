@@ -9,7 +9,7 @@ from study.trials import PLAIN
 from threadpoolctl import threadpool_limits
 
 import bigmvp
-from bigmvp import _grid
+from bigmvp._stage2 import grid as _grid
 
 from . import r
 from .cases import Case, Effort, has_real_data, seconds, simulated, vegetation

@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 import bigmvp
-from bigmvp._pairs import ordered
+from bigmvp._base.pairs import ordered
 
 from . import r
 from .cases import Case, Effort, has_real_data, simulated, sludge

@@ -10,12 +10,10 @@ from statistics import NormalDist
 
 import numpy as np
 
-from . import _core, _runtime
-from ._estimates import check_room_for_table
-from ._margins import Margins
-from ._pairs import Pairs, ordered, some_pairs
-from ._progress import progress_bar
-from ._types import Floats, Positions
+from .._base import Floats, Pairs, Positions, ordered, progress_bar, some_pairs
+from .._native import core, runtime
+from .._stage1 import Margins
+from .._tiles import check_room_for_table
 
 _STRIP, _STRIP_ROWS = 32, 2**14  # outcomes: a strip's columns stay in the cache
 _BIN, _BINS = 0.005, 8000  # of log p, down from the rate; the cutoff is a bin's edge
@@ -47,7 +45,7 @@ class ScoreTest:
 
         outcomes, sites = margins.limit.shape
         # For each cell: the chance of its less likely value, the jump there, and the residual.
-        self._cells = np.zeros((3, outcomes, -(-sites // _core.WIDEST) * _core.WIDEST))
+        self._cells = np.zeros((3, outcomes, -(-sites // core.WIDEST) * core.WIDEST))
         for rows in margins.batches():
             limit, scale = margins.limit[rows], margins.scale[rows]
             if marginals == "laplace":
@@ -58,14 +56,14 @@ class ScoreTest:
             chance, density = ndtr(-np.abs(limit)), np.exp(-(limit**2) / 2) / np.sqrt(2 * np.pi)
             jump = np.where(limit < 0, scale, -scale) * density / (chance * (1 - chance))
             self._cells[:, rows, :sites] = chance, jump, jump * ((limit < 0) - chance)
-        self.rank, self._threads = margins.rank, _runtime.thread_count(threads)
+        self.rank, self._threads = margins.rank, runtime.thread_count(threads)
 
     def log_p(self, pairs: Pairs, least_z: float) -> Floats:
         """0 for a pair whose score is within `least_z` of its sds."""
         rarer = self.rank[pairs.first] < self.rank[pairs.second]
         first, second = np.where(rarer, pairs, pairs[::-1])
-        return _core.independence(
-            _runtime.variant(), self._cells, first, second, least_z, self._threads
+        return core.independence(
+            runtime.variant(), self._cells, first, second, least_z, self._threads
         )
 
 

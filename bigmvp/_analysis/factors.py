@@ -10,12 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from ._correlations import PairModel
-from ._errors import counted
-from ._estimates import Estimates, TiledPairs
-from ._pairs import one_pair
-from ._runtime import check_memory
-from ._types import Floats, Positions
+from .._base import Floats, Positions, check_memory, counted, one_pair
+from .._stage2 import PairModel
+from .._tiles import Estimates, TiledPairs
 
 _MOST_ANCHORS = 1000  # the other outcomes are placed by their pairs with these
 _MOST_RANK = 40

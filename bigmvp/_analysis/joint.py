@@ -6,15 +6,23 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _core, _runtime
-from ._errors import InputError, caution, counted, name_some
-from ._factors import Factors
-from ._inputs import Table, is_pandas, label_text, signs_of
-from ._intervals import tails
-from ._margins import MAX_NEWTON_STEPS, Margins
-from ._predictive import presence_cells
-from ._sites import match_sites
-from ._types import Floats, Label, Signs
+from .._base import (
+    Floats,
+    InputError,
+    Label,
+    Signs,
+    caution,
+    check_memory,
+    counted,
+    label_text,
+    name_some,
+    tails,
+)
+from .._data import Table, is_pandas, match_sites, signs_of
+from .._native import core, runtime
+from .._stage1 import MAX_NEWTON_STEPS, Margins
+from .factors import Factors
+from .predictive import presence_cells
 
 _NUMBERS_AT_ONCE = 2**22
 
@@ -58,14 +66,14 @@ def condition(
     for sites, limit, scale in presence_cells(margins, matrix):
         scores = np.empty((len(limit), 0))
         if factors.rank:
-            scores, converged = _core.conditional(
-                _runtime.variant(),
+            scores, converged = core.conditional(
+                runtime.variant(),
                 loadings,
                 np.ascontiguousarray(sign[sites]),
                 scale,
                 limit,
                 MAX_NEWTON_STEPS,
-                _runtime.thread_count(threads),
+                runtime.thread_count(threads),
             )
             failed += int((~converged).sum())
         yield sites, limit, scores
@@ -122,9 +130,7 @@ def richness(
     from scipy.special import ndtr
 
     outcomes, found = len(margins.coef), np.empty((4, len(matrix)))
-    _runtime.check_memory(
-        20 * draws * outcomes, f"{draws:,} draws of the outcomes", "Ask for fewer."
-    )
+    check_memory(20 * draws * outcomes, f"{draws:,} draws of the outcomes", "Ask for fewer.")
     shared = (rng.standard_normal((draws, factors.rank)) @ factors.loadings.T).astype(np.float32)
     own = rng.standard_normal((draws, outcomes), np.float32)
     for sites, limits, scales in presence_cells(margins, matrix):

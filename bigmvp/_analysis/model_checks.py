@@ -5,12 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ._errors import InputError, name_some, quote
-from ._groundwork import Groundwork
-from ._inputs import label_text
-from ._margins import Margins
-from ._runtime import check_memory
-from ._types import Floats, Label
+from .._base import Floats, InputError, Label, check_memory, label_text, name_some, quote
+from .._stage1 import Margins
+from .._state import Groundwork
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -4,7 +4,7 @@ import os
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from ._errors import check_flag, check_path, counted
+from .._base import check_flag, check_path, check_target, counted, replacing, write_csv, xml_text
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -42,8 +42,6 @@ class Network:
 
     def to_csv(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the edge list, as Gephi, Cytoscape and igraph read it."""
-        from ._writing import check_target, replacing, write_csv
-
         check_target(target := check_path("path", path), check_flag("overwrite", overwrite))
         with replacing(target) as draft:
             write_csv(draft, [self.edges])
@@ -51,8 +49,6 @@ class Network:
     def to_graphml(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the nodes and the edges as GraphML."""
         import networkx as nx
-
-        from ._writing import check_target, replacing, xml_text
 
         check_target(target := check_path("path", path), check_flag("overwrite", overwrite))
         graph = nx.relabel_nodes(self.to_networkx(), xml_text)

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ._errors import counted
-from ._factors import Factors
-from ._groundwork import Groundwork
-from ._joint import condition
+from .._base import counted
+from .._state import Groundwork
+from .factors import Factors
+from .joint import condition
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -5,11 +5,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ._checks import response_directions
-from ._discoveries import Discoveries, ScoreTest, discover
-from ._errors import InputError, check_between, check_count, check_flag
-from ._estimates import Estimates, ListedPairs
-from ._groundwork import Groundwork
+from .._base import InputError, check_between, check_count, check_flag
+from .._state import Groundwork
+from .._tiles import Estimates, ListedPairs
+from .discoveries import Discoveries, ScoreTest, discover
+from .model_checks import response_directions
+from .tables import corr_table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -41,8 +42,6 @@ class PairTables:
         top: int | None,
         shared: bool,
     ) -> "pd.DataFrame":
-        from ._tables import corr_table
-
         level = check_between("level", level, 0, 1)
         least = 0.0 if threshold is None else check_between("threshold", threshold, 0, 1)
         top = None if top is None else check_count("top", top, 1)

@@ -5,10 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from ._intervals import half_width
-from ._margins import Margins
-from ._types import Floats
-from .special import bvn_cdf, bvn_logcdf
+from .._base import Floats, half_width
+from .._stage1 import Margins
+from ..special import bvn_cdf, bvn_logcdf
 
 _NUMBERS_AT_ONCE = 2**20
 _SIGNS = np.array([-1.0, 1.0])  # of an absence and a presence

@@ -4,11 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ._design import Design
-from ._intervals import half_width
-from ._margins import Margins
-from ._predictive import presence_chances
-from ._types import Floats, Positions
+from .._base import Floats, Positions, half_width
+from .._data import Design
+from .._stage1 import Margins
+from .predictive import presence_chances
 
 _LEAST_SITES = 5  # of a level that a finding may rest on
 

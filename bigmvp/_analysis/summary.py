@@ -2,15 +2,13 @@
 
 import html
 import textwrap
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ._errors import counted, name_some
-from ._intervals import half_width
-
-if TYPE_CHECKING:
-    from ._result import Fit
+from .._base import Label, counted, name_some
+from .._state import Groundwork
+from .._tiles import Estimates
 
 _MOST_TERMS = 20
 _MOST_PAIRS_READ = 5_000_000  # printing must be quick
@@ -56,32 +54,29 @@ class Summary(NamedTuple):
         )
 
 
-def clear_effects(fit: "Fit", level: float) -> tuple[np.ndarray, np.ndarray]:
-    """For each term, how many outcomes' intervals lie above 0, and how many below."""
-    margin = half_width(level) * fit.coef_sd
-    return (fit.coef > margin).sum(axis=0), (fit.coef < -margin).sum(axis=0)
-
-
-def summarise(fit: "Fit", level: float = 0.95) -> Summary:
+def summarise(work: Groundwork, estimates: Estimates | None, level: float = 0.95) -> Summary:
+    terms, coef = work.design.terms, work.coefficients
     sizes = {
-        "site": len(fit.sites),
-        "outcome": len(fit.outcomes),
-        "term": len(fit.terms),
-        "pair": sum(fit.paths.values()),
+        "site": work.margins.limit.shape[1],
+        "outcome": len(work.labels),
+        "term": len(terms),
+        "pair": 0 if estimates is None else int(estimates.path_counts.sum()),
     }
-    columns = zip(fit.terms, np.median(fit.coef, axis=0), *clear_effects(fit, level), strict=True)
+    columns = zip(terms, np.median(coef.mean, axis=0), *coef.clear(level), strict=True)
     effects: list[tuple[str, ...]] = [
         (str(term), f"{median:.3g}", f"{up:,}", f"{down:,}") for term, median, up, down in columns
     ]
     if len(effects) > _MOST_TERMS:
         effects[_MOST_TERMS - 1 :] = [(f"{len(effects) - _MOST_TERMS + 1} more", "", "", "")]
     title = ", ".join(counted(size, noun) for noun, size in sizes.items())
-    return Summary(title, _facts(fit) | _strongest(fit), effects, fit.cautions)
+    return Summary(
+        title, _facts(work, estimates) | _strongest(work.labels, estimates), effects, work.cautions
+    )
 
 
-def _facts(fit: "Fit") -> dict[str, str]:
-    margins, hyper = fit._margins, fit.hyper
-    facts = {} if fit.formula is None else {"formula": fit.formula}
+def _facts(work: Groundwork, estimates: Estimates | None) -> dict[str, str]:
+    margins, hyper, formula = work.margins, work.hyper, work.design.formula
+    facts = {} if formula is None else {"formula": formula}
     low, middle, high = np.quantile(margins.presences, [0, 0.5, 1], method="lower")
     facts["presences"] = f"{low:,} to {high:,} sites per outcome, median {middle:,}"
     if missing := margins.scale.size - np.count_nonzero(margins.scale):
@@ -89,7 +84,7 @@ def _facts(fit: "Fit") -> dict[str, str]:
     if hyper.traits:
         facts["traits"] = name_some(hyper.traits)
     facts["marginals"] = (
-        "expectation propagation" if fit.marginals == "ep" else "Laplace's approximation"
+        "expectation propagation" if work.request.marginals == "ep" else "Laplace's approximation"
     )
     learned = "coef_mean" in hyper.draws
     facts["coefficients"] = (
@@ -101,12 +96,11 @@ def _facts(fit: "Fit") -> dict[str, str]:
             f"sd {hyper.corr_sd:.3g} in atanh"
         )
     else:
-        facts["correlations"] = "not computed" if fit._estimates is None else "a fixed prior"
+        facts["correlations"] = "not computed" if estimates is None else "a fixed prior"
     return facts
 
 
-def _strongest(fit: "Fit") -> dict[str, str]:
-    estimates = fit._estimates
+def _strongest(labels: list[Label], estimates: Estimates | None) -> dict[str, str]:
     if (
         estimates is None
         or not estimates.in_memory
@@ -115,8 +109,7 @@ def _strongest(fit: "Fit") -> dict[str, str]:
         return {}
     pairs, (mean, sd) = estimates.selection(0, 3)
     listed = (
-        f"{fit.outcomes[pairs.first[i]]} & {fit.outcomes[pairs.second[i]]} "
-        f"{mean[i]:+.2f} ± {sd[i]:.2f}"
+        f"{labels[pairs.first[i]]} & {labels[pairs.second[i]]} {mean[i]:+.2f} ± {sd[i]:.2f}"
         for i in np.argsort(-np.abs(mean))
     )
     return {"strongest": "; ".join(listed) or "none was kept"}

@@ -1,25 +1,23 @@
-"""Results as DataFrames. pandas is imported here, when a table is first asked for."""
+"""Results as DataFrames."""
+
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
-from ._cautions import NO_SHARED_SITES, no_shared_sites, warn_of_pairs
-from ._correlations import PairModel, Path
-from ._intervals import half_width, tails
-from ._margins import NOT_CONVERGED, Margins
-from ._pairs import Pairs
-from ._progress import progress_bar
-from ._types import Floats, Label
+from .._base import Floats, Label, Pairs, half_width, objects, progress_bar, tails
+from .._stage1 import NOT_CONVERGED, Margins
+from .._stage2 import NO_SHARED_SITES, PairModel, Path, no_shared_sites, warn_of_pairs
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _ROWS_AT_ONCE = 2**17
 
 
-def objects(labels: list[Label] | list[str]) -> NDArray[np.object_]:
-    return np.fromiter(labels, object, len(labels))  # np.array would unpack tuples
+def outcome_table(outcomes: list[Label], margins: Margins) -> "pd.DataFrame":
+    import pandas as pd
 
-
-def outcome_table(outcomes: list[Label], margins: Margins) -> pd.DataFrame:
     return pd.DataFrame(
         {"outcome": objects(outcomes), "prevalence": margins.prevalence, "note": margins.notes}
     )
@@ -32,7 +30,9 @@ def coef_table(
     mean: Floats,
     sd: Floats,
     level: float,
-) -> pd.DataFrame:
+) -> "pd.DataFrame":
+    import pandas as pd
+
     margin = half_width(level) * sd
     return pd.DataFrame(
         {
@@ -55,7 +55,9 @@ def corr_table(
     values: Floats,
     level: float,
     progress: bool | None,
-) -> pd.DataFrame:
+) -> "pd.DataFrame":
+    import pandas as pd
+
     (mean, sd), count = values, len(pairs.first)
     bounds, unresolved = np.empty((2, count)), np.empty(count, bool)
     with progress_bar(progress, "Intervals", count) as advance:

@@ -7,12 +7,12 @@ from typing import Any, Literal
 
 import numpy as np
 
-from . import _pooling, _runtime
-from ._cautions import warn_of_outcomes
-from ._correlations import ENGINES, VARIANCES
-from ._data import Data, with_covariates
-from ._errors import (
+from .._base import (
     InputError,
+    Label,
+    OutcomeIndex,
+    Seed,
+    Wanted,
     cautions_so_far,
     check_between,
     check_choice,
@@ -21,18 +21,23 @@ from ._errors import (
     check_seed,
     recording_cautions,
 )
-from ._estimates import check_room_for_matrices
-from ._groundwork import Groundwork, Request
-from ._inputs import check_outcomes
-from ._margins import MARGINALS, fit_margins
-from ._origin import Options, fingerprint_of
-from ._pairs import OutcomeIndex, Wanted
-from ._result import Fit
-from ._stage_two import Runner, check_client
-from ._tiles import Tiling
-from ._traits import Traits, check_traits
-from ._types import Label, Seed
-from .priors import CorrPrior, HierarchicalFisher, Normal, NormalInverseWishart
+from .._data import Data, Traits, check_outcomes, check_traits, with_covariates
+from .._hierarchy import (
+    CoefPrior,
+    PairPrior,
+    check_coef_prior,
+    check_corr_prior,
+    settle_coef_prior,
+    settle_corr_prior,
+    unpool_if_few,
+)
+from .._native import runtime
+from .._stage1 import MARGINALS, fit_margins, warn_of_outcomes
+from .._stage2 import ENGINES, VARIANCES
+from .._state import Groundwork, Options, Request, fingerprint_of
+from .._tiles import Runner, Tiling, check_client, check_room_for_matrices
+from ..priors import CorrPrior, HierarchicalFisher, Normal, NormalInverseWishart
+from .result import Fit
 
 _LEAST_FOR_EP = 50  # outcomes; with fewer it is not better on every count (docs/study.md)
 
@@ -112,17 +117,17 @@ def fit(
     check_choice("marginals", "ep" if marginals is None else marginals, MARGINALS)
     check_choice("variance", variance, VARIANCES)
     check_client(client)
-    _runtime.thread_count(threads)
+    runtime.thread_count(threads)
     runner = Runner(threads, None if progress is None else check_flag("progress", progress), client)
     path, rng = None if store is None else check_path("store", store), check_seed(seed)
-    on_coef = _pooling.check_coef_prior(coef_prior)
+    on_coef = check_coef_prior(coef_prior)
 
     outcomes = check_outcomes(Y, binarize)
     data = with_covariates(outcomes, X, formula, standardize, drop_incomplete, min_presences)
     labels = data.labels
-    on_corr = _pooling.check_corr_prior(corr_prior, len(labels))
+    on_corr = check_corr_prior(corr_prior, len(labels))
     wanted, threshold = _check_pairs(labels, pairs, threshold, in_memory=path is None)
-    on_coef, on_corr = _pooling.unpool_if_few(data, on_coef, on_corr, wanted is not None)
+    on_coef, on_corr = unpool_if_few(data, on_coef, on_corr, wanted is not None)
     pooled = isinstance(on_coef, NormalInverseWishart)
     method = marginals or ("ep" if pooled and len(labels) >= _LEAST_FOR_EP else "laplace")
     if traits is not None and not pooled:
@@ -149,8 +154,8 @@ def fit(
     lay = partial(_lay_groundwork, data, known, on_coef, on_corr, request, wanted, rng, runner)
     if path is None:
         work = lay()
-        return Fit(work, runner.estimate(work, wanted), threads, runner.progress)
-    from ._storing import fit_into
+        return Fit(work, work.estimate(wanted, runner), threads, runner.progress)
+    from .._store import fit_into
 
     return Fit(*fit_into(path, data, request, wanted, lay, runner), threads, runner.progress)
 
@@ -165,10 +170,11 @@ def load(path: str | os.PathLike[str], *, threads: int | None = None) -> Fit:
         InputError: if the store is unfinished or damaged. Damage to a tile of correlations is
             found when that tile is read.
     """
-    from . import _storing
 
-    _runtime.thread_count(threads)
-    return Fit(*_storing.load(check_path("path", path), threads), threads, None)
+    from .._store import load_fit
+
+    runtime.thread_count(threads)
+    return Fit(*load_fit(check_path("path", path), threads), threads, None)
 
 
 def _check_pairs(
@@ -192,22 +198,22 @@ def _check_pairs(
 def _lay_groundwork(
     data: Data,
     traits: Traits,
-    on_coef: _pooling.CoefPrior,
-    on_corr: _pooling.PairPrior,
+    on_coef: CoefPrior,
+    on_corr: PairPrior,
     request: Request,
     wanted: Wanted,
     rng: np.random.Generator,
     runner: Runner,
 ) -> Groundwork:
     """Stage 1 and the priors."""
-    threads, prior = _runtime.thread_count(runner.threads), None
-    regression, hyper = _pooling.settle_coef_prior(
+    threads, prior = runtime.thread_count(runner.threads), None
+    regression, hyper = settle_coef_prior(
         data, traits, on_coef, request.marginals, rng, threads, runner.progress
     )
     margins = fit_margins(data.sign, regression, threads, request.marginals)
     warn_of_outcomes(data.labels, margins.notes)
     if wanted is not None or not isinstance(on_corr, HierarchicalFisher):
-        prior, hyper = _pooling.settle_corr_prior(margins, on_corr, hyper, rng, runner.threads)
+        prior, hyper = settle_corr_prior(margins, on_corr, hyper, rng, runner.threads)
     return Groundwork(
         data.labels, data.sites, data.design, hyper, margins, prior, request, cautions_so_far()
     )

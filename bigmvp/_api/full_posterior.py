@@ -4,17 +4,14 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from . import _core, _runtime
-from ._cautions import warn_of_outcomes
-from ._chains import Goal, Sample, Schedule, run_chains, warn_of_mixing
-from ._coef_priors import Normal
-from ._corr_priors import JointPowers, JointPrior, Uniform
-from ._data import Data, with_covariates
-from ._errors import InputError, check_seed, counted, quote
-from ._inputs import check_outcomes
-from ._margins import Margins, fit_margins
-from ._regression import change_coef, whiten
-from ._types import Floats, Label, Seed
+from .._analysis import sampled_coef_table, sampled_corr_table
+from .._base import Floats, InputError, Label, Seed, check_memory, check_seed, counted, quote
+from .._data import Data, check_outcomes, with_covariates
+from .._mcmc import Goal, Sample, Schedule, run_chains, warn_of_mixing
+from .._native import core, runtime
+from .._stage1 import Margins, change_coef, fit_margins, warn_of_outcomes, whiten
+from ..priors import Normal, Uniform
+from ..priors._corr import JointPowers, JointPrior
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -58,15 +55,11 @@ class GibbsFit:
 
     def coef_table(self, level: float = 0.95) -> "pd.DataFrame":
         """As `Fit.coef_table`, with `ess` and `rhat` before the `note`."""
-        from ._chain_tables import coef_table
-
-        return coef_table(self.outcomes, self.terms, self._notes, self._sample, level)
+        return sampled_coef_table(self.outcomes, self.terms, self._notes, self._sample, level)
 
     def corr_table(self, level: float = 0.95) -> "pd.DataFrame":
         """As `Fit.corr_table`, with `ess` and `rhat` before the `note`."""
-        from ._chain_tables import corr_table
-
-        return corr_table(self.outcomes, self._notes, self._sample, level)
+        return sampled_corr_table(self.outcomes, self._notes, self._sample, level)
 
 
 def gibbs(
@@ -106,7 +99,7 @@ def gibbs(
         FitWarning: as `bigmvp.fit` does, and if an ESS is under 400 or an R-hat over 1.02.
     """
     schedule, rng = Schedule(sweeps, burn_in, chains, thin), check_seed(seed)
-    thread_count = min(_runtime.thread_count(threads), schedule.chains)
+    thread_count = min(runtime.thread_count(threads), schedule.chains)
     normal, joint = _check_priors(coef_prior, corr_prior)
     outcomes = check_outcomes(Y)
     count = len(outcomes.labels)
@@ -163,9 +156,9 @@ class _Chains:
     ) -> None:
         regression = margins.regression
         design, chains = regression.design, schedule.chains
-        _runtime.check_memory(8 * chains * data.sign.size, f"{chains:,} chains", "Run fewer.")
-        self._kernel = _core.GibbsKernel(
-            _runtime.variant(),
+        check_memory(8 * chains * data.sign.size, f"{chains:,} chains", "Run fewer.")
+        self._kernel = core.GibbsKernel(
+            runtime.variant(),
             data.sign,
             design,
             regression.mean,

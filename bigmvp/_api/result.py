@@ -8,29 +8,48 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _checks, _joint
-from ._correlations import Density, PairModel, counts_by_name, counts_of
-from ._errors import (
+from .._analysis import (
+    Factors,
+    Network,
+    Ordination,
+    PairTables,
+    check_given,
+    coef_table,
+    conditional_chances,
+    draw_outcomes,
+    draw_patterns,
+    fit_factors,
+    network_of,
+    ordinate,
+    outcome_table,
+    pair_chances,
+    presence_chances,
+    presence_interval,
+    quantile_residuals,
+    richness,
+    shared_corr,
+    summarise,
+    variance_partition,
+)
+from .._base import (
+    Floats,
     InputError,
+    Label,
+    OutcomeIndex,
+    Seed,
     check_between,
     check_count,
     check_flag,
+    check_memory,
     check_path,
     check_seed,
+    check_target,
+    one_pair,
+    replacing,
 )
-from ._estimates import Estimates
-from ._factors import Factors, fit_factors
-from ._groundwork import Groundwork
-from ._lazy import LazyMatrix
-from ._network import Network, network_of
-from ._ordination import Ordination, ordinate
-from ._pair_tables import PairTables
-from ._pairs import OutcomeIndex, one_pair
-from ._predictive import draw_patterns, pair_chances, presence_chances, presence_interval
-from ._regression import change_coef, change_cov
-from ._runtime import check_memory
-from ._summary import summarise
-from ._types import Floats, Label, Seed
+from .._stage2 import Density, PairModel, counts_by_name, counts_of
+from .._state import Groundwork
+from .._tiles import Estimates, LazyMatrix
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -66,10 +85,7 @@ class Fit:
         self.outcomes = work.labels
         self.sites = work.sites or [*range(margins.limit.shape[1])]
         self.terms, self.formula, self.cautions = design.terms, design.formula, work.cautions
-        change = design.to_user_scale() @ margins.regression.basis
-        self.coef = change_coef(change, margins.coef)
-        self.coef_cov = change_cov(change, margins.cov)
-        self.coef_sd: Floats = np.sqrt(np.diagonal(self.coef_cov, axis1=1, axis2=2))
+        self.coef, self.coef_cov, self.coef_sd = work.coefficients
         self.hyper = work.hyper
         self.threshold = work.request.threshold
         self.marginals = work.request.marginals
@@ -78,10 +94,10 @@ class Fit:
         self._estimates, self._threads, self._progress = estimates, threads, progress
 
     def __repr__(self) -> str:
-        return summarise(self).text()
+        return summarise(self._work, self._estimates).text()
 
     def _repr_html_(self) -> str:
-        return summarise(self).html()
+        return summarise(self._work, self._estimates).html()
 
     @property
     def corr(self) -> Floats | LazyMatrix:
@@ -105,8 +121,6 @@ class Fit:
 
     def coef_table(self, level: float = 0.95) -> "pd.DataFrame":
         """One row per outcome and term: `outcome, term, mean, sd, lower, upper, note`."""
-        from ._tables import coef_table
-
         level = check_between("level", level, 0, 1)
         return coef_table(
             self.outcomes, self.terms, self._margins.notes, self.coef, self.coef_sd, level
@@ -146,8 +160,6 @@ class Fit:
 
     def network(self, fdr: float = 0.05, *, level: float = 0.95, top: int | None = None) -> Network:
         """The outcomes, joined by the pairs of `corr_table(level, fdr, top=top)`."""
-        from ._tables import outcome_table
-
         table = self.corr_table(level, check_between("fdr", fdr, 0, 1), top=top)
         return network_of(outcome_table(self.outcomes, self._margins), table)
 
@@ -160,8 +172,7 @@ class Fit:
         overwrite: bool = False,
     ) -> None:
         """Write one self-contained HTML page: cautions, plots and the main findings in words."""
-        from ._report import report_page
-        from ._writing import check_target, replacing
+        from .._report import report_page
 
         check_target(target := check_path("path", path), check_flag("overwrite", overwrite))
         with replacing(target) as draft:
@@ -189,10 +200,8 @@ class Fit:
         matrix = self._new_sites(X)
         if given is None:
             return presence_chances(self._margins, matrix)
-        matrix, sign = _joint.check_given(given, self.outcomes, X, matrix)
-        chances = _joint.conditional_chances(
-            self._margins, self.factors(), matrix, sign, self._threads
-        )
+        matrix, sign = check_given(given, self.outcomes, X, matrix)
+        chances = conditional_chances(self._margins, self.factors(), matrix, sign, self._threads)
         np.copyto(chances, sign > 0, where=sign != 0)
         return chances
 
@@ -242,9 +251,7 @@ class Fit:
     def simulate(self, X: Any = None, draws: int = 1, seed: Seed = 0) -> NDArray[np.int8]:
         """(draws, sites, q) zeros and ones: whole communities, under `factors()`."""
         draws, rng = check_count("draws", draws, 1), check_seed(seed)
-        return _joint.draw_outcomes(
-            self._margins, self.factors(), self._new_sites(X, draws), draws, rng
-        )
+        return draw_outcomes(self._margins, self.factors(), self._new_sites(X, draws), draws, rng)
 
     def richness(
         self, X: Any = None, level: float = 0.95, *, draws: int = 1000, seed: Seed = 0
@@ -253,7 +260,7 @@ class Fit:
         import pandas as pd
 
         level, draws = check_between("level", level, 0, 1), check_count("draws", draws, 2)
-        found = _joint.richness(
+        found = richness(
             self._margins,
             self.factors(),
             self._design.new_matrix(X),
@@ -273,27 +280,27 @@ class Fit:
 
     def residuals(self, seed: Seed = 0) -> Floats:
         """(fitted sites, q) randomised quantile residuals, normal if the model is right."""
-        return _checks.quantile_residuals(self._margins, check_seed(seed))
+        return quantile_residuals(self._margins, check_seed(seed))
 
     def variance_partition(self, groups: Mapping[Label, Any] | None = None) -> "pd.DataFrame":
         """Each outcome's latent variance, in shares for each covariate and the `residual`.
 
         `groups` gathers covariates or terms, as in `{"climate": ["rain", "heat"]}`.
         """
-        return _checks.variance_partition(self._work, groups)
+        return variance_partition(self._work, groups)
 
     def shared_corr(self) -> Floats:
         """(q, q): the correlations of the linear predictors, over the fitted sites."""
-        return _checks.shared_corr(self._work)
+        return shared_corr(self._work)
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the whole fit to a folder, in the format of `store=`. `bigmvp.load` opens it.
 
         `overwrite` replaces a store that is there, and never anything else.
         """
-        from ._storing import save
+        from .._store import save_fit
 
-        save(
+        save_fit(
             check_path("path", path),
             self._work,
             self._estimates,

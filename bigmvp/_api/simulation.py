@@ -6,9 +6,17 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._errors import InputError, check_between, check_choice, check_count, check_seed
-from ._runtime import check_memory
-from ._types import Floats, Positions, Seed
+from .._base import (
+    Floats,
+    InputError,
+    Positions,
+    Seed,
+    check_between,
+    check_choice,
+    check_count,
+    check_memory,
+    check_seed,
+)
 
 _RARE_INTERCEPT = -3.0
 _CELLS_AT_ONCE = 2**20

@@ -6,9 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ._data import Data, with_covariates
-from ._errors import (
+from .._analysis import conditional_chances
+from .._base import (
+    Floats,
     InputError,
+    Label,
+    Positions,
+    Seed,
+    Signs,
     caution,
     check_count,
     check_flag,
@@ -16,15 +21,20 @@ from ._errors import (
     counted,
     holding_cautions,
     name_some,
+    objects,
+    progress_bar,
     recording_cautions,
 )
-from ._fit import fit
-from ._inputs import Outcomes, check_outcomes, is_pandas
-from ._joint import conditional_chances
-from ._progress import progress_bar
-from ._sites import match_sites
-from ._traits import check_traits
-from ._types import Floats, Label, Positions, Seed, Signs
+from .._data import (
+    Data,
+    Outcomes,
+    check_outcomes,
+    check_traits,
+    is_pandas,
+    match_sites,
+    with_covariates,
+)
+from .fitting import fit
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -181,8 +191,6 @@ def _per_site(name: str, given: Any, outcomes: Outcomes, data: Data) -> Position
 
 def _table(data: Data, chances: Floats) -> "pd.DataFrame":
     import pandas as pd
-
-    from ._tables import objects
 
     columns = {"outcome": objects(data.labels), "presences": (data.sign > 0).sum(axis=1)}
     for prefix, chance in zip(("", "conditional_"), chances, strict=False):

@@ -6,8 +6,9 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from ._errors import InputError, name_some, quote
-from ._types import Flags, Label, Positions
+from .errors import InputError
+from .messages import name_some, quote
+from .types import Flags, Label, Positions
 
 
 class Pairs(NamedTuple):

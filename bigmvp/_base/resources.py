@@ -11,6 +11,8 @@ from functools import cache, lru_cache
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
+from .errors import TooLarge
+
 _ROOT = Path("/")
 _IMPORTING_PROCESS = os.getpid()
 _FORKED_WITHOUT_EXEC = 0x40  # among a Linux process's flags
@@ -116,3 +118,12 @@ def _words(path: Path) -> list[str]:
         return os.fsdecode(path.read_bytes()).split()
     except OSError:
         return []
+
+
+def check_memory(size: float, what: str, remedy: str) -> None:
+    """Refuse work that cannot fit, before any of it is done."""
+    if size > (limit := memory_limit()):
+        raise TooLarge(
+            f"{what} would take {size / 2**30:,.1f} GiB of memory, "
+            f"and this process may have {limit / 2**30:,.1f} GiB. {remedy}"
+        )

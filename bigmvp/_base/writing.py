@@ -5,11 +5,12 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import pandas as pd
+from .errors import InputError, require
 
-from ._errors import InputError, require
+if TYPE_CHECKING:
+    import pandas as pd
 
 MOST_SHEET_ROWS, _MOST_SHEET_COLUMNS = 2**20 - 1, 2**14
 
@@ -43,7 +44,7 @@ def _guarded(label: Any) -> Any:
     return f"'{label}" if isinstance(label, str) and _FORMULA.match(label) else label
 
 
-def write_csv(path: Path, parts: Iterable[pd.DataFrame]) -> None:
+def write_csv(path: Path, parts: Iterable["pd.DataFrame"]) -> None:
     """A label that a spreadsheet would take for a formula gets an apostrophe before it."""
     separator = "\t" if ".tsv" in path.suffixes else ","
     for number, part in enumerate(parts):
@@ -64,7 +65,7 @@ def check_workbook(purpose: str, shape: tuple[int, int] = (0, 0)) -> Any:
     return require("openpyxl", purpose, "xlsx")
 
 
-def write_workbook(path: Path, sheets: Mapping[str, pd.DataFrame]) -> None:
+def write_workbook(path: Path, sheets: Mapping[str, "pd.DataFrame"]) -> None:
     """Here a label is a cell of text, so 007 keeps its zeros."""
     openpyxl = check_workbook("Writing xlsx")
     book = openpyxl.Workbook(write_only=True)
@@ -87,9 +88,11 @@ def write_workbook(path: Path, sheets: Mapping[str, pd.DataFrame]) -> None:
 
 
 def write_table(
-    path: Path, title: str, shape: tuple[int, int], parts: Iterable[pd.DataFrame]
+    path: Path, title: str, shape: tuple[int, int], parts: Iterable["pd.DataFrame"]
 ) -> None:
     """In the format that the path's ending names."""
+    import pandas as pd
+
     with replacing(path) as draft:
         if path.suffix == ".xlsx":
             check_workbook("Writing xlsx", shape)

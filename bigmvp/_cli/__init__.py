@@ -5,9 +5,8 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from .. import __version__
-from .._errors import ON_COMMAND_LINE, FitWarning, InputError
-from . import _demo, _fit, _predict, _validate
+from .._base import ON_COMMAND_LINE, FitWarning, InputError, __version__
+from . import demo, fit, predict, validate
 
 _EXAMPLES = """examples:
   bigmvp demo
@@ -62,10 +61,10 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"bigmvp {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for name, module in {
-        "demo": _demo,
-        "fit": _fit,
-        "predict": _predict,
-        "cross-validate": _validate,
+        "demo": demo,
+        "fit": fit,
+        "predict": predict,
+        "cross-validate": validate,
     }.items():
         command = commands.add_parser(
             name, help=module.HELP, description=module.__doc__, allow_abbrev=False

@@ -6,9 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from .._simulate import simulate
-from . import _results
-from ._fit import timed_fit
+from .._api import simulate
+from .._base import write_csv
+from . import results
+from .fit import timed_fit
 
 HELP = "fit a simulated community"
 
@@ -23,10 +24,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> None:
     import pandas as pd
 
-    from .._writing import write_csv
-
     if options.out:
-        _results.prepare(options.out, (*_DATA, *_results.FILES), options.overwrite)
+        results.prepare(options.out, (*_DATA, *results.FILES), options.overwrite)
     truth = simulate(sites=500, outcomes=100, covariates=2, seed=1)
     sites = pd.Index([f"site{i:03}" for i in range(1, len(truth.Y) + 1)], name="site")
     Y = pd.DataFrame(truth.Y, sites, [f"species{j:03}" for j in range(1, truth.Y.shape[1] + 1)])
@@ -41,8 +40,8 @@ def run(options: argparse.Namespace) -> None:
     covered = shown["truth"].between(shown["lower"], shown["upper"]).mean()
     print(f"\n{covered:.0%} of all {len(shown):,} intervals hold the truth.")
     if options.out:
-        writers = _results.writers_of(result, _results.Contents(), [_ABOUT])
+        writers = results.writers_of(result, results.Contents(), [_ABOUT])
         for name, table in zip(_DATA, (Y, X), strict=True):
             writers[name] = partial(write_csv, parts=[table.reset_index()])
-        result.save(options.out / _results.STORE, overwrite=options.overwrite)
-        _results.write(options.out, writers)
+        result.save(options.out / results.STORE, overwrite=options.overwrite)
+        results.write(options.out, writers)

@@ -9,20 +9,21 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from .._errors import (
+from .._api import Fit, fit, load
+from .._base import (
+    MOST_SHEET_ROWS,
     ForeignStore,
     InputError,
     check_between,
     check_count,
+    check_workbook,
     counted,
     recording_cautions,
 )
-from .._fit import fit, load
 from .._reading import read_tables
-from .._result import Fit
-from . import _results
-from ._file_options import add_file_options, add_table_arguments, file_settings
-from ._fit_options import add_fit_options, connected, fit_settings
+from . import results
+from .file_options import add_file_options, add_table_arguments, file_settings
+from .fit_options import add_fit_options, connected, fit_settings
 
 HELP = "fit two tables, and write tables and a report"
 
@@ -38,27 +39,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=float,
         metavar="RATE",
         help="list only the pairs selected at this false discovery rate "
-        f"(default: {_results.USUAL_FDR} for the network, the report and wide data)",
+        f"(default: {results.USUAL_FDR} for the network, the report and wide data)",
     )
     add(
         "--max-pairs",
         type=int,
-        default=_results.MOST_PAIRS,
+        default=results.MOST_PAIRS,
         metavar="N",
         help="rows of correlations.csv; of more pairs, it lists the selected (default: a million)",
     )
-    add("--xlsx", action="store_true", help=f"also write the tables as {_results.WORKBOOK}")
-    add("--no-report", action="store_true", help=f"leave out {_results.REPORT}")
+    add("--xlsx", action="store_true", help=f"also write the tables as {results.WORKBOOK}")
+    add("--no-report", action="store_true", help=f"leave out {results.REPORT}")
     add_fit_options(parser)
     add_file_options(parser)
 
 
 @recording_cautions()  # the fit then holds those of the reading too
 def run(options: argparse.Namespace) -> None:
-    from .._writing import MOST_SHEET_ROWS, check_workbook
-
     settings = fit_settings(options)
-    contents = _results.Contents(
+    contents = results.Contents(
         check_between("--level", options.level, 0, 1),
         None if options.fdr is None else check_between("--fdr", options.fdr, 0, 1),
         check_count("--max-pairs", options.max_pairs, 1),
@@ -70,7 +69,7 @@ def run(options: argparse.Namespace) -> None:
         if contents.most_pairs > MOST_SHEET_ROWS:
             raise InputError(f"With --xlsx, give --max-pairs at most {MOST_SHEET_ROWS}.")
     tables = read_tables(options.outcomes, options.covariates, **file_settings(options))
-    _results.prepare(options.out, _results.FILES, options.overwrite)
+    results.prepare(options.out, results.FILES, options.overwrite)
     print(tables, flush=True)
 
     with connected(options.scheduler) as client:
@@ -82,14 +81,14 @@ def run(options: argparse.Namespace) -> None:
         dropped = counted(tables.Y.shape[1] - len(result.outcomes), "outcome")
         notes.append(f"Dropped {dropped} with fewer than {counted(least, 'presence')}.")
         print(notes[-1])
-    _results.write(options.out, _results.writers_of(result, contents, notes))
+    results.write(options.out, results.writers_of(result, contents, notes))
 
 
 def _stored_fit(options: argparse.Namespace, run: Callable[..., Fit]) -> Fit:
     """Another fit's store is replaced only once the new one is whole."""
     from .._store import discard
 
-    store = (options.out / _results.STORE).resolve()
+    store = (options.out / results.STORE).resolve()
     successor = store.with_name(f"next_{store.name}")
     try:
         return run(store=store)

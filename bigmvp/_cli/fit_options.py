@@ -6,9 +6,9 @@ from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 from .. import priors
-from .._correlations import ENGINES, VARIANCES
-from .._errors import InputError, require
-from .._margins import MARGINALS
+from .._base import InputError, require
+from .._stage1 import MARGINALS
+from .._stage2 import ENGINES, VARIANCES
 
 _COEF_FORMS = "hierarchical[:MEAN,WEIGHT,DF,SCALE] or normal[:MEAN,SD]"
 _CORR_FORMS = (

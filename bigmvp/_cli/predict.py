@@ -5,13 +5,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from .._errors import counted
-from .._fit import load
-from .._inputs import label_text
+from .._api import Fit, load
+from .._base import check_target, counted, label_text, write_table
 from .._reading import read_for_prediction
-from .._result import Fit
-from ._file_options import add_file_options, file_settings
-from ._results import STORE
+from .file_options import add_file_options, file_settings
+from .results import STORE
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,8 +32,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from .._writing import check_target, write_table
-
     check_target(options.out, options.overwrite, "add --overwrite")
     store = options.results / STORE
     fit = load(store if store.exists() else options.results)

@@ -8,8 +8,8 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from .._errors import InputError, caution, counted, name_some
-from .._result import Fit
+from .._api import Fit
+from .._base import InputError, caution, counted, name_some, replacing, write_csv, write_workbook
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -73,7 +73,6 @@ def prepare(folder: Path, names: Sequence[str], overwrite: bool) -> None:
 def writers_of(fit: Fit, contents: Contents, notes: list[str]) -> Writers:
     """Says what the tables hold. `notes` go into the report."""
     from .._report import report_page
-    from .._writing import write_csv, write_workbook
 
     level, fdr = contents.level, contents.fdr or USUAL_FDR
     pairs, holding = _pairs(fit, contents)
@@ -123,8 +122,6 @@ def _pairs(fit: Fit, contents: Contents) -> tuple["pd.DataFrame", str]:
 
 def write(folder: Path, writers: Mapping[str, Callable[[Path], object]]) -> None:
     """No file replaces an earlier one until all are whole."""
-    from .._writing import replacing
-
     with ExitStack() as drafts:
         for name, writer in writers.items():
             writer(drafts.enter_context(replacing(folder / name)))

@@ -5,12 +5,12 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from .._covariates import find_column
-from .._errors import InputError
+from .._api import cross_validate
+from .._base import InputError, check_target, write_table
+from .._data import find_column
 from .._reading import read_tables
-from .._validation import cross_validate
-from ._file_options import add_file_options, add_table_arguments, file_settings
-from ._fit_options import add_fit_options, fit_settings
+from .file_options import add_file_options, add_table_arguments, file_settings
+from .fit_options import add_fit_options, fit_settings
 
 HELP = "score predictions of held-out sites"
 
@@ -33,8 +33,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from .._writing import check_target, write_table
-
     settings = fit_settings(options)
     check_target(options.out, options.overwrite, "add --overwrite")
     tables = read_tables(options.outcomes, options.covariates, **file_settings(options))

@@ -7,9 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from ._errors import InputError, counted, name_some, quote
-from ._inputs import Table, is_sparse, label_text
-from ._types import Flags, Floats, Label, Positions
+from .._base import (
+    Flags,
+    Floats,
+    InputError,
+    Label,
+    Positions,
+    counted,
+    label_text,
+    name_some,
+    quote,
+)
+from .inputs import Table, is_sparse
 
 _LARGEST = 1e100  # its square, summed over sites, stays finite
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)

@@ -6,17 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ._covariates import (
-    Covariates,
-    covariate_table,
-    labels_of,
-    name_sites,
-    read_columns,
-    refuse_incomplete,
-)
-from ._design import Design, build_design, check_room_for_terms, find_varying
-from ._errors import (
+from .._base import (
+    Floats,
     InputError,
+    Label,
+    Positions,
+    Signs,
     caution,
     check_count,
     check_flag,
@@ -25,9 +20,17 @@ from ._errors import (
     option,
     quote,
 )
-from ._inputs import Outcomes
-from ._sites import match_sites, refuse_misplaced_sites
-from ._types import Floats, Label, Positions, Signs
+from .covariates import (
+    Covariates,
+    covariate_table,
+    labels_of,
+    name_sites,
+    read_columns,
+    refuse_incomplete,
+)
+from .design import Design, build_design, check_room_for_terms, find_varying
+from .inputs import Outcomes
+from .sites import match_sites, refuse_misplaced_sites
 
 _MOST_LEVELS = 30  # of a factor that no formula asks for
 
@@ -70,7 +73,7 @@ def with_covariates(
         check_room_for_terms(len(given) + 1, count)
         covariates = _without_identifiers(read_columns(table, range(len(given))).at_sites(theirs))
     else:
-        from ._formula import Formula
+        from .formula import Formula
 
         covariates = read_columns(table, Formula(formula, given).used).at_sites(theirs)
     names = outcomes.sites or (table.sites and [table.sites[row] for row in theirs])

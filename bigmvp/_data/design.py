@@ -7,20 +7,23 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ._covariates import (
-    Covariates,
-    covariate_table,
-    name_sites,
-    read_columns,
-    refuse_incomplete,
+from .._base import (
+    Flags,
+    Floats,
+    InputError,
+    Label,
+    caution,
+    check_memory,
+    counted,
+    label_text,
+    name_some,
+    quote,
 )
-from ._errors import InputError, caution, counted, name_some, quote
-from ._inputs import is_pandas, label_text
-from ._runtime import check_memory
-from ._types import Flags, Floats, Label
+from .covariates import Covariates, covariate_table, name_sites, read_columns, refuse_incomplete
+from .inputs import is_pandas
 
 if TYPE_CHECKING:
-    from ._formula import Formula
+    from .formula import Formula
 
 INTERCEPT = "Intercept"
 
@@ -129,7 +132,7 @@ def formula_for(text: str | None, covariates: Covariates) -> "Formula | None":
     """None if the covariates are the columns as they stand."""
     if text is None and not any(covariates.levels):
         return None
-    from ._formula import Formula
+    from .formula import Formula
 
     return Formula(text, covariates.labels)
 

@@ -15,9 +15,8 @@ import numpy as np
 import pandas as pd
 from formulaic import transforms
 
-from ._covariates import unknown_level
-from ._errors import InputError, counted, name_some, quote
-from ._inputs import label_text
+from .._base import InputError, counted, label_text, name_some, quote
+from .covariates import unknown_level
 
 State = dict[str, Any]  # what a transform learned from the training sites
 

@@ -12,11 +12,9 @@ import pandas as pd
 from formulaic.parser.algos import tokenize
 from formulaic.parser.types import Factor, Term, Token
 
-from ._covariates import Covariates, find_column
-from ._errors import InputError, quote
-from ._expressions import Expression
-from ._inputs import label_text
-from ._types import Floats, Label
+from .._base import Floats, InputError, Label, label_text, quote
+from .covariates import Covariates, find_column
+from .expressions import Expression
 
 _LONGEST = 10_000  # characters
 

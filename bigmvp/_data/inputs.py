@@ -2,7 +2,6 @@
 
 import numbers
 import sys
-import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -12,9 +11,17 @@ from typing import Any
 
 import numpy as np
 
-from ._errors import InputError, check_flag, name_some, quote
-from ._runtime import check_memory
-from ._types import Flags, Label, Positions, Signs
+from .._base import (
+    Flags,
+    InputError,
+    Label,
+    Positions,
+    Signs,
+    check_flag,
+    check_memory,
+    name_some,
+    quote,
+)
 
 _BYTES_PER_CELL = 20  # sign, limit, scale and the checks' temporaries
 _NUMBERS = (numbers.Real, Decimal, np.bool_, type(None))  # None is a missing value
@@ -33,12 +40,6 @@ class Outcomes:
 
     def only(self, columns: Positions) -> "Outcomes":
         return replace(self, sign=self.sign[columns], labels=[self.labels[j] for j in columns])
-
-
-def label_text(label: object) -> str:
-    """The same for 7, 7.0 and '7', which is what one label becomes in different readers."""
-    whole = isinstance(label, float | np.floating) and label.is_integer()
-    return unicodedata.normalize("NFC", f"{label:.0f}" if whole else str(label))
 
 
 def is_pandas(table: Any) -> bool:

@@ -4,9 +4,18 @@ import numbers
 
 import numpy as np
 
-from ._errors import InputError, caution, counted, name_some, option, quote
-from ._inputs import Outcomes, Table, label_text, refuse_duplicates
-from ._types import Label, Positions
+from .._base import (
+    InputError,
+    Label,
+    Positions,
+    caution,
+    counted,
+    label_text,
+    name_some,
+    option,
+    quote,
+)
+from .inputs import Outcomes, Table, refuse_duplicates
 
 Sites = list[Label] | None
 

@@ -5,11 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ._covariates import covariate_table, read_columns, refuse_incomplete
-from ._design import find_varying, formula_for
-from ._errors import InputError, counted, name_some
-from ._inputs import Table, label_text, refuse_duplicates
-from ._types import Floats, Label, Positions
+from .._base import Floats, InputError, Label, Positions, counted, label_text, name_some
+from .covariates import covariate_table, read_columns, refuse_incomplete
+from .design import find_varying, formula_for
+from .inputs import Table, refuse_duplicates
 
 
 @dataclass(frozen=True)

@@ -6,14 +6,22 @@ approximation, then (η, Γ, Ω) from their normal-inverse-Wishart conditional.
 
 import numpy as np
 
-from . import _core, _runtime
-from ._coef_priors import NormalInverseWishart
-from ._design import Design
-from ._errors import InputError
-from ._margins import MAX_NEWTON_STEPS, Margins, first_intercepts, fit_margins, propagate
-from ._progress import progress_bar
-from ._regression import Regression, SharedPrior, change_coef, change_cov, precision_of
-from ._types import Floats, Signs
+from .._base import Floats, InputError, Signs, check_memory, progress_bar
+from .._data import Design
+from .._native import core, runtime
+from .._stage1 import (
+    MAX_NEWTON_STEPS,
+    Margins,
+    Regression,
+    SharedPrior,
+    change_coef,
+    change_cov,
+    first_intercepts,
+    fit_margins,
+    precision_of,
+    propagate,
+)
+from ..priors import NormalInverseWishart
 
 # An outcome's likelihood is expanded again once its mode has moved the linear predictors this far:
 # in root mean square, or at any one site. All are renewed now and then, or a slow drift would lag.
@@ -45,14 +53,14 @@ class CoefChains:
         (outcomes, sites), terms = sign.shape, len(design.terms)
         chains = prior._schedule.chains
         mean, scale, df = prior._for_terms(design.terms)
-        _runtime.check_memory(
+        check_memory(
             8 * chains * outcomes * terms * (terms + 4),
             f"{chains:,} chains over {outcomes:,} outcomes",
             "Run fewer chains.",
         )
         self._sign, self._start, self._rng, self._all_threads = sign, start, rng, threads
         self._threads = min(threads, 1 + chains * outcomes * (sites + 200) // _CELLS_PER_THREAD)
-        self._variant, self._ep = _runtime.variant(), marginals == "ep"
+        self._variant, self._ep = runtime.variant(), marginals == "ep"
         longest_row = np.sqrt((start.design**2).sum(axis=0).max())
         self._reach = min(_TYPICAL_SHIFT * np.sqrt(sites), _LARGEST_SHIFT / longest_row)
 
@@ -120,7 +128,7 @@ class CoefChains:
         settled = outcomes >= _MANY_OUTCOMES and done >= _SETTLED_AFTER
         if self._ep and (done in _EP_RENEWALS or done % _EP_RENEW_EVERY == 0):
             self._renew_by_ep(done)
-        _core.laplace_draws(
+        core.laplace_draws(
             self._variant,
             self._sign,
             self._start.design,

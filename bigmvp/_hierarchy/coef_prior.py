@@ -4,16 +4,14 @@ from functools import partial
 
 import numpy as np
 
-from ._chains import Goal, Sample, run_chains, warn_of_mixing
-from ._coef_chains import RENEW_EVERY, CoefChains
-from ._coef_priors import NormalInverseWishart
-from ._data import Data
-from ._errors import ON_COMMAND_LINE, name_some, option
-from ._hyper import Hyper
-from ._regression import Regression, change_coef, change_cov, whiten_with_root
-from ._traits import Traits
-from ._types import Floats, Label, Signs
-from ._weak_directions import widen_weak_directions
+from .._base import ON_COMMAND_LINE, Floats, Label, Signs, name_some, option
+from .._data import Data, Traits
+from .._mcmc import Goal, Sample, run_chains, warn_of_mixing
+from .._stage1 import Regression, change_coef, change_cov, whiten_with_root
+from ..priors import NormalInverseWishart
+from .coef_chains import RENEW_EVERY, CoefChains
+from .hyper import Hyper
+from .weak_directions import widen_weak_directions
 
 MOST_OUTCOMES = 2**14  # beyond it, a random subset stands for all
 

@@ -8,16 +8,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from . import _z_prior
-from ._chains import Sample
-from ._corr_priors import FisherNormal, HierarchicalFisher
-from ._correlations import PairModel
-from ._curves import Curves
-from ._hyper import Hyper
-from ._margins import Margins
-from ._pairs import Pairs, some_pairs
-from ._scan import Guess, Scan, scan
-from ._types import Floats
+from .._base import Floats, Pairs, some_pairs
+from .._mcmc import Guess, Sample, Scan, scan
+from .._stage1 import Margins
+from .._stage2 import Curves, PairModel
+from ..priors import FisherNormal, HierarchicalFisher
+from ..priors._z_prior import normal
+from .hyper import Hyper
 
 MOST_PAIRS = 2**15  # beyond it, a random subset stands for all
 
@@ -39,7 +36,7 @@ def learn_corr_prior(
     """The prior at the posterior means, and `hyper` with the draws added."""
     pairs = some_pairs(len(margins.coef), MOST_PAIRS, rng)
     # Both engines get the same prior, so that they differ in nothing but their integration.
-    model = PairModel(margins, _z_prior.normal(0, 1), "fast", threads, curves=Curves.blank(pairs))
+    model = PairModel(margins, normal(0, 1), "fast", threads, curves=Curves.blank(pairs))
     posterior = _posterior(model, pairs, prior)
 
     shape = hyper.draws["coef_mean"].shape[:2] if hyper.draws else _DRAWS
@@ -85,7 +82,7 @@ def _posterior(model: PairModel, pairs: Pairs, prior: HierarchicalFisher) -> _Po
     mean_given: dict[float, Scan] = {}
 
     def log_likelihood(mean: float, sd: float) -> float:
-        masses = replace(model, prior=_z_prior.normal(mean, sd)).integrate(pairs).log_mass
+        masses = replace(model, prior=normal(mean, sd)).integrate(pairs).log_mass
         return float(np.nansum(masses - np.log(sd)))
 
     def log_posterior(log_sd: float) -> float:

@@ -3,8 +3,10 @@
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
-from ._chains import Sample
-from ._types import Floats, Label
+import numpy as np
+
+from .._base import Floats, Label
+from .._mcmc import Sample, summarise_draws, upper_triangle, with_labels
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -48,12 +50,22 @@ class Hyper:
 
         `a` and `b` are the terms that an entry of η or Ω belongs to, or the trait and the term.
         """
-        from ._chain_tables import hyper_table
+        import pandas as pd
 
-        means = {name: getattr(self, name) for name in self.draws}
-        return hyper_table(
-            self._terms, self.traits, means, Sample(self.draws, self.ess, self.rhat), level
-        )
+        sample, terms, parts = Sample(self.draws, self.ess, self.rhat), self._terms, []
+        for name in self.draws:
+            mean = getattr(self, name)
+            a, b, *_ = [terms] * np.ndim(mean) + [[""], [""]]
+            a = self.traits if name == "trait_effects" else a
+            summaries = summarise_draws(sample, name, level).assign(mean=np.ravel(mean))
+            part = with_labels(summaries, a=a, b=b)
+            part.insert(0, "name", name)
+            parts.append(upper_triangle(part, len(terms), 0) if name == "coef_cov" else part)
+        if not parts:
+            return pd.DataFrame(
+                columns=["name", "a", "b", "mean", "sd", "lower", "upper", "ess", "rhat"]
+            )
+        return pd.concat(parts, ignore_index=True)
 
     def _with_sample(self, sample: Sample) -> "Hyper":
         return replace(

@@ -4,18 +4,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from . import _z_prior
-from ._coef_hierarchy import learn_coef_prior
-from ._coef_priors import Normal, NormalInverseWishart
-from ._corr_hierarchy import learn_corr_prior
-from ._corr_priors import CorrPrior, FisherNormal, HierarchicalFisher, Uniform
-from ._data import Data
-from ._errors import InputError, caution, counted, quote
-from ._hyper import Hyper
-from ._margins import Margins
-from ._regression import Regression, change_coef, change_cov, whiten
-from ._traits import Traits
-from ._z_prior import ZPrior
+from .._base import InputError, caution, counted, quote
+from .._data import Data, Traits
+from .._stage1 import Margins, Regression, change_coef, change_cov, whiten
+from ..priors import (
+    CorrPrior,
+    FisherNormal,
+    HierarchicalFisher,
+    Normal,
+    NormalInverseWishart,
+    Uniform,
+)
+from ..priors._z_prior import ZPrior, tabulate
+from .coef_prior import learn_coef_prior
+from .corr_prior import learn_corr_prior
+from .hyper import Hyper
 
 CoefPrior = Normal | NormalInverseWishart
 PairPrior = ZPrior | FisherNormal | HierarchicalFisher
@@ -43,7 +46,7 @@ def check_corr_prior(prior: object, outcomes: int) -> PairPrior:
     if isinstance(prior, CorrPrior):
         return prior._in_z(outcomes)
     if callable(prior) and not isinstance(prior, type):
-        return _z_prior.tabulate(prior)
+        return tabulate(prior)
     raise InputError(
         f"corr_prior is {quote(prior)}; give 'hierarchical', 'uniform', a prior such as "
         "bigmvp.priors.LKJ(1), or a log-density function."

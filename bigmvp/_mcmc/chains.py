@@ -6,10 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._diagnostics import ess_and_rhat
-from ._errors import InputError, caution, check_count
-from ._runtime import check_memory
-from ._types import Floats
+from .._base import Floats, InputError, caution, check_count, check_memory
+from .diagnostics import ess_and_rhat
 
 _LEAST_DRAWS = 8  # kept from each chain: the diagnostics need a few in each half
 _BYTES_PER_NUMBER = 40  # of the draws, with the copies that the diagnostics make

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._types import Floats
+from .._base import Floats
 
 _DROP = 10.0  # a fall in log density past which the mass is ignored
 _MOST_KNOTS = 100  # enough to bisect down to rounding

@@ -4,7 +4,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from ._types import Floats
+from .._base import Floats
 
 _VALUES_AT_ONCE = 2**20
 

@@ -3,8 +3,7 @@ from typing import Self, final
 import numpy as np
 from numpy.typing import NDArray
 
-from ._types import Flags, Floats, Positions, Signs
-from ._z_prior import ZPrior
+from .._base.types import Flags, Floats, Positions, Signs
 
 BAND: int
 BLOCK: tuple[int, int]
@@ -58,7 +57,7 @@ class PairKernel:
         variant: str,
         limit: Floats,  # (q, n)
         scale: Floats,  # (q, n)
-        prior: ZPrior,
+        prior: object,  # with the fields of a ZPrior
         exact: bool,
         probabilities: Floats,
         memos: NDArray[np.uint8],  # (slots, memo_size), updated in place
@@ -73,7 +72,7 @@ def grid(
     variant: str,
     limit: Floats,  # (q, n)
     scale: Floats,  # (q, n)
-    prior: ZPrior,
+    prior: object,  # with the fields of a ZPrior
     members: Positions,  # (members, 3): each an mvp_member
     blocks: Positions,  # (blocks, 4): where the rows start and end among them, then the columns
     out: Floats,  # (2, places): means and sds. Left as it is if the grid does not suit the task.

@@ -1,6 +1,6 @@
 # cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True, auto_pickle=False
 # cython: initializedcheck=False, autotestdict=False
-"""Runs the C kernels over arrays, in parallel and without the GIL. See _core.pyi for shapes."""
+"""Runs the C kernels over arrays, in parallel and without the GIL. See core.pyi for shapes."""
 
 cimport cython
 from cpython.exc cimport PyErr_CheckSignals
@@ -8,13 +8,13 @@ from cython.parallel cimport prange, threadid
 from libc.stdint cimport int8_t, int64_t, uint8_t, uintptr_t
 from libc.string cimport memcpy
 
-from ._kernels cimport *
+from .kernels cimport *
 
 import ctypes
 
 import numpy as np
 
-from ._limits import has_room_for_threads
+from .._base.resources import has_room_for_threads
 
 cdef extern from *:
     """

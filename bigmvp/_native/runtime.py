@@ -1,19 +1,18 @@
-"""Decides how to run on this machine: the kernel variant, the threads, and what fits in memory."""
+"""Decides how to run on this machine: the kernel variant and the threads."""
 
 import os
 import platform
 from typing import Literal, overload
 
-from . import _core
-from ._errors import TooLarge, check_choice, check_count
-from ._limits import cpu_limit, is_unsafe_fork, memory_limit
+from .._base import __version__, check_choice, check_count, cpu_limit, is_unsafe_fork
+from . import core
 
 VARIANT_VARIABLE = "BIGMVP_SIMD"
 
 
 def variant() -> str:
     """The kernel variant to run: the one that the environment forces, or else the fastest."""
-    available = _core.variants()
+    available = core.variants()
     chosen = os.environ.get(VARIANT_VARIABLE) or available[-1]
     check_choice(f"On this machine {VARIANT_VARIABLE}", chosen, available)
     return chosen
@@ -24,21 +23,12 @@ def thread_count(requested: int | None) -> int:
     if requested is not None:
         count = check_count("threads", requested, 1)
     elif os.environ.get("OMP_NUM_THREADS"):
-        count = _core.default_threads()
+        count = core.default_threads()
     else:  # OpenMP's default follows threadpoolctl, but knows nothing of quotas
-        count = min(_core.default_threads(), cpu_limit())
-    if not _core.OPENMP or is_unsafe_fork():
+        count = min(core.default_threads(), cpu_limit())
+    if not core.OPENMP or is_unsafe_fork():
         return 1
     return min(count, 4 * (os.cpu_count() or 1))  # more gain nothing, and may fail to start
-
-
-def check_memory(size: float, what: str, remedy: str) -> None:
-    """Refuse work that cannot fit, before any of it is done."""
-    if size > (limit := memory_limit()):
-        raise TooLarge(
-            f"{what} would take {size / 2**30:,.1f} GiB of memory, "
-            f"and this process may have {limit / 2**30:,.1f} GiB. {remedy}"
-        )
 
 
 @overload
@@ -49,8 +39,6 @@ def show_config(mode: str = "stdout") -> dict[str, object] | None:
     """Print the versions, kernel variant and thread count in use; `mode="dict"` returns them."""
     from importlib.metadata import version
 
-    from . import __version__
-
     check_choice("mode", mode, ("stdout", "dict"))
     config = {
         "bigmvp": __version__,
@@ -58,8 +46,8 @@ def show_config(mode: str = "stdout") -> dict[str, object] | None:
         "python": platform.python_version(),
         "machine": platform.machine(),
         "variant": variant(),
-        "available": _core.variants(),
-        "openmp": bool(_core.OPENMP),
+        "available": core.variants(),
+        "openmp": bool(core.OPENMP),
         "threads": thread_count(None),
     }
     if mode == "dict":

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
-from .._errors import InputError, check_choice, check_flag, quote
-from ._delimited import SEPARATORS
-from ._options import BLANKS, DECIMALS, LAYOUTS, Source
+from .._base import InputError, check_choice, check_flag, quote
+from .delimited import SEPARATORS
+from .options import BLANKS, DECIMALS, LAYOUTS, Source
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -97,8 +97,8 @@ def read_tables(
     Raises:
         InputError: for a file that is unreadable, ambiguous or too large.
     """
-    from ._files import read_both, read_traits
-    from ._presence import Coding
+    from .files import read_both, read_traits
+    from .presence import Coding
 
     choices: dict[str, tuple[object, Any]] = {
         "layout": (layout, LAYOUTS),
@@ -149,8 +149,8 @@ def read_for_prediction(
     settings: dict[str, Any],
 ) -> tuple["pd.DataFrame", "pd.DataFrame | None", list[str]]:
     """The new sites, the outcomes known there, and notes. `settings` are as for `read_tables`."""
-    from ._files import read_new_sites
-    from ._presence import Coding
+    from .files import read_new_sites
+    from .presence import Coding
 
     return read_new_sites(
         _source_of(covariates, "x", settings),

@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import option
-from .._types import Floats
-from ._headings import counts_up
-from ._options import DECIMALS
-from ._site_column import (
+from .._base import Floats, option
+from .headings import counts_up
+from .options import DECIMALS
+from .site_column import (
     column_labels,
     column_sharing,
     holds_names,
@@ -20,8 +19,8 @@ from ._site_column import (
     site_index,
     without_row_numbers,
 )
-from ._table import Table
-from ._values import NO_LEVEL, TRUTHS, Kind, kind_of, number, plain
+from .table import Table
+from .values import NO_LEVEL, TRUTHS, Kind, kind_of, number, plain
 
 _MISSING_CODES = (-99.0, -999.0, -9999.0, -99999.0, -32768.0)
 

@@ -3,8 +3,8 @@
 import codecs
 import re
 
-from .._errors import option, quote
-from ._options import Source
+from .._base import option, quote
+from .options import Source
 
 _MARKS = {  # UTF-32 first: its mark starts with UTF-16's
     "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),

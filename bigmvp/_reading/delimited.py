@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import Any
 
-from ._options import Source
-from ._sheet import Sheet, check_cells, sheet_of
+from .options import Source
+from .sheet import Sheet, check_cells, sheet_of
 
 # In order of preference, since commas and spaces also occur inside cells.
 SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " "}

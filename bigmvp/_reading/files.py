@@ -4,15 +4,15 @@ from collections.abc import Collection
 
 import pandas as pd
 
-from .._errors import InputError, counted, name_some
-from ._covariates import covariate_frame, find_sites
-from ._header import open_table
-from ._options import Source
-from ._outcomes import find_layout, outcome_frame
-from ._pairing import pair_known, pair_rows, settle_gaps, with_empty_sites
-from ._presence import Coding
-from ._site_column import named_column
-from ._table import Table
+from .._base import InputError, counted, name_some
+from .covariates import covariate_frame, find_sites
+from .header import open_table
+from .options import Source
+from .outcomes import find_layout, outcome_frame
+from .pairing import pair_known, pair_rows, settle_gaps, with_empty_sites
+from .presence import Coding
+from .site_column import named_column
+from .table import Table
 
 
 def read_both(

@@ -11,11 +11,11 @@ from contextlib import closing, contextmanager
 from itertools import chain
 from typing import Any
 
-from .._errors import InputError, ignoring_warnings, name_some, quote, require
-from ._decoding import decode
-from ._delimited import split
-from ._options import Source
-from ._sheet import MOST_BYTES, Sheet, check_bytes, check_cells, sheet_of
+from .._base import InputError, ignoring_warnings, name_some, quote, require
+from .decoding import decode
+from .delimited import split
+from .options import Source
+from .sheet import MOST_BYTES, Sheet, check_bytes, check_cells, sheet_of
 
 PARQUET, WORKBOOK = "Parquet", "xlsx"
 

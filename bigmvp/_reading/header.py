@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._types import Flags
-from ._formats import PARQUET, open_sheet
-from ._headings import OUTCOME_HEADINGS, SITE_HEADINGS, counts_up
-from ._options import Source
-from ._sheet import SAMPLE_ROWS
-from ._table import Table
-from ._trimming import trim
-from ._values import Kind, plain
+from .._base import Flags
+from .formats import PARQUET, open_sheet
+from .headings import OUTCOME_HEADINGS, SITE_HEADINGS, counts_up
+from .options import Source
+from .sheet import SAMPLE_ROWS
+from .table import Table
+from .trimming import trim
+from .values import Kind, plain
 
 
 def open_table(source: Source) -> Table:

@@ -5,13 +5,13 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from .._errors import InputError, counted, name_some, option, quote
-from ._headings import OUTCOME_HEADINGS, SITE_HEADINGS, VALUE_HEADINGS, counts_up
-from ._presence import MISSING, Coding, Presence, as_frame, either_blanks
-from ._sheet import check_cells
-from ._site_column import column_sharing, named_column
-from ._table import Table
-from ._values import NO_LEVEL, Kind, plain
+from .._base import InputError, counted, name_some, option, quote
+from .headings import OUTCOME_HEADINGS, SITE_HEADINGS, VALUE_HEADINGS, counts_up
+from .presence import MISSING, Coding, Presence, as_frame, either_blanks
+from .sheet import check_cells
+from .site_column import column_sharing, named_column
+from .table import Table
+from .values import NO_LEVEL, Kind, plain
 
 _MOST_COLUMNS = 100  # a wider table is not looked at as a long one
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
-from .._errors import InputError, caution, option
+from .._base import InputError, caution, option
 
 LAYOUTS = ("sites-in-rows", "outcomes-in-rows", "long")
 BLANKS = ("missing", "absent")

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from .._errors import counted, name_some, option
-from ._headings import METADATA, NUMBER_HEADINGS, OUTCOME_HEADINGS, SITE_HEADINGS, TOTALS, counts_up
-from ._long import long_columns, spread
-from ._presence import MISSING, Coding, as_frame
-from ._site_column import (
+from .._base import counted, name_some, option
+from .headings import METADATA, NUMBER_HEADINGS, OUTCOME_HEADINGS, SITE_HEADINGS, TOTALS, counts_up
+from .long import long_columns, spread
+from .presence import MISSING, Coding, as_frame
+from .site_column import (
     column_labels,
     column_sharing,
     headed_sites,
@@ -21,8 +21,8 @@ from ._site_column import (
     site_index,
     without_row_numbers,
 )
-from ._table import Table
-from ._values import Kind, plain
+from .table import Table
+from .values import Kind, plain
 
 _LONGEST_MARK = 2  # a text as short as "x" or "+" marks a presence, and is no remark
 

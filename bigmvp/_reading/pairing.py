@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from .._errors import InputError, counted, name_some, option
-from ._options import Source
-from ._site_column import ROW_NUMBERS
-from ._table import Table
+from .._base import InputError, counted, name_some, option
+from .options import Source
+from .site_column import ROW_NUMBERS
+from .table import Table
 
 _BY_NAME = "The files' rows were paired by site name."
 _IN_ORDER = "The files do not both name their sites, so their rows were paired in order."

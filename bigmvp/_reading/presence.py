@@ -8,11 +8,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._errors import counted, option
-from .._types import Flags
-from ._options import DECIMALS, Source
-from ._table import Table
-from ._values import TRUTHS, Kind, number
+from .._base import Flags, counted, option
+from .options import DECIMALS, Source
+from .table import Table
+from .values import TRUTHS, Kind, number
 
 Presence = NDArray[np.int8]  # 0, 1 or MISSING
 MISSING, _COUNT, _NO_VALUE = -1, 2, 3

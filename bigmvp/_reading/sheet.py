@@ -9,9 +9,9 @@ from itertools import count
 import numpy as np
 from numpy.typing import NDArray
 
-from .._types import Flags, Positions
-from ._options import Source
-from ._values import Kind, kind_of, tidy
+from .._base import Flags, Positions
+from .options import Source
+from .values import Kind, kind_of, tidy
 
 MOST_BYTES = 2**30  # of a file, once it is unpacked
 MOST_CELLS = 250_000_000

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import name_some, quote
-from ._headings import NUMBER_HEADINGS, SITE_HEADINGS, counts_up
-from ._table import Table
-from ._values import Kind, plain
+from .._base import name_some, quote
+from .headings import NUMBER_HEADINGS, SITE_HEADINGS, counts_up
+from .table import Table
+from .values import Kind, plain
 
 ROW_NUMBERS = "row"  # the name of an index that R or pandas made up
 

@@ -6,10 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from .._errors import InputError, quote
-from .._types import Flags, Positions
-from ._options import Source
-from ._sheet import Codes, Sheet
+from .._base import Flags, InputError, Positions, quote
+from .options import Source
+from .sheet import Codes, Sheet
 
 
 @dataclass(frozen=True)

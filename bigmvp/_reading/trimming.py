@@ -4,14 +4,13 @@ import re
 
 import numpy as np
 
-from .._errors import counted, option, quote
-from .._types import Positions
-from ._formats import PARQUET
-from ._headings import SITE_HEADINGS, counts_up
-from ._options import Source
-from ._sheet import Codes, Sheet
-from ._table import Table
-from ._values import Kind, plain
+from .._base import Positions, counted, option, quote
+from .formats import PARQUET
+from .headings import SITE_HEADINGS, counts_up
+from .options import Source
+from .sheet import Codes, Sheet
+from .table import Table
+from .values import Kind, plain
 
 _MOST_TITLE_ROWS = 50
 

@@ -9,10 +9,9 @@ from typing import Any
 import numpy as np
 
 from .. import plot
-from .._errors import ignoring_warnings, require
-from .._result import Fit
-from .._summary import clear_effects
-from ._findings import Associations, Effect
+from .._api import Fit
+from .._base import ignoring_warnings, require
+from .findings import Associations, Effect
 
 _TERMS, _RESPONSES, _NAMED = 4, 4, 40
 
@@ -30,7 +29,9 @@ def figures(
         )
         for effect in effects[:_RESPONSES]
     }
-    terms = 1 + np.argsort(-np.add(*clear_effects(fit, level))[1:], kind="stable")[:_TERMS]
+    terms = (
+        1 + np.argsort(-np.add(*fit._work.coefficients.clear(level))[1:], kind="stable")[:_TERMS]
+    )
     panels = [
         partial(plot.coefficients, fit, fit.terms[at], level=level) for at in terms.tolist() or [0]
     ]

@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._responses import contrasts
-from .._result import Fit
-from .._types import Label
+from .._analysis import contrasts
+from .._api import Fit
+from .._base import Label
 
 _RARE = 10  # presences or absences
 _COVARIATES, _OUTCOMES_EACH = 8, 4

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from . import _core, _runtime
-from ._regression import Regression
-from ._types import Flags, Floats, Positions, Signs
+from .._base import Flags, Floats, Positions, Signs
+from .._native import core, runtime
+from .regression import Regression
 
 MARGINALS = ("laplace", "ep")
 MAX_NEWTON_STEPS = 300
@@ -116,8 +116,8 @@ def _solve(
     ep_tolerance: float,
     threads: int,
 ) -> Margins:
-    cov, converged = _core.margins(
-        _runtime.variant(),
+    cov, converged = core.margins(
+        runtime.variant(),
         sign,
         regression.design,
         np.atleast_2d(regression.mean),

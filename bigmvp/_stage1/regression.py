@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ._design import orthonormalise
-from ._types import Floats
+from .._base import Floats
+from .._data import orthonormalise
 
 
 @dataclass(frozen=True)

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from . import _core, _runtime
-from ._margins import Margins
-from ._pairs import Pairs
-from ._types import Floats
+from .._base import Floats, Pairs
+from .._native import core, runtime
+from .._stage1 import Margins
 
 _NEARLY_ONE = 1 - 2**-53
 
@@ -16,8 +15,8 @@ def widening(margins: Margins, pairs: Pairs, mean: Floats, sd: Floats, threads: 
     An error in the score moves the estimate by its variance times as much. Where a prior makes
     that variance less than R⁻¹, less is passed on, and with no data nothing is.
     """
-    information, inherited = _core.two_stage(
-        _runtime.variant(),
+    information, inherited = core.two_stage(
+        runtime.variant(),
         margins.limit,
         margins.scale,
         margins.regression.design,

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _core, _runtime
-from ._pairs import Pairs, all_pairs
-from ._types import Positions
+from .._base import Pairs, Positions, all_pairs
+from .._native import core, runtime
 
 
 @dataclass(frozen=True)
@@ -19,7 +18,7 @@ class Curves:
 
     @classmethod
     def blank(cls, pairs: Pairs) -> "Curves":
-        size = _core.memo_size(_runtime.variant())
+        size = core.memo_size(runtime.variant())
         return cls(pairs.keys(), np.zeros((len(pairs.first), size), np.uint8))
 
     @classmethod

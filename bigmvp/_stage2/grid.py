@@ -6,11 +6,10 @@ those go through a matrix product.
 
 import numpy as np
 
-from . import _core, _runtime
-from ._margins import Margins
-from ._pairs import Pairs
-from ._types import Floats, Positions
-from ._z_prior import ZPrior
+from .._base import Floats, Pairs, Positions
+from .._native import core, runtime
+from .._stage1 import Margins
+from ..priors._z_prior import ZPrior
 
 LEFT = -1.0  # the sd of a pair that the grid has not vouched for
 
@@ -47,8 +46,8 @@ def fill_rectangle(
     sides = range(len(down)), range(len(down), len(members))
     ways = [sides] if np.array_equal(rows, columns) else [sides, sides[::-1]]
 
-    count, rank = _runtime.thread_count(threads), members[:, 1]
-    height, width = _core.BLOCK
+    count, rank = runtime.thread_count(threads), members[:, 1]
+    height, width = core.BLOCK
     while True:
         blocks = np.concatenate([_cut(*way, height, width, rank) for way in ways])
         prompt = height * width * margins.limit.shape[1] <= _BLOCK_SITE_PAIRS
@@ -70,13 +69,13 @@ def fill_list(
     row, column = np.where(rank[pairs.first] < rank[pairs.second], pairs, pairs[::-1])
     order = np.lexsort((rank[column], row))
     row, column, count = row[order], column[order], len(order)
-    starts = np.flatnonzero((np.arange(count) - np.searchsorted(row, row)) % _core.BLOCK[1] == 0)
+    starts = np.flatnonzero((np.arange(count) - np.searchsorted(row, row)) % core.BLOCK[1] == 0)
     heads, own = row[starts], count + np.arange(len(starts))
     members = np.concatenate(
         [np.c_[column, rank[column], order], np.c_[heads, rank[heads], np.zeros_like(heads)]]
     )
     blocks = np.c_[own, own + 1, starts, np.append(starts, count)[1:]]
-    _run(margins, prior, members, blocks, values, _runtime.thread_count(threads))
+    _run(margins, prior, members, blocks, values, runtime.thread_count(threads))
 
 
 def _members(margins: Margins, outcomes: Positions, places: Positions) -> Positions:
@@ -108,4 +107,4 @@ def _run(
         return 0
     members, blocks = np.ascontiguousarray(members), np.ascontiguousarray(blocks)
     cells, threads = (margins.limit, margins.scale), min(threads, len(blocks))
-    return _core.grid(_runtime.variant(), *cells, prior, members, blocks, values, threads)
+    return core.grid(runtime.variant(), *cells, prior, members, blocks, values, threads)

@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _core, _grid, _runtime
-from ._curves import Curves
-from ._margins import Margins
-from ._pairs import Pairs, one_pair, ordered, places_among
-from ._two_stage import widen, widening
-from ._types import Flags, Floats, Positions
-from ._z_prior import ZPrior
+from .._base import Flags, Floats, Pairs, Positions, one_pair, ordered, places_among
+from .._native import core, runtime
+from .._stage1 import Margins
+from ..priors._z_prior import ZPrior
+from . import grid
+from .corrected_variance import widen, widening
+from .curve_cache import Curves
 
 ENGINES = ("fast", "exact")
 VARIANCES = ("posterior", "two-stage")
@@ -83,11 +83,11 @@ class PairModel:
 
     def rectangle(self, rows: Positions, columns: Positions) -> Moments:
         """(2, rows, columns). A pair's bits are the same in any rectangle and any list."""
-        values = _grid.blank(len(rows), len(columns))
+        values = grid.blank(len(rows), len(columns))
         own = np.intersect1d(rows, columns, assume_unique=True, return_indices=True)[1:]
         square = np.array_equal(rows, columns)
-        if self.engine == "fast" and _grid.pays(self.margins):
-            _grid.fill_rectangle(self.margins, self.prior, rows, columns, values, self.threads)
+        if self.engine == "fast" and grid.pays(self.margins):
+            grid.fill_rectangle(self.margins, self.prior, rows, columns, values, self.threads)
         if square:  # each pair once, where the grid put it
             ranks = self.margins.rank[rows]
             wanted = ranks[:, None] < ranks
@@ -107,9 +107,9 @@ class PairModel:
 
     def listed(self, pairs: Pairs) -> Moments:
         """(2, pairs)."""
-        values = _grid.blank(len(pairs.first))
-        if self.engine == "fast" and _grid.pays(self.margins):
-            _grid.fill_list(self.margins, self.prior, pairs, values, self.threads)
+        values = grid.blank(len(pairs.first))
+        if self.engine == "fast" and grid.pays(self.margins):
+            grid.fill_list(self.margins, self.prior, pairs, values, self.threads)
         return self._complete(values, np.ones(len(pairs.first), bool), pairs.take)
 
     def _complete(
@@ -117,12 +117,12 @@ class PairModel:
     ) -> Moments:
         """Integrates one by one the wanted pairs that the grid left, in place."""
         mean, sd = values
-        left = np.flatnonzero(wanted & (sd == _grid.LEFT))
+        left = np.flatnonzero(wanted & (sd == grid.LEFT))
         pairs = pairs_at(left)
         summary = replace(self, variance="posterior").integrate(pairs)
         mean[left], sd[left] = summary.mean, summary.sd
         if self.variance == "two-stage":
-            at, threads = np.flatnonzero(wanted), _runtime.thread_count(self.threads)
+            at, threads = np.flatnonzero(wanted), runtime.thread_count(self.threads)
             sd[at] *= widening(self.margins, pairs_at(at), mean[at], sd[at], threads)
         counts = np.bincount(summary.path, minlength=len(Path))
         counts[Path.GRID] = np.count_nonzero(wanted) - len(left)
@@ -131,10 +131,10 @@ class PairModel:
     def integrate(self, pairs: Pairs, probabilities: Sequence[float] = ()) -> Summary:
         """Each pair on nodes of its own, which gives its whole posterior."""
         count, sites = len(pairs.first), self.margins.limit.shape[1]
-        threads = min(_runtime.thread_count(self.threads), max(count, 1))
+        threads = min(runtime.thread_count(self.threads), max(count, 1))
         chunk = min(_CHUNK_SITE_PAIRS[self.engine] // (sites + 100), count // (4 * threads))
         # The kernel caches one band of second outcomes. A 16-bit key gets a radix sort.
-        order = np.argsort((pairs.second // _core.BAND).astype(np.uint16), kind="stable")
+        order = np.argsort((pairs.second // core.BAND).astype(np.uint16), kind="stable")
         slots = places_among(self.curves.keys, pairs)
         found, taken = self._kernel(self.engine, probabilities, threads).summarise(
             *pairs.take(order), slots[order], max(chunk, 1)
@@ -153,16 +153,14 @@ class PairModel:
         kernel = self._kernel("exact", (_DENSITY_TAIL, 1 - _DENSITY_TAIL), threads=1)
         found, _ = kernel.summarise(*one_pair(first, second), np.full(1, -1, np.int64), 1)
         _, _, log_mass, low, high = found[0]
-        grid = np.linspace(np.arcsinh(np.arctanh(low)), np.arcsinh(np.arctanh(high)), points)
-        corr = np.unique(np.tanh(np.sinh(grid)).clip(low, high))
+        steps = np.linspace(np.arcsinh(np.arctanh(low)), np.arcsinh(np.arctanh(high)), points)
+        corr = np.unique(np.tanh(np.sinh(steps)).clip(low, high))
         in_z = np.exp(kernel.log_posterior(first, second, np.arctanh(corr)) - log_mass)
         return Density(corr, in_z / ((1 - corr) * (1 + corr)))
 
-    def _kernel(
-        self, engine: str, probabilities: Sequence[float], threads: int
-    ) -> _core.PairKernel:
-        return _core.PairKernel(
-            _runtime.variant(),
+    def _kernel(self, engine: str, probabilities: Sequence[float], threads: int) -> core.PairKernel:
+        return core.PairKernel(
+            runtime.variant(),
             self.margins.limit,
             self.margins.scale,
             self.prior,

@@ -12,13 +12,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ._coef_priors import Normal, NormalInverseWishart
-from ._corr_priors import FisherNormal, HierarchicalFisher
-from ._data import Data
-from ._pairs import Wanted
-from ._pooling import CoefPrior, PairPrior
-from ._traits import Traits
-from ._z_prior import ZPrior
+from .._base import Wanted
+from .._data import Data, Traits
+from .._hierarchy import CoefPrior, PairPrior
+from ..priors import FisherNormal, HierarchicalFisher, Normal, NormalInverseWishart
+from ..priors._z_prior import ZPrior
 
 Fingerprint = dict[str, str]  # a digest under the name of each argument of `fit`
 

@@ -1,15 +1,18 @@
 """What a fit is asked for, and all that it knows before it turns to the pairs."""
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
-from ._correlations import PairModel
-from ._design import Design
-from ._errors import InputError
-from ._hyper import Hyper
-from ._margins import Margins
-from ._tiles import TileJob, Tiling
-from ._types import Label
-from ._z_prior import ZPrior
+import numpy as np
+
+from .._base import Floats, InputError, Label, OutcomeIndex, Pairs, Positions, Wanted, half_width
+from .._data import Design
+from .._hierarchy import Hyper
+from .._stage1 import Margins, change_coef, change_cov
+from .._stage2 import PairModel
+from .._tiles import Estimates, Runner, TileJob, Tiling
+from ..priors._z_prior import ZPrior
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,19 @@ class Request:
     origin: dict[str, str]  # a digest of each input that the results depend on
 
 
+class Coefficients(NamedTuple):
+    """Each outcome's posterior, on the scale of the covariates as given."""
+
+    mean: Floats  # (q, p)
+    cov: Floats  # (q, p, p)
+    sd: Floats  # (q, p)
+
+    def clear(self, level: float) -> tuple[Positions, Positions]:
+        """For each term, how many outcomes' intervals lie above 0, and how many below."""
+        margin = half_width(level) * self.sd
+        return (self.mean > margin).sum(axis=0), (self.mean < -margin).sum(axis=0)
+
+
 @dataclass(frozen=True)
 class Groundwork:
     labels: list[Label]
@@ -34,6 +50,17 @@ class Groundwork:
     prior: ZPrior | None  # None if it was to be learned, and no pair was asked for
     request: Request
     cautions: list[str]
+
+    @cached_property
+    def coefficients(self) -> Coefficients:
+        change = self.design.to_user_scale() @ self.margins.regression.basis
+        cov = change_cov(change, self.margins.cov)
+        sd = np.sqrt(np.diagonal(cov, axis1=1, axis2=2))
+        return Coefficients(change_coef(change, self.margins.coef), cov, sd)
+
+    @cached_property
+    def index(self) -> OutcomeIndex:
+        return OutcomeIndex(self.labels)
 
     def pair_model(self, threads: int | None) -> PairModel:
         if self.prior is None:
@@ -46,3 +73,11 @@ class Groundwork:
 
     def tile_job(self, threads: int | None) -> TileJob:
         return TileJob(self.pair_model(threads), self.request.tiling, self.request.threshold)
+
+    def estimate(self, wanted: Wanted, runner: Runner) -> Estimates | None:
+        """The wanted pairs, in memory."""
+        if wanted is None:
+            return None
+        if isinstance(wanted, Pairs):
+            return runner.listed(self.pair_model(runner.threads), self.labels, wanted)
+        return runner.in_memory(self.tile_job(runner.threads), self.labels)

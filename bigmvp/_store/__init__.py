@@ -3,23 +3,7 @@
 Zarr is imported here, when a store is first used.
 """
 
-from ._claims import check_disk, claim, discard, replacing_store
-from ._folder import Folder
-from ._formats import read_groundwork, write_groundwork
-from ._groundwork import groundwork_bytes
-from ._pairs import StoredShelf, pair_bytes, read_estimates, write_estimates
+from .fits import fit_into, load_fit, save_fit
+from .writable import discard
 
-__all__ = [
-    "Folder",
-    "StoredShelf",
-    "check_disk",
-    "claim",
-    "discard",
-    "groundwork_bytes",
-    "pair_bytes",
-    "read_estimates",
-    "read_groundwork",
-    "replacing_store",
-    "write_estimates",
-    "write_groundwork",
-]
+__all__ = ["discard", "fit_into", "load_fit", "save_fit"]

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from zarr.codecs import BloscCodec, Crc32cCodec, ZstdCodec
 from zarr.storage import LocalStore
 
-from .._errors import DamagedStore, InputError
+from .._base import DamagedStore, InputError
 
 FORMAT, FORMAT_VERSION = "bigmvp", 1  # the latest version; every earlier one is read too
 

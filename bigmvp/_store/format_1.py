@@ -4,16 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from .._covariates import Covariates
-from .._design import Design
-from .._groundwork import Groundwork, Request
-from .._hyper import Hyper
-from .._margins import Margins
-from .._regression import Regression
+from .._base import Label
+from .._data import Covariates, Design
+from .._hierarchy import Hyper
+from .._stage1 import Margins, Regression
+from .._state import Groundwork, Request
 from .._tiles import Tiling
-from .._types import Label
-from .._z_prior import ZPrior
-from ._folder import Folder
+from ..priors._z_prior import ZPrior
+from .folder import Folder
 
 # These names are part of the format.
 _ARRAYS = {

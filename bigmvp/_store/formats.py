@@ -7,9 +7,9 @@ gets a module of its own beside the others, and a line here.
 from collections.abc import Callable
 from typing import NamedTuple
 
-from .._groundwork import Groundwork
-from . import _groundwork
-from ._folder import Folder
+from .._state import Groundwork
+from . import format_1
+from .folder import Folder
 
 
 class Format(NamedTuple):
@@ -17,7 +17,7 @@ class Format(NamedTuple):
     write: Callable[[Folder, Groundwork], None]
 
 
-FORMATS = {1: Format(_groundwork.read, _groundwork.write)}
+FORMATS = {1: Format(format_1.read, format_1.write)}
 
 
 def read_groundwork(folder: Folder) -> Groundwork:

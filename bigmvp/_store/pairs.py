@@ -4,14 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from .._correlations import Moments, counts_by_name, counts_of
-from .._errors import DamagedStore
-from .._estimates import Estimates, ListedPairs, TiledPairs
-from .._groundwork import Groundwork, Request
-from .._pairs import Pairs, all_pairs
-from .._tiles import Tile, TileResult
-from .._types import Floats, Positions
-from ._folder import Folder, checksum_of
+from .._base import DamagedStore, Floats, Pairs, Positions, all_pairs
+from .._stage2 import Moments, counts_by_name, counts_of
+from .._state import Groundwork, Request
+from .._tiles import Estimates, ListedPairs, Tile, TiledPairs, TileResult
+from .folder import Folder, checksum_of
 
 _LAYERS = ("corr", "corr_sd")
 _RECEIPTS = "tiles"

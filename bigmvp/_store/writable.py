@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from .._errors import ForeignStore, InputError, name_some
-from ._folder import PARTS, Folder
+from .._base import ForeignStore, InputError, name_some
+from .folder import PARTS, Folder
 
 _HALF_WRITTEN = re.compile(r".*\.[0-9a-f]{32}\.partial")  # Zarr renames it once it is whole
 _CLUTTER = {".DS_Store", "Thumbs.db", "desktop.ini"}  # of file managers

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from distributed import Client, Future, WorkerPlugin, as_completed, get_worker
 
-from ._tiles import Tile, TileJob, TileResult
+from .tiling import Tile, TileJob, TileResult
 
 _TASKS_PER_THREAD = 2  # in flight: none waits for work, and the graph stays small
 

@@ -6,12 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ._lazy import LazyMatrix
-from ._pairs import Pairs, ordered, places_among
-from ._runtime import check_memory
-from ._shelves import DenseShelf, Shelf, SparseShelf
-from ._tiles import Tile, TileJob
-from ._types import Floats, Positions
+from .._base import Floats, Pairs, Positions, check_memory, ordered, places_among
+from .lazy_matrix import LazyMatrix
+from .sinks import DenseShelf, Shelf, SparseShelf
+from .tiling import Tile, TileJob
 
 _BYTES_PER_ROW = 200  # of a table of pairs, at the peak of building it
 

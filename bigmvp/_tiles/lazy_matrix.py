@@ -7,8 +7,7 @@ import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 from numpy.typing import DTypeLike, NDArray
 
-from ._runtime import check_memory
-from ._types import Floats, Positions
+from .._base import Floats, Positions, check_memory
 
 
 class Source(Protocol):

@@ -8,16 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ._cautions import warn_of_pairs
-from ._correlations import Path
-from ._errors import InputError
-from ._estimates import Estimates, ListedPairs, TiledPairs
-from ._groundwork import Groundwork
-from ._pairs import Pairs, Wanted, some_pairs
-from ._progress import progress_bar
-from ._runtime import check_memory
-from ._shelves import DenseShelf, Shelf, SparseShelf
-from ._tiles import Tile, TileJob, TileResult
+from .._base import InputError, Label, Pairs, check_memory, progress_bar, some_pairs
+from .._stage2 import PairModel, Path, warn_of_pairs
+from .estimates import ListedPairs, TiledPairs
+from .sinks import DenseShelf, Shelf, SparseShelf
+from .tiling import Tile, TileJob, TileResult
 
 _PILOT_PAIRS, _PILOT_ABOVE = 2000, 10**6
 _BYTES_PER_KEPT_PAIR = 24
@@ -31,27 +26,25 @@ class Runner:
     progress: bool | None
     client: Any = None
 
-    def estimate(self, work: Groundwork, wanted: Wanted) -> Estimates | None:
-        """The wanted pairs, in memory."""
-        if wanted is None:
-            return None
-        if isinstance(wanted, Pairs):
-            values, path_counts, unresolved = work.pair_model(self.threads).listed(wanted)
-            warn_of_pairs(work.labels, unresolved)
-            return ListedPairs(len(work.labels), wanted, values, path_counts)
-        job = work.tile_job(self.threads)
+    def listed(self, model: PairModel, labels: list[Label], pairs: Pairs) -> ListedPairs:
+        values, path_counts, unresolved = model.listed(pairs)
+        warn_of_pairs(labels, unresolved)
+        return ListedPairs(len(labels), pairs, values, path_counts)
+
+    def in_memory(self, job: TileJob, labels: list[Label]) -> TiledPairs:
         if job.threshold is None:
-            return self.fill(work, DenseShelf(job.tiling), job.tiling.tiles())
+            return self.fill(job, labels, DenseShelf(job.tiling), job.tiling.tiles())
         check_memory(
             _BYTES_PER_KEPT_PAIR * share_kept(job) * job.tiling.pairs,
             "The pairs that pass the threshold",
             "Raise it, or give store= a path to keep them on disk.",
         )
-        return self.fill(work, SparseShelf(), job.tiling.tiles())
+        return self.fill(job, labels, SparseShelf(), job.tiling.tiles())
 
-    def fill(self, work: Groundwork, shelf: Shelf, lacking: Sequence[Tile]) -> TiledPairs:
+    def fill(
+        self, job: TileJob, labels: list[Label], shelf: Shelf, lacking: Sequence[Tile]
+    ) -> TiledPairs:
         """Computes the tiles that the shelf lacks."""
-        job = work.tile_job(self.threads)
         tiling, unresolved = job.tiling, [np.empty((2, 0), np.int64)]
         held = set(tiling.tiles()).difference(lacking)
         path_counts = sum(map(shelf.path_counts, held), np.zeros(len(Path), np.int64))
@@ -65,13 +58,13 @@ class Runner:
                 path_counts += result.moments.path_counts
                 unresolved.append(np.array(result.moments.unresolved))
                 advance(tiling.pairs_in(result.tile))
-        warn_of_pairs(work.labels, Pairs(*np.concatenate(unresolved, axis=1)))
+        warn_of_pairs(labels, Pairs(*np.concatenate(unresolved, axis=1)))
         return TiledPairs(job, shelf, path_counts)
 
     def _results(self, job: TileJob, tiles: Sequence[Tile]) -> Generator[TileResult, None, None]:
         if self.client is None or not tiles:
             return (job.compute(tile) for tile in tiles)
-        from ._cluster import compute_on
+        from .cluster import compute_on
 
         return compute_on(self.client, job, tiles)
 

@@ -4,8 +4,8 @@ from typing import Protocol
 
 import numpy as np
 
-from ._tiles import Tile, TileResult, Tiling
-from ._types import Floats, Positions
+from .._base import Floats, Positions
+from .tiling import Tile, TileResult, Tiling
 
 
 class Shelf(Protocol):

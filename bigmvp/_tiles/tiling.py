@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._correlations import Moments, PairModel
-from ._types import Floats, Positions
+from .._base import Floats, Positions
+from .._stage2 import Moments, PairModel
 
 Tile = tuple[int, int]  # its row and its column among the tiles, with row <= column
 

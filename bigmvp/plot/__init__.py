@@ -4,8 +4,8 @@ They need matplotlib: `pip install "bigmvp[plot]"`.
 """
 
 from ._associations import correlations, network, pair
-from ._checks import ordination, residuals, variance
 from ._effects import coefficients, response
+from ._model_checks import ordination, residuals, variance
 from ._traces import traces
 
 __all__ = [

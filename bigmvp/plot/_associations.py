@@ -5,11 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._errors import check_between, check_count, counted
-from .._intervals import tails
-from .._pairs import one_pair
-from .._result import Fit
-from .._types import Floats, Label, Positions
+from .._api import Fit
+from .._base import Floats, Label, Positions, check_between, check_count, counted, one_pair, tails
 from ._style import (
     COLOURS,
     DIVERGING,

@@ -6,13 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._covariates import find_column
-from .._errors import InputError, check_between
-from .._intervals import half_width
-from .._predictive import presence_chances, presence_interval
-from .._responses import contrasts, matrix_along
-from .._result import Fit
-from .._types import Label
+from .._analysis import contrasts, matrix_along, presence_chances, presence_interval
+from .._api import Fit
+from .._base import InputError, Label, check_between, half_width
+from .._data import find_column
 from ._style import (
     COLOURS,
     MOST_LABELS,

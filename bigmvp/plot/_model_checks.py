@@ -6,11 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._checks import quantile_residuals
-from .._covariates import find_column
-from .._errors import InputError, check_count, check_seed
-from .._result import Fit
-from .._types import Label, Seed
+from .._analysis import quantile_residuals
+from .._api import Fit
+from .._base import InputError, Label, Seed, check_count, check_seed
+from .._data import find_column
 from ._style import (
     COLOURS,
     MOST_LABELS,

@@ -5,10 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._covariates import find_column
-from .._errors import InputError, require
-from .._result import Fit
-from .._types import Floats, Label, Positions
+from .._api import Fit
+from .._base import Floats, InputError, Label, Positions, require
+from .._data import find_column
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -3,9 +3,8 @@
 from itertools import cycle
 from typing import TYPE_CHECKING
 
-from .._errors import InputError, check_choice
-from .._result import Fit
-from .._types import Label
+from .._api import Fit
+from .._base import InputError, Label, check_choice
 from ._style import COLOURS, axes_for, shown, term_position
 
 if TYPE_CHECKING:

@@ -5,8 +5,8 @@ The second stage sees one correlation at a time, so a prior on the whole matrix 
 its marginal, which may depend on the number of outcomes q.
 """
 
-from ._coef_priors import Normal, NormalInverseWishart
-from ._corr_priors import (
+from ._coef import Normal, NormalInverseWishart
+from ._corr import (
     LKJ,
     CorrPrior,
     FisherNormal,

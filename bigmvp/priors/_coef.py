@@ -3,9 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._chains import Schedule
-from ._errors import InputError, check_between, counted, name_some
-from ._types import Floats, Label
+from .._base import Floats, InputError, Label, check_between, counted, name_some
+from .._mcmc import Schedule
 
 
 class Normal:

@@ -4,9 +4,8 @@ from abc import ABC, abstractmethod
 from dataclasses import KW_ONLY, dataclass
 from typing import NamedTuple
 
-from . import _z_prior
-from ._errors import InputError, check_between, check_flag, counted
-from ._z_prior import ZPrior
+from .._base import InputError, check_between, check_flag, counted
+from ._z_prior import ZPrior, normal, symmetric_beta
 
 _LEAST_SHAPE, _MOST_SHAPE = 1e-4, 1e9
 
@@ -43,7 +42,7 @@ class Uniform(JointPrior):
     """Uniform on (−1, 1). As a prior on the whole matrix it is `HuangWand(2)`."""
 
     def _in_z(self, outcomes: int) -> ZPrior:
-        return _z_prior.symmetric_beta(1.0)
+        return symmetric_beta(1.0)
 
     def _joint(self, outcomes: int) -> JointPowers:
         return HuangWand(2)._joint(outcomes)
@@ -59,7 +58,7 @@ class LKJ(JointPrior):
         check_between("LKJ's nu", self.nu, _LEAST_SHAPE, _MOST_SHAPE)
 
     def _in_z(self, outcomes: int) -> ZPrior:
-        return _z_prior.symmetric_beta(self.nu + max(outcomes, 2) / 2 - 1)
+        return symmetric_beta(self.nu + max(outcomes, 2) / 2 - 1)
 
     def _joint(self, outcomes: int) -> JointPowers:
         return JointPowers(self.nu - 1, 0.0)
@@ -75,7 +74,7 @@ class HuangWand(JointPrior):
         check_between("HuangWand's nu", self.nu, _LEAST_SHAPE, _MOST_SHAPE)
 
     def _in_z(self, outcomes: int) -> ZPrior:
-        return _z_prior.symmetric_beta(self.nu / 2)
+        return symmetric_beta(self.nu / 2)
 
     def _joint(self, outcomes: int) -> JointPowers:
         return _scaled_inverse_wishart(self.nu + outcomes - 1, outcomes)
@@ -94,7 +93,7 @@ class InverseWishart(JointPrior):
         check_between("InverseWishart's df", self.df, 0, _MOST_SHAPE)
 
     def _in_z(self, outcomes: int) -> ZPrior:
-        return _z_prior.symmetric_beta((self._df_for(outcomes) - outcomes + 1) / 2)
+        return symmetric_beta((self._df_for(outcomes) - outcomes + 1) / 2)
 
     def _joint(self, outcomes: int) -> JointPowers:
         return _scaled_inverse_wishart(self._df_for(outcomes), outcomes)
@@ -120,7 +119,7 @@ class FisherNormal(CorrPrior):
         check_between("FisherNormal's sd", self.sd, 1e-7, 1e4)
 
     def _in_z(self, outcomes: int) -> ZPrior:
-        return _z_prior.normal(self.mean, self.sd)
+        return normal(self.mean, self.sd)
 
 
 @dataclass(frozen=True)

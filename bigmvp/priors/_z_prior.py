@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ._errors import InputError
-from ._types import Floats
+from .._base import Floats, InputError
 
 _SATURATED = 45.0  # beyond this |z| the likelihood is constant in float64
 _NEGLIGIBLE = 40.0  # a fall in log density that leaves no mass

@@ -4,8 +4,8 @@
 #ifndef MVP_BVN_H
 #define MVP_BVN_H
 
-#include "normal.h"
-#include "rules.h"
+#include "math/normal.h"
+#include "math/rules.h"
 
 /* The limits, and Phi2 at the three correlations where it has a closed form. */
 typedef struct {

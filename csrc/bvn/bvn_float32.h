@@ -3,8 +3,8 @@
 #ifndef MVP_BVN_ROUGH_H
 #define MVP_BVN_ROUGH_H
 
-#include "normal.h"
-#include "rules.h"
+#include "math/normal.h"
+#include "math/rules.h"
 
 /* Lower limits need more nodes, and a lower 1 - rho^2 more digits. */
 INLINE int rough_can_take(float a, float b, float variance) {

@@ -6,7 +6,7 @@
 #ifndef MVP_BVN_LOG_H
 #define MVP_BVN_LOG_H
 
-#include "bvn.h"
+#include "bvn/bvn.h"
 
 #define ROOT_EIGHTH 0.35355339059327376220
 

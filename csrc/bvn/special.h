@@ -2,7 +2,7 @@
 #ifndef MVP_SPECIAL_H
 #define MVP_SPECIAL_H
 
-#include "bvn_log.h"
+#include "bvn/bvn_log.h"
 
 INLINE vmask all_numbers(vdouble a, vdouble b, vdouble rho) {
     return (vabs(a) >= 0) & (vabs(b) >= 0) & (vabs(rho) <= 1);

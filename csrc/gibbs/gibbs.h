@@ -4,7 +4,7 @@
 #ifndef MVP_GIBBS_H
 #define MVP_GIBBS_H
 
-#include "gibbs_collapsed.h"
+#include "gibbs/gibbs_collapsed.h"
 
 typedef struct {
     collapsed_work collapsed;

@@ -9,8 +9,8 @@
 #ifndef MVP_GIBBS_COLLAPSED_H
 #define MVP_GIBBS_COLLAPSED_H
 
-#include "gibbs_corr.h"
-#include "probit.h"
+#include "gibbs/gibbs_corr.h"
+#include "stage1/probit.h"
 
 typedef struct {
     const mvp_joint *model;

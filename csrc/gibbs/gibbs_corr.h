@@ -5,7 +5,7 @@
 #ifndef MVP_GIBBS_CORR_H
 #define MVP_GIBBS_CORR_H
 
-#include "sampling.h"
+#include "math/sampling.h"
 
 /* R is kept this far from singular, so that K survives rounding. */
 #define MOST_PRECISION 1e10

@@ -3,7 +3,7 @@
 #ifndef MVP_CHOLESKY_H
 #define MVP_CHOLESKY_H
 
-#include "simd.h"
+#include "math/simd.h"
 
 /* In place. Returns 0 if a pivot was lost to rounding. */
 static int cholesky(double *matrix, int64_t p) {

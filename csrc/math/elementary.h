@@ -2,7 +2,7 @@
 #ifndef MVP_ELEMENTARY_H
 #define MVP_ELEMENTARY_H
 
-#include "simd.h"
+#include "math/simd.h"
 
 #define PI 3.14159265358979323846
 #define LN2 0.69314718055994530942

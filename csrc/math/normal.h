@@ -2,7 +2,7 @@
 #ifndef MVP_NORMAL_H
 #define MVP_NORMAL_H
 
-#include "elementary.h"
+#include "math/elementary.h"
 
 #define NORMAL_PEAK 0.39894228040143267794 /* 1 / sqrt(2 pi) */
 

@@ -2,8 +2,8 @@
 #ifndef MVP_PRODUCT_H
 #define MVP_PRODUCT_H
 
-#include "elementary.h"
-#include "rules.h"
+#include "math/elementary.h"
+#include "math/rules.h"
 
 /* At each node and in each lane, value * 2^twos * exp(logs). */
 typedef struct {

@@ -1,4 +1,4 @@
-#include "rules.h"
+#include "math/rules.h"
 
 #include <math.h>
 

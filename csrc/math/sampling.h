@@ -3,7 +3,7 @@
 #define MVP_SAMPLING_H
 
 #include "bigmvp.h"
-#include "normal.h"
+#include "math/normal.h"
 
 #define UNTRUNCATED 40.0
 

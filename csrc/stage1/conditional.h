@@ -5,7 +5,7 @@
 #ifndef MVP_CONDITIONAL_H
 #define MVP_CONDITIONAL_H
 
-#include "ep.h"
+#include "stage1/ep.h"
 
 static int conditional(const mvp_regression *factors, const double *shared, const int8_t *sign,
                        const double *scale, double *limit, double *scores, void *scratch) {

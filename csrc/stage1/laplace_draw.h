@@ -4,7 +4,7 @@
 #ifndef MVP_LAPLACE_DRAW_H
 #define MVP_LAPLACE_DRAW_H
 
-#include "probit.h"
+#include "stage1/probit.h"
 
 /* One outcome's log-likelihood to second order. */
 typedef struct {

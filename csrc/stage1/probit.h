@@ -2,10 +2,10 @@
 #ifndef MVP_PROBIT_H
 #define MVP_PROBIT_H
 
-#include "arena.h"
+#include "math/arena.h"
 #include "bigmvp.h"
-#include "cholesky.h"
-#include "normal.h"
+#include "math/cholesky.h"
+#include "math/normal.h"
 
 enum { SIDE_BY_SIDE = 4 }; /* vectors in flight, so that no sum waits on the one before */
 

@@ -5,7 +5,7 @@
 #ifndef MVP_TWO_STAGE_H
 #define MVP_TWO_STAGE_H
 
-#include "genz_sites.h"
+#include "stage2/genz_sites.h"
 
 typedef struct {
     double *coupling[2]; /* per site: Q_j and Q_k, but for the design */

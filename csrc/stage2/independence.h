@@ -7,7 +7,7 @@
 #define MVP_INDEPENDENCE_H
 
 #include "bigmvp.h"
-#include "normal.h"
+#include "math/normal.h"
 
 enum { MOST_TILTS = 60 };
 

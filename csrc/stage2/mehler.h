@@ -6,8 +6,8 @@
 #ifndef MVP_MEHLER_H
 #define MVP_MEHLER_H
 
-#include "normal.h"
-#include "rules.h"
+#include "math/normal.h"
+#include "math/rules.h"
 
 /* At and below it the features outgrow float32, so the envelope is made too high to be of use. */
 #define MEHLER_LOWEST_LIMIT (-6)

@@ -3,9 +3,9 @@
 #ifndef MVP_PAIRS_H
 #define MVP_PAIRS_H
 
-#include "exact.h"
-#include "fast.h"
-#include "quantile.h"
+#include "stage2/exact/exact.h"
+#include "stage2/series/fast.h"
+#include "stage2/posterior/quantile.h"
 
 typedef struct {
     int ready, use_fast;

@@ -14,8 +14,9 @@ from scipy.stats import false_discovery_control, hypergeom, norm
 from study import discoveries
 
 import bigmvp
-from bigmvp import InputError, _discoveries
-from bigmvp._pairs import all_pairs
+from bigmvp import InputError
+from bigmvp._analysis import discoveries as _discoveries
+from bigmvp._base.pairs import all_pairs
 
 pytestmark = pytest.mark.filterwarnings("ignore::bigmvp.FitWarning")
 

@@ -12,7 +12,8 @@ from scipy.stats import multivariate_normal
 from study import beyond
 
 import bigmvp
-from bigmvp import InputError, _factors
+from bigmvp import InputError
+from bigmvp._analysis import factors as _factors
 
 pytestmark = pytest.mark.filterwarnings("ignore::bigmvp.FitWarning")
 

@@ -14,7 +14,7 @@ from processes import run_python
 from scipy import sparse
 
 import bigmvp
-from bigmvp._pairs import Pairs, some_pairs
+from bigmvp._base.pairs import Pairs, some_pairs
 
 GLOBAL_STATE = """
         import gc, locale, logging, multiprocessing, os, random, signal, sys, threading, warnings

@@ -47,7 +47,7 @@ def test_the_command_fits_it(data_folder, name, tmp_path):
 )
 @pytest.mark.parametrize("priors", [PLAIN, slow(HIERARCHICAL)], ids=["plain", "hierarchical"])
 def test_contract(data_folder, monkeypatch, name, outcomes, at_random, priors):
-    monkeypatch.setattr("bigmvp._grid.pays", lambda _: True)
+    monkeypatch.setattr("bigmvp._stage2.grid.pays", lambda _: True)
     Y, X = read(data_folder / name)
     Y = Y.iloc[:, :outcomes]
     fast, exact = (quiet_fit(Y, X, engine=engine, **priors) for engine in CONTRACT)

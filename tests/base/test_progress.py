@@ -6,7 +6,7 @@ import types
 import pytest
 from contract import HIERARCHICAL, quiet_fit
 
-from bigmvp import _progress
+from bigmvp._base import progress as _progress
 
 
 class Terminal(io.StringIO):

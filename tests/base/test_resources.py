@@ -6,7 +6,8 @@ import pytest
 from processes import on_linux, run_python, with_openmp
 
 import bigmvp
-from bigmvp import _core, _limits
+from bigmvp._base import resources
+from bigmvp._native import core
 
 MIB = 2**20
 
@@ -56,7 +57,7 @@ def within(tmp_path, monkeypatch):
         for name, text in (files | ({"proc/self/cgroup": listing} if listing else {})).items():
             (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
             (tmp_path / name).write_text(f"{text}\n")
-        monkeypatch.setattr(_limits, "_ROOT", tmp_path)
+        monkeypatch.setattr(resources, "_ROOT", tmp_path)
 
     return make
 
@@ -65,7 +66,7 @@ def within(tmp_path, monkeypatch):
 def test_the_tightest_quota_of_any_enclosing_group_counts(within, case):
     listing, files, cpus, memory = GROUPS[case]
     within(listing, files)
-    assert _limits._quotas() == (cpus, memory)
+    assert resources._quotas() == (cpus, memory)
 
 
 @on_linux
@@ -75,7 +76,7 @@ def test_the_tightest_quota_of_any_enclosing_group_counts(within, case):
 )
 def test_the_default_threads_follow_the_quota(within, monkeypatch, quota, variable, threads):
     within("0::/", {"cpu.max": f"{quota * 100000:.0f} 100000"})
-    monkeypatch.setattr(_core, "default_threads", lambda: 4)
+    monkeypatch.setattr(core, "default_threads", lambda: 4)
     monkeypatch.setattr("os.sched_getaffinity", lambda _: range(4))
     monkeypatch.setenv("OMP_NUM_THREADS", variable)
     assert bigmvp.show_config("dict")["threads"] == threads

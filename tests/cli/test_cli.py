@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bigmvp
-from bigmvp._cli import _predict, main
+from bigmvp._cli import main, predict
 
 FIT = ["fit", "Y.csv", "X.csv", "--out", "out", "--no-report"]
 PREDICT = ["predict", "out", "new.csv", "--out", "chances.csv"]
@@ -230,7 +230,7 @@ def test_predict(community, monkeypatch, capsys):
     assert main([*FIT, "--formula", "~ poly(forest, 2) + soil"]) == 0
     expected = bigmvp.fit(Y, X, formula="~ poly(forest, 2) + soil").predict(X[::3])
     X[::3].iloc[:, ::-1].assign(elevation=["n.a.", 1, 2, 3, "high"] * 10).to_csv("new.csv", sep=";")
-    monkeypatch.setattr(_predict, "_CELLS_AT_ONCE", 100)
+    monkeypatch.setattr(predict, "_CELLS_AT_ONCE", 100)
     assert main(PREDICT) == 0
     found = pd.read_csv("chances.csv", index_col="site")
     assert list(found.index) == list(X.index[::3])

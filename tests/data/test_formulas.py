@@ -11,7 +11,7 @@ from scipy.interpolate import BSpline
 
 import bigmvp
 from bigmvp import FitWarning, InputError
-from bigmvp._store import Folder
+from bigmvp._store.folder import Folder
 
 FIXED = {"coef_prior": "normal", "pairs": None}
 RICH = "~ poly(elevation, 2) + bs(forest, df=4) + habitat + C(year) + center(`tree cover`):habitat"

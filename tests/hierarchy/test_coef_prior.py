@@ -61,7 +61,7 @@ def test_kept_expansions_cost_little_accuracy(variant, monkeypatch):
         "pairs": None,
     }
     lazy = quiet_fit(truth.Y, truth.X, **options).hyper
-    monkeypatch.setattr("bigmvp._coef_chains._TYPICAL_SHIFT", 1e-6)
+    monkeypatch.setattr("bigmvp._hierarchy.coef_chains._TYPICAL_SHIFT", 1e-6)
     strict = quiet_fit(truth.Y, truth.X, **options).hyper
     for name, draws in strict.draws.items():
         error = (getattr(lazy, name) - getattr(strict, name)) / draws.std(axis=(0, 1))
@@ -94,7 +94,7 @@ def test_of_very_many_outcomes_a_subset_is_pooled(monkeypatch):
     truth = bigmvp.simulate(100, 400, 1)
     Y = truth.Y[:, np.argsort(truth.coef[:, 0])]  # so that the first few would mislead
     whole = quiet_fit(Y, truth.X, pairs=None, **HIERARCHICAL).hyper
-    monkeypatch.setattr("bigmvp._coef_hierarchy.MOST_OUTCOMES", 100)
+    monkeypatch.setattr("bigmvp._hierarchy.coef_prior.MOST_OUTCOMES", 100)
     fit = quiet_fit(Y, truth.X, pairs=None, **HIERARCHICAL)
     sd, whole_sd = (x.draws["coef_mean"].std(axis=(0, 1)) for x in (fit.hyper, whole))
     assert_allclose(sd / whole_sd, 2, rtol=0.25)

@@ -19,11 +19,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import bigmvp
-from bigmvp import _z_prior
-from bigmvp._curves import Curves
-from bigmvp._pairs import all_pairs, some_pairs
-from bigmvp._scan import Guess, scan
-from bigmvp.priors import HierarchicalFisher
+from bigmvp._base.pairs import all_pairs, some_pairs
+from bigmvp._mcmc.density_scan import Guess, scan
+from bigmvp._stage2.curve_cache import Curves
+from bigmvp.priors import HierarchicalFisher, _z_prior
 
 
 def brute_force(Y, X, prior):
@@ -103,7 +102,7 @@ def test_omega_recovers_the_spread_of_the_truth():
 def test_of_very_many_pairs_a_subset_stands_for_all(monkeypatch):
     truth = bigmvp.simulate(200, 80, 1)
     whole = quiet_fit(truth.Y, truth.X, corr_prior="hierarchical")
-    monkeypatch.setattr("bigmvp._corr_hierarchy.MOST_PAIRS", 500)
+    monkeypatch.setattr("bigmvp._hierarchy.corr_prior.MOST_PAIRS", 500)
     part = quiet_fit(truth.Y, truth.X, corr_prior="hierarchical")
     sd = part.hyper.draws["corr_sd"].std()
     assert sd > 2 * whole.hyper.draws["corr_sd"].std()

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 
-from bigmvp._diagnostics import ess_and_rhat
+from bigmvp._mcmc.diagnostics import ess_and_rhat
 
 
 def noise(*shape):

@@ -1,6 +1,6 @@
 """Lists what programs may rely on. To record an addition:
 
-python tests/public_interface.py > tests/promises/interface.txt
+python tests/promises/public_interface.py > tests/promises/interface.txt
 """
 
 import argparse

@@ -1,7 +1,7 @@
 """Calls whose stores each release records, finished and interrupted, for later ones to take up.
 
-`python tests/released_stores.py` records those of the release that it imports, once. The archive
-holds the data too, so that the calls do not depend on a later release's random numbers.
+`python tests/promises/released_stores.py` records those of the release that it imports, once. The
+archive holds the data too, so that the calls do not depend on a later release's random numbers.
 """
 
 import json
@@ -17,8 +17,9 @@ import pandas as pd
 from stored_fits import NEW_SITES, PROMISES, readings
 
 import bigmvp
-from bigmvp import _tiles, priors
+from bigmvp import priors
 from bigmvp._cli import main
+from bigmvp._tiles import tiling
 
 FEW, MANY = 6, 52  # outcomes: too few for the fastest path, and enough
 
@@ -127,7 +128,7 @@ def record():
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
         write_data()
         for name, (outcomes, *_) in CALLS.items():
-            with mock.patch.object(_tiles, "_USUAL_SIDE", 2 * outcomes // 3):  # three tiles
+            with mock.patch.object(tiling, "_USUAL_SIDE", 2 * outcomes // 3):  # three tiles
                 store = call(name, Path("finished", name))
                 interrupt(name, Path("interrupted", name))
             text = json.dumps(readings(bigmvp.load(store)), default=np.ndarray.tolist)

@@ -1,6 +1,6 @@
 """Small fits that between them use every part of the store format, and what is read from them.
 
-`python tests/stored_fits.py` records the current format version in tests/promises, once.
+`python tests/promises/stored_fits.py` records the current format version in tests/promises, once.
 """
 
 import json
@@ -13,10 +13,11 @@ import numpy as np
 import pandas as pd
 
 import bigmvp
-from bigmvp import _tiles, priors
-from bigmvp._store._folder import FORMAT_VERSION
+from bigmvp import priors
+from bigmvp._store.folder import FORMAT_VERSION
+from bigmvp._tiles import tiling
 
-PROMISES = Path(__file__).parent / "promises"
+PROMISES = Path(__file__).parent
 
 NEW_SITES = pd.DataFrame({"depth": [-1.0, 0.2, 1.5], "habitat": ["bog", "wood", "Küste"]})
 
@@ -85,7 +86,7 @@ def record():
     archive = PROMISES / f"format_{FORMAT_VERSION}.zip"
     if archive.exists():
         raise SystemExit(f"{archive} is released, and stays as it is. Raise FORMAT_VERSION.")
-    _tiles._USUAL_SIDE = 4  # three tiles, two of them ragged
+    tiling._USUAL_SIDE = 4  # three tiles, two of them ragged
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
         for name, fit in make_fits().items():
             fit.save(Path(folder, name))

@@ -1,5 +1,6 @@
 """Programs written against a release keep working, and fits stored by one keep opening."""
 
+import copy
 import dataclasses
 import enum
 import inspect
@@ -16,10 +17,14 @@ from released_stores import BEFORE_A_RECEIPT, CALLS, IN_A_TILE, IN_STAGE_1, call
 from stored_fits import PROMISES, readings
 
 import bigmvp
-from bigmvp import _correlations, _fit, _store, priors
-from bigmvp._origin import Options
-from bigmvp._store._folder import FORMAT_VERSION
-from bigmvp._tiles import TileJob
+from bigmvp import priors
+from bigmvp._api import fitting
+from bigmvp._stage2 import pair_model
+from bigmvp._state.fingerprint import Options
+from bigmvp._store import folder as store_folder
+from bigmvp._store import formats
+from bigmvp._store.folder import FORMAT_VERSION
+from bigmvp._tiles.tiling import TileJob
 
 
 def test_the_public_interface_is_the_recorded_one():
@@ -71,8 +76,8 @@ def released(unpacked, monkeypatch):
 @pytest.fixture
 def computed(monkeypatch):
     """The steps that ran: "stage 1", and each tile."""
-    steps, stage_one, compute = [], _fit.fit_margins, TileJob.compute
-    monkeypatch.setattr(_fit, "fit_margins", lambda *x: steps.append("stage 1") or stage_one(*x))
+    steps, stage_one, compute = [], fitting.fit_margins, TileJob.compute
+    monkeypatch.setattr(fitting, "fit_margins", lambda *x: steps.append("stage 1") or stage_one(*x))
     monkeypatch.setattr(TileJob, "compute", lambda job, x: steps.append(x) or compute(job, x))
     return steps
 
@@ -113,8 +118,10 @@ def test_a_releases_interrupted_store_resumes(released, computed, tmp_path, name
 def test_a_store_resumes_after_a_priors_class_and_private_attributes_change(
     released, computed, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr(priors.NormalInverseWishart, "__name__", "Renamed")
-    monkeypatch.setattr(CALLS["traits"][1]["coef_prior"], "_added", 1, raising=False)
+    options = CALLS["traits"][1]
+    changed = copy.copy(options["coef_prior"])
+    changed.__class__, changed._added = type("Renamed", (priors.NormalInverseWishart,), {}), 1
+    monkeypatch.setitem(options, "coef_prior", changed)
     resume("traits", tmp_path / "fit")
     assert computed == [(0, 1), (1, 1)]
 
@@ -126,10 +133,10 @@ def test_a_new_option_makes_a_store_foreign_only_away_from_its_default(
     class Later(Options):
         novelty: int = 4
 
-    monkeypatch.setattr(_fit, "Options", Later)
+    monkeypatch.setattr(fitting, "Options", Later)
     resume("fisher", tmp_path / "same")
     assert computed == [(1, 1)]
-    monkeypatch.setattr(_fit, "Options", lambda **given: Later(**given, novelty=5))
+    monkeypatch.setattr(fitting, "Options", lambda **given: Later(**given, novelty=5))
     with pytest.raises(bigmvp.InputError, match=r"differs in novelty\."):
         resume("fisher", tmp_path / "other")
 
@@ -151,19 +158,20 @@ def test_every_argument_of_fit_is_in_the_fingerprint_or_cannot_change_a_result()
 
 def test_receipts_keep_their_size_when_the_engines_gain_a_path(released, tmp_path, monkeypatch):
     whole = bigmvp.load(Path("finished", "default", "fit.zarr"))
-    paths = enum.IntEnum("Paths", [*_correlations.Path.__members__, "NOVEL"], start=0)
-    for module in ("_correlations", "_stage_two"):
+    count = sum(whole.paths.values())
+    paths = enum.IntEnum("Paths", [*pair_model.Path.__members__, "NOVEL"], start=0)
+    for module in ("_stage2.pair_model", "_tiles.runner"):
         monkeypatch.setattr(f"bigmvp.{module}.Path", paths)
     fit = resume("default", tmp_path / "fit")
     assert "novel" in fit.paths
-    assert sum(fit.paths.values()) == sum(whole.paths.values())
+    assert sum(fit.paths.values()) == count
     assert_array_equal(fit.corr[:20, :20], whole.corr[:20, :20])
 
 
 def test_a_store_of_an_earlier_format_keeps_its_reader_and_its_version(
     released, tmp_path, monkeypatch
 ):
-    assert [*_store._formats.FORMATS] == [*range(1, FORMAT_VERSION + 1)]
-    monkeypatch.setattr(_store._folder, "FORMAT_VERSION", FORMAT_VERSION + 1)
+    assert [*formats.FORMATS] == [*range(1, FORMAT_VERSION + 1)]
+    monkeypatch.setattr(store_folder, "FORMAT_VERSION", FORMAT_VERSION + 1)
     resume("fisher", tmp_path / "fit")
-    assert _store.Folder.open(tmp_path / "fit" / "fit.zarr").version == 1
+    assert store_folder.Folder.open(tmp_path / "fit" / "fit.zarr").version == 1

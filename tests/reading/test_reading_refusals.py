@@ -12,7 +12,7 @@ from saved_tables import FOUR, THREE, lines, write
 
 import bigmvp
 from bigmvp import InputError, read_tables
-from bigmvp._reading import _formats, _sheet
+from bigmvp._reading import formats, sheet
 
 pytestmark = pytest.mark.usefixtures("folder")
 
@@ -126,7 +126,7 @@ def test_limits_on_size(monkeypatch):
     write(Y="site,species\n" + "".join(f"s{i // 2},o{i % 19999}\n" for i in range(40_000)))
     with pytest.raises(InputError, match="399,980,000 cells, and the limit is 250,000,000"):
         read_tables("Y")
-    for module in (_sheet, _formats):
+    for module in (sheet, formats):
         monkeypatch.setattr(module, "MOST_BYTES", 10_000)
     write(Y=gzip.compress(b"0,1\n" * 10_000))
     with zipfile.ZipFile("Y.xlsx", "w", zipfile.ZIP_DEFLATED) as book:

@@ -9,7 +9,8 @@ from contract import CONTRACT, extreme_pairs, fast_errors, oracle_errors, quiet_
 from numpy.testing import assert_allclose, assert_array_equal
 
 import bigmvp
-from bigmvp import _grid, priors
+from bigmvp import priors
+from bigmvp._stage2 import grid as _grid
 
 OUTCOMES = 9
 PRIORS = [

@@ -13,7 +13,9 @@ from contract import (
 from numpy.testing import assert_array_equal
 
 import bigmvp
-from bigmvp import _grid, _tiles, priors
+from bigmvp import priors
+from bigmvp._stage2 import grid as _grid
+from bigmvp._tiles import tiling
 
 PRIORS = [
     "uniform",
@@ -106,7 +108,7 @@ def test_a_pair_has_the_same_bits_in_any_tile_and_any_list(variant, monkeypatch,
     truth = bigmvp.simulate(70, 140, 2, coef="rare")
     options = {"Y": truth.Y, "X": truth.X, "corr_prior": prior, "variance": variance}
     whole = quiet_fit(**options, threads=1)
-    monkeypatch.setattr(_tiles, "_USUAL_SIDE", 64)
+    monkeypatch.setattr(tiling, "_USUAL_SIDE", 64)
     assert_same_pairs(quiet_fit(**options, threads=3), whole)
 
     some = [(j, k) for j in (0, 77) for k in range(1, 140, 2 + j // 9) if j != k]

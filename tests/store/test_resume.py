@@ -7,7 +7,7 @@ import pytest
 from contract import HIERARCHICAL, assert_same_pairs, quiet_fit
 
 import bigmvp
-from bigmvp._tiles import TileJob
+from bigmvp._tiles.tiling import TileJob
 
 pytestmark = [
     pytest.mark.skipif(sys.platform == "win32", reason="needs signals"),
@@ -18,10 +18,10 @@ pytestmark = [
 PROGRAM = """
 import os, pathlib, resource, signal, sys
 import bigmvp
-from bigmvp import _tiles
+from bigmvp._tiles import tiling
 
 store, victim, how = sys.argv[1:]
-rename, _tiles._USUAL_SIDE = pathlib.Path.replace, 64
+rename, tiling._USUAL_SIDE = pathlib.Path.replace, 64
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
 def replace(source, target):

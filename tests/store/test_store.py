@@ -13,7 +13,9 @@ from contract import HIERARCHICAL, assert_same_pairs, quiet_fit, slow
 from numpy.testing import assert_array_equal
 
 import bigmvp
-from bigmvp import _store, priors
+from bigmvp import priors
+from bigmvp._store.folder import Folder
+from bigmvp._store.writable import claim
 
 pytestmark = pytest.mark.usefixtures("small_tiles")
 
@@ -193,7 +195,7 @@ def test_a_refused_fit_leaves_no_store_behind(wide, tmp_path):
 @pytest.mark.skipif(sys.platform == "win32", reason="there a store has no lock")
 def test_two_fits_cannot_write_to_one_store(stored, wide):
     with (
-        _store.claim(stored, _store.Folder.open(stored).record["origin"]),
+        claim(stored, Folder.open(stored).record["origin"]),
         pytest.raises(bigmvp.InputError, match="Another fit is writing"),
     ):
         quiet_fit(*wide, store=stored)
@@ -202,7 +204,7 @@ def test_two_fits_cannot_write_to_one_store(stored, wide):
 def test_disk_space_is_checked_before_the_work(wide, tmp_path, monkeypatch):
     fit = quiet_fit(*wide)
     monkeypatch.setattr(shutil, "disk_usage", lambda _: shutil._ntuple_diskusage(0, 0, 10**5))
-    monkeypatch.setattr("bigmvp._fit.fit_margins", None)
+    monkeypatch.setattr("bigmvp._api.fitting.fit_margins", None)
     for write in (fit.save, lambda path: quiet_fit(*wide, store=path)):
         with pytest.raises(bigmvp.InputError, match="GiB free"):
             write(tmp_path / "fit.zarr")
@@ -265,5 +267,5 @@ def test_there_is_no_store(tmp_path):
 def test_a_resumed_fit_does_not_run_its_chains_again(wide, tmp_path, monkeypatch):
     first = quiet_fit(*wide, **HIERARCHICAL, seed=None, store=tmp_path).corr[:]
     (tmp_path / "corr/c/0/1").unlink()
-    monkeypatch.setattr("bigmvp._fit.fit_margins", None)
+    monkeypatch.setattr("bigmvp._api.fitting.fit_margins", None)
     assert_array_equal(quiet_fit(*wide, **HIERARCHICAL, seed=None, store=tmp_path).corr[:], first)

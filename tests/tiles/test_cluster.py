@@ -8,7 +8,7 @@ from contract import assert_same_pairs, quiet_fit
 
 import bigmvp
 from bigmvp._cli import main
-from bigmvp._shelves import DenseShelf
+from bigmvp._tiles.sinks import DenseShelf
 
 distributed = pytest.importorskip("distributed")
 pytestmark = pytest.mark.usefixtures("small_tiles")

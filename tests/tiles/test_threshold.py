@@ -11,8 +11,8 @@ from contract import assert_same_pairs, quiet_fit
 from numpy.testing import assert_array_equal
 
 import bigmvp
-from bigmvp import _runtime
-from bigmvp._inputs import check_outcomes
+from bigmvp._base import resources
+from bigmvp._data.inputs import check_outcomes
 
 pytestmark = pytest.mark.usefixtures("small_tiles")
 
@@ -105,7 +105,7 @@ def test_bad_options(wide, options, message):
 
 
 def test_what_does_not_fit_in_memory_is_refused_with_the_way_out(wide, tmp_path, monkeypatch):
-    monkeypatch.setattr(_runtime, "memory_limit", lambda: 200_000)
+    monkeypatch.setattr(resources, "memory_limit", lambda: 200_000)
     with pytest.raises(bigmvp.InputError, match="Give store= a path"):
         quiet_fit(*wide)
     fit = quiet_fit(*wide, store=tmp_path)

@@ -2,8 +2,8 @@
 #ifndef MVP_EXACT_H
 #define MVP_EXACT_H
 
-#include "engine.h"
-#include "genz_sites.h"
+#include "stage2/posterior/engine.h"
+#include "stage2/genz_sites.h"
 
 static truncation exact_evaluate(void *sites, const double *t, double *loglik, double *doubt) {
     (void)doubt;

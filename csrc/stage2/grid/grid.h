@@ -3,8 +3,8 @@
 #ifndef MVP_GRID_H
 #define MVP_GRID_H
 
-#include "grid_cells.h"
-#include "grid_posterior.h"
+#include "stage2/grid/grid_cells.h"
+#include "stage2/grid/grid_posterior.h"
 
 /* In posterior sd. The measured error comes close to the bound, so the rest of the contract's 0.02
  * is left for what is only estimated. */

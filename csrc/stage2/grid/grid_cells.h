@@ -2,9 +2,9 @@
 #ifndef MVP_GRID_CELLS_H
 #define MVP_GRID_CELLS_H
 
-#include "genz_sites.h"
-#include "grid_dull.h"
-#include "grid_live.h"
+#include "stage2/genz_sites.h"
+#include "stage2/grid/grid_dull.h"
+#include "stage2/grid/grid_live.h"
 
 typedef struct {
     const mvp_cells *cells;

@@ -2,7 +2,7 @@
 #ifndef MVP_GRID_DULL_H
 #define MVP_GRID_DULL_H
 
-#include "grid_features.h"
+#include "stage2/grid/grid_features.h"
 
 /* The rows, and the most vectors of columns, whose sums fit in registers together. */
 enum { ROW_GROUP = REGISTERS / 4, PANEL_WIDTH = 2 };

@@ -6,8 +6,8 @@
 #ifndef MVP_GRID_FEATURES_H
 #define MVP_GRID_FEATURES_H
 
-#include "grid_plan.h"
-#include "mehler.h"
+#include "stage2/grid/grid_plan.h"
+#include "stage2/mehler.h"
 
 /* The terms of -t^2 / 2: factor u_m u_l u'_m u'_l corr^(m + l). */
 static const struct {

@@ -2,7 +2,7 @@
 #ifndef MVP_GRID_LIVE_H
 #define MVP_GRID_LIVE_H
 
-#include "grid_features.h"
+#include "stage2/grid/grid_features.h"
 
 enum {
     BUNDLE = REGISTERS / 8, /* rungs whose sums and products fit in registers together */

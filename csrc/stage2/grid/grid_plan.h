@@ -5,7 +5,7 @@
 #ifndef MVP_GRID_PLAN_H
 #define MVP_GRID_PLAN_H
 
-#include "prior.h"
+#include "stage2/posterior/prior.h"
 
 enum {
     MOST_RUNGS = 10,

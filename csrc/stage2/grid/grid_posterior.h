@@ -2,7 +2,7 @@
 #ifndef MVP_GRID_POSTERIOR_H
 #define MVP_GRID_POSTERIOR_H
 
-#include "grid_plan.h"
+#include "stage2/grid/grid_plan.h"
 
 /* Depths of the log-likelihood below its peak. See node_ceilings. */
 #define VALLEY 3.0f

@@ -8,8 +8,8 @@
 #ifndef MVP_CURVE_H
 #define MVP_CURVE_H
 
-#include "prior.h"
-#include "rules.h"
+#include "stage2/posterior/prior.h"
+#include "math/rules.h"
 
 enum { MAX_PIECES = 48 };
 

@@ -2,7 +2,7 @@
 #ifndef MVP_MEMO_H
 #define MVP_MEMO_H
 
-#include "curve.h"
+#include "stage2/posterior/curve.h"
 
 enum { MEMO_NODES = 2 * EXACT_NODES, MEMO_PIECES = MEMO_NODES / FAST_NODES };
 

@@ -2,8 +2,8 @@
 #ifndef MVP_ENGINE_H
 #define MVP_ENGINE_H
 
-#include "memo.h"
-#include "quadrature.h"
+#include "stage2/posterior/curve_cache.h"
+#include "stage2/posterior/quadrature.h"
 
 typedef struct {
     double quadrature; /* a panel's tolerance */

@@ -6,7 +6,7 @@
 #define MVP_PRIOR_H
 
 #include "bigmvp.h"
-#include "elementary.h"
+#include "math/elementary.h"
 
 INLINE double corr_of_t(double t) { return 2 * t / (1 + t * t); }
 

@@ -3,7 +3,7 @@
 #ifndef MVP_QUADRATURE_H
 #define MVP_QUADRATURE_H
 
-#include "curve.h"
+#include "stage2/posterior/curve.h"
 
 enum { MAX_PANELS = 512, PANEL_VECTORS = PANEL_POINTS / LANES };
 

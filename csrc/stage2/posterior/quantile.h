@@ -2,7 +2,7 @@
 #ifndef MVP_QUANTILE_H
 #define MVP_QUANTILE_H
 
-#include "quadrature.h"
+#include "stage2/posterior/quadrature.h"
 
 /* The point in [-1, 1] below which the series `coef` has integral `wanted`, by Newton's method
  * inside a shrinking bracket. */

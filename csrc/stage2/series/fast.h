@@ -4,10 +4,10 @@
 #ifndef MVP_FAST_H
 #define MVP_FAST_H
 
-#include "feature_cache.h"
-#include "rough_sites.h"
-#include "series.h"
-#include "sketch.h"
+#include "stage2/series/feature_cache.h"
+#include "stage2/series/float32_sites.h"
+#include "stage2/series/series.h"
+#include "stage2/series/pilot.h"
 
 /* In posterior sd. The bound takes every term left out at its largest and with one sign, and the
  * error measured against the exact engine is under half of it. That leaves room in the contract's

@@ -2,7 +2,7 @@
 #ifndef MVP_FEATURE_CACHE_H
 #define MVP_FEATURE_CACHE_H
 
-#include "series_bounds.h"
+#include "stage2/series/series_bounds.h"
 
 /* A whole band would take more than this when there are very many sites. */
 #define FEATURE_CACHE_BYTES (32 << 20)

@@ -4,9 +4,9 @@
 #ifndef MVP_ROUGH_SITES_H
 #define MVP_ROUGH_SITES_H
 
-#include "bvn_rough.h"
-#include "product.h"
-#include "series_features.h"
+#include "bvn/bvn_float32.h"
+#include "math/product.h"
+#include "stage2/series/series_features.h"
 
 /* With more sites than this, the rounding errors could add up to something. */
 enum { ROUGH_MOST_SITES = 4000 };

@@ -3,9 +3,9 @@
 #ifndef MVP_SKETCH_H
 #define MVP_SKETCH_H
 
-#include "engine.h"
-#include "product.h"
-#include "series_bounds.h"
+#include "stage2/posterior/engine.h"
+#include "math/product.h"
+#include "stage2/series/series_bounds.h"
 
 enum { SKETCH_TERMS = 8, SKETCH_NODES = 12, SKETCH_TRUSTED = 3 /* nodes on each side of 0 */ };
 

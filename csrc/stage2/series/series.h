@@ -3,8 +3,8 @@
 #ifndef MVP_SERIES_H
 #define MVP_SERIES_H
 
-#include "product.h"
-#include "series_bounds.h"
+#include "math/product.h"
+#include "stage2/series/series_bounds.h"
 
 /* Nodes whose sums fit in registers together. */
 enum { GROUP = VECTOR_BYTES == 64 ? FAST_NODES : FAST_NODES / 2 };

@@ -2,7 +2,7 @@
 #ifndef MVP_SERIES_BOUNDS_H
 #define MVP_SERIES_BOUNDS_H
 
-#include "series_features.h"
+#include "stage2/series/series_features.h"
 
 /* A site may use up at most one part in so many of the error budget. */
 enum { SITES_PER_BUDGET = 8 };

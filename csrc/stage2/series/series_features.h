@@ -2,8 +2,8 @@
 #ifndef MVP_SERIES_FEATURES_H
 #define MVP_SERIES_FEATURES_H
 
-#include "genz_sites.h"
-#include "mehler.h"
+#include "stage2/genz_sites.h"
+#include "stage2/mehler.h"
 
 /* The series comes in several lengths: 8, 12, ... terms. */
 enum { LENGTHS = 4, MOST_TERMS = 4 * LENGTHS + 4 };

@@ -1,0 +1,19 @@
+"""The public calls, which check their arguments and hand the work on."""
+
+from .fitting import fit, load
+from .full_posterior import GibbsFit, gibbs
+from .result import Fit
+from .simulation import Simulation, simulate
+from .validation import CrossValidation, cross_validate
+
+__all__ = [
+    "CrossValidation",
+    "Fit",
+    "GibbsFit",
+    "Simulation",
+    "cross_validate",
+    "fit",
+    "gibbs",
+    "load",
+    "simulate",
+]

@@ -1,0 +1,94 @@
+"""What every part needs: errors, types, progress, safe writing and the system's resources."""
+
+from .arguments import check_between, check_choice, check_count, check_flag, check_path, check_seed
+from .cautions import (
+    caution,
+    cautions_so_far,
+    holding_cautions,
+    ignoring_warnings,
+    recording_cautions,
+)
+from .errors import DamagedStore, FitWarning, ForeignStore, InputError, MissingExtra, require
+from .intervals import half_width, tails
+from .labels import label_text, objects
+from .messages import ON_COMMAND_LINE, counted, name_some, option, quote
+from .pairs import (
+    OutcomeIndex,
+    Pairs,
+    Wanted,
+    all_pairs,
+    one_pair,
+    ordered,
+    places_among,
+    some_pairs,
+)
+from .progress import progress_bar
+from .resources import check_memory, cpu_limit, is_unsafe_fork
+from .types import Flags, Floats, Label, Positions, Seed, Signs
+from .version import __version__
+from .writing import (
+    MOST_SHEET_ROWS,
+    check_target,
+    check_workbook,
+    replacing,
+    write_csv,
+    write_table,
+    write_workbook,
+    xml_text,
+)
+
+__all__ = [
+    "MOST_SHEET_ROWS",
+    "ON_COMMAND_LINE",
+    "DamagedStore",
+    "FitWarning",
+    "Flags",
+    "Floats",
+    "ForeignStore",
+    "InputError",
+    "Label",
+    "MissingExtra",
+    "OutcomeIndex",
+    "Pairs",
+    "Positions",
+    "Seed",
+    "Signs",
+    "Wanted",
+    "__version__",
+    "all_pairs",
+    "caution",
+    "cautions_so_far",
+    "check_between",
+    "check_choice",
+    "check_count",
+    "check_flag",
+    "check_memory",
+    "check_path",
+    "check_seed",
+    "check_target",
+    "check_workbook",
+    "counted",
+    "cpu_limit",
+    "half_width",
+    "holding_cautions",
+    "ignoring_warnings",
+    "is_unsafe_fork",
+    "label_text",
+    "name_some",
+    "objects",
+    "one_pair",
+    "option",
+    "ordered",
+    "places_among",
+    "progress_bar",
+    "quote",
+    "recording_cautions",
+    "replacing",
+    "require",
+    "some_pairs",
+    "tails",
+    "write_csv",
+    "write_table",
+    "write_workbook",
+    "xml_text",
+]

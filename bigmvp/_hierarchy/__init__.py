@@ -1,0 +1,23 @@
+"""Learns the priors that the outcomes and the pairs share: the paper's η, Ω, μ and ω."""
+
+from .hyper import Hyper
+from .pooling import (
+    CoefPrior,
+    PairPrior,
+    check_coef_prior,
+    check_corr_prior,
+    settle_coef_prior,
+    settle_corr_prior,
+    unpool_if_few,
+)
+
+__all__ = [
+    "CoefPrior",
+    "Hyper",
+    "PairPrior",
+    "check_coef_prior",
+    "check_corr_prior",
+    "settle_coef_prior",
+    "settle_corr_prior",
+    "unpool_if_few",
+]

@@ -1,0 +1,19 @@
+"""Running Markov chains and scanning densities, with the diagnostics of their draws."""
+
+from .chains import Goal, Sample, Schedule, run_chains, warn_of_mixing
+from .density_scan import Guess, Scan, scan
+from .summaries import summarise_draws, upper_triangle, with_labels
+
+__all__ = [
+    "Goal",
+    "Guess",
+    "Sample",
+    "Scan",
+    "Schedule",
+    "run_chains",
+    "scan",
+    "summarise_draws",
+    "upper_triangle",
+    "warn_of_mixing",
+    "with_labels",
+]

@@ -1,0 +1,39 @@
+"""Stage 1: each outcome's regression alone, which gives every cell its limit and scale."""
+
+from .cautions import warn_of_outcomes
+from .margins import (
+    MARGINALS,
+    MAX_NEWTON_STEPS,
+    NOT_CONVERGED,
+    Margins,
+    first_intercepts,
+    fit_margins,
+    propagate,
+)
+from .regression import (
+    Regression,
+    SharedPrior,
+    change_coef,
+    change_cov,
+    precision_of,
+    whiten,
+    whiten_with_root,
+)
+
+__all__ = [
+    "MARGINALS",
+    "MAX_NEWTON_STEPS",
+    "NOT_CONVERGED",
+    "Margins",
+    "Regression",
+    "SharedPrior",
+    "change_coef",
+    "change_cov",
+    "first_intercepts",
+    "fit_margins",
+    "precision_of",
+    "propagate",
+    "warn_of_outcomes",
+    "whiten",
+    "whiten_with_root",
+]

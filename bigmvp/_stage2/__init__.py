@@ -1,0 +1,29 @@
+"""Stage 2: the posterior of a pair's correlation, for one pair or a block of them."""
+
+from .cautions import NO_SHARED_SITES, no_shared_sites, warn_of_pairs
+from .curve_cache import Curves
+from .pair_model import (
+    ENGINES,
+    VARIANCES,
+    Density,
+    Moments,
+    PairModel,
+    Path,
+    counts_by_name,
+    counts_of,
+)
+
+__all__ = [
+    "ENGINES",
+    "NO_SHARED_SITES",
+    "VARIANCES",
+    "Curves",
+    "Density",
+    "Moments",
+    "PairModel",
+    "Path",
+    "counts_by_name",
+    "counts_of",
+    "no_shared_sites",
+    "warn_of_pairs",
+]

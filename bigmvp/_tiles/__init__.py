@@ -1,0 +1,28 @@
+"""All the pairs, cut into tiles: where the tiles are computed, and where they go."""
+
+from .estimates import (
+    Estimates,
+    ListedPairs,
+    TiledPairs,
+    check_room_for_matrices,
+    check_room_for_table,
+)
+from .lazy_matrix import LazyMatrix
+from .runner import Runner, check_client, share_kept
+from .tiling import Tile, TileJob, TileResult, Tiling
+
+__all__ = [
+    "Estimates",
+    "LazyMatrix",
+    "ListedPairs",
+    "Runner",
+    "Tile",
+    "TileJob",
+    "TileResult",
+    "TiledPairs",
+    "Tiling",
+    "check_client",
+    "check_room_for_matrices",
+    "check_room_for_table",
+    "share_kept",
+]
