@@ -52,7 +52,8 @@ typedef struct {
     int exact;
     int64_t quantiles;
     const double *probability;
-    void *memos; /* memo_size bytes for each pair whose curve is kept; they start as zeros */
+    void *
+        curves; /* cached_curve_size bytes for each pair whose curve is kept; they start as zeros */
     mvp_stop stop;
 } mvp_task;
 
@@ -68,7 +69,7 @@ typedef struct {
     const mvp_member *row, *column; /* both ascend in rank */
 } mvp_block;
 
-/* What the two-stage variance reads of the first stage. */
+/* What the corrected variance reads of the first stage. */
 typedef struct {
     mvp_cells cells;
     int64_t terms;
@@ -162,8 +163,8 @@ typedef struct {
 
     /* Scratch starts zeroed and serves one task. It caches outcomes, so pairs run fastest when
      * `first` changes slowly and `second` stays within MVP_BAND neighbouring outcomes.
-     * `slot` is the place of each pair's memo, or -1. No two pairs share one. */
-    size_t memo_size;
+     * `slot` is the place of each pair's cached curve, or -1. No two pairs share one. */
+    size_t cached_curve_size;
     size_t (*pairs_scratch)(const mvp_task *task);
     void (*pairs)(const mvp_task *task, int64_t count, const int64_t *first, const int64_t *second,
                   const int64_t *slot, double *summary, uint8_t *path, void *scratch);
@@ -179,9 +180,9 @@ typedef struct {
     void (*log_posterior)(const mvp_task *task, int64_t first, int64_t second, int64_t count,
                           const double *z, double *out, void *scratch);
 
-    size_t (*two_stage_scratch)(const mvp_first_stage *stage);
-    mvp_score_variance (*two_stage)(const mvp_first_stage *stage, int64_t first, int64_t second,
-                                    double corr, void *scratch);
+    size_t (*corrected_variance_scratch)(const mvp_first_stage *stage);
+    mvp_score_variance (*corrected_variance)(const mvp_first_stage *stage, int64_t first,
+                                             int64_t second, double corr, void *scratch);
 
     /* The log p-value of zero correlation, given the second outcome's cells. It is 0 if the score
      * is within `least_z` of its standard deviations. */

@@ -1,13 +1,13 @@
 /* All the kernels as one unit. It is compiled once per instruction set, named by MVP_VARIANT. */
-#include "stage1/conditional.h"
+#include "bvn/special.h"
 #include "gibbs/gibbs.h"
+#include "stage1/conditional.h"
+#include "stage1/laplace_draw.h"
+#include "stage1/probit.h"
+#include "stage2/corrected_variance.h"
 #include "stage2/grid/grid.h"
 #include "stage2/independence.h"
-#include "stage1/laplace_draw.h"
 #include "stage2/pairs.h"
-#include "stage1/probit.h"
-#include "bvn/special.h"
-#include "stage2/corrected_variance.h"
 
 #define DEFINE_KERNELS(variant)                                                                    \
     const mvp_kernels mvp_kernels_##variant = {                                                    \
@@ -20,14 +20,14 @@
         .conditional = conditional,                                                                \
         .laplace_scratch = laplace_scratch,                                                        \
         .laplace_draws = laplace_draws,                                                            \
-        .memo_size = sizeof(memo),                                                                 \
+        .cached_curve_size = sizeof(cached_curve),                                                 \
         .pairs_scratch = pairs_scratch,                                                            \
         .pairs = pairs,                                                                            \
         .grid_scratch = grid_scratch,                                                              \
         .grid = grid,                                                                              \
         .log_posterior = log_posterior,                                                            \
-        .two_stage_scratch = two_stage_scratch,                                                    \
-        .two_stage = two_stage,                                                                    \
+        .corrected_variance_scratch = corrected_variance_scratch,                                  \
+        .corrected_variance = corrected_variance,                                                  \
         .independence = independence,                                                              \
         .gibbs_scratch = gibbs_scratch,                                                            \
         .gibbs_sweep = gibbs_sweep,                                                                \

@@ -1,31 +1,32 @@
 """What follows from a fit: tables, networks, factors, predictions and model checks."""
 
 from .chain_tables import sampled_coef_table, sampled_corr_table
-from .factors import Factors, fit_factors
-from .joint import check_given, conditional_chances, draw_outcomes, richness
+from .correlations import Correlations
+from .factors import Factors
+from .joint import chances_given, check_given, conditional_chances, draw_outcomes, richness
 from .model_checks import quantile_residuals, shared_corr, variance_partition
 from .network import Network, network_of
 from .ordination import Ordination, ordinate
-from .pair_tables import PairTables
-from .predictive import draw_patterns, pair_chances, presence_chances, presence_interval
+from .predictive import draw_patterns, new_sites, pair_chances, presence_chances, presence_interval
 from .responses import contrasts, matrix_along
 from .summary import summarise
-from .tables import coef_table, outcome_table
+from .tables import coef_table, outcome_table, richness_table, trait_table
 
 __all__ = [
+    "Correlations",
     "Factors",
     "Network",
     "Ordination",
-    "PairTables",
+    "chances_given",
     "check_given",
     "coef_table",
     "conditional_chances",
     "contrasts",
     "draw_outcomes",
     "draw_patterns",
-    "fit_factors",
     "matrix_along",
     "network_of",
+    "new_sites",
     "ordinate",
     "outcome_table",
     "pair_chances",
@@ -33,9 +34,11 @@ __all__ = [
     "presence_interval",
     "quantile_residuals",
     "richness",
+    "richness_table",
     "sampled_coef_table",
     "sampled_corr_table",
     "shared_corr",
     "summarise",
+    "trait_table",
     "variance_partition",
 ]

@@ -1,16 +1,15 @@
 """Which pairs are associated, with the false discovery rate held.
 
-Each pair gets the p-value of csrc/independence.h, and Benjamini and Hochberg's rule selects among
-them. Only a histogram of the p-values and the smallest of them are held, however many they are.
+Each pair gets the p-value of csrc/stage2/independence.h, and Benjamini and Hochberg's rule selects
+among them. Only their histogram and the smallest of them are held, however many they are.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from statistics import NormalDist
 
 import numpy as np
 
-from .._base import Floats, Pairs, Positions, ordered, progress_bar, some_pairs
+from .._base import Floats, Pairs, Positions, ordered, progress_bar, some_pairs, two_sided_z
 from .._native import core, runtime
 from .._stage1 import Margins
 from .._tiles import check_room_for_table
@@ -111,7 +110,7 @@ def discover(
 
 def _least_z(p: float) -> float:
     """A score within this many sds is taken not to reach `p`. That can only lose discoveries."""
-    return -0.8 * NormalDist().inv_cdf(max(p, 1e-15) / 2)
+    return 0.8 * two_sided_z(max(p, 1e-15))
 
 
 def _cutoff_bound(test: ScoreTest, fdr: float) -> float:

@@ -95,6 +95,15 @@ def conditional_chances(
     return chances
 
 
+def chances_given(
+    margins: Margins, factors: Factors, matrix: Floats, sign: Signs, threads: int | None
+) -> Floats:
+    """A known cell is returned as it is."""
+    chances = conditional_chances(margins, factors, matrix, sign, threads)
+    np.copyto(chances, sign > 0, where=sign != 0)
+    return chances
+
+
 def draw_outcomes(
     margins: Margins, factors: Factors, matrix: Floats, draws: int, rng: np.random.Generator
 ) -> NDArray[np.int8]:

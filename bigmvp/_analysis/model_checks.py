@@ -7,7 +7,7 @@ import numpy as np
 
 from .._base import Floats, InputError, Label, check_memory, label_text, name_some, quote
 from .._stage1 import Margins
-from .._state import Groundwork
+from .._state import Stage1State
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,51 +26,51 @@ def quantile_residuals(
     return np.asarray(np.where(sign, -sign * drawn, np.nan).T)
 
 
-def _spreads(work: Groundwork) -> tuple[Floats, Floats]:
+def _spreads(state: Stage1State) -> tuple[Floats, Floats]:
     """The design's coefficients but for the intercept, and a root of its columns' covariance."""
-    margins, columns = work.margins, work.design.matrix()[:, 1:]
+    margins, columns = state.margins, state.design.matrix()[:, 1:]
     root = np.linalg.qr((columns - columns.mean(axis=0)) / np.sqrt(len(columns)), mode="reduced").R
     return (margins.coef @ margins.regression.basis.T)[:, 1:], np.asarray(root)
 
 
-def response_directions(work: Groundwork) -> Floats:
+def response_directions(state: Stage1State) -> Floats:
     """Rows whose inner products are the correlations of the linear predictors over the sites."""
-    coef, root = _spreads(work)
+    coef, root = _spreads(state)
     rows = coef @ root.T
     return np.asarray(rows / np.linalg.norm(rows, axis=1, keepdims=True).clip(min=1e-300))
 
 
-def shared_corr(work: Groundwork) -> Floats:
-    count = len(work.labels)
+def shared_corr(state: Stage1State) -> Floats:
+    count = len(state.labels)
     check_memory(8 * count**2, f"A matrix of {count:,} outcomes", "Use corr_table(shared=True).")
-    rows = response_directions(work)
+    rows = response_directions(state)
     matrix: Floats = rows @ rows.T
     np.fill_diagonal(matrix, 1)
     return matrix.clip(-1, 1, out=matrix)
 
 
-def variance_partition(work: Groundwork, groups: Mapping[Label, Any] | None) -> "pd.DataFrame":
+def variance_partition(state: Stage1State, groups: Mapping[Label, Any] | None) -> "pd.DataFrame":
     """What the covariates explain together is shared out by the variance of each group alone."""
     import pandas as pd
 
-    coef, root = _spreads(work)
+    coef, root = _spreads(state)
 
     def variance(terms: Any) -> Floats:
         return np.asarray(((coef[:, terms] @ root[:, terms].T) ** 2).sum(axis=1))
 
-    members = _members(work, groups)
+    members = _members(state, groups)
     alone = np.array([*map(variance, members.values())]).reshape(len(members), len(coef))
     explained = variance(slice(None))
     shares = alone / alone.sum(axis=0).clip(min=1e-300) * explained / (1 + explained)
     columns = [*members, RESIDUAL]
     return pd.DataFrame(
-        np.vstack([shares, 1 / (1 + explained)]).T, work.labels, columns
+        np.vstack([shares, 1 / (1 + explained)]).T, state.labels, columns
     ).rename_axis("outcome")
 
 
-def _members(work: Groundwork, groups: Mapping[Label, Any] | None) -> dict[Label, list[int]]:
+def _members(state: Stage1State, groups: Mapping[Label, Any] | None) -> dict[Label, list[int]]:
     """The terms of each group. By default, terms of the same covariates go together."""
-    terms, sources = [*map(label_text, work.design.terms[1:])], work.design.sources
+    terms, sources = [*map(label_text, state.design.terms[1:])], state.design.sources
     homes: list[Label] = [":".join(source) for source in sources]
     if groups is not None:
         if not isinstance(groups, Mapping):

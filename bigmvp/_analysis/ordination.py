@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._base import counted
-from .._state import Groundwork
+from .._state import Stage1State
 from .factors import Factors
 from .joint import condition
 
@@ -35,13 +35,13 @@ class Ordination:
         return f"<bigmvp.Ordination: {', '.join(sizes)}, rank {len(self.explained)}>"
 
 
-def ordinate(work: Groundwork, factors: Factors, threads: int | None) -> Ordination:
+def ordinate(state: Stage1State, factors: Factors, threads: int | None) -> Ordination:
     import pandas as pd
 
-    margins, axes = work.margins, [f"factor {a + 1}" for a in range(factors.rank)]
-    parts = condition(margins, factors, work.design.matrix(), margins.sign.T, threads)
+    margins, axes = state.margins, [f"factor {a + 1}" for a in range(factors.rank)]
+    parts = condition(margins, factors, state.design.matrix(), margins.sign.T, threads)
     return Ordination(
-        pd.DataFrame(np.vstack([scores for *_, scores in parts]), work.sites, axes),
-        pd.DataFrame(factors.loadings, work.labels, axes),
+        pd.DataFrame(np.vstack([scores for *_, scores in parts]), state.sites, axes),
+        pd.DataFrame(factors.loadings, state.labels, axes),
         pd.Series((factors.loadings**2).mean(axis=0), axes),
     )

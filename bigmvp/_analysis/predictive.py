@@ -1,16 +1,29 @@
 """Predictions at new sites, for one outcome or one pair at a time."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._base import Floats, half_width
+from .._base import Floats, check_memory, half_width
 from .._stage1 import Margins
+from .._state import Stage1State
 from ..special import bvn_cdf, bvn_logcdf
 
 _NUMBERS_AT_ONCE = 2**20
 _SIGNS = np.array([-1.0, 1.0])  # of an absence and a presence
+
+
+def new_sites(state: Stage1State, X: Any, bytes_per_cell: int = 8) -> Floats:
+    """The design at the sites of `X`, if there is room for a result in each of their cells."""
+    matrix, outcomes = state.design.new_matrix(X), len(state.labels)
+    check_memory(
+        bytes_per_cell * len(matrix) * outcomes,
+        f"The results for {len(matrix):,} sites × {outcomes:,} outcomes",
+        "Ask for fewer at a time.",
+    )
+    return matrix
 
 
 def presence_cells(
@@ -70,6 +83,8 @@ def pair_chances(margins: Margins, matrix: Floats, pair: list[int], corr: float)
 
 def draw_patterns(chances: Floats, draws: int, rng: np.random.Generator) -> NDArray[np.int8]:
     """(draws, sites, 2) outcomes, from the chances of the four patterns."""
+    sites = len(chances)
+    check_memory(16 * draws * sites, f"{draws:,} draws at {sites:,} sites", "Ask for fewer.")
     bounds = chances.reshape(-1, 4).cumsum(axis=1)[:, :3]
     pattern = (rng.random((draws, len(chances), 1)) >= bounds).sum(axis=2, dtype=np.int8)
     return np.stack([pattern >> 1, pattern & 1], axis=2)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base import Label, counted, name_some
-from .._state import Groundwork
+from .._state import Stage1State
 from .._tiles import Estimates
 
 _MOST_TERMS = 20
@@ -54,11 +54,11 @@ class Summary(NamedTuple):
         )
 
 
-def summarise(work: Groundwork, estimates: Estimates | None, level: float = 0.95) -> Summary:
-    terms, coef = work.design.terms, work.coefficients
+def summarise(state: Stage1State, estimates: Estimates | None, level: float = 0.95) -> Summary:
+    terms, coef = state.design.terms, state.coefficients
     sizes = {
-        "site": work.margins.limit.shape[1],
-        "outcome": len(work.labels),
+        "site": state.margins.limit.shape[1],
+        "outcome": len(state.labels),
         "term": len(terms),
         "pair": 0 if estimates is None else int(estimates.path_counts.sum()),
     }
@@ -70,12 +70,15 @@ def summarise(work: Groundwork, estimates: Estimates | None, level: float = 0.95
         effects[_MOST_TERMS - 1 :] = [(f"{len(effects) - _MOST_TERMS + 1} more", "", "", "")]
     title = ", ".join(counted(size, noun) for noun, size in sizes.items())
     return Summary(
-        title, _facts(work, estimates) | _strongest(work.labels, estimates), effects, work.cautions
+        title,
+        _facts(state, estimates) | _strongest(state.labels, estimates),
+        effects,
+        state.cautions,
     )
 
 
-def _facts(work: Groundwork, estimates: Estimates | None) -> dict[str, str]:
-    margins, hyper, formula = work.margins, work.hyper, work.design.formula
+def _facts(state: Stage1State, estimates: Estimates | None) -> dict[str, str]:
+    margins, hyper, formula = state.margins, state.hyper, state.design.formula
     facts = {} if formula is None else {"formula": formula}
     low, middle, high = np.quantile(margins.presences, [0, 0.5, 1], method="lower")
     facts["presences"] = f"{low:,} to {high:,} sites per outcome, median {middle:,}"
@@ -84,7 +87,7 @@ def _facts(work: Groundwork, estimates: Estimates | None) -> dict[str, str]:
     if hyper.traits:
         facts["traits"] = name_some(hyper.traits)
     facts["marginals"] = (
-        "expectation propagation" if work.request.marginals == "ep" else "Laplace's approximation"
+        "expectation propagation" if state.settings.marginals == "ep" else "Laplace's approximation"
     )
     learned = "coef_mean" in hyper.draws
     facts["coefficients"] = (

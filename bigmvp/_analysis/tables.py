@@ -1,13 +1,14 @@
 """Results as DataFrames."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._base import Floats, Label, Pairs, half_width, objects, progress_bar, tails
+from .._base import Floats, InputError, Label, Pairs, half_width, objects, progress_bar, tails
+from .._hierarchy import Hyper
 from .._stage1 import NOT_CONVERGED, Margins
-from .._stage2 import NO_SHARED_SITES, PairModel, Path, no_shared_sites, warn_of_pairs
+from .._stage2 import NO_SHARED_SITES, KernelPath, PairModel, no_shared_sites, warn_of_pairs
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -64,7 +65,10 @@ def corr_table(
         for start in range(0, count, _ROWS_AT_ONCE):
             rows = slice(start, start + _ROWS_AT_ONCE)
             summary = model.integrate(pairs.take(rows), tails(level))
-            bounds[:, rows], unresolved[rows] = summary.quantiles, summary.path == Path.UNRESOLVED
+            bounds[:, rows], unresolved[rows] = (
+                summary.quantiles,
+                summary.path == KernelPath.UNRESOLVED,
+            )
             advance(len(summary.path))
     warn_of_pairs(outcomes, pairs.take(unresolved))
     note = joint_notes(notes, pairs)
@@ -92,3 +96,17 @@ def joint_notes(notes: list[str], pairs: Pairs) -> NDArray[np.object_]:
         object,
     )
     return joint[kind[pairs.first], kind[pairs.second]]
+
+
+def trait_table(hyper: Hyper, level: float) -> "pd.DataFrame":
+    if not hyper.traits:
+        raise InputError("This fit has no traits. Give traits= to bigmvp.fit.")
+    table = hyper.table(level).rename(columns={"a": "trait", "b": "term"})
+    return table[table.pop("name") == "trait_effects"].reset_index(drop=True)
+
+
+def richness_table(found: Floats, X: Any) -> "pd.DataFrame":
+    import pandas as pd
+
+    sites = X.index if isinstance(X, pd.DataFrame) else None
+    return pd.DataFrame(found.T, sites, ["mean", "sd", "lower", "upper"])

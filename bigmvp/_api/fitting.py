@@ -34,7 +34,7 @@ from .._hierarchy import (
 from .._native import runtime
 from .._stage1 import MARGINALS, fit_margins, warn_of_outcomes
 from .._stage2 import ENGINES, VARIANCES
-from .._state import Groundwork, Options, Request, fingerprint_of
+from .._state import Options, Settings, Stage1State, fingerprint_of
 from .._tiles import Runner, Tiling, check_client, check_room_for_matrices
 from ..priors import CorrPrior, HierarchicalFisher, Normal, NormalInverseWishart
 from .result import Fit
@@ -147,17 +147,21 @@ def fit(
         engine=engine,
         seed=None if seed is None else rng.bit_generator.state,
     )
-    origin = fingerprint_of(data, known, options)
+    fingerprint = fingerprint_of(data, known, options)
     tiling = Tiling.suiting(len(labels), len(data.matrix), engine)
-    request = Request(method, engine, variance, threshold, tiling, origin)
+    settings = Settings(method, engine, variance, threshold, tiling, fingerprint)
 
-    lay = partial(_lay_groundwork, data, known, on_coef, on_corr, request, wanted, rng, runner)
+    run_stage_1 = partial(
+        _run_stage_1, data, known, on_coef, on_corr, settings, wanted, rng, runner
+    )
     if path is None:
-        work = lay()
-        return Fit(work, work.estimate(wanted, runner), threads, runner.progress)
+        state = run_stage_1()
+        return Fit(state, state.estimate(wanted, runner), threads, runner.progress)
     from .._store import fit_into
 
-    return Fit(*fit_into(path, data, request, wanted, lay, runner), threads, runner.progress)
+    return Fit(
+        *fit_into(path, data, settings, wanted, run_stage_1, runner), threads, runner.progress
+    )
 
 
 def load(path: str | os.PathLike[str], *, threads: int | None = None) -> Fit:
@@ -195,25 +199,25 @@ def _check_pairs(
     return "all", None
 
 
-def _lay_groundwork(
+def _run_stage_1(
     data: Data,
     traits: Traits,
     on_coef: CoefPrior,
     on_corr: PairPrior,
-    request: Request,
+    settings: Settings,
     wanted: Wanted,
     rng: np.random.Generator,
     runner: Runner,
-) -> Groundwork:
+) -> Stage1State:
     """Stage 1 and the priors."""
     threads, prior = runtime.thread_count(runner.threads), None
     regression, hyper = settle_coef_prior(
-        data, traits, on_coef, request.marginals, rng, threads, runner.progress
+        data, traits, on_coef, settings.marginals, rng, threads, runner.progress
     )
-    margins = fit_margins(data.sign, regression, threads, request.marginals)
+    margins = fit_margins(data.sign, regression, threads, settings.marginals)
     warn_of_outcomes(data.labels, margins.notes)
     if wanted is not None or not isinstance(on_corr, HierarchicalFisher):
         prior, hyper = settle_corr_prior(margins, on_corr, hyper, rng, runner.threads)
-    return Groundwork(
-        data.labels, data.sites, data.design, hyper, margins, prior, request, cautions_so_far()
+    return Stage1State(
+        data.labels, data.sites, data.design, hyper, margins, prior, settings, cautions_so_far()
     )

@@ -129,9 +129,9 @@ def cross_validate(
             unsettled += [text for text in cautions if "converge" in text or "mixed poorly" in text]
             chances[0, held] = model.predict(covariates[held])
             if conditional:
-                matrix, sign = model._design.matrix()[held], data.sign.T[held]
+                matrix, sign = model._state.design.matrix()[held], data.sign.T[held]
                 chances[1, held] = conditional_chances(
-                    model._margins, model.factors(), matrix, sign, model._threads
+                    model._state.margins, model.factors(), matrix, sign, model._correlations.threads
                 )
             advance(1)
     if unsettled:

@@ -9,7 +9,7 @@ from .cautions import (
     recording_cautions,
 )
 from .errors import DamagedStore, FitWarning, ForeignStore, InputError, MissingExtra, require
-from .intervals import half_width, tails
+from .intervals import half_width, tails, two_sided_z
 from .labels import label_text, objects
 from .messages import ON_COMMAND_LINE, counted, name_some, option, quote
 from .pairs import (
@@ -87,6 +87,7 @@ __all__ = [
     "require",
     "some_pairs",
     "tails",
+    "two_sided_z",
     "write_csv",
     "write_table",
     "write_workbook",

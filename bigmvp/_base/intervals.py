@@ -10,4 +10,9 @@ def tails(level: float) -> tuple[float, float]:
 
 def half_width(level: float) -> float:
     """Of that interval, under a standard normal."""
-    return -NormalDist().inv_cdf(tails(level)[0])
+    return two_sided_z(1 - level)
+
+
+def two_sided_z(chance: float) -> float:
+    """The distance from 0 that a standard normal exceeds with this chance."""
+    return -NormalDist().inv_cdf(chance / 2)

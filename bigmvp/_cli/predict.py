@@ -44,7 +44,7 @@ def run(options: argparse.Namespace) -> None:
 
 
 def _read(fit: Fit, options: argparse.Namespace) -> tuple["pd.DataFrame", "pd.DataFrame | None"]:
-    training = fit._design.training
+    training = fit._state.design.training
     needed = [*map(label_text, training.labels)]
     factors = [name for name, levels in zip(needed, training.levels, strict=True) if levels]
     X, given, notes = read_for_prediction(

@@ -77,7 +77,7 @@ def writers_of(fit: Fit, contents: Contents, notes: list[str]) -> Writers:
     level, fdr = contents.level, contents.fdr or USUAL_FDR
     pairs, holding = _pairs(fit, contents)
     network = fit.network(fdr, level=level, top=_MOST_EDGES)
-    count = fit._pair_tables.discoveries(fdr, _MOST_EDGES).count
+    count = fit._correlations.discoveries(fdr, _MOST_EDGES).count
     said = [f"Found {counted(count, 'association')} at a false discovery rate of {fdr:g}.", holding]
     if count > _MOST_EDGES:
         said.append(f"The network files hold the {_MOST_EDGES:,} most significant.")
@@ -113,7 +113,7 @@ def _pairs(fit: Fit, contents: Contents) -> tuple["pd.DataFrame", str]:
     holding += f"which {' and '.join(rules)}."
     if fdr is None and len(table) == most:
         holding += " It is cut at --max-pairs, and has the strongest."
-    elif fdr is not None and fit._pair_tables.discoveries(fdr, most).count > most:
+    elif fdr is not None and fit._correlations.discoveries(fdr, most).count > most:
         holding += " It is cut at --max-pairs, and has the most significant."
     if count > most and contents.fdr is None and fit.threshold is None:
         holding += f" To list every pair, give --max-pairs {count}."

@@ -1,6 +1,7 @@
 """From tables in memory to checked outcomes, a design and traits."""
 
-from .covariates import Covariates, find_column
+from .columns import find_column
+from .covariates import Covariates
 from .dataset import Data, with_covariates
 from .design import Design, orthonormalise
 from .inputs import Outcomes, Table, check_outcomes, is_pandas, signs_of

@@ -7,17 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base import (
-    Flags,
-    Floats,
-    InputError,
-    Label,
-    Positions,
-    counted,
-    label_text,
-    name_some,
-    quote,
-)
+from .._base import Flags, Floats, Label, Positions, label_text, name_some
 from .inputs import Table, is_sparse
 
 _LARGEST = 1e100  # its square, summed over sites, stays finite
@@ -132,32 +122,3 @@ def _places(table: Table, position: int, cells: Any, levels: list[str]) -> Float
 
 def unknown_level(levels: Sequence[object]) -> str:
     return f"The fit did not see that level. Give one of {name_some(levels, 50)}."
-
-
-def refuse_incomplete(
-    covariates: Covariates,
-    sites: list[Label] | None,
-    remedy: str,
-    name: str = "X",
-    row: str = "site",
-) -> None:
-    if (bad := ~np.isfinite(covariates.values)).any():
-        columns = name_some(covariates.labels[at] for at in np.flatnonzero(bad.any(axis=0)))
-        raise InputError(
-            f"{name} has {counted(bad.sum(), 'missing or infinite value')}, in column {columns}, "
-            f"at {row} {name_sites(bad.any(axis=1), sites)}. Fill them in, or {remedy}."
-        )
-
-
-def name_sites(which: Any, sites: list[Label] | None) -> str:
-    rows = np.flatnonzero(which).tolist()
-    return name_some([sites[row] for row in rows] if sites else rows)
-
-
-def find_column(labels: list[Label], name: object, noun: str = "covariate") -> int:
-    texts = [*map(label_text, labels)]
-    if label_text(name) not in texts:
-        raise InputError(
-            f"There is no {noun} {quote(name)}. Choose from {name_some(labels, 30) or 'none'}."
-        )
-    return texts.index(label_text(name))

@@ -15,20 +15,13 @@ from .._base import (
     caution,
     check_count,
     check_flag,
-    counted,
     name_some,
     option,
     quote,
 )
-from .covariates import (
-    Covariates,
-    covariate_table,
-    labels_of,
-    name_sites,
-    read_columns,
-    refuse_incomplete,
-)
-from .design import Design, build_design, check_room_for_terms, find_varying
+from .columns import find_varying, refuse_incomplete, warn_of_incomplete
+from .covariates import Covariates, covariate_table, labels_of, read_columns
+from .design import Design, build_design, check_room_for_terms
 from .inputs import Outcomes
 from .sites import match_sites, refuse_misplaced_sites
 
@@ -115,10 +108,7 @@ def _complete(
         refuse_incomplete(
             covariates, outcomes.sites, "drop a column" if incomplete.all() else remedy
         )
-    caution(
-        f"Left out {counted(incomplete.sum(), 'site')} with missing or infinite covariates: "
-        f"{name_sites(incomplete, outcomes.sites)}."
-    )
+    warn_of_incomplete(incomplete, outcomes.sites)
     rows = np.flatnonzero(~incomplete)
     numbered = replace(outcomes, sites=outcomes.sites or [*range(len(incomplete))])
     return numbered.at_sites(rows), covariates.at_sites(rows)

@@ -1,6 +1,5 @@
 """From covariates to a design matrix, in the same way for fitting and for prediction."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -19,7 +18,8 @@ from .._base import (
     name_some,
     quote,
 )
-from .covariates import Covariates, covariate_table, name_sites, read_columns, refuse_incomplete
+from .columns import find_columns, find_varying, labels_at, name_sites, refuse_incomplete
+from .covariates import Covariates, covariate_table, read_columns
 from .inputs import is_pandas
 
 if TYPE_CHECKING:
@@ -44,7 +44,7 @@ class Design:
 
     @property
     def terms(self) -> list[Label]:
-        return [INTERCEPT, *_where(self.columns, self.varies)]
+        return [INTERCEPT, *labels_at(self.columns, self.varies)]
 
     def matrix(self, encoded: Floats | None = None) -> Floats:
         """(sites, terms). The default is the training sites."""
@@ -67,12 +67,7 @@ class Design:
             return np.ones((1, 1))
         table = covariate_table(self._as_rows(X))
         if self.labelled and table.columns is not None:
-            place_of = {label_text(label): at for at, label in enumerate(table.columns)}
-            if absent := [label for label in wanted if label_text(label) not in place_of]:
-                raise InputError(
-                    f"X lacks {name_some(absent)}; give every covariate that was fitted."
-                )
-            positions = [place_of[label_text(label)] for label in wanted]
+            positions = find_columns(table.columns, wanted)
         elif table.shape[1] == len(self.given):
             positions = [*map(self.given.index, wanted)]
         else:
@@ -143,26 +138,11 @@ def _encode(
     columns, encoded = formula.encode(covariates)
     if (bad := ~(np.abs(encoded) < 1e100)).any():
         raise InputError(
-            f"The formula's term {name_some(_where(columns, bad.any(axis=0)), 3)} is not a "
+            f"The formula's term {name_some(labels_at(columns, bad.any(axis=0)), 3)} is not a "
             f"finite number at site {name_sites(bad.any(axis=1), sites)}. Change the term, as in "
             "log(x + 1), or drop those sites."
         )
     return [*columns], encoded
-
-
-def _where(labels: Sequence[Label], chosen: Any) -> list[Label]:
-    return [labels[i] for i in np.flatnonzero(chosen).tolist()]
-
-
-def find_varying(values: Floats, labels: Sequence[Label], noun: str = "covariates") -> Flags:
-    """Warns that the other columns are left out."""
-    varies: Flags = np.ptp(values, axis=0) > 1e-14 * np.abs(values).max(axis=0) + 1e-100
-    if not varies.all():
-        caution(
-            f"Constant {noun} were left out: {name_some(_where(labels, ~varies))}. "
-            "An intercept is always added."
-        )
-    return varies
 
 
 def check_room_for_terms(terms: int, outcomes: int) -> None:
@@ -188,29 +168,31 @@ def build_design(
         columns, encoded = _encode(encoder, covariates, sites)
     check_room_for_terms(len(columns) + 1, outcomes)
     varies = find_varying(encoded, columns)
-    values, labels = encoded[:, varies], _where(columns, varies)
+    values, labels = encoded[:, varies], labels_at(columns, varies)
     if INTERCEPT in labels or INTERCEPT in covariates.labels:
         raise InputError(f"X has a covariate named {INTERCEPT!r}, as the added term is. Rename it.")
 
     center, spread = values.mean(axis=0), values.std(axis=0)
-    _warn_of_doubtful(values, center, spread, labels)
+    _warn_of_idle_columns(values, center, spread, labels)
     if not standardize:
         center, spread = np.zeros_like(center), np.ones_like(spread)
     return Design(*given, formula, covariates, columns, encoded, varies, center, spread)
 
 
-def _warn_of_doubtful(values: Floats, center: Floats, spread: Floats, labels: list[Label]) -> None:
+def _warn_of_idle_columns(
+    values: Floats, center: Floats, spread: Floats, labels: list[Label]
+) -> None:
     consecutive = (np.diff(np.sort(values, axis=0), axis=0) == 1).all(axis=0)
     if len(values) >= 20 and consecutive.any():
         caution(
-            f"Some covariates just number the sites: {name_some(_where(labels, consecutive))}. "
+            f"Some covariates just number the sites: {name_some(labels_at(labels, consecutive))}. "
             "They were kept; remove them if they are identifiers."
         )
     unit = (values - center) / (spread * np.sqrt(len(values)))
     if (redundant := np.diag(orthonormalise(unit.T, least=1e-7)[1]) == 0).any():
         caution(
             "Some covariates are linear combinations of earlier ones: "
-            f"{name_some(_where(labels, redundant))}. They were kept, but only the prior tells "
+            f"{name_some(labels_at(labels, redundant))}. They were kept, but only the prior tells "
             "their effects apart."
         )
 

@@ -13,7 +13,8 @@ from formulaic.parser.algos import tokenize
 from formulaic.parser.types import Factor, Term, Token
 
 from .._base import Floats, InputError, Label, label_text, quote
-from .covariates import Covariates, find_column
+from .columns import find_column
+from .covariates import Covariates
 from .expressions import Expression
 
 _LONGEST = 10_000  # characters

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from .._base import Floats, InputError, Label, Positions, counted, label_text, name_some
-from .covariates import covariate_table, read_columns, refuse_incomplete
-from .design import find_varying, formula_for
+from .columns import find_varying, refuse_incomplete
+from .covariates import covariate_table, read_columns
+from .design import formula_for
 from .inputs import Table, refuse_duplicates
 
 

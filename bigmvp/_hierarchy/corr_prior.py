@@ -11,7 +11,7 @@ import numpy as np
 from .._base import Floats, Pairs, some_pairs
 from .._mcmc import Guess, Sample, Scan, scan
 from .._stage1 import Margins
-from .._stage2 import Curves, PairModel
+from .._stage2 import CurveCache, PairModel
 from ..priors import FisherNormal, HierarchicalFisher
 from ..priors._z_prior import normal
 from .hyper import Hyper
@@ -36,7 +36,7 @@ def learn_corr_prior(
     """The prior at the posterior means, and `hyper` with the draws added."""
     pairs = some_pairs(len(margins.coef), MOST_PAIRS, rng)
     # Both engines get the same prior, so that they differ in nothing but their integration.
-    model = PairModel(margins, normal(0, 1), "fast", threads, curves=Curves.blank(pairs))
+    model = PairModel(margins, normal(0, 1), "fast", threads, cache=CurveCache.blank(pairs))
     posterior = _posterior(model, pairs, prior)
 
     shape = hyper.draws["coef_mean"].shape[:2] if hyper.draws else _DRAWS

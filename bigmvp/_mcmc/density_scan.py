@@ -51,8 +51,8 @@ def scan(
     while True:
         known |= {x: log_density(x) for x in wanted}
         knots, values = np.array(sorted(known.items())).T
-        grid, level, doubt = _interpolate(knots, values, tolerance)
-        wanted = _further_out(knots, values, ends) or _between(knots, level, doubt)
+        grid, level, misfit = _interpolate(knots, values, tolerance)
+        wanted = _further_out(knots, values, ends) or _between(knots, level, misfit)
         if not wanted or len(knots) >= _MOST_KNOTS:
             return Scan(grid.ravel(), level.ravel())
 
@@ -73,8 +73,8 @@ def _interpolate(knots: Floats, values: Floats, tolerance: float) -> tuple[Float
     error = np.pad(disagreement, 1, mode="edge") * width**2 / 4
     depth = level.max() - level.max(axis=1)
     too_narrow = np.maximum(np.abs(left), np.abs(right)) / 32  # for the grid: under 8 steps an sd
-    doubt = np.maximum(error / (tolerance * (1 + depth**2)), too_narrow * (depth < _DROP))
-    return knots[:-1, None] + np.outer(width, _STEPS), level, doubt
+    misfit = np.maximum(error / (tolerance * (1 + depth**2)), too_narrow * (depth < _DROP))
+    return knots[:-1, None] + np.outer(width, _STEPS), level, misfit
 
 
 def _further_out(knots: Floats, values: Floats, ends: tuple[float, float]) -> list[float]:
@@ -86,9 +86,9 @@ def _further_out(knots: Floats, values: Floats, ends: tuple[float, float]) -> li
     ]
 
 
-def _between(knots: Floats, level: Floats, doubt: Floats) -> list[float]:
-    """The middle of the highest gap that is in doubt."""
-    if (doubt <= 1).all():
+def _between(knots: Floats, level: Floats, misfit: Floats) -> list[float]:
+    """The middle of the highest gap whose error is too large."""
+    if (misfit <= 1).all():
         return []
-    gap = np.where(doubt > 1, level.max(axis=1), -np.inf).argmax()
+    gap = np.where(misfit > 1, level.max(axis=1), -np.inf).argmax()
     return [float(knots[gap] + knots[gap + 1]) / 2]

@@ -12,7 +12,7 @@ WIDEST: int
 
 def default_threads() -> int: ...
 def variants() -> list[str]: ...
-def memo_size(variant: str) -> int: ...
+def cached_curve_size(variant: str) -> int: ...
 def bvn(variant: str, log: bool, a: Floats, b: Floats, rho: Floats, out: Floats) -> None: ...
 def margins(
     variant: str,
@@ -60,7 +60,7 @@ class PairKernel:
         prior: object,  # with the fields of a ZPrior
         exact: bool,
         probabilities: Floats,
-        memos: NDArray[np.uint8],  # (slots, memo_size), updated in place
+        curves: NDArray[np.uint8],  # (slots, cached_curve_size), updated in place
         threads: int,
     ) -> Self: ...
     def summarise(
@@ -78,7 +78,7 @@ def grid(
     out: Floats,  # (2, places): means and sds. Left as it is if the grid does not suit the task.
     threads: int,
 ) -> int: ...  # the multiply-adds that the sites took
-def two_stage(
+def corrected_variance(
     variant: str,
     limit: Floats,  # (q, n)
     scale: Floats,  # (q, n)

@@ -39,7 +39,7 @@ cdef extern from "bigmvp.h" nogil:
         int exact
         int64_t quantiles
         const double *probability
-        void *memos
+        void *curves
         mvp_stop stop
 
     ctypedef struct mvp_member:
@@ -98,7 +98,7 @@ cdef extern from "bigmvp.h" nogil:
         size_t (*laplace_scratch)(const mvp_regression *) noexcept nogil
         void (*laplace_draws)(const mvp_regression *, int64_t, int64_t, const int8_t *, double *,
                               double, int, double *, void *) noexcept nogil
-        size_t memo_size
+        size_t cached_curve_size
         size_t (*pairs_scratch)(const mvp_task *) noexcept nogil
         void (*pairs)(const mvp_task *, int64_t, const int64_t *, const int64_t *, const int64_t *,
                       double *, uint8_t *, void *) noexcept nogil
@@ -106,8 +106,8 @@ cdef extern from "bigmvp.h" nogil:
         int64_t (*grid)(const mvp_task *, mvp_block, double *, double *, void *) noexcept nogil
         void (*log_posterior)(const mvp_task *, int64_t, int64_t, int64_t, const double *,
                               double *, void *) noexcept nogil
-        size_t (*two_stage_scratch)(const mvp_first_stage *) noexcept nogil
-        mvp_score_variance (*two_stage)(const mvp_first_stage *, int64_t, int64_t, double,
+        size_t (*corrected_variance_scratch)(const mvp_first_stage *) noexcept nogil
+        mvp_score_variance (*corrected_variance)(const mvp_first_stage *, int64_t, int64_t, double,
                                         void *) noexcept nogil
         void (*independence)(const mvp_residuals *, int64_t, const int64_t *, const int64_t *,
                              double, double *) noexcept nogil

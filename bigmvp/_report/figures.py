@@ -30,7 +30,7 @@ def figures(
         for effect in effects[:_RESPONSES]
     }
     terms = (
-        1 + np.argsort(-np.add(*fit._work.coefficients.clear(level))[1:], kind="stable")[:_TERMS]
+        1 + np.argsort(-np.add(*fit._state.coefficients.clear(level))[1:], kind="stable")[:_TERMS]
     )
     panels = [
         partial(plot.coefficients, fit, fit.terms[at], level=level) for at in terms.tolist() or [0]

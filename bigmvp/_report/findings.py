@@ -38,15 +38,15 @@ def percent(chance: float) -> str:
 
 def rare_outcomes(fit: Fit) -> tuple[int, int]:
     """How many have few presences or few absences, and what counts as few."""
-    fewer = np.minimum(fit._margins.presences, (fit._margins.scale < 0).sum(axis=1))
+    fewer = np.minimum(fit._state.margins.presences, (fit._state.margins.scale < 0).sum(axis=1))
     return int((fewer < _RARE).sum()), _RARE
 
 
 def effects(fit: Fit, level: float) -> list[Effect]:
     """Of the covariates that the most outcomes respond to."""
-    found, training = [], fit._design.training
+    found, training = [], fit._state.design.training
     for at, (label, levels) in enumerate(zip(training.labels, training.levels, strict=True)):
-        contrast = contrasts(fit._design, fit._margins, at)
+        contrast = contrasts(fit._state.design, fit._state.margins, at)
         clear = int(contrast.clear(level).sum())
         strongest = [
             Response(
@@ -88,7 +88,7 @@ def associations(fit: Fit, level: float, fdr: float) -> Associations | None:
     if not sum(fit.paths.values()):
         return None
     table = fit.corr_table(level, fdr, top=_CLEAREST, shared=True)
-    found = fit._pair_tables.discoveries(fdr, _CLEAREST)
+    found = fit._correlations.discoveries(fdr, _CLEAREST)
     together = table[table["mean"] > 0].nlargest(_PAIRS_EACH, "lower")
     apart = table[table["mean"] < 0].nsmallest(_PAIRS_EACH, "upper")
     return Associations(

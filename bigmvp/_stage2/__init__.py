@@ -1,14 +1,14 @@
 """Stage 2: the posterior of a pair's correlation, for one pair or a block of them."""
 
 from .cautions import NO_SHARED_SITES, no_shared_sites, warn_of_pairs
-from .curve_cache import Curves
+from .curve_cache import CurveCache
 from .pair_model import (
     ENGINES,
     VARIANCES,
     Density,
+    KernelPath,
     Moments,
     PairModel,
-    Path,
     counts_by_name,
     counts_of,
 )
@@ -17,11 +17,11 @@ __all__ = [
     "ENGINES",
     "NO_SHARED_SITES",
     "VARIANCES",
-    "Curves",
+    "CurveCache",
     "Density",
+    "KernelPath",
     "Moments",
     "PairModel",
-    "Path",
     "counts_by_name",
     "counts_of",
     "no_shared_sites",

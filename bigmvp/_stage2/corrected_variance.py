@@ -15,7 +15,7 @@ def widening(margins: Margins, pairs: Pairs, mean: Floats, sd: Floats, threads: 
     An error in the score moves the estimate by its variance times as much. Where a prior makes
     that variance less than R⁻¹, less is passed on, and with no data nothing is.
     """
-    information, inherited = core.two_stage(
+    information, inherited = core.corrected_variance(
         runtime.variant(),
         margins.limit,
         margins.scale,

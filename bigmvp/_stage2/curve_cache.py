@@ -10,17 +10,17 @@ from .._native import core, runtime
 
 
 @dataclass(frozen=True)
-class Curves:
-    """The kernels fill in a pair's memo, and extend it when a prior reaches beyond it."""
+class CurveCache:
+    """The kernels fill in a pair's curve, and extend it when a prior reaches beyond it."""
 
     keys: Positions  # of the pairs, ascending
-    memos: NDArray[np.uint8]  # one row per pair, as in csrc/memo.h
+    curves: NDArray[np.uint8]  # one row per pair, as in csrc/stage2/posterior/curve_cache.h
 
     @classmethod
-    def blank(cls, pairs: Pairs) -> "Curves":
-        size = core.memo_size(runtime.variant())
+    def blank(cls, pairs: Pairs) -> "CurveCache":
+        size = core.cached_curve_size(runtime.variant())
         return cls(pairs.keys(), np.zeros((len(pairs.first), size), np.uint8))
 
     @classmethod
-    def none(cls) -> "Curves":
+    def none(cls) -> "CurveCache":
         return cls.blank(all_pairs(0))

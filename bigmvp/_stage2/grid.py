@@ -55,9 +55,9 @@ def fill_rectangle(
             break
         height, width = (height, width // 2) if width > height else (height // 2, width)
     # The longest first, so that the threads end together.
-    work = [np.searchsorted(rank[a:b], rank[c:d]).sum() for a, b, c, d in blocks]
+    state = [np.searchsorted(rank[a:b], rank[c:d]).sum() for a, b, c, d in blocks]
     return _run(
-        margins, prior, members, blocks[np.argsort(work)[::-1]], values.reshape(2, -1), count
+        margins, prior, members, blocks[np.argsort(state)[::-1]], values.reshape(2, -1), count
     )
 
 

@@ -14,7 +14,7 @@ from .._stage1 import Margins
 from ..priors._z_prior import ZPrior
 from . import grid
 from .corrected_variance import widen, widening
-from .curve_cache import Curves
+from .curve_cache import CurveCache
 
 ENGINES = ("fast", "exact")
 VARIANCES = ("posterior", "two-stage")
@@ -24,7 +24,7 @@ _CHUNK_SITE_PAIRS = {"fast": 100_000, "exact": 2_000}
 _DENSITY_TAIL = 1e-7  # the mass left off each end of a density's grid
 
 
-class Path(enum.IntEnum):
+class KernelPath(enum.IntEnum):
     """How a pair's likelihood was computed, as in csrc/bigmvp.h but for the grid."""
 
     SERIES = 0
@@ -35,17 +35,17 @@ class Path(enum.IntEnum):
 
 
 def counts_by_name(path_counts: Positions) -> dict[str, int]:
-    return {path.name.lower(): int(path_counts[path]) for path in Path}
+    return {path.name.lower(): int(path_counts[path]) for path in KernelPath}
 
 
 def counts_of(by_name: Mapping[str, int]) -> Positions:
     """The pairs on each path, in its order. Those of a path that is gone count as the grid's."""
-    counts = np.array([by_name.get(path.name.lower(), 0) for path in Path])
-    counts[Path.GRID] += sum(by_name.values()) - counts.sum()
+    counts = np.array([by_name.get(path.name.lower(), 0) for path in KernelPath])
+    counts[KernelPath.GRID] += sum(by_name.values()) - counts.sum()
     return counts
 
 
-class Summary(NamedTuple):
+class PairSummary(NamedTuple):
     """One entry per pair."""
 
     mean: Floats
@@ -59,7 +59,7 @@ class Moments(NamedTuple):
     """Posterior means and sds, with a record of how they came about."""
 
     values: Floats  # (2, ...): the means, then the sds
-    path_counts: Positions  # the pairs that took each Path
+    path_counts: Positions  # the pairs that took each KernelPath
     unresolved: Pairs
 
 
@@ -79,7 +79,7 @@ class PairModel:
     engine: str
     threads: int | None
     variance: str = "posterior"
-    curves: Curves = field(default_factory=Curves.none)
+    cache: CurveCache = field(default_factory=CurveCache.none)
 
     def rectangle(self, rows: Positions, columns: Positions) -> Moments:
         """(2, rows, columns). A pair's bits are the same in any rectangle and any list."""
@@ -124,18 +124,18 @@ class PairModel:
         if self.variance == "two-stage":
             at, threads = np.flatnonzero(wanted), runtime.thread_count(self.threads)
             sd[at] *= widening(self.margins, pairs_at(at), mean[at], sd[at], threads)
-        counts = np.bincount(summary.path, minlength=len(Path))
-        counts[Path.GRID] = np.count_nonzero(wanted) - len(left)
-        return Moments(values, counts, pairs.take(summary.path == Path.UNRESOLVED))
+        counts = np.bincount(summary.path, minlength=len(KernelPath))
+        counts[KernelPath.GRID] = np.count_nonzero(wanted) - len(left)
+        return Moments(values, counts, pairs.take(summary.path == KernelPath.UNRESOLVED))
 
-    def integrate(self, pairs: Pairs, probabilities: Sequence[float] = ()) -> Summary:
+    def integrate(self, pairs: Pairs, probabilities: Sequence[float] = ()) -> PairSummary:
         """Each pair on nodes of its own, which gives its whole posterior."""
         count, sites = len(pairs.first), self.margins.limit.shape[1]
         threads = min(runtime.thread_count(self.threads), max(count, 1))
         chunk = min(_CHUNK_SITE_PAIRS[self.engine] // (sites + 100), count // (4 * threads))
         # The kernel caches one band of second outcomes. A 16-bit key gets a radix sort.
         order = np.argsort((pairs.second // core.BAND).astype(np.uint16), kind="stable")
-        slots = places_among(self.curves.keys, pairs)
+        slots = places_among(self.cache.keys, pairs)
         found, taken = self._kernel(self.engine, probabilities, threads).summarise(
             *pairs.take(order), slots[order], max(chunk, 1)
         )
@@ -146,7 +146,7 @@ class PairModel:
         if self.variance == "two-stage":
             ratio = widening(self.margins, pairs, mean, sd, threads)
             sd, quantiles = sd * ratio, widen(quantiles, mean, ratio)
-        return Summary(mean, sd, log_mass, quantiles, taken[back])
+        return PairSummary(mean, sd, log_mass, quantiles, taken[back])
 
     def density(self, first: int, second: int, points: int) -> Density:
         """The posterior on a grid that spans it, with ever shorter steps towards ±1."""
@@ -166,6 +166,6 @@ class PairModel:
             self.prior,
             engine == "exact",
             np.array(probabilities, float),
-            self.curves.memos,
+            self.cache.curves,
             threads,
         )

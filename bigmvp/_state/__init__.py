@@ -1,6 +1,6 @@
 """What a fit knows before the tiles, and the fingerprint of the call that made it."""
 
-from .fingerprint import Options, fingerprint_of
-from .state import Groundwork, Request
+from .fingerprint import Fingerprint, Options, fingerprint_of
+from .state import Settings, Stage1State
 
-__all__ = ["Groundwork", "Options", "Request", "fingerprint_of"]
+__all__ = ["Fingerprint", "Options", "Settings", "Stage1State", "fingerprint_of"]

@@ -1,4 +1,4 @@
-"""What a fit is asked for, and all that it knows before it turns to the pairs."""
+"""A fit's settings, and all that it knows after stage 1, before it turns to the pairs."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,10 +13,11 @@ from .._stage1 import Margins, change_coef, change_cov
 from .._stage2 import PairModel
 from .._tiles import Estimates, Runner, TileJob, Tiling
 from ..priors._z_prior import ZPrior
+from .fingerprint import Fingerprint
 
 
 @dataclass(frozen=True)
-class Request:
+class Settings:
     """The settings of the two stages."""
 
     marginals: str
@@ -24,7 +25,7 @@ class Request:
     variance: str
     threshold: float | None
     tiling: Tiling
-    origin: dict[str, str]  # a digest of each input that the results depend on
+    fingerprint: Fingerprint
 
 
 class Coefficients(NamedTuple):
@@ -41,14 +42,14 @@ class Coefficients(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Groundwork:
+class Stage1State:
     labels: list[Label]
     sites: list[Label] | None
     design: Design
     hyper: Hyper
     margins: Margins
     prior: ZPrior | None  # None if it was to be learned, and no pair was asked for
-    request: Request
+    settings: Settings
     cautions: list[str]
 
     @cached_property
@@ -68,11 +69,11 @@ class Groundwork:
                 "This fit did not learn the correlations' prior, as it had pairs=None. "
                 "Fit with pairs='all', or with pairs=[] to compute each pair on demand."
             )
-        request = self.request
-        return PairModel(self.margins, self.prior, request.engine, threads, request.variance)
+        settings = self.settings
+        return PairModel(self.margins, self.prior, settings.engine, threads, settings.variance)
 
     def tile_job(self, threads: int | None) -> TileJob:
-        return TileJob(self.pair_model(threads), self.request.tiling, self.request.threshold)
+        return TileJob(self.pair_model(threads), self.settings.tiling, self.settings.threshold)
 
     def estimate(self, wanted: Wanted, runner: Runner) -> Estimates | None:
         """The wanted pairs, in memory."""

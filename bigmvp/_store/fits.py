@@ -7,84 +7,84 @@ from pathlib import Path
 
 from .._base import DamagedStore, InputError, Wanted, caution
 from .._data import Data
-from .._state import Groundwork, Request
+from .._state import Settings, Stage1State
 from .._tiles import Estimates, Runner, TiledPairs, share_kept
-from .folder import Folder
-from .format_1 import groundwork_bytes
-from .formats import read_groundwork, write_groundwork
-from .pairs import StoredShelf, pair_bytes, read_estimates, write_estimates
-from .writable import check_disk, claim, replacing_store
+from .folder import STATE, Folder
+from .format_1 import state_bytes
+from .formats import read_state, write_state
+from .pairs import StoredSink, pair_bytes, read_estimates, write_estimates
+from .writable import check_disk, open_for_writing, replacing_store
 
 
 def fit_into(
     path: Path,
     data: Data,
-    request: Request,
+    settings: Settings,
     wanted: Wanted,
-    lay: Callable[[], Groundwork],
+    run_stage_1: Callable[[], Stage1State],
     runner: Runner,
-) -> tuple[Groundwork, Estimates | None]:
-    """Does what the store lacks. `lay` computes the groundwork."""
-    with claim(path, request.origin) as folder:
-        work = None
-        if "groundwork" in folder.record:
+) -> tuple[Stage1State, Estimates | None]:
+    """Does what the store lacks. `run_stage_1` gives the state before the pairs."""
+    with open_for_writing(path, settings.fingerprint) as folder:
+        state = None
+        if STATE in folder.record:
             with suppress(DamagedStore):
                 # A store keeps some kinds of label only as text.
-                work = replace(
-                    read_groundwork(folder),
+                state = replace(
+                    read_state(folder),
                     labels=data.labels,
                     sites=data.sites,
                     design=data.design,
                 )
-        if work is None:
-            tiles = pair_bytes(request, 0) if wanted == "all" else 0
-            check_disk(path, groundwork_bytes(data.sign.shape, len(data.design.terms)) + tiles)
-            work = lay()
-            write_groundwork(folder, work)
+        if state is None:
+            tiles = pair_bytes(settings, 0) if wanted == "all" else 0
+            check_disk(path, state_bytes(data.sign.shape, len(data.design.terms)) + tiles)
+            state = run_stage_1()
+            write_state(folder, state)
         else:
-            for message in work.cautions:
+            for message in state.cautions:
                 caution(message)
         if wanted == "all":
-            estimates: Estimates | None = _fill_store(folder, work, runner)
+            estimates: Estimates | None = _fill_store(folder, state, runner)
         else:
             if "finished" in folder.record:
                 with suppress(DamagedStore):
-                    return work, read_estimates(folder, work, runner.threads)
+                    return state, read_estimates(folder, state, runner.threads)
                 folder.note(finished=None)
-            estimates = work.estimate(wanted, runner)
+            estimates = state.estimate(wanted, runner)
         if "finished" not in folder.record:
-            write_estimates(folder, work, estimates)
-        return work, read_estimates(folder, work, runner.threads)
+            write_estimates(folder, state, estimates)
+        return state, read_estimates(folder, state, runner.threads)
 
 
-def _fill_store(folder: Folder, work: Groundwork, runner: Runner) -> TiledPairs:
-    shelf, job = (
-        StoredShelf(folder, work.request, writable=True),
-        work.tile_job(runner.threads),
+def _fill_store(folder: Folder, state: Stage1State, runner: Runner) -> TiledPairs:
+    sink, job = (
+        StoredSink(folder, state.settings, writable=True),
+        state.tile_job(runner.threads),
     )
     tiles = job.tiling.tiles()
-    if lacking := [tile for tile in tiles if not shelf.holds(tile)]:
-        size = pair_bytes(work.request, share_kept(job))
+    if lacking := [tile for tile in tiles if not sink.holds(tile)]:
+        size = pair_bytes(state.settings, share_kept(job))
         check_disk(folder.path, size * len(lacking) / len(tiles))
         folder.note(finished=None)
-    return runner.fill(job, work.labels, shelf, lacking)
+    return runner.fill(job, state.labels, sink, lacking)
 
 
-def save_fit(path: Path, work: Groundwork, estimates: Estimates | None, overwrite: bool) -> None:
-    size: float = groundwork_bytes(work.margins.limit.shape, len(work.design.terms))
+def save_fit(path: Path, state: Stage1State, estimates: Estimates | None, overwrite: bool) -> None:
+    size: float = state_bytes(state.margins.limit.shape, len(state.design.terms))
     if isinstance(estimates, TiledPairs):
-        size += pair_bytes(work.request, share_kept(estimates.job))
+        size += pair_bytes(state.settings, share_kept(estimates.job))
     check_disk(path, size)
-    with replacing_store(path, work.request.origin, overwrite) as folder:
-        write_groundwork(folder, work)
-        write_estimates(folder, work, estimates)
+    with replacing_store(path, state.settings.fingerprint, overwrite) as folder:
+        write_state(folder, state)
+        write_estimates(folder, state, estimates)
 
 
-def load_fit(path: Path, threads: int | None) -> tuple[Groundwork, Estimates | None]:
+def load_fit(path: Path, threads: int | None) -> tuple[Stage1State, Estimates | None]:
     folder = Folder.open(path)
     if "finished" not in folder.record:
         raise InputError(
             f"The store {path} is unfinished. To finish it, run the fit that began it again."
         )
-    work = read_groundwork(folder)
-    return work, read_estimates(folder, work, threads)
+    state = read_state(folder)
+    return state, read_estimates(folder, state, threads)

@@ -14,8 +14,12 @@ from zarr.codecs import BloscCodec, Crc32cCodec, ZstdCodec
 from zarr.storage import LocalStore
 
 from .._base import DamagedStore, InputError
+from .._state import Fingerprint
 
 FORMAT, FORMAT_VERSION = "bigmvp", 1  # the latest version; every earlier one is read too
+
+# In the record, the fingerprint and the state after stage 1 keep the keys that format 1 gave them.
+FINGERPRINT, STATE = "origin", "groundwork"
 
 PARTS = {  # all that a store's folder may hold
     *("zarr.json", "corr", "corr_sd", "tiles", "listed"),
@@ -37,8 +41,10 @@ class Folder:
         return int(self.record["format_version"])
 
     @classmethod
-    def create(cls, path: Path, origin: dict[str, str]) -> "Folder":
-        folder = cls(path, {"format": FORMAT, "format_version": FORMAT_VERSION, "origin": origin})
+    def create(cls, path: Path, fingerprint: Fingerprint) -> "Folder":
+        folder = cls(
+            path, {"format": FORMAT, "format_version": FORMAT_VERSION, FINGERPRINT: fingerprint}
+        )
         zarr.create_group(LocalStore(path), zarr_format=3, attributes=_sealed(folder.record))
         return folder
 

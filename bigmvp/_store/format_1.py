@@ -8,10 +8,10 @@ from .._base import Label
 from .._data import Covariates, Design
 from .._hierarchy import Hyper
 from .._stage1 import Margins, Regression
-from .._state import Groundwork, Request
+from .._state import Settings, Stage1State
 from .._tiles import Tiling
 from ..priors._z_prior import ZPrior
-from .folder import Folder
+from .folder import FINGERPRINT, STATE, Folder
 
 # These names are part of the format.
 _ARRAYS = {
@@ -26,16 +26,16 @@ _LEARNABLE = ("coef_mean", "coef_cov", "trait_effects", "corr_mean", "corr_sd")
 _CHAIN_PARTS = ("draws", "ess", "rhat")
 
 
-def groundwork_bytes(cells: tuple[int, ...], terms: int) -> int:
+def state_bytes(cells: tuple[int, ...], terms: int) -> int:
     outcomes, sites = cells
     return 8 * (outcomes * (2 * sites + terms * (terms + 1)) + 3 * sites * terms) + 2**20
 
 
-def write(folder: Folder, work: Groundwork) -> None:
-    design, hyper, prior, request = work.design, work.hyper, work.prior, work.request
+def write(folder: Folder, state: Stage1State) -> None:
+    design, hyper, prior, settings = state.design, state.hyper, state.prior, state.settings
     owners = {
-        "margins": work.margins,
-        "regression": work.margins.regression,
+        "margins": state.margins,
+        "regression": state.margins.regression,
         "design": design,
         "hyper": hyper,
         "prior": prior,
@@ -49,34 +49,32 @@ def write(folder: Folder, work: Groundwork) -> None:
     arrays["design/training"] = design.training.values
     for part in _CHAIN_PARTS:
         arrays |= {f"{part}/{name}": np.asarray(x) for name, x in getattr(hyper, part).items()}
-    folder.note(
-        groundwork={
-            "outcomes": [*map(_to_json, work.labels)],
-            "sites": work.sites and [*map(_to_json, work.sites)],
-            "covariates": [*map(_to_json, design.given)],
-            "used": [*map(_to_json, design.training.labels)],
-            "levels": design.training.levels,
-            "formula": design.formula,
-            "columns": [*map(_to_json, design.columns)],
-            "cautions": work.cautions,
-            "labelled": design.labelled,
-            "traits": [*map(_to_json, hyper.traits)],
-            "corr_mean": hyper.corr_mean,
-            "corr_sd": hyper.corr_sd,
-            "prior": prior and {name: float(getattr(prior, name)) for name in _PRIOR_NUMBERS},
-            "marginals": request.marginals,
-            "engine": request.engine,
-            "variance": request.variance,
-            "threshold": request.threshold,
-            "tile": request.tiling.side,
-            "arrays": folder.put(arrays),
-        },
-        finished=None,
-    )
+    record = {
+        "outcomes": [*map(_to_json, state.labels)],
+        "sites": state.sites and [*map(_to_json, state.sites)],
+        "covariates": [*map(_to_json, design.given)],
+        "used": [*map(_to_json, design.training.labels)],
+        "levels": design.training.levels,
+        "formula": design.formula,
+        "columns": [*map(_to_json, design.columns)],
+        "cautions": state.cautions,
+        "labelled": design.labelled,
+        "traits": [*map(_to_json, hyper.traits)],
+        "corr_mean": hyper.corr_mean,
+        "corr_sd": hyper.corr_sd,
+        "prior": prior and {name: float(getattr(prior, name)) for name in _PRIOR_NUMBERS},
+        "marginals": settings.marginals,
+        "engine": settings.engine,
+        "variance": settings.variance,
+        "threshold": settings.threshold,
+        "tile": settings.tiling.side,
+        "arrays": folder.put(arrays),
+    }
+    folder.note(**{STATE: record, "finished": None})
 
 
-def read(folder: Folder) -> Groundwork:
-    record = folder.record["groundwork"]
+def read(folder: Folder) -> Stage1State:
+    record = folder.record[STATE]
     checksums = record["arrays"]
 
     def arrays(group: str) -> dict[str, Any]:
@@ -107,10 +105,10 @@ def read(folder: Folder) -> Groundwork:
         )
         margins = Margins(Regression(**arrays("regression")), **arrays("margins"))
         prior = record["prior"] and ZPrior(**record["prior"], **arrays("prior"))
-        settings = record["marginals"], record["engine"], record["variance"], record["threshold"]
-        request = Request(*settings, Tiling(len(labels), record["tile"]), folder.record["origin"])
-    return Groundwork(
-        labels, sites or None, design, hyper, margins, prior, request, record["cautions"]
+        named = record["marginals"], record["engine"], record["variance"], record["threshold"]
+        settings = Settings(*named, Tiling(len(labels), record["tile"]), folder.record[FINGERPRINT])
+    return Stage1State(
+        labels, sites or None, design, hyper, margins, prior, settings, record["cautions"]
     )
 
 

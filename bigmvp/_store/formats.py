@@ -7,22 +7,22 @@ gets a module of its own beside the others, and a line here.
 from collections.abc import Callable
 from typing import NamedTuple
 
-from .._state import Groundwork
+from .._state import Stage1State
 from . import format_1
 from .folder import Folder
 
 
 class Format(NamedTuple):
-    read: Callable[[Folder], Groundwork]
-    write: Callable[[Folder, Groundwork], None]
+    read: Callable[[Folder], Stage1State]
+    write: Callable[[Folder, Stage1State], None]
 
 
 FORMATS = {1: Format(format_1.read, format_1.write)}
 
 
-def read_groundwork(folder: Folder) -> Groundwork:
+def read_state(folder: Folder) -> Stage1State:
     return FORMATS[folder.version].read(folder)
 
 
-def write_groundwork(folder: Folder, work: Groundwork) -> None:
-    FORMATS[folder.version].write(folder, work)
+def write_state(folder: Folder, state: Stage1State) -> None:
+    FORMATS[folder.version].write(folder, state)

@@ -6,9 +6,9 @@ import numpy as np
 
 from .._base import DamagedStore, Floats, Pairs, Positions, all_pairs
 from .._stage2 import Moments, counts_by_name, counts_of
-from .._state import Groundwork, Request
+from .._state import Settings, Stage1State
 from .._tiles import Estimates, ListedPairs, Tile, TiledPairs, TileResult
-from .folder import Folder, checksum_of
+from .folder import STATE, Folder, checksum_of
 
 _LAYERS = ("corr", "corr_sd")
 _RECEIPTS = "tiles"
@@ -19,30 +19,30 @@ _LISTED = ("listed/first", "listed/second", "listed/values")
 _TILE_BYTES = 3 * 4096  # three files, however empty
 
 
-def pair_bytes(request: Request, share_kept: float) -> float:
+def pair_bytes(settings: Settings, share_kept: float) -> float:
     """Roughly what all the tiles take on disk."""
-    tiling = request.tiling
-    if request.threshold is not None:
+    tiling = settings.tiling
+    if settings.threshold is not None:
         each = 24 * share_kept
     else:
-        each = 10 if (request.engine, request.variance) == ("fast", "posterior") else 16
+        each = 10 if (settings.engine, settings.variance) == ("fast", "posterior") else 16
     diagonal_twice = tiling.outcomes * tiling.side / 2
     return each * (tiling.pairs + diagonal_twice) + _TILE_BYTES * tiling.across**2 / 2
 
 
-class StoredShelf:
+class StoredSink:
     """A tile counts once its receipt is written, after its two chunks.
 
     A chunk's own checksum cannot tell that it is missing, or another fit's. So a receipt holds the
-    checksum of the groundwork, then a sum of each chunk's bits, then the counts of paths.
+    checksum of stage 1's record, then a sum of each chunk's bits, then the counts of paths.
     """
 
-    def __init__(self, folder: Folder, request: Request, writable: bool = False) -> None:
-        self.folder, self._tiling = folder, request.tiling
-        self._token = 1 + checksum_of(folder.record["groundwork"])  # a missing receipt reads as 0
+    def __init__(self, folder: Folder, settings: Settings, writable: bool = False) -> None:
+        self.folder, self._tiling = folder, settings.tiling
+        self._token = 1 + checksum_of(folder.record[STATE])  # a missing receipt reads as 0
         self._last: tuple[Tile, int, Floats] | None = None
         side, outcomes, across = self._tiling.side, self._tiling.outcomes, self._tiling.across
-        matrix = (outcomes, outcomes), (side, side), np.dtype("f8"), request.threshold is not None
+        matrix = (outcomes, outcomes), (side, side), np.dtype("f8"), settings.threshold is not None
         receipts = (across, across, _RECEIPT_SIZE), (1, 1, _RECEIPT_SIZE), np.dtype("i8"), False
         self._arrays: dict[str, Any] = {}
         for name, layout in {**dict.fromkeys(_LAYERS, matrix), _RECEIPTS: receipts}.items():
@@ -109,7 +109,7 @@ def _sum_of_bits(values: Floats) -> int:
     return int(values.view(np.int64).sum())
 
 
-def write_estimates(folder: Folder, work: Groundwork, estimates: Estimates | None) -> None:
+def write_estimates(folder: Folder, state: Stage1State, estimates: Estimates | None) -> None:
     """Writes what is not in the store yet, and marks the store as finished."""
     finished: dict[str, object] = {"pairs": "none"}
     if isinstance(estimates, ListedPairs):
@@ -117,22 +117,22 @@ def write_estimates(folder: Folder, work: Groundwork, estimates: Estimates | Non
         finished = {"pairs": "listed", "arrays": folder.put(arrays)}
     elif estimates is not None:
         finished = {"pairs": "all"}
-        if not (isinstance(estimates.shelf, StoredShelf) and estimates.shelf.folder is folder):
-            _copy_tiles(estimates, StoredShelf(folder, work.request, writable=True))
+        if not (isinstance(estimates.sink, StoredSink) and estimates.sink.folder is folder):
+            _copy_tiles(estimates, StoredSink(folder, state.settings, writable=True))
     if estimates is not None:
         finished["paths"] = counts_by_name(estimates.path_counts)
     folder.note(finished=finished)
 
 
-def _copy_tiles(source: TiledPairs, to: StoredShelf) -> None:
-    tiling, shelf = source.job.tiling, source.shelf
+def _copy_tiles(source: TiledPairs, to: StoredSink) -> None:
+    tiling, sink = source.job.tiling, source.sink
     for tile in tiling.tiles():
-        values = np.array([shelf.read(tile, layer) for layer in range(2)])
-        moments = Moments(values, shelf.path_counts(tile), all_pairs(0))
+        values = np.array([sink.read(tile, layer) for layer in range(2)])
+        moments = Moments(values, sink.path_counts(tile), all_pairs(0))
         to.write(TileResult(tile, tiling.shape(tile), moments, None))
 
 
-def read_estimates(folder: Folder, work: Groundwork, threads: int | None) -> Estimates | None:
+def read_estimates(folder: Folder, state: Stage1State, threads: int | None) -> Estimates | None:
     finished = folder.record["finished"]
     with folder.reading("its record"):
         if finished["pairs"] == "none":
@@ -140,5 +140,5 @@ def read_estimates(folder: Folder, work: Groundwork, threads: int | None) -> Est
         counts = counts_of(finished["paths"])
         if finished["pairs"] == "listed":
             first, second, values = (folder.get(name, finished["arrays"]) for name in _LISTED)
-            return ListedPairs(len(work.labels), Pairs(first, second), values, counts)
-    return TiledPairs(work.tile_job(threads), StoredShelf(folder, work.request), counts)
+            return ListedPairs(len(state.labels), Pairs(first, second), values, counts)
+    return TiledPairs(state.tile_job(threads), StoredSink(folder, state.settings), counts)

@@ -10,21 +10,24 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from .._base import ForeignStore, InputError, name_some
-from .folder import PARTS, Folder
+from .._state import Fingerprint
+from .folder import FINGERPRINT, PARTS, STATE, Folder
 
 _HALF_WRITTEN = re.compile(r".*\.[0-9a-f]{32}\.partial")  # Zarr renames it once it is whole
 _CLUTTER = {".DS_Store", "Thumbs.db", "desktop.ini"}  # of file managers
 
 
 @contextmanager
-def claim(path: Path, origin: dict[str, str]) -> Iterator[Folder]:
+def open_for_writing(path: Path, fingerprint: Fingerprint) -> Iterator[Folder]:
     """A new store, or the one that the same call began."""
     existed = path.exists()
     with _locked(path):
         fresh = _is_empty(path)
-        folder = Folder.create(path, origin) if fresh else Folder.open(path)
-        theirs = folder.record["origin"]
-        if differ := [name for name in origin | theirs if origin.get(name) != theirs.get(name)]:
+        folder = Folder.create(path, fingerprint) if fresh else Folder.open(path)
+        theirs = folder.record[FINGERPRINT]
+        if differ := [
+            name for name in fingerprint | theirs if fingerprint.get(name) != theirs.get(name)
+        ]:
             raise ForeignStore(
                 f"The store {path} holds a fit that differs in {', '.join(differ)}. "
                 "Give another path, or repeat the call that made it."
@@ -36,7 +39,7 @@ def claim(path: Path, origin: dict[str, str]) -> Iterator[Folder]:
         try:
             yield folder
         except InputError:
-            if fresh and "groundwork" not in folder.record:  # or it would refuse the mended call
+            if fresh and STATE not in folder.record:  # or it would refuse the mended call
                 (path / "zarr.json").unlink()
                 if not existed:
                     path.rmdir()
@@ -47,12 +50,12 @@ def claim(path: Path, origin: dict[str, str]) -> Iterator[Folder]:
 
 
 @contextmanager
-def replacing_store(path: Path, origin: dict[str, str], overwrite: bool) -> Iterator[Folder]:
+def replacing_store(path: Path, fingerprint: Fingerprint, overwrite: bool) -> Iterator[Folder]:
     """A new store. One that is already there stays until the new one is whole."""
     with _locked(path):
         if _is_empty(path):
             try:
-                yield Folder.create(path, origin)
+                yield Folder.create(path, fingerprint)
             except BaseException:
                 for part in PARTS - {"zarr.json"}:
                     shutil.rmtree(path / part, ignore_errors=True)
@@ -66,7 +69,7 @@ def replacing_store(path: Path, origin: dict[str, str], overwrite: bool) -> Iter
             )
         with tempfile.TemporaryDirectory(prefix=".bigmvp-", dir=path.parent) as beside:
             new, old = Path(beside, "new"), Path(beside, "old")
-            yield Folder.create(new, origin)
+            yield Folder.create(new, fingerprint)
             shutil.copymode(path, new)
             try:
                 path.rename(old)

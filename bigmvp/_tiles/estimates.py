@@ -8,7 +8,7 @@ import numpy as np
 
 from .._base import Floats, Pairs, Positions, check_memory, ordered, places_among
 from .lazy_matrix import LazyMatrix
-from .sinks import DenseShelf, Shelf, SparseShelf
+from .sinks import DenseSink, SparseSink, TileSink
 from .tiling import Tile, TileJob
 
 _BYTES_PER_ROW = 200  # of a table of pairs, at the peak of building it
@@ -24,22 +24,22 @@ def check_room_for_table(rows: int, remedy: str) -> None:
 
 @dataclass(frozen=True)
 class TiledPairs:
-    """Every pair. One that a threshold kept off the shelf is computed again when it is read."""
+    """Every pair. One that a threshold dropped is computed again when it is read."""
 
     job: TileJob
-    shelf: Shelf
+    sink: TileSink
     path_counts: Positions
 
     @property
     def matrices(self) -> tuple[Floats, Floats] | tuple[LazyMatrix, LazyMatrix]:
-        if isinstance(self.shelf, DenseShelf):
-            return self.shelf.matrices
+        if isinstance(self.sink, DenseSink):
+            return self.sink.matrices
         mean, sd = (LazyMatrix(self, layer, self.job.tiling.outcomes) for layer in range(2))
         return mean, sd
 
     @property
     def in_memory(self) -> bool:
-        return isinstance(self.shelf, DenseShelf | SparseShelf)
+        return isinstance(self.sink, DenseSink | SparseSink)
 
     def selection(self, threshold: float, top: int | None = None) -> tuple[Pairs, Floats]:
         """The kept pairs with |mean| of at least `threshold`, in order, and their (2, pairs).
@@ -52,7 +52,7 @@ class TiledPairs:
             check_room_for_table(tiling.pairs, remedy)
         keys, values, count = [np.empty(0, np.int64)], [np.empty((2, 0))], 0
         for tile in tiling.tiles():
-            mean = self.shelf.read(tile, 0)
+            mean = self.sink.read(tile, 0)
             # NaN is then a pair that is unresolved, and is marked as such in the table.
             chosen = (np.abs(mean) >= threshold) | everything
             at = np.nonzero(np.triu(chosen, 1) if tile[0] == tile[1] else chosen)
@@ -60,7 +60,7 @@ class TiledPairs:
                 continue
             check_room_for_table(count := count + len(at[0]), remedy)
             keys.append(Pairs(*(np.array(at) + np.array(tile)[:, None] * tiling.side)).keys())
-            values.append(np.array([mean[at], self.shelf.read(tile, 1)[at]]))
+            values.append(np.array([mean[at], self.sink.read(tile, 1)[at]]))
             if top and count > 2 * top:
                 key, value = _strongest(np.concatenate(keys), np.hstack(values), top)
                 keys, values, count, threshold = [key], [value], top, np.abs(value[0]).min()
@@ -96,7 +96,7 @@ class TiledPairs:
         order = np.argsort(tiles)
         for number, run in _runs(tiles[order]):
             first, second = pairs.take(order[run])
-            tile = self.shelf.read(divmod(number, tiling.across), layer)
+            tile = self.sink.read(divmod(number, tiling.across), layer)
             found[order[run]] = tile[first % tiling.side, second % tiling.side]
         if (absent := np.isnan(found)).any():
             found[absent] = self.job.model.listed(pairs.take(absent)).values[layer]
@@ -104,7 +104,7 @@ class TiledPairs:
 
     def _read(self, tile: Tile, layer: int) -> Floats:
         row, column = tile
-        return self.shelf.read(tile, layer) if row <= column else self._read((column, row), layer).T
+        return self.sink.read(tile, layer) if row <= column else self._read((column, row), layer).T
 
 
 def _strongest(keys: Positions, values: Floats, top: int | None) -> tuple[Positions, Floats]:

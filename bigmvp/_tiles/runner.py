@@ -1,4 +1,4 @@
-"""Runs stage 2: who computes the tiles, and the loop that puts them on a shelf."""
+"""Runs stage 2: who computes the tiles, and the loop that hands them to a sink."""
 
 import sys
 from collections.abc import Generator, Sequence
@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from .._base import InputError, Label, Pairs, check_memory, progress_bar, some_pairs
-from .._stage2 import PairModel, Path, warn_of_pairs
+from .._stage2 import KernelPath, PairModel, warn_of_pairs
 from .estimates import ListedPairs, TiledPairs
-from .sinks import DenseShelf, Shelf, SparseShelf
+from .sinks import DenseSink, SparseSink, TileSink
 from .tiling import Tile, TileJob, TileResult
 
 _PILOT_PAIRS, _PILOT_ABOVE = 2000, 10**6
@@ -33,33 +33,33 @@ class Runner:
 
     def in_memory(self, job: TileJob, labels: list[Label]) -> TiledPairs:
         if job.threshold is None:
-            return self.fill(job, labels, DenseShelf(job.tiling), job.tiling.tiles())
+            return self.fill(job, labels, DenseSink(job.tiling), job.tiling.tiles())
         check_memory(
             _BYTES_PER_KEPT_PAIR * share_kept(job) * job.tiling.pairs,
             "The pairs that pass the threshold",
             "Raise it, or give store= a path to keep them on disk.",
         )
-        return self.fill(job, labels, SparseShelf(), job.tiling.tiles())
+        return self.fill(job, labels, SparseSink(), job.tiling.tiles())
 
     def fill(
-        self, job: TileJob, labels: list[Label], shelf: Shelf, lacking: Sequence[Tile]
+        self, job: TileJob, labels: list[Label], sink: TileSink, lacking: Sequence[Tile]
     ) -> TiledPairs:
-        """Computes the tiles that the shelf lacks."""
+        """Computes the tiles that the sink lacks."""
         tiling, unresolved = job.tiling, [np.empty((2, 0), np.int64)]
         held = set(tiling.tiles()).difference(lacking)
-        path_counts = sum(map(shelf.path_counts, held), np.zeros(len(Path), np.int64))
+        path_counts = sum(map(sink.path_counts, held), np.zeros(len(KernelPath), np.int64))
         done = sum(map(tiling.pairs_in, held))
         with (
             progress_bar(self.progress, "Correlations", tiling.pairs, done) as advance,
             closing(self._results(job, lacking)) as results,
         ):
             for result in results:
-                shelf.write(result)
+                sink.write(result)
                 path_counts += result.moments.path_counts
                 unresolved.append(np.array(result.moments.unresolved))
                 advance(tiling.pairs_in(result.tile))
         warn_of_pairs(labels, Pairs(*np.concatenate(unresolved, axis=1)))
-        return TiledPairs(job, shelf, path_counts)
+        return TiledPairs(job, sink, path_counts)
 
     def _results(self, job: TileJob, tiles: Sequence[Tile]) -> Generator[TileResult, None, None]:
         if self.client is None or not tiles:

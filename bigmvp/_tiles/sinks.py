@@ -1,4 +1,4 @@
-"""Where finished tiles are kept: what any such place offers, and the two in memory."""
+"""Where finished tiles go: what any such sink offers, and the two in memory."""
 
 from typing import Protocol
 
@@ -8,7 +8,7 @@ from .._base import Floats, Positions
 from .tiling import Tile, TileResult, Tiling
 
 
-class Shelf(Protocol):
+class TileSink(Protocol):
     def write(self, result: TileResult) -> None: ...
 
     def read(self, tile: Tile, layer: int) -> Floats:
@@ -17,7 +17,7 @@ class Shelf(Protocol):
     def path_counts(self, tile: Tile) -> Positions: ...
 
 
-class DenseShelf:
+class DenseSink:
     """Two whole matrices."""
 
     def __init__(self, tiling: Tiling) -> None:
@@ -41,7 +41,7 @@ class DenseShelf:
         return self._path_counts[tile]
 
 
-class SparseShelf:
+class SparseSink:
     """The pairs that passed a threshold."""
 
     def __init__(self) -> None:

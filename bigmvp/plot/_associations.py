@@ -33,10 +33,12 @@ def correlations(
     """
     ax = axes_for(fit, ax, (7.5, 6.5))
     if outcomes is None:
-        chosen = np.sort(np.argsort(-fit._margins.information)[: check_count("most", most, 2)])
+        chosen = np.sort(
+            np.argsort(-fit._state.margins.information)[: check_count("most", most, 2)]
+        )
     else:
         chosen = positions(fit, outcomes)
-    matrix = fit._stage_two().among(chosen)
+    matrix = fit._correlations.estimates.among(chosen)
     order = _clustered(matrix)
     matrix, chosen = matrix[np.ix_(order, order)], chosen[order]
     np.fill_diagonal(matrix, np.nan)
@@ -73,7 +75,9 @@ def pair(fit: Fit, j: Label, k: Label, *, level: float = 0.95, ax: "Axes | None"
     """The posterior of one correlation, with its mean and interval."""
     ax, level = axes_for(fit, ax, (6, 3.5)), check_between("level", level, 0, 1)
     corr, density = fit.corr_density(j, k)
-    summary = fit._model.integrate(one_pair(*fit._index.pair(j, k)), tails(level))
+    summary = fit._correlations.model.integrate(
+        one_pair(*fit._state.index.pair(j, k)), tails(level)
+    )
     mean, (low, high) = summary.mean[0], summary.quantiles[:, 0]
     ax.plot(corr, density, color=COLOURS[0])
     inside = np.linspace(low, high, 200)
@@ -88,7 +92,9 @@ def pair(fit: Fit, j: Label, k: Label, *, level: float = 0.95, ax: "Axes | None"
     ax.axvline(mean, color=COLOURS[0], linestyle="--", label=f"mean: {mean:.2f}")
     ax.axvline(0, color="black", linewidth=0.7)
     ax.set(xlim=(-1, 1), ylim=(0, None), xlabel="residual correlation", ylabel="posterior density")
-    ax.set_title(" and ".join(shown(fit.outcomes[fit._index.position(x)]) for x in (j, k)), size=10)
+    ax.set_title(
+        " and ".join(shown(fit.outcomes[fit._state.index.position(x)]) for x in (j, k)), size=10
+    )
     ax.legend(frameon=False, fontsize=8, loc="upper left" if mean > 0 else "upper right")
     return ax
 
@@ -98,7 +104,7 @@ def network(fit: Fit, fdr: float = 0.05, *, most: int = 200, ax: "Axes | None" =
     import networkx as nx
 
     ax = axes_for(fit, ax, (8, 7))
-    found = fit._pair_tables.discoveries(fdr, check_count("most", most, 1))
+    found = fit._correlations.discoveries(fdr, check_count("most", most, 1))
     pairs = found.pairs.take(slice(most))
     ax.set_axis_off()
     title = f"{counted(found.count, 'association')} at a false discovery rate of {100 * fdr:g}%"
@@ -108,7 +114,7 @@ def network(fit: Fit, fdr: float = 0.05, *, most: int = 200, ax: "Axes | None" =
 
     from matplotlib.collections import LineCollection
 
-    means = fit._stage_two().entries(*pairs, 0)
+    means = fit._correlations.estimates.entries(*pairs, 0)
     graph: Any = nx.Graph(zip(pairs.first.tolist(), pairs.second.tolist(), strict=True))
     place = _layout(graph)
     segments = np.array([[place[j], place[k]] for j, k in zip(*pairs, strict=True)])

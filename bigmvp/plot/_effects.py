@@ -98,7 +98,7 @@ def response(
     covariate, and the five outcomes that respond to it the most.
     """
     ax, level = axes_for(fit, ax, (7.5, 4.5)), check_between("level", level, 0, 1)
-    design, margins, training = fit._design, fit._margins, fit._design.training
+    design, margins, training = fit._state.design, fit._state.margins, fit._state.design.training
     if not training.labels:
         raise InputError("This fit has no covariates. Fit with some, to see responses to them.")
     at = 0 if covariate is None else find_column(training.labels, covariate)

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._analysis import quantile_residuals
 from .._api import Fit
-from .._base import InputError, Label, Seed, check_count, check_seed
+from .._base import InputError, Label, Seed, check_count, check_seed, half_width
 from .._data import find_column
 from ._style import (
     COLOURS,
@@ -49,7 +49,7 @@ def residuals(
         if outcomes is None
         else positions(fit, outcomes)
     )
-    found = quantile_residuals(fit._margins, rng, chosen)
+    found = quantile_residuals(fit._state.margins, rng, chosen)
     if covariate is not None:
         return _along(ax, fit, covariate, chosen, found, len(chosen) if outcomes is not None else 5)
     found = np.sort(found[~np.isnan(found)])
@@ -66,7 +66,7 @@ def residuals(
 
 
 def _along(ax: "Axes", fit: Fit, covariate: Label, chosen: Any, found: Any, most: int) -> "Axes":
-    training = fit._design.training
+    training = fit._state.design.training
     at = find_column(training.labels, covariate)
     column, levels = training.values[:, at], training.levels[at]
     edges = np.unique(
@@ -86,7 +86,7 @@ def _along(ax: "Axes", fit: Fit, covariate: Label, chosen: Any, found: Any, most
         ax.errorbar(
             middles,
             means[:, j],
-            1.96 / np.sqrt(counts[:, j]),
+            half_width(0.95) / np.sqrt(counts[:, j]),
             color=colour,
             marker=marker,
             markersize=4,

@@ -51,7 +51,7 @@ def positions(fit: Fit, outcomes: Any) -> Positions:
     if all(isinstance(x, bool | np.bool_) for x in listed):
         found = np.flatnonzero(listed) if len(listed) == len(fit.outcomes) else np.empty(0, int)
     else:
-        found = np.array([*dict.fromkeys(map(fit._index.position, listed))])
+        found = np.array([*dict.fromkeys(map(fit._state.index.position, listed))])
     if not len(found):
         raise InputError("outcomes picks none; give positions, labels, or a flag for each outcome.")
     return found

@@ -1,37 +1,37 @@
 /* Phi2 in float32, for the sites that the series gives up. The three branches are those of bvn.h
  * and bvn_log.h, with fewer nodes. The relative error is typically 1e-6, and 5e-4 at worst. */
-#ifndef MVP_BVN_ROUGH_H
-#define MVP_BVN_ROUGH_H
+#ifndef MVP_BVN_FLOAT32_H
+#define MVP_BVN_FLOAT32_H
 
 #include "math/normal.h"
 #include "math/rules.h"
 
 /* Lower limits need more nodes, and a lower 1 - rho^2 more digits. */
-INLINE int rough_can_take(float a, float b, float variance) {
+INLINE int float32_can_take(float a, float b, float variance) {
     return a > -4.5f && b > -4.5f && variance > 2e-5f;
 }
 
-enum { ROUGH_TAYLOR = 10 };
+enum { FLOAT32_TAYLOR = 10 };
 
 typedef struct {
     vfloat low, high;                     /* the limits, in order */
     vfloat opposed, independent, aligned; /* Phi2 at rho = -1, 0, 1 */
-} rough_limits;
+} float32_limits;
 
 /* factor * exp(exponent) */
 typedef struct {
     vfloat factor, exponent;
 } scaledf;
 
-INLINE vfloat rough_from_zero(const rough_limits *at, vfloat rho, vfloat spread) {
+INLINE vfloat float32_from_zero(const float32_limits *at, vfloat rho, vfloat spread) {
     vfloat end = rho * vrecipf(1 + spread), sum = {0};
     vfloat cross = 2 * at->low * at->high, norm = 0.5f * (at->low * at->low + at->high * at->high);
     UNROLL
-    for (int k = 0; k < ROUGH_LEGENDRE; k++) {
-        vfloat t = end * mvp_rules.rough.legendre_node[k], plus = 1 + t * t, minus = 1 - t * t;
+    for (int k = 0; k < FLOAT32_LEGENDRE; k++) {
+        vfloat t = end * mvp_rules.float32.legendre_node[k], plus = 1 + t * t, minus = 1 - t * t;
         vfloat minus2 = minus * minus, inverse = vrecipf(plus * minus2);
         vfloat exponent = (cross * t - norm * plus) * (plus * plus * inverse);
-        sum += vexpf(exponent) * (mvp_rules.rough.legendre_weight[k] * minus2 * inverse);
+        sum += vexpf(exponent) * (mvp_rules.float32.legendre_weight[k] * minus2 * inverse);
     }
     return at->independent + sum * end * (float)(1 / PI);
 }
@@ -39,7 +39,8 @@ INLINE vfloat rough_from_zero(const rough_limits *at, vfloat rho, vfloat spread)
 /* Genz's expansion about |rho| = 1, carried on until no remainder is left to integrate. In the
  * notation of bvn_log.h, exp(-gap^2 x^2) / (1 + x^2) is expanded in x^2, and its terms' integrals
  * against exp(-sum^2 / x^2) follow from Mills' ratio by a recurrence. */
-INLINE vfloat rough_from_one(const rough_limits *at, vfloat rho, vfloat slack, vfloat per_spread) {
+INLINE vfloat float32_from_one(const float32_limits *at, vfloat rho, vfloat slack,
+                               vfloat per_spread) {
     vfloat high = pickf(rho < 0, at->high, -at->high);
     vfloat sum = vabsf(at->low + high), gap = at->low - high;
     vfloat x = slack * per_spread, x2 = x * x;
@@ -47,7 +48,7 @@ INLINE vfloat rough_from_one(const rough_limits *at, vfloat rho, vfloat slack, v
     vfloat moment = mills_deficitf(w), series = moment, power = splatf(1), taylor = splatf(1);
     w2 = vminf(w2, splatf(100)); /* beyond it nothing is left, but the recurrence would blow up */
     UNROLL
-    for (int k = 1; k < ROUGH_TAYLOR; k++) {
+    for (int k = 1; k < FLOAT32_TAYLOR; k++) {
         moment = (1 - w2 * moment) * (1.0f / (float)(2 * k + 1));
         power *= decay * (1.0f / (float)k);
         taylor = power - x2 * taylor;
@@ -58,22 +59,22 @@ INLINE vfloat rough_from_one(const rough_limits *at, vfloat rho, vfloat slack, v
     return pickf(rho < 0, at->opposed + change, at->aligned - change);
 }
 
-INLINE scaledf rough_steep_tail(const rough_limits *at, vfloat y2_end) {
+INLINE scaledf float32_steep_tail(const float32_limits *at, vfloat y2_end) {
     const float root_eighth = 0.35355339f;
     vfloat sum = vabsf(at->low + at->high) * root_eighth, gap = (at->high - at->low) * root_eighth;
     vfloat integral = {0};
     UNROLL
-    for (int k = 0; k < ROUGH_LAGUERRE; k++) {
-        vfloat y2 = y2_end + mvp_rules.rough.laguerre_node[k], root2 = y2 + 4 * sum * gap;
+    for (int k = 0; k < FLOAT32_LAGUERRE; k++) {
+        vfloat y2 = y2_end + mvp_rules.float32.laguerre_node[k], root2 = y2 + 4 * sum * gap;
         vfloat per_y = vrsqrtf(y2), per_root = vrsqrtf(root2), both = y2 * per_y + root2 * per_root;
-        integral += mvp_rules.rough.laguerre_weight[k] * both * per_y * per_root *
+        integral += mvp_rules.float32.laguerre_weight[k] * both * per_y * per_root *
                     vrecipf(both * both + 4 * sum * sum);
     }
     return (scaledf){integral * sum * (float)(1 / PI), -0.5f * at->low * at->low - y2_end};
 }
 
 /* `variance` is 1 - rho^2, which float32 could not recover from rho. */
-INLINE scaledf bvn_rough(const rough_limits *at, vfloat rho, vfloat variance) {
+INLINE scaledf bvn_float32(const float32_limits *at, vfloat rho, vfloat variance) {
     vfloat slack = variance * vrecipf(1 + vabsf(rho)), per_spread = vrsqrtf(variance);
     vfloat excess = pickf(rho < 0, slack * at->low - (at->low + at->high),
                           (at->low - at->high) - slack * at->low);
@@ -82,10 +83,11 @@ INLINE scaledf bvn_rough(const rough_limits *at, vfloat rho, vfloat variance) {
     vmaskf central = ~steep & (slack > 0.3f), outer = ~(steep | central);
 
     scaledf p = {splatf(1), {0}};
-    if (anyf(central)) p.factor = rough_from_zero(at, keepf(central, rho), variance * per_spread);
-    if (anyf(outer)) p.factor = pickf(outer, rough_from_one(at, rho, slack, per_spread), p.factor);
+    if (anyf(central)) p.factor = float32_from_zero(at, keepf(central, rho), variance * per_spread);
+    if (anyf(outer))
+        p.factor = pickf(outer, float32_from_one(at, rho, slack, per_spread), p.factor);
     if (anyf(steep)) {
-        scaledf tail = rough_steep_tail(at, vmaxf(0.5f * score * score, splatf(1)));
+        scaledf tail = float32_steep_tail(at, vmaxf(0.5f * score * score, splatf(1)));
         p = (scaledf){pickf(steep, tail.factor, p.factor), keepf(steep, tail.exponent)};
     }
     return p;

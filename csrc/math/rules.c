@@ -107,9 +107,9 @@ void mvp_init(void) {
     mvp_rules.genz[1] = gauss_legendre(12);
     mvp_rules.genz[2] = gauss_legendre(20);
     mvp_rules.laguerre = gauss_laguerre(12);
-    rough_rules *rough = &mvp_rules.rough;
-    to_float(gauss_legendre(ROUGH_LEGENDRE), rough->legendre_node, rough->legendre_weight);
-    to_float(gauss_laguerre(ROUGH_LAGUERRE), rough->laguerre_node, rough->laguerre_weight);
+    float32_rules *float32 = &mvp_rules.float32;
+    to_float(gauss_legendre(FLOAT32_LEGENDRE), float32->legendre_node, float32->legendre_weight);
+    to_float(gauss_laguerre(FLOAT32_LAGUERRE), float32->laguerre_node, float32->laguerre_weight);
     fill_chebyshev(&mvp_rules.fast, FAST_NODES);
     fill_chebyshev(&mvp_rules.exact, EXACT_NODES);
     fill_panel(&mvp_rules.panel);

@@ -6,8 +6,8 @@ enum {
     MAX_NODES = 32,
     FAST_NODES = 14,
     EXACT_NODES = 32,
-    ROUGH_LEGENDRE = 6,
-    ROUGH_LAGUERRE = 4,
+    FLOAT32_LEGENDRE = 6,
+    FLOAT32_LAGUERRE = 4,
     HERMITE_STEPS = 64,
     PANEL_POINTS = 32,
     PANEL_ORDER = PANEL_POINTS - 2,
@@ -33,9 +33,9 @@ typedef struct {
 } panel_rule;
 
 typedef struct {
-    float legendre_node[ROUGH_LEGENDRE], legendre_weight[ROUGH_LEGENDRE];
-    float laguerre_node[ROUGH_LAGUERRE], laguerre_weight[ROUGH_LAGUERRE];
-} rough_rules;
+    float legendre_node[FLOAT32_LEGENDRE], legendre_weight[FLOAT32_LEGENDRE];
+    float laguerre_node[FLOAT32_LAGUERRE], laguerre_weight[FLOAT32_LAGUERRE];
+} float32_rules;
 
 /* The recurrence of He_m / sqrt((m + 1)!). */
 typedef struct {
@@ -45,7 +45,7 @@ typedef struct {
 typedef struct {
     gauss_rule genz[3]; /* Gauss-Legendre on [0, 1] */
     gauss_rule laguerre;
-    rough_rules rough;
+    float32_rules float32;
     chebyshev_rule fast, exact;
     panel_rule panel;
     hermite_rule hermite;

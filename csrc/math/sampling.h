@@ -11,7 +11,7 @@
 INLINE double uniform(mvp_random random) { return greater(random.next(random.state), 0x1p-54); }
 
 /* The x <= 0 at which log Phi(x) = `level`, to 5e-4: formula 26.2.23 of Abramowitz and Stegun. */
-INLINE vdouble rough_log_quantile(vdouble level) {
+INLINE vdouble approximate_log_quantile(vdouble level) {
     vdouble w = vsqrt(-2 * level);
     return (2.515517 + w * (0.802853 + w * 0.010328)) /
                (1 + w * (1.432788 + w * (0.189269 + w * 0.001308))) -
@@ -46,7 +46,7 @@ static void draw_truncated(mvp_random random, double *limits, int64_t count) {
         }
         for (int i = 0; i < vectors; i++)
             level[i] = vlog(level[i]) - keep(limit[i] < 0, 0.5 * limit[i] * limit[i]);
-        for (int i = 0; i < vectors; i++) x[i] = rough_log_quantile(level[i]);
+        for (int i = 0; i < vectors; i++) x[i] = approximate_log_quantile(level[i]);
         for (int i = 0; i < vectors; i++) {
             x[i] = refine_log_quantile(x[i], level[i]);
             store_some(limits + i * LANES, vmin(pick(positive[i], -x[i], x[i]), limit[i]),

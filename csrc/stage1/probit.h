@@ -2,8 +2,8 @@
 #ifndef MVP_PROBIT_H
 #define MVP_PROBIT_H
 
-#include "math/arena.h"
 #include "bigmvp.h"
+#include "math/arena.h"
 #include "math/cholesky.h"
 #include "math/normal.h"
 

@@ -2,8 +2,8 @@
  *     information = R_jk,   inherited = Q_j H_j Q_j' + Q_k H_k Q_k' + 2 Q_j H_j V H_k Q_k',
  * with the posterior covariance H_j for R_j^-1. The expectations are over a site's four cells,
  * under the likelihood that stage 2 fits. */
-#ifndef MVP_TWO_STAGE_H
-#define MVP_TWO_STAGE_H
+#ifndef MVP_CORRECTED_VARIANCE_H
+#define MVP_CORRECTED_VARIANCE_H
 
 #include "stage2/genz_sites.h"
 
@@ -11,11 +11,12 @@ typedef struct {
     double *coupling[2]; /* per site: Q_j and Q_k, but for the design */
     double *shared;      /* per site: V, but for the design */
     double *sum, *shift; /* per term: Q, and H Q' */
-} two_stage_work;
+} corrected_variance_work;
 
-static two_stage_work two_stage_layout(const mvp_first_stage *stage, arena *from) {
+static corrected_variance_work corrected_variance_layout(const mvp_first_stage *stage,
+                                                         arena *from) {
     int64_t padded = round_up(stage->cells.sites, LANES);
-    two_stage_work work;
+    corrected_variance_work work;
     for (int side = 0; side < 2; side++) work.coupling[side] = take(from, padded, sizeof(double));
     work.shared = take(from, padded, sizeof(double));
     work.sum = take(from, stage->terms, sizeof(double));
@@ -23,9 +24,9 @@ static two_stage_work two_stage_layout(const mvp_first_stage *stage, arena *from
     return work;
 }
 
-static size_t two_stage_scratch(const mvp_first_stage *stage) {
+static size_t corrected_variance_scratch(const mvp_first_stage *stage) {
     arena measure = {0};
-    two_stage_layout(stage, &measure);
+    corrected_variance_layout(stage, &measure);
     return arena_size(measure);
 }
 
@@ -59,7 +60,7 @@ static score_moments site_moments(vdouble a, vdouble b, vdouble rho) {
 
 /* Returns Q H Q' for one outcome, and replaces its coupling at each site by x' H Q'. */
 static double propagate(const mvp_first_stage *stage, int64_t outcome, double *coupling,
-                        const two_stage_work *work) {
+                        const corrected_variance_work *work) {
     int64_t n = stage->cells.sites, p = stage->terms;
     const double *cov = stage->cov + outcome * p * p;
     for (int64_t a = 0; a < p; a++) work->sum[a] = dot(stage->design + a * n, coupling, n);
@@ -71,10 +72,10 @@ static double propagate(const mvp_first_stage *stage, int64_t outcome, double *c
     return dot(work->sum, work->shift, p);
 }
 
-static mvp_score_variance two_stage(const mvp_first_stage *stage, int64_t first, int64_t second,
-                                    double corr, void *scratch) {
+static mvp_score_variance corrected_variance(const mvp_first_stage *stage, int64_t first,
+                                             int64_t second, double corr, void *scratch) {
     const vdouble far = splat(9); /* beyond it a site tells nothing */
-    two_stage_work work = two_stage_layout(stage, &(arena){scratch, 0});
+    corrected_variance_work work = corrected_variance_layout(stage, &(arena){scratch, 0});
     outcome_cells j = cells_of(&stage->cells, first), k = cells_of(&stage->cells, second);
     int64_t n = stage->cells.sites;
 

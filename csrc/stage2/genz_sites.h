@@ -3,9 +3,9 @@
 #ifndef MVP_GENZ_SITES_H
 #define MVP_GENZ_SITES_H
 
-#include "math/arena.h"
 #include "bigmvp.h"
 #include "bvn/bvn_log.h"
+#include "math/arena.h"
 
 enum { SITES_BETWEEN_STOPS = 2048 };
 

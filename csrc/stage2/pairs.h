@@ -1,11 +1,11 @@
-/* Stage 2 over a list of pairs. A pair's result depends on nothing but its own cells and memo, so
- * it is the same in any list and on any thread. */
+/* Stage 2 over a list of pairs. A pair's result depends on nothing but its own cells and cached
+ * curve, so it is the same in any list and on any thread. */
 #ifndef MVP_PAIRS_H
 #define MVP_PAIRS_H
 
 #include "stage2/exact/exact.h"
-#include "stage2/series/fast.h"
 #include "stage2/posterior/quantile.h"
+#include "stage2/series/fast.h"
 
 typedef struct {
     int ready, use_fast;
@@ -43,7 +43,7 @@ static pairs_work *pairs_open(const mvp_task *task, void *scratch) {
 
 /* Leaves the posterior on the workbench and returns the path taken. */
 static int pair_posterior(pairs_work *work, const mvp_cells *cells, int64_t first, int64_t second,
-                          const memo *known) {
+                          const cached_curve *known) {
     if (work->use_fast && !(known && known->path == MVP_GENZ)) {
         int path = fast_posterior(&work->bench, &work->fast, first, second, known);
         if (path != MVP_GENZ) return path;
@@ -59,10 +59,10 @@ static void pairs(const mvp_task *task, int64_t count, const int64_t *first, con
     pairs_work *work = pairs_open(task, scratch);
     const posterior *post = &work->bench.posterior;
     for (int64_t i = 0; i < count; i++, summary += MVP_QUANTILES + task->quantiles) {
-        memo *known = slot[i] < 0 ? NULL : (memo *)task->memos + slot[i];
+        cached_curve *known = slot[i] < 0 ? NULL : (cached_curve *)task->curves + slot[i];
         path[i] = (uint8_t)pair_posterior(work, &task->cells, first[i], second[i], known);
         if (known && path[i] != MVP_UNRESOLVED)
-            memo_keep(known, &work->bench.curve, path[i], post->sd);
+            cache_curve(known, &work->bench.curve, path[i], post->sd);
         if (post->count == 0) { /* nothing could be integrated; the path says so */
             for (int64_t k = 0; k < MVP_QUANTILES + task->quantiles; k++) summary[k] = NAN;
             continue;

@@ -2,18 +2,19 @@
 #ifndef MVP_EXACT_H
 #define MVP_EXACT_H
 
-#include "stage2/posterior/engine.h"
 #include "stage2/genz_sites.h"
+#include "stage2/posterior/engine.h"
 
-static truncation exact_evaluate(void *sites, const double *t, double *loglik, double *doubt) {
-    (void)doubt;
+static truncation exact_evaluate(void *sites, const double *t, double *loglik,
+                                 double *error_bound) {
+    (void)error_bound;
     double corr[EXACT_NODES];
     for (int k = 0; k < EXACT_NODES; k++) corr[k] = corr_of_t(t[k]);
     genz_add(sites, EXACT_NODES, corr, loglik);
     return (truncation){0, 1, 1};
 }
 
-static int exact_posterior(workbench *bench, genz_sites *sites, const memo *known) {
+static int exact_posterior(workbench *bench, genz_sites *sites, const cached_curve *known) {
     const likelihood source = {exact_evaluate, sites, &mvp_rules.exact, .tolerance = 1e-6,
                                .patience = 150};
     const accuracy want = {.quadrature = 1e-4, .drop = 17};

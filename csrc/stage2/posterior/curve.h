@@ -8,8 +8,8 @@
 #ifndef MVP_CURVE_H
 #define MVP_CURVE_H
 
-#include "stage2/posterior/prior.h"
 #include "math/rules.h"
+#include "stage2/posterior/prior.h"
 
 enum { MAX_PIECES = 48 };
 
@@ -39,16 +39,16 @@ typedef struct {
 typedef struct {
     span range;
     samples at;
-    double doubt[MAX_NODES]; /* see likelihood */
+    double error_bound[MAX_NODES]; /* see likelihood */
     double coef[MAX_NODES];
     double misfit; /* an estimate of the interpolation error */
     truncation truncation;
 } piece;
 
-/* Fills in `loglik` at the nodes `t`, padded to whole vectors. Both it and `doubt` start at 0.
- * `doubt` is for errors that shrink with the gaps between nodes. */
+/* Fills in `loglik` at the nodes `t`, padded to whole vectors. Both it and `error_bound` start at
+ * 0. `error_bound` is for errors that shrink with the gaps between nodes. */
 typedef struct {
-    truncation (*evaluate)(void *context, const double *t, double *loglik, double *doubt);
+    truncation (*evaluate)(void *context, const double *t, double *loglik, double *error_bound);
     void *context;
     const chebyshev_rule *rule;
     double tolerance; /* for a piece's misfit */
@@ -122,7 +122,7 @@ static void piece_place(piece *p, span range, const chebyshev_rule *rule) {
     p->range = range;
     for (int k = 0; k < round_up(rule->count, LANES); k++) {
         p->at.t[k] = span_point(range, rule->node[k]);
-        p->at.loglik[k] = p->doubt[k] = 0;
+        p->at.loglik[k] = p->error_bound[k] = 0;
     }
     p->at.t[rule->count - 1] = range.to;
 }
@@ -143,8 +143,8 @@ static void piece_fit(piece *p, const chebyshev_rule *rule, const prior_facts *p
 
     /* An error far below the top still reaches it through the polynomial, but thinly. */
     for (int k = 0; k + 1 < count; k++)
-        p->misfit +=
-            p->doubt[k] * (greater(p->at.level[k], p->at.level[k + 1]) > p->at.top - 5 ? 1 : 0.03);
+        p->misfit += p->error_bound[k] *
+                     (greater(p->at.level[k], p->at.level[k + 1]) > p->at.top - 5 ? 1 : 0.03);
 }
 
 static void curve_find_peak(curve *c) {
@@ -163,7 +163,8 @@ static int curve_splice(curve *c, int index, int removed, const span *ranges, in
     for (int i = 0; i < added; i++) {
         piece *p = &c->piece[index + i];
         piece_place(p, ranges[i], c->source.rule);
-        p->truncation = c->source.evaluate(c->source.context, p->at.t, p->at.loglik, p->doubt);
+        p->truncation =
+            c->source.evaluate(c->source.context, p->at.t, p->at.loglik, p->error_bound);
         piece_fit(p, c->source.rule, c->prior);
     }
     curve_find_peak(c);

@@ -61,10 +61,10 @@ static int find_posterior(workbench *bench, const likelihood *source, accuracy w
 /* Starts from the curve that this engine left under another prior, if there is one. The
  * likelihood is evaluated only where the new posterior needs more. */
 static int resume_posterior(workbench *bench, const likelihood *source, accuracy want,
-                            const memo *known) {
+                            const cached_curve *known) {
     if (!known || known->nodes != source->rule->count) return 0;
     curve_clear(&bench->curve, source, &bench->prior);
-    memo_recall(known, &bench->curve);
+    recall_curve(known, &bench->curve);
     return settle_posterior(bench, want, known->sd);
 }
 

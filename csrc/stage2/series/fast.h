@@ -1,13 +1,13 @@
-/* The fast engine. A sketch finds the posterior, the series evaluates most sites, and the bivariate
- * CDF those where the series is unsure. It vouches for a pair only if the series' error bound,
- * weighed by the finished posterior, is inside the accuracy contract. */
+/* The fast engine. A pilot estimate finds the posterior, the series evaluates most sites, and the
+ * bivariate CDF those where the series is unsure. It vouches for a pair only if the series' error
+ * bound, weighed by the finished posterior, is inside the accuracy contract. */
 #ifndef MVP_FAST_H
 #define MVP_FAST_H
 
 #include "stage2/series/feature_cache.h"
 #include "stage2/series/float32_sites.h"
-#include "stage2/series/series.h"
 #include "stage2/series/pilot.h"
+#include "stage2/series/series.h"
 
 /* In posterior sd. The bound takes every term left out at its largest and with one sign, and the
  * error measured against the exact engine is under half of it. That leaves room in the contract's
@@ -22,7 +22,7 @@ typedef struct {
     feature_cache features;
     int64_t first, second;
     series_pair pair;
-    sketch sketch;
+    pilot pilot;
     double thrift; /* scales the series' budget */
     int mixed;     /* whether the series gave up any site */
     vfloat *bound;
@@ -45,7 +45,7 @@ static void fast_layout(fast_work *work, const mvp_cells *cells, arena *from) {
 static void series_budgets(const fast_work *work, double reach, double *budget) {
     double reach4 = (reach * reach) * (reach * reach), power = reach * reach4;
     for (int length = 0; length < LENGTHS; length++) {
-        double exposure = work->sketch.exposure[length];
+        double exposure = work->pilot.exposure[length];
         power *= reach4;
         budget[length] = work->thrift * SERIES_ALLOWANCE *
                          (exposure > 0 ? clamp(0.9 * power / exposure, 1, 200) : 2);
@@ -69,19 +69,19 @@ static truncation series_part(fast_work *work, const double *corr, products *int
 /* Moves the unsure sites that float32 cannot take to the float64 list. Returns how many remain. */
 static int64_t share_out(fast_work *work, int64_t count, double reach) {
     const outcome_features *first = work->pair.first, *second = work->pair.second;
-    const rough_cells *a = &first->rough, *b = &second->rough;
+    const float32_cells *a = &first->float32, *b = &second->float32;
     float slack = (float)(1 - reach * reach);
-    int few = count <= ROUGH_MOST_SITES;
+    int few = count <= FLOAT32_MOST_SITES;
     work->genz->count = 0;
-    if (few && rough_can_take(first->lowest_limit, second->lowest_limit,
-                              slack + first->least_slack + second->least_slack))
+    if (few && float32_can_take(first->lowest_limit, second->lowest_limit,
+                                slack + first->least_slack + second->least_slack))
         return count;
 
     int64_t remaining = 0;
     for (int64_t i = 0; i < count; i++) {
         int32_t site = work->unsure[i];
-        if (few &&
-            rough_can_take(a->limit[site], b->limit[site], slack + a->slack[site] + b->slack[site]))
+        if (few && float32_can_take(a->limit[site], b->limit[site],
+                                    slack + a->slack[site] + b->slack[site]))
             work->unsure[remaining++] = site;
         else
             genz_append(work->genz, first->cells, second->cells, site);
@@ -89,7 +89,8 @@ static int64_t share_out(fast_work *work, int64_t count, double reach) {
     return remaining;
 }
 
-static truncation fast_evaluate(void *context, const double *t, double *loglik, double *doubt) {
+static truncation fast_evaluate(void *context, const double *t, double *loglik,
+                                double *error_bound) {
     fast_work *work = context;
     work->pair = features_of(&work->features, work->first, work->second);
     double corr[FAST_NODES];
@@ -99,10 +100,10 @@ static truncation fast_evaluate(void *context, const double *t, double *loglik, 
     truncation bound = series_part(work, corr, &product);
 
     int64_t unsure = list_unsure(work->flags, work->pair.blocks, work->unsure);
-    int64_t rough = share_out(work, unsure, bound.reach);
-    if (rough)
-        rough_multiply(&work->pair.first->rough, &work->pair.second->rough, work->unsure, rough, t,
-                       &product, doubt);
+    int64_t float32 = share_out(work, unsure, bound.reach);
+    if (float32)
+        float32_multiply(&work->pair.first->float32, &work->pair.second->float32, work->unsure,
+                         float32, t, &product, error_bound);
     products_log(&product, FAST_NODES, loglik);
     if (work->genz->count) genz_add(work->genz, FAST_NODES, corr, loglik);
     work->mixed |= unsure > 0;
@@ -113,22 +114,22 @@ INLINE int fast_path(const fast_work *work) { return work->mixed ? MVP_MIXED : M
 
 /* Returns the path taken, or MVP_GENZ if the pair must go to the exact engine. */
 static int fast_posterior(workbench *bench, fast_work *work, int64_t first, int64_t second,
-                          const memo *known) {
+                          const cached_curve *known) {
     const likelihood source = {fast_evaluate, work, &mvp_rules.fast, .tolerance = FAST_MISFIT,
                                .patience = 12};
     const accuracy want = {.quadrature = 5e-3, .drop = 7};
     work->first = first, work->second = second;
-    work->sketch = (sketch){0};
+    work->pilot = (pilot){0};
     work->thrift = 1;
     work->mixed = known && known->path == MVP_MIXED;
     if (resume_posterior(bench, &source, want, known) &&
         posterior_truncation(&bench->posterior) <= SERIES_ALLOWANCE)
         return fast_path(work);
 
-    work->sketch = sketch_posterior(bench, want, features_of(&work->features, first, second));
+    work->pilot = pilot_posterior(bench, want, features_of(&work->features, first, second));
     work->mixed = 0;
     for (int attempt = 0; attempt < 3; attempt++) {
-        if (!find_posterior(bench, &source, want, work->sketch.window, work->sketch.sd)) break;
+        if (!find_posterior(bench, &source, want, work->pilot.window, work->pilot.sd)) break;
         double bound = posterior_truncation(&bench->posterior);
         if (bound <= SERIES_ALLOWANCE) return fast_path(work);
         work->thrift *= 0.5 * SERIES_ALLOWANCE / bound;

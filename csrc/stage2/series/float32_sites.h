@@ -1,15 +1,15 @@
 /* A pair's log-likelihood over a list of sites, in float32. Phi2 is evaluated once per site, at the
  * end of the nodes where it is least. From there the bivariate density is integrated from node to
  * node: all terms are positive, and each costs one exponential. */
-#ifndef MVP_ROUGH_SITES_H
-#define MVP_ROUGH_SITES_H
+#ifndef MVP_FLOAT32_SITES_H
+#define MVP_FLOAT32_SITES_H
 
 #include "bvn/bvn_float32.h"
 #include "math/product.h"
 #include "stage2/series/series_features.h"
 
 /* With more sites than this, the rounding errors could add up to something. */
-enum { ROUGH_MOST_SITES = 4000 };
+enum { FLOAT32_MOST_SITES = 4000 };
 
 enum { GAPS = FAST_NODES - 1, GAP_POINTS = 2, MARCH_POINTS = GAPS * GAP_POINTS };
 
@@ -41,12 +41,12 @@ static void march_plan(march *plan, const double *t) {
 
 /* LANESF sites, each with rho = corr * scale. */
 typedef struct {
-    rough_limits limits;
+    float32_limits limits;
     vfloat scale;
     vfloat slack; /* 1 - scale^2 */
 } site_vector;
 
-INLINE site_vector gather_sites(const rough_cells *first, const rough_cells *second,
+INLINE site_vector gather_sites(const float32_cells *first, const float32_cells *second,
                                 const int32_t *site) {
     vfloat a = gatherf(first->limit, site), b = gatherf(second->limit, site);
     vfloat tail_a = gatherf(first->tail, site), tail_b = gatherf(second->tail, site);
@@ -68,15 +68,15 @@ INLINE vfloat variance_at(const site_vector *sites, const march *plan, int point
 /* The factor at each node, over exp(returned value), and an estimate of each gap's relative error.
  * Lanes that are not `used` get 1 and 0. */
 INLINE vfloat march_sites(const site_vector *sites, vmaskf used, const march *plan, vfloat *p,
-                          vfloat *doubt) {
-    const rough_limits *at = &sites->limits;
+                          vfloat *error_bound) {
+    const float32_limits *at = &sites->limits;
     vmaskf rising = sites->scale > 0;
     vfloat rho[2], variance[2];
     for (int end = 0; end < 2; end++) {
         rho[end] = plan->corr[MARCH_POINTS + end] * sites->scale;
         variance[end] = variance_at(sites, plan, MARCH_POINTS + end);
     }
-    scaledf least = bvn_rough(at, vminf(rho[0], rho[1]), pickf(rising, variance[0], variance[1]));
+    scaledf least = bvn_float32(at, vminf(rho[0], rho[1]), pickf(rising, variance[0], variance[1]));
     /* The size of Phi2 where it is greatest, so that a site deep in the tail does not underflow. */
     vfloat score = vmaxf(vmaxf(rho[0], rho[1]) * at->low - at->high, splatf(0));
     vfloat shift = keepf(at->low + at->high < 0,
@@ -102,8 +102,8 @@ INLINE vfloat march_sites(const site_vector *sites, vmaskf used, const march *pl
         vfloat both = left + right, contrast = (left - right) * vrecip_boundf(both);
         contrast *= contrast;
         both *= rate;
-        doubt[gap] = both * contrast * (contrast * (1.0f / 30));
-        gain[gap] = both + doubt[gap];
+        error_bound[gap] = both * contrast * (contrast * (1.0f / 30));
+        gain[gap] = both + error_bound[gap];
     }
 
     vfloat start = vmaxf(least.factor * vexpf(least.exponent - shift), splatf(1e-30f));
@@ -116,22 +116,22 @@ INLINE vfloat march_sites(const site_vector *sites, vmaskf used, const march *pl
         sum += gain[k];
         p[k] = pickf(rising, p[k], sum);
         /* The constant is what the levelling off of vexp2f may have added. */
-        doubt[k] = (doubt[k] + 1e-20f * unit) * vrecip_boundf(vmaxf(p[k], p[k + 1]));
+        error_bound[k] = (error_bound[k] + 1e-20f * unit) * vrecip_boundf(vmaxf(p[k], p[k + 1]));
     }
     return keepf(used, shift);
 }
 
 /* Multiplies the sites' terms at the nodes `t` into `into`, and estimates the error of their log.
  * The list must have room to be padded to whole vectors. */
-static void rough_multiply(const rough_cells *first, const rough_cells *second, int32_t *site,
-                           int64_t count, const double *t, products *into, double *doubt) {
+static void float32_multiply(const float32_cells *first, const float32_cells *second, int32_t *site,
+                             int64_t count, const double *t, products *into, double *error_bound) {
     march plan;
     march_plan(&plan, t);
     /* A spare lane repeats a site, so that it takes no branch of its own. */
     for (int64_t i = count; i % LANESF; i++) site[i] = site[count - 1];
-    vfloat lane, doubts[GAPS];
+    vfloat lane, error_bounds[GAPS];
     UNROLL
-    for (int k = 0; k < GAPS; k++) doubts[k] = splatf(0);
+    for (int k = 0; k < GAPS; k++) error_bounds[k] = splatf(0);
     for (int i = 0; i < LANESF; i++) lane[i] = (float)i;
 
     for (int64_t i = 0; i < count; i += LANESF) {
@@ -142,10 +142,10 @@ static void rough_multiply(const rough_cells *first, const rough_cells *second, 
         for (int k = 0; k < FAST_NODES; k++) {
             into->value[k] *= p[k];
             products_rescale(into, k);
-            if (k < GAPS) doubts[k] += error[k];
+            if (k < GAPS) error_bounds[k] += error[k];
         }
     }
-    for (int k = 0; k < GAPS; k++) doubt[k] = totalf(doubts[k]);
+    for (int k = 0; k < GAPS; k++) error_bound[k] = totalf(error_bounds[k]);
 }
 
 #endif

@@ -1,13 +1,13 @@
-/* A cheap first look at a pair's posterior. It only steers the fast engine: a wrong sketch costs
- * time, and never accuracy. */
-#ifndef MVP_SKETCH_H
-#define MVP_SKETCH_H
+/* A cheap first look at a pair's posterior. It only steers the fast engine: a wrong pilot estimate
+ * costs time, and never accuracy. */
+#ifndef MVP_PILOT_H
+#define MVP_PILOT_H
 
-#include "stage2/posterior/engine.h"
 #include "math/product.h"
+#include "stage2/posterior/engine.h"
 #include "stage2/series/series_bounds.h"
 
-enum { SKETCH_TERMS = 8, SKETCH_NODES = 12, SKETCH_TRUSTED = 3 /* nodes on each side of 0 */ };
+enum { PILOT_TERMS = 8, PILOT_NODES = 12, PILOT_TRUSTED = 3 /* nodes on each side of 0 */ };
 
 typedef struct {
     span window;
@@ -15,27 +15,27 @@ typedef struct {
     /* E(|corr|^(terms + 1) (1 + x^2) / 2), for each length of the series: the share of an error
      * at |corr| = 1 that the posterior would feel. See posterior_truncation. 0 if unknown. */
     double exposure[LENGTHS];
-} sketch;
+} pilot;
 
 /* A short series with no error control. `corr` is symmetric about 0, so that each pair of nodes
  * shares the even and odd parts. */
-static void sketch_loglik(series_pair pair, const float *corr, double *loglik) {
-    enum { HALF = SKETCH_NODES / 2 };
+static void pilot_loglik(series_pair pair, const float *corr, double *loglik) {
+    enum { HALF = PILOT_NODES / 2 };
     const vfloat least = splatf(0x1p-8f);
     products product;
     products_start(&product);
     int waited = 0;
     for (int64_t block = 0; block < pair.blocks; block++) {
         const vfloat *u = pair.first->features[block].u, *v = pair.second->features[block].u;
-        vfloat term[SKETCH_TERMS];
+        vfloat term[PILOT_TERMS];
         UNROLL
-        for (int m = 0; m < SKETCH_TERMS; m++) term[m] = u[m] * v[m];
+        for (int m = 0; m < PILOT_TERMS; m++) term[m] = u[m] * v[m];
         UNROLL
         for (int k = 0; k < HALF; k++) {
             vfloat x = splatf(corr[HALF + k]), square = x * x;
-            vfloat odd = term[SKETCH_TERMS - 2], even = term[SKETCH_TERMS - 1];
+            vfloat odd = term[PILOT_TERMS - 2], even = term[PILOT_TERMS - 1];
             UNROLL
-            for (int m = SKETCH_TERMS - 4; m >= 0; m -= 2) {
+            for (int m = PILOT_TERMS - 4; m >= 0; m -= 2) {
                 odd = maddf(odd, square, term[m]);
                 even = maddf(even, square, term[m + 1]);
             }
@@ -43,9 +43,9 @@ static void sketch_loglik(series_pair pair, const float *corr, double *loglik) {
             product.value[HALF + k] *= vmaxf(even + x * odd, least);
             product.value[HALF - 1 - k] *= vmaxf(even - x * odd, least);
         }
-        products_rescale_when_due(&product, SKETCH_NODES, &waited, block == pair.blocks - 1);
+        products_rescale_when_due(&product, PILOT_NODES, &waited, block == pair.blocks - 1);
     }
-    products_log(&product, SKETCH_NODES, loglik);
+    products_log(&product, PILOT_NODES, loglik);
 }
 
 /* Towards +-1 a falling likelihood falls ever faster, where the short series levels off.
@@ -56,14 +56,14 @@ static void steepen(double *loglik, int inward) {
 }
 
 /* The sd and the exposures, with each node standing for its cell of t. */
-static sketch sketch_moments(const samples *at, const float *corr) {
+static pilot pilot_moments(const samples *at, const float *corr) {
     double weight[MAX_NODES], whole = 0, mean = 0, square = 0;
-    for (int k = 0; k < SKETCH_NODES; k += LANES) {
+    for (int k = 0; k < PILOT_NODES; k += LANES) {
         vdouble t = load(at->t + k);
         store(weight + k, vexp(vmin(load(at->level + k) - at->top, splat(0))) / (1 - t * t));
     }
-    weight[0] *= 2, weight[SKETCH_NODES - 1] *= 2; /* these cells run on to +-1 */
-    for (int k = 0; k < SKETCH_NODES; k++) {
+    weight[0] *= 2, weight[PILOT_NODES - 1] *= 2; /* these cells run on to +-1 */
+    for (int k = 0; k < PILOT_NODES; k++) {
         whole += weight[k];
         mean += weight[k] * corr[k];
         square += weight[k] * corr[k] * corr[k];
@@ -72,8 +72,8 @@ static sketch sketch_moments(const samples *at, const float *corr) {
     double variance = greater(square / whole - mean * mean, 0) + 1e-3;
     double per_mass = 1 / (2 * whole * variance);
 
-    sketch found = {.sd = sqrt(variance)};
-    for (int k = 0; k < SKETCH_NODES; k++) {
+    pilot found = {.sd = sqrt(variance)};
+    for (int k = 0; k < PILOT_NODES; k++) {
         double size = lesser(fabs(corr[k]) + 0.02, 1), size4 = (size * size) * (size * size);
         double share = weight[k] * per_mass * (variance + (corr[k] - mean) * (corr[k] - mean));
         share *= size * size4;
@@ -82,27 +82,27 @@ static sketch sketch_moments(const samples *at, const float *corr) {
     return found;
 }
 
-static sketch sketch_posterior(const workbench *bench, accuracy want, series_pair pair) {
+static pilot pilot_posterior(const workbench *bench, accuracy want, series_pair pair) {
     const prior_facts *prior = &bench->prior;
-    if (prior->wary) return (sketch){.window = {prior->lowest_t, prior->highest_t}, .sd = 0.1};
+    if (prior->wary) return (pilot){.window = {prior->lowest_t, prior->highest_t}, .sd = 0.1};
 
     samples at = {0};
-    float corr[SKETCH_NODES];
-    for (int k = 0; k < SKETCH_NODES; k++) {
-        at.t[k] = (k - 0.5 * (SKETCH_NODES - 1)) * (1.65 / SKETCH_NODES);
+    float corr[PILOT_NODES];
+    for (int k = 0; k < PILOT_NODES; k++) {
+        at.t[k] = (k - 0.5 * (PILOT_NODES - 1)) * (1.65 / PILOT_NODES);
         corr[k] = (float)corr_of_t(at.t[k]);
     }
-    sketch_loglik(pair, corr, at.loglik);
-    for (int k = SKETCH_NODES / 2 + SKETCH_TRUSTED; k < SKETCH_NODES; k++) {
+    pilot_loglik(pair, corr, at.loglik);
+    for (int k = PILOT_NODES / 2 + PILOT_TRUSTED; k < PILOT_NODES; k++) {
         steepen(at.loglik + k, -1);
-        steepen(at.loglik + SKETCH_NODES - 1 - k, 1);
+        steepen(at.loglik + PILOT_NODES - 1 - k, 1);
     }
-    add_prior(&at, SKETCH_NODES, prior);
+    add_prior(&at, PILOT_NODES, prior);
 
-    sketch found = sketch_moments(&at, corr);
-    found.window = live_span(&at, SKETCH_NODES, at.peak, drop_for(bench, want, found.sd));
+    pilot found = pilot_moments(&at, corr);
+    found.window = live_span(&at, PILOT_NODES, at.peak, drop_for(bench, want, found.sd));
     if (found.window.from == at.t[0]) found.window.from = -1;
-    if (found.window.to == at.t[SKETCH_NODES - 1]) found.window.to = 1;
+    if (found.window.to == at.t[PILOT_NODES - 1]) found.window.to = 1;
     return found;
 }
 

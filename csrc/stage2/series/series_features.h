@@ -20,7 +20,7 @@ typedef struct {
     float *limit, *scale;
     float *slack; /* 1 - scale^2 */
     float *tail;  /* Phi(-|limit|) */
-} rough_cells;
+} float32_cells;
 
 typedef struct {
     int64_t filled; /* 1 + the outcome held, or 0 */
@@ -28,7 +28,7 @@ typedef struct {
     outcome_cells cells;
     feature_block *features;
     envelope *envelope;
-    rough_cells rough;
+    float32_cells float32;
 } outcome_features;
 
 INLINE int64_t blocks_of(int64_t sites) { return round_up(sites, LANESF) / LANESF; }
@@ -37,14 +37,14 @@ static void features_layout(outcome_features *slot, int64_t sites, arena *from) 
     int64_t blocks = blocks_of(sites);
     slot->features = take(from, blocks, sizeof(feature_block));
     slot->envelope = take(from, blocks, sizeof(envelope));
-    slot->rough.limit = take(from, blocks, sizeof(vfloat));
-    slot->rough.scale = take(from, blocks, sizeof(vfloat));
-    slot->rough.slack = take(from, blocks, sizeof(vfloat));
-    slot->rough.tail = take(from, blocks, sizeof(vfloat));
+    slot->float32.limit = take(from, blocks, sizeof(vfloat));
+    slot->float32.scale = take(from, blocks, sizeof(vfloat));
+    slot->float32.slack = take(from, blocks, sizeof(vfloat));
+    slot->float32.tail = take(from, blocks, sizeof(vfloat));
 }
 
 static void round_cells(outcome_features *slot, int64_t sites) {
-    const rough_cells to = slot->rough;
+    const float32_cells to = slot->float32;
     const outcome_cells from = slot->cells;
     for (int64_t i = 0; i < sites; i++) {
         to.limit[i] = (float)clamp(from.limit[i], MEHLER_LOWEST_LIMIT, MEHLER_HIGHEST_LIMIT);
@@ -60,19 +60,19 @@ static void features_fill(outcome_features *slot, const mvp_cells *cells, int64_
     slot->cells = cells_of(cells, outcome);
     round_cells(slot, cells->sites);
 
-    const rough_cells *rough = &slot->rough;
+    const float32_cells *float32 = &slot->float32;
     vfloat lowest = {0}, least = splatf(1);
     for (int64_t block = 0, i = 0; block < blocks; block++, i += LANESF) {
-        vfloat a = loadf(rough->limit + i), s = loadf(rough->scale + i);
+        vfloat a = loadf(float32->limit + i), s = loadf(float32->scale + i);
         mehler_start start = mehler_begin(a, s);
-        storef(rough->tail + i, start.tail);
+        storef(float32->tail + i, start.tail);
         slot->features[block].u[0] = start.first;
         slot->envelope[block] = start.envelope;
         lowest = vminf(lowest, a);
-        least = vminf(least, loadf(rough->slack + i));
+        least = vminf(least, loadf(float32->slack + i));
     }
     for (int64_t block = 0, i = 0; block < blocks; block++, i += LANESF)
-        mehler_continue(loadf(rough->limit + i), loadf(rough->scale + i), MOST_TERMS,
+        mehler_continue(loadf(float32->limit + i), loadf(float32->scale + i), MOST_TERMS,
                         slot->features[block].u);
 
     slot->lowest_limit = lowest[0], slot->least_slack = least[0];

@@ -1,0 +1,152 @@
+# Loops over pairs, and over blocks of them.
+
+@cython.final
+cdef class PairKernel:
+    cdef const mvp_kernels *kernels
+    cdef mvp_task task
+    cdef int64_t outcomes, slots
+    cdef uint8_t[:, ::1] scratch
+    cdef tuple borrowed  # the arrays that `task` points into
+    cdef Interruption interruption
+
+    def __cinit__(self, str variant, const double[:, ::1] limit, const double[:, ::1] scale, prior,
+                  bint exact, const double[::1] probabilities, uint8_t[:, ::1] curves, int threads):
+        self.kernels = kernels_named(variant)
+        require(<size_t>curves.shape[1] == self.kernels.cached_curve_size)
+        self.borrowed = (limit, scale, prior, probabilities, curves)
+        self.outcomes, self.slots = limit.shape[0], curves.shape[0]
+        self.task.cells = cells_of(limit, scale)
+        self.task.prior = prior_of(prior)
+        self.task.exact = exact
+        self.task.quantiles = probabilities.shape[0]
+        self.task.probability = &probabilities[0]
+        self.task.curves = &curves[0, 0]
+        self.interruption = Interruption()
+        self.task.stop = self.interruption.for_kernels()
+        self.scratch = np.zeros((threads, self.kernels.pairs_scratch(&self.task)), np.uint8)
+
+    def summarise(self, const int64_t[::1] first, const int64_t[::1] second,
+                  const int64_t[::1] slot, int64_t chunk):
+        cdef int64_t i, start, count = first.shape[0]
+        cdef int threads = self.scratch.shape[0]
+        require(count == second.shape[0] == slot.shape[0] and chunk > 0)
+        require_within(first, 0, self.outcomes)
+        require_within(second, 0, self.outcomes)
+        require_within(slot, -1, self.slots)
+
+        results = np.empty((count, MVP_QUANTILES + self.task.quantiles)), np.empty(count, np.uint8)
+        cdef double[:, ::1] summary = results[0]
+        cdef uint8_t[::1] path = results[1]
+        threads = startable(threads)
+        for i in prange((count + chunk - 1) // chunk, nogil=True, schedule="dynamic",
+                        num_threads=threads):
+            start = i * chunk
+            if not self.interruption.pending():
+                self.kernels.pairs(&self.task, min(chunk, count - start), &first[start],
+                                   &second[start], &slot[start], &summary[start, 0], &path[start],
+                                   &self.scratch[threadid(), 0])
+        self.interruption.reraise()
+        return results
+
+    def log_posterior(self, int64_t first, int64_t second, const double[::1] z):
+        require_within(np.array([first, second], np.int64), 0, self.outcomes)
+        result = np.empty(z.shape[0])
+        cdef double[::1] out = result
+        with nogil:
+            self.kernels.log_posterior(&self.task, first, second, z.shape[0], &z[0], &out[0],
+                                       &self.scratch[0, 0])
+        self.interruption.reraise()
+        return result
+
+
+def grid(str variant, const double[:, ::1] limit, const double[:, ::1] scale, prior,
+         const int64_t[:, ::1] members, const int64_t[:, ::1] blocks, double[:, ::1] out,
+         int threads):
+    cdef const mvp_kernels *kernels = kernels_named(variant)
+    cdef Interruption interruption = Interruption()
+    cdef mvp_task task = mvp_task(cells_of(limit, scale), prior_of(prior), 0, 0, NULL, NULL,
+                                  interruption.for_kernels())
+    cdef const mvp_member *member = <const mvp_member *>&members[0, 0]
+    cdef int64_t i, multiply_adds = 0
+    require(members.shape[1] == 3 and blocks.shape[1] == 4 and out.shape[0] == 2)
+    require_within(members[:, 0], 0, limit.shape[0])
+    for i in range(blocks.shape[0]):
+        require(last_place(members, blocks[i, 0], blocks[i, 1], MVP_BLOCK_ROWS)
+                + last_place(members, blocks[i, 2], blocks[i, 3], MVP_BLOCK_COLUMNS) < out.shape[1])
+
+    cdef uint8_t[:, ::1] scratch = np.empty((threads, kernels.grid_scratch(&task)), np.uint8)
+    if scratch.shape[1] == 0:
+        return 0
+    threads = startable(threads)
+    for i in prange(blocks.shape[0], nogil=True, schedule="dynamic", num_threads=threads):
+        if not interruption.pending():
+            multiply_adds += kernels.grid(
+                &task,
+                mvp_block(blocks[i, 1] - blocks[i, 0], blocks[i, 3] - blocks[i, 2],
+                          member + blocks[i, 0], member + blocks[i, 2]),
+                &out[0, 0], &out[1, 0], &scratch[threadid(), 0])
+    interruption.reraise()
+    return multiply_adds
+
+
+cdef int64_t last_place(const int64_t[:, ::1] members, int64_t start, int64_t end,
+                        int64_t most) except -1:
+    """Checks one side of a block."""
+    cdef int64_t i, last = 0
+    require(0 <= start < end <= min(start + most, members.shape[0]))
+    for i in range(start, end):
+        require(members[i, 2] >= 0)
+        last = max(last, members[i, 2])
+    return last
+
+
+def corrected_variance(str variant, const double[:, ::1] limit, const double[:, ::1] scale,
+              const double[:, ::1] design, const double[:, :, ::1] cov, const int64_t[::1] first,
+              const int64_t[::1] second, const double[:] corr, int threads):
+    cdef const mvp_kernels *kernels = kernels_named(variant)
+    cdef int64_t i, count = first.shape[0], q = limit.shape[0], p = design.shape[0]
+    cdef mvp_first_stage stage = mvp_first_stage(
+        cells_of(limit, scale), p, &design[0, 0], &cov[0, 0, 0])
+    require(design.shape[1] == limit.shape[1] and count == second.shape[0] == corr.shape[0])
+    require((cov.shape[0], cov.shape[1], cov.shape[2]) == (q, p, p))
+    require_within(first, 0, q)
+    require_within(second, 0, q)
+
+    results = np.empty(count), np.empty(count)
+    cdef double[::1] information = results[0], inherited = results[1]
+    cdef uint8_t[:, ::1] scratch = np.empty((threads, kernels.corrected_variance_scratch(&stage)), np.uint8)
+    cdef mvp_score_variance found
+    cdef Interruption interruption = Interruption()
+    threads = startable(threads)
+    for i in prange(count, nogil=True, schedule="dynamic", num_threads=threads):
+        if not interruption.pending():
+            found = kernels.corrected_variance(&stage, first[i], second[i], corr[i], &scratch[threadid(), 0])
+            information[i] = found.information
+            inherited[i] = found.inherited
+    interruption.reraise()
+    return results
+
+
+def independence(str variant, const double[:, :, ::1] residuals, const int64_t[::1] first,
+                 const int64_t[::1] second, double least_z, int threads):
+    cdef const mvp_kernels *kernels = kernels_named(variant)
+    cdef int64_t i, start, count = first.shape[0], chunk = 1 + 500_000 // residuals.shape[2]
+    require(residuals.shape[0] == 3 and residuals.shape[2] % MVP_WIDEST == 0)
+    require(count == second.shape[0])
+    require_within(first, 0, residuals.shape[1])
+    require_within(second, 0, residuals.shape[1])
+
+    cdef mvp_residuals cells = mvp_residuals(
+        residuals.shape[2], &residuals[0, 0, 0], &residuals[1, 0, 0], &residuals[2, 0, 0])
+    result = np.empty(count)
+    cdef double[::1] log_p = result
+    cdef Interruption interruption = Interruption()
+    threads = startable(threads)
+    for i in prange((count + chunk - 1) // chunk, nogil=True, schedule="dynamic",
+                    num_threads=threads):
+        start = i * chunk
+        if not interruption.pending():
+            kernels.independence(&cells, min(chunk, count - start), &first[start], &second[start],
+                                 least_z, &log_p[start])
+    interruption.reraise()
+    return result
