@@ -5,8 +5,8 @@ import multiprocessing
 import os
 import warnings
 from functools import partial
-from pathlib import Path
 
+import real_data
 from study import beyond, discoveries, tables
 
 import bigmvp
@@ -45,10 +45,10 @@ def main() -> None:
         for part in options.only:
             if part in SIMULATIONS:
                 found = SIMULATIONS[part](partial(pool.starmap, chunksize=1), **repeats)
-            elif "BIGMVP_DATA" in os.environ:
-                found = tables.prediction(Path(os.environ["BIGMVP_DATA"]))
+            elif real_data.available():
+                found = tables.prediction()
             else:
-                found = ["No predictions: set BIGMVP_DATA to the folder of real data sets."]
+                found = [f"No predictions: {real_data.HOW_TO_GET}."]
             for table in found:
                 print(table, flush=True)
 

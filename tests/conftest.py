@@ -1,7 +1,7 @@
 import os
-from pathlib import Path
 
 import pytest
+import real_data
 
 import bigmvp
 from bigmvp._tiles import tiling
@@ -13,6 +13,11 @@ def pytest_configure(config):
         os.environ.setdefault("OMP_WAIT_POLICY", "passive")
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         config.option.dist = "worksteal"  # the tests differ a thousandfold in length
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("real_data") and not real_data.available():
+        pytest.skip(real_data.HOW_TO_GET)
 
 
 def pytest_itemcollected(item):
@@ -38,13 +43,6 @@ def wide():
     """Six small tiles, the last ones ragged."""
     truth = bigmvp.simulate(60, 150, 2, seed=5)
     return truth.Y, truth.X
-
-
-@pytest.fixture(scope="session")
-def data_folder():
-    if "BIGMVP_DATA" not in os.environ:
-        pytest.skip("set BIGMVP_DATA to the folder of real data sets")
-    return Path(os.environ["BIGMVP_DATA"])
 
 
 @pytest.fixture(scope="session")

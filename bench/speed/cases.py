@@ -1,13 +1,12 @@
 """The data that are timed, and the clock."""
 
-import os
 import time
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import real_data
 
 import bigmvp
 
@@ -36,25 +35,16 @@ def simulated(sites: int, outcomes: int, **design: Any) -> Case:
     return Case(truth.Y, truth.X)
 
 
-def has_real_data() -> bool:
-    return "BIGMVP_DATA" in os.environ
-
-
-def _read(name: str) -> tuple[pd.DataFrame, pd.DataFrame]:
-    folder = Path(os.environ["BIGMVP_DATA"], name)
-    Y, X = (pd.read_csv(next(folder.glob(f"{x}.csv*")), index_col=0) for x in "YX")
-    return Y.astype(np.int8), X
-
-
 def vegetation() -> Case:
-    return Case(*(table.to_numpy()[:600] for table in _read("norberg_vegetation")))
+    Y, X = real_data.load("norberg_vegetation")
+    return Case(Y.to_numpy(np.int8)[:600], X.to_numpy()[:600])
 
 
 def sludge() -> Case:
     """The covariates are the year, the log of the reads, and the season."""
-    Y, X = _read("midas_sludge")
+    Y, X = real_data.load("midas_sludge")
     seasons = pd.get_dummies(X["Period"], drop_first=True, dtype=float)
-    return Case(Y.to_numpy(), np.column_stack([X["Year"], np.log(X["reads"]), seasons]))
+    return Case(Y.to_numpy(np.int8), np.column_stack([X["Year"], np.log(X["reads"]), seasons]))
 
 
 def seconds(work: Callable[[], object], repeats: int = 3) -> float:

@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import real_data
 from study.trials import PLAIN
 from threadpoolctl import threadpool_limits
 
@@ -12,7 +13,7 @@ import bigmvp
 from bigmvp._stage2 import grid as _grid
 
 from . import r
-from .cases import Case, Effort, has_real_data, seconds, simulated, vegetation
+from .cases import Case, Effort, seconds, simulated, vegetation
 from .figures import Figure
 
 SWEEPS = 200
@@ -47,7 +48,7 @@ def _beside_r(
 
 
 def ratios(effort: Effort) -> Iterator[Figure]:
-    if has_real_data():
+    if real_data.available():
         case = vegetation()
         yield from _beside_r(
             "uniform, vegetation", case.first(242 // effort.shrink), effort, 1, **PLAIN
@@ -93,7 +94,9 @@ def arithmetic(effort: Effort) -> Iterator[Figure]:
         with threadpool_limits(threads):
             rates["sgemm"].append(len(square) ** 3 / seconds(lambda: square @ square))
         for name, prior in priors.items():
-            model = bigmvp.fit(*case, coef_prior="normal", corr_prior=prior, pairs=[])._model
+            model = bigmvp.fit(
+                *case, coef_prior="normal", corr_prior=prior, pairs=[]
+            )._correlations.model
             values = _grid.blank(len(outcomes), len(outcomes))
             fill = partial(
                 _grid.fill_rectangle,

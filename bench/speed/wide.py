@@ -15,12 +15,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import real_data
 
 import bigmvp
 from bigmvp._base.pairs import ordered
 
 from . import r
-from .cases import Case, Effort, has_real_data, simulated, sludge
+from .cases import Case, Effort, simulated, sludge
 from .figures import Figure
 from .fits import path_shares
 
@@ -47,7 +48,7 @@ def _spot_check(fit: bigmvp.Fit) -> tuple[int, np.ndarray]:
     strongest = np.flatnonzero(sd)[np.argsort(-np.abs(mean[sd > 0]))]
     chosen = np.union1d(strongest[:_SPOT_PAIRS], rng.choice(strongest, _SPOT_PAIRS))
     pairs = ordered(rows[chosen // outcomes], chosen % outcomes)
-    exact = replace(fit._model, engine="exact").integrate(pairs)
+    exact = replace(fit._correlations.model, engine="exact").integrate(pairs)
     errors = [(mean[chosen] - exact.mean) / exact.sd, sd[chosen] / exact.sd - 1]
     return len(chosen), np.abs(errors).max(axis=1)
 
@@ -85,7 +86,7 @@ def _apart(name: str, make: Callable[[], Case], effort: Effort, **options: Any) 
 
 def wide(effort: Effort) -> Iterator[Figure]:
     yield from _apart("100 × 20,000", partial(simulated, 100, 20_000, corr="block"), effort)
-    if has_real_data():
+    if real_data.available():
         yield from _apart("midas_sludge, 658 × 14,969", sludge, effort)
 
 

@@ -1,16 +1,16 @@
 """Beyond the paper: EP beside Laplace, traits, the factor model, conditional prediction."""
 
-import os
 import time
 from collections.abc import Iterator
 from itertools import product
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import real_data
 
 import bigmvp
+from bigmvp._base.intervals import half_width
 
 from .tables import Runner, markdown
 from .trials import Scores, rng_for
@@ -36,7 +36,9 @@ def marginals(coef: Any, corr: Any, n: int, q: int, repeat: int) -> Scores:
             ("coef", "corr"), misses, (fit.coef_sd, fit.corr_sd[upper]), strict=True
         ):
             scores[f"{name} error {method}"] = np.sqrt(np.mean(miss**2))
-            scores[f"{name} coverage {method}"] = 100 * np.mean(np.abs(miss) <= 1.96 * sd)
+            scores[f"{name} coverage {method}"] = 100 * np.mean(
+                np.abs(miss) <= half_width(0.95) * sd
+            )
         scores[f"omega {method}"] = fit.hyper.corr_sd
     return scores
 
@@ -141,13 +143,11 @@ def given_half(Y: pd.DataFrame, X: pd.DataFrame, train: Any, **options: Any) -> 
 
 
 def held_out_table(run: Runner, repeats: int = 1) -> Iterator[str]:
-    if "BIGMVP_DATA" not in os.environ:
+    if not real_data.available():
         return
     rows = []
     for name in ("norberg_birds", "norberg_vegetation", "swiss_birds", "butterflies", "neon_birds"):
-        Y, X = bigmvp.read_tables(
-            *(Path(os.environ["BIGMVP_DATA"], name, f"{x}.csv") for x in "YX")
-        )
+        Y, X = bigmvp.read_tables(*real_data.files(name))
         place = np.arange(len(Y))
         train = place < 600 if name.startswith("norberg") else place % 2 == 0
         for method in METHODS:

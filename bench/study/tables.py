@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -97,10 +96,10 @@ def ratios(
         yield markdown(f"The {name} ratio", ["n", "q", *(f"ρ = {rho}" for rho in RHOS)], rows)
 
 
-def prediction(data: Path) -> Iterator[str]:
+def prediction() -> Iterator[str]:
     rows, loss_rows = [], []
     for name in ("birds", "vegetation"):
-        found, losses = trials.prediction(data / f"norberg_{name}")
+        found, losses = trials.prediction(f"norberg_{name}")
         for measure in ("error", *METHODS):
             label = (
                 "prediction error, plain" if measure == "error" else f"misclassification, {measure}"

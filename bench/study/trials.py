@@ -1,15 +1,15 @@
 """What is measured on one data set. Each trial runs on one thread, and its arguments seed it."""
 
 import zlib
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
+import real_data
 from scipy.special import ndtr
 
 import bigmvp
 from bigmvp import priors
+from bigmvp._base.intervals import half_width
 
 from . import plug_in
 
@@ -47,7 +47,9 @@ def accuracy(n: int, q: int, coef: Any, corr: Any, errors: Any, repeat: int) -> 
     for name, (coefs, mean, sd) in estimates.items():
         scores[f"E1 {name}"] = np.linalg.norm(coefs - truth.coef) / truth.coef.size
         scores[f"E2 {name}"] = np.sqrt(2) * np.linalg.norm(mean - true_corr) / q**2
-        scores[f"coverage {name}"] = 100 * np.mean(np.abs(mean - true_corr) <= 1.96 * sd)
+        scores[f"coverage {name}"] = 100 * np.mean(
+            np.abs(mean - true_corr) <= half_width(0.95) * sd
+        )
     return scores
 
 
@@ -82,12 +84,12 @@ def interval_ratios(n: int, q: int, rho: float, repeat: int) -> Scores:
     return {"mean": np.mean(corrected / plain), "largest": np.max(corrected / plain)}
 
 
-def prediction(folder: Path) -> tuple[dict[str, np.ndarray], Scores]:
+def prediction(data: str) -> tuple[dict[str, np.ndarray], Scores]:
     """Trained on 600 sites: the pairs' errors on the next 50, and the log-loss on all the others.
 
     A pair's predictive mean is its two outcomes' chances, which are `predict_pair`'s margins.
     """
-    Y, X = (pd.read_csv(folder / name, index_col=0).to_numpy() for name in ("Y.csv", "X.csv"))
+    Y, X = (table.to_numpy() for table in real_data.load(data))
     train, new_Y, new_X = (Y[:600], X[:600]), Y[600:], X[600:]
     coef = plug_in.first_stage(*train).coef
     limit = coef[:, 0] + new_X @ coef[:, 1:].T

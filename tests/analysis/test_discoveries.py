@@ -33,7 +33,7 @@ def fit(blocks):
 
 
 def p_values(fit):
-    test = _discoveries.ScoreTest(fit._margins, fit.marginals, None)
+    test = _discoveries.ScoreTest(fit._state.margins, fit.marginals, None)
     return np.exp(test.log_p(all_pairs(len(fit.outcomes)), 1.0))
 
 
@@ -43,7 +43,7 @@ def test_p_values_against_every_possible_outcome(variant):
     fit = bigmvp.fit(
         truth.Y, truth.X, coef_prior=bigmvp.priors.Normal(sd=0.5), marginals="ep", pairs=None
     )
-    limit, scale, rank = fit._margins.limit, fit._margins.scale, fit._margins.rank
+    limit, scale, rank = fit._state.margins.limit, fit._state.margins.scale, fit._state.margins.rank
     seen, unseen = scale * norm.pdf(limit) / ndtr(limit), -scale * norm.pdf(limit) / ndtr(-limit)
     flips, ratios = np.array([*itertools.product([False, True], repeat=16)]), []
     for pair, found in zip(np.transpose(all_pairs(25)), p_values(fit), strict=True):

@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 import pandas as pd
 import pytest
+import real_data
 from contract import slow
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import ndtr
@@ -158,6 +159,7 @@ def test_the_ordination_finds_a_hidden_gradient():
 @pytest.mark.parametrize(
     ("name", "most"), [("norberg_birds", 0.2590), slow("norberg_vegetation", 0.1720)]
 )
-def test_half_the_species_predict_the_others(data_folder, name, most):
-    Y, X = bigmvp.read_tables(data_folder / name / "Y.csv", data_folder / name / "X.csv")
+@pytest.mark.real_data
+def test_half_the_species_predict_the_others(name, most):
+    Y, X = bigmvp.read_tables(*real_data.files(name))
     assert beyond.given_half(Y, X, np.arange(1200) < 600)["even, given the odd"] <= most

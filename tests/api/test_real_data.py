@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import real_data
 from contract import (
     CONTRACT,
     HIERARCHICAL,
@@ -19,18 +20,13 @@ SETS = ["norberg_birds", "norberg_vegetation", "swiss_birds", "butterflies"]
 ONE_QUICK = [name if name == "swiss_birds" else slow(name) for name in SETS]
 
 
-def read(folder):
-    return (pd.read_csv(folder / name, index_col=0) for name in ("Y.csv", "X.csv"))
-
-
 @pytest.mark.parametrize("name", ONE_QUICK)
-def test_the_command_fits_it(data_folder, name, tmp_path):
-    folder = data_folder / name
+@pytest.mark.real_data
+def test_the_command_fits_it(name, tmp_path):
     assert (
-        main(["fit", f"{folder}/Y.csv", f"{folder}/X.csv", "--out", str(tmp_path), "--no-report"])
-        == 0
+        main(["fit", *map(str, real_data.files(name)), "--out", str(tmp_path), "--no-report"]) == 0
     )
-    Y, X = read(folder)
+    Y, X = real_data.load(name)
     q = Y.shape[1]
     for file, rows in {
         "coefficients": q * (X.shape[1] + 1),
@@ -46,9 +42,10 @@ def test_the_command_fits_it(data_folder, name, tmp_path):
     [("swiss_birds", 24, 3), *(slow(name, None, 50) for name in SETS)],
 )
 @pytest.mark.parametrize("priors", [PLAIN, slow(HIERARCHICAL)], ids=["plain", "hierarchical"])
-def test_contract(data_folder, monkeypatch, name, outcomes, at_random, priors):
+@pytest.mark.real_data
+def test_contract(monkeypatch, name, outcomes, at_random, priors):
     monkeypatch.setattr("bigmvp._stage2.grid.pays", lambda _: True)
-    Y, X = read(data_folder / name)
+    Y, X = real_data.load(name)
     Y = Y.iloc[:, :outcomes]
     fast, exact = (quiet_fit(Y, X, engine=engine, **priors) for engine in CONTRACT)
     margins, log_prior = oracle_model(exact, Y, X)
@@ -74,9 +71,10 @@ def validation_loss(fit, Y, X):
     ("name", "plain", "hierarchical", "omega"),
     [("norberg_birds", 0.2915, 0.2907, 0.18), slow("norberg_vegetation", 0.2459, 0.2450, 0.36)],
 )
-def test_the_validation_sites(data_folder, name, plain, hierarchical, omega):
+@pytest.mark.real_data
+def test_the_validation_sites(name, plain, hierarchical, omega):
     """The expected values come from a separate NumPy implementation."""
-    Y, X = read(data_folder / name)
+    Y, X = real_data.load(name)
     fit = quiet_fit(Y[:600], X[:600], pairs=None)
     assert validation_loss(fit, Y, X) == pytest.approx(plain, abs=1e-4)
     for standardize in (False, True):

@@ -60,8 +60,9 @@ def test_the_approximation_is_close_to_the_full_posterior(prior):
     assert scores["sd ratio"] == pytest.approx(1, abs=0.15)
 
 
-def test_the_prediction_table(data_folder):
-    errors, losses = trials.prediction(data_folder / "norberg_birds")
+@pytest.mark.real_data
+def test_the_prediction_table():
+    errors, losses = trials.prediction("norberg_birds")
     assert errors["error"][1:4] == pytest.approx([0.046, 0.065, 0.078], abs=1e-3)
     assert errors["plain"][2] == pytest.approx(0.075, abs=1e-3)
     assert losses["plug-in"] == pytest.approx(0.2928, abs=1e-4)  # as lavaan has it

@@ -21,7 +21,7 @@ from scipy import stats
 import bigmvp
 from bigmvp._base.pairs import all_pairs, some_pairs
 from bigmvp._mcmc.density_scan import Guess, scan
-from bigmvp._stage2.curve_cache import Curves
+from bigmvp._stage2.curve_cache import CurveCache
 from bigmvp.priors import HierarchicalFisher, _z_prior
 
 
@@ -135,8 +135,8 @@ def test_kept_curves_meet_the_contract(variant, design):
 @pytest.mark.parametrize("engine", CONTRACT)
 def test_a_kept_curve_serves_any_prior_in_any_order(engine):
     truth = bigmvp.simulate(400, 8, 1, corr="block")
-    pairs, fresh = all_pairs(8), quiet_fit(truth.Y, truth.X, engine="exact")._model
-    kept = replace(fresh, engine=engine, curves=Curves.blank(pairs))
+    pairs, fresh = all_pairs(8), quiet_fit(truth.Y, truth.X, engine="exact")._correlations.model
+    kept = replace(fresh, engine=engine, cache=CurveCache.blank(pairs))
     for mean, sd in [(0, 0.3), (0, 0.01), (0, 3), (1.5, 0.05), (-2, 1), (0, 0.1)]:
         prior = _z_prior.normal(mean, sd)
         found, wanted = (replace(x, prior=prior).integrate(pairs) for x in (kept, fresh))
@@ -148,7 +148,10 @@ def test_a_kept_curve_serves_any_prior_in_any_order(engine):
 def test_a_kept_curve_is_not_computed_again():
     truth = bigmvp.simulate(200, 10, 1)
     pairs = all_pairs(10)
-    model = replace(quiet_fit(truth.Y, truth.X, **HIERARCHICAL)._model, curves=Curves.blank(pairs))
+    model = replace(
+        quiet_fit(truth.Y, truth.X, **HIERARCHICAL)._correlations.model,
+        cache=CurveCache.blank(pairs),
+    )
     first = model.integrate(pairs)
     model.margins.limit[:] = 0  # any new evaluation would now go wrong
     assert_array_equal(model.integrate(pairs).mean.round(3), first.mean.round(3))

@@ -159,9 +159,9 @@ def test_every_argument_of_fit_is_in_the_fingerprint_or_cannot_change_a_result()
 def test_receipts_keep_their_size_when_the_engines_gain_a_path(released, tmp_path, monkeypatch):
     whole = bigmvp.load(Path("finished", "default", "fit.zarr"))
     count = sum(whole.paths.values())
-    paths = enum.IntEnum("Paths", [*pair_model.Path.__members__, "NOVEL"], start=0)
+    paths = enum.IntEnum("Paths", [*pair_model.KernelPath.__members__, "NOVEL"], start=0)
     for module in ("_stage2.pair_model", "_tiles.runner"):
-        monkeypatch.setattr(f"bigmvp.{module}.Path", paths)
+        monkeypatch.setattr(f"bigmvp.{module}.KernelPath", paths)
     fit = resume("default", tmp_path / "fit")
     assert "novel" in fit.paths
     assert sum(fit.paths.values()) == count

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import real_data
 from numpy.testing import assert_array_equal
 from saved_tables import THREE, assert_same, write
 
@@ -129,8 +130,9 @@ def test_libraries_are_imported_only_when_needed():
     assert not libraries.intersection(loaded.stdout.split())
 
 
-def test_files_as_their_authors_saved_them(data_folder):
-    saved = data_folder / "as_saved"
+@pytest.mark.real_data
+def test_files_as_their_authors_saved_them():
+    saved = real_data.folder("as_saved")
     Y, X = read_tables(saved / "Yt_1_birds.csv", saved / "Xt_1_birds.csv")
     assert_array_equal(Y, np.loadtxt(saved / "Yt_1_birds.csv", delimiter=","))
     assert_array_equal(X, np.loadtxt(saved / "Xt_1_birds.csv", delimiter=","))
@@ -149,8 +151,9 @@ def test_files_as_their_authors_saved_them(data_folder):
 
 
 @pytest.mark.slow
-def test_the_widest_real_file(data_folder):
-    Y, X = bigmvp.read_tables(*(data_folder / "midas_sludge" / x for x in ("Y.csv.gz", "X.csv")))
+@pytest.mark.real_data
+def test_the_widest_real_file():
+    Y, X = bigmvp.read_tables(*real_data.files("midas_sludge"))
     assert Y.shape == (658, 14_969)
     assert X.dtypes.astype(str).tolist() == [
         "category",

@@ -47,7 +47,7 @@ def small():
 def test_the_fixed_point_and_its_cavities(small, variant):
     Y, X, prior, expected = small
     fit = bigmvp.fit(Y, X, coef_prior=prior, marginals="ep", standardize=False, pairs=None)
-    found = fit.coef, fit.coef_cov, fit._margins.limit, fit._margins.scale
+    found = fit.coef, fit.coef_cov, fit._state.margins.limit, fit._state.margins.scale
     for ours, theirs in zip(found, zip(*expected, strict=True), strict=True):
         assert_allclose(ours, theirs, atol=1e-4)
 
@@ -70,7 +70,7 @@ def test_it_converges_on_awkward_outcomes(sites, sd):
         np.zeros(sites), np.ones(sites), X[:, 0] > 0, np.eye(sites)[0], np.full(sites, np.nan)
     ]
     fit = bigmvp.fit(Y, X, coef_prior=priors.Normal(sd=sd), marginals="ep", corr_prior="uniform")
-    assert fit._margins.converged.all()
+    assert fit._state.margins.converged.all()
     assert np.isfinite(fit.corr).all()
     assert_allclose(fit.coef[0], -fit.coef[1], atol=1e-3 * sd)
 

@@ -15,7 +15,7 @@ from numpy.testing import assert_array_equal
 import bigmvp
 from bigmvp import priors
 from bigmvp._store.folder import Folder
-from bigmvp._store.writable import claim
+from bigmvp._store.writable import open_for_writing
 
 pytestmark = pytest.mark.usefixtures("small_tiles")
 
@@ -195,7 +195,7 @@ def test_a_refused_fit_leaves_no_store_behind(wide, tmp_path):
 @pytest.mark.skipif(sys.platform == "win32", reason="there a store has no lock")
 def test_two_fits_cannot_write_to_one_store(stored, wide):
     with (
-        claim(stored, Folder.open(stored).record["origin"]),
+        open_for_writing(stored, Folder.open(stored).record["origin"]),
         pytest.raises(bigmvp.InputError, match="Another fit is writing"),
     ):
         quiet_fit(*wide, store=stored)

@@ -8,7 +8,7 @@ from contract import assert_same_pairs, quiet_fit
 
 import bigmvp
 from bigmvp._cli import main
-from bigmvp._tiles.sinks import DenseShelf
+from bigmvp._tiles.sinks import DenseSink
 
 distributed = pytest.importorskip("distributed")
 pytestmark = pytest.mark.usefixtures("small_tiles")
@@ -46,8 +46,8 @@ def many_tiles():
 
 
 def after_each_tile(monkeypatch, act):
-    write = DenseShelf.write
-    monkeypatch.setattr(DenseShelf, "write", lambda shelf, result: [write(shelf, result), act()])
+    write = DenseSink.write
+    monkeypatch.setattr(DenseSink, "write", lambda shelf, result: [write(shelf, result), act()])
 
 
 def deliveries(client):
