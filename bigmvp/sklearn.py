@@ -18,16 +18,32 @@ __all__ = ["MultivariateProbitClassifier"]
 
 
 class MultivariateProbitClassifier(MultiOutputMixin, ClassifierMixin, BaseEstimator):  # type: ignore[misc]
-    """Multi-label classification by `bigmvp.fit`, whose arguments these are.
+    """Multi-label classification by `bigmvp.fit`. Its `fit` checks these arguments.
 
-    `y` is a matrix of 0 and 1 with a column per label, or one column of two classes. By default the
-    pairs are computed only when `predict_proba` is `given` some labels. `random_state` is the seed,
-    and `n_jobs` the threads, where None and -1 take every core.
+    Args:
+        coef_prior: As in `bigmvp.fit`.
+        corr_prior: As in `bigmvp.fit`.
+        marginals: As in `bigmvp.fit`.
+        standardize: As in `bigmvp.fit`.
+        pairs: As in `bigmvp.fit`. By default the pairs are computed only on demand, as when
+            `predict_proba` is `given` some labels.
+        n_jobs: The threads. None and -1 take every core that the process may use.
+        random_state: The seed, or a `numpy.random.RandomState` to draw one from.
 
     Attributes:
-        fit_: the `bigmvp.Fit`. Its cautions are in `fit_.cautions`, and are not issued as warnings.
-        classes_: the labels' positions, or the two classes.
-        coef_, intercept_: (labels, features) and (labels,), on the probit scale.
+        fit_ (bigmvp.Fit): Its cautions are in `fit_.cautions`, and are not issued as warnings.
+        classes_ (numpy.ndarray): The labels' positions, or the two classes.
+        coef_ (numpy.ndarray): (labels, features), on the probit scale.
+        intercept_ (numpy.ndarray): (labels,), on the probit scale.
+        n_features_in_ (int): The number of features that `fit` saw.
+
+    Examples:
+        >>> import bigmvp
+        >>> from bigmvp.sklearn import MultivariateProbitClassifier
+        >>> data = bigmvp.simulate(sites=300, outcomes=8, covariates=2)
+        >>> classifier = MultivariateProbitClassifier().fit(data.X, data.Y)
+        >>> classifier.predict_proba(data.X[:3]).shape
+        (3, 8)
     """
 
     def __init__(
@@ -50,6 +66,19 @@ class MultivariateProbitClassifier(MultiOutputMixin, ClassifierMixin, BaseEstima
         self.random_state = random_state
 
     def fit(self, X: Any, y: Any) -> Self:
+        """Fit the model.
+
+        Args:
+            X: Samples × features, all finite numbers.
+            y: A matrix of 0 and 1 with a column per label, or one column of two classes.
+
+        Returns:
+            The classifier itself.
+
+        Raises:
+            InputError: If `y` has one class or more than two, or `bigmvp.fit` refuses.
+            ValueError: If scikit-learn's checks refuse `X` or `y`.
+        """
         labels = getattr(y, "columns", None)
         X, y = validate_data(self, X, y, multi_output=True, dtype=float)
         check_classification_targets(y)
@@ -91,12 +120,41 @@ class MultivariateProbitClassifier(MultiOutputMixin, ClassifierMixin, BaseEstima
         return self
 
     def predict_proba(self, X: Any, given: Any = None) -> Floats:
-        """(samples, labels), or (samples, 2) for two classes. `given` is as in `Fit.predict`."""
+        """Each label's probability.
+
+        Args:
+            X: Samples × features.
+            given: The labels that are known, with NaN elsewhere, as in `Fit.predict`.
+
+        Returns:
+            An array of (samples, labels), or of (samples, 2) for two classes.
+
+        Raises:
+            ValueError: If the classifier is not fitted, or `X` or `given` does not match it.
+
+        Warns:
+            FitWarning: If conditioning on `given` did not converge at some samples.
+        """
         check_is_fitted(self)
         chances = self.fit_.predict(validate_data(self, X, reset=False, dtype=float), given)
         return np.hstack([1 - chances, chances]) if self._binary else chances
 
     def predict(self, X: Any, given: Any = None) -> Any:
+        """Each label's more probable value.
+
+        Args:
+            X: Samples × features.
+            given: The labels that are known, as in `predict_proba`.
+
+        Returns:
+            An array of (samples, labels) zeros and ones, or each sample's class.
+
+        Raises:
+            ValueError: As `predict_proba` does.
+
+        Warns:
+            FitWarning: As `predict_proba` does.
+        """
         chances = self.predict_proba(X, given)
         if not self._binary:
             return (chances > 0.5).astype(self._dtype)

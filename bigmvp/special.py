@@ -14,14 +14,46 @@ __all__ = ["bvn_cdf", "bvn_logcdf"]
 def bvn_cdf(a: ArrayLike, b: ArrayLike, rho: ArrayLike) -> Any:
     """P(U ≤ a, V ≤ b) for standard normal U and V with correlation `rho`.
 
-    The arguments broadcast like those of a NumPy function, and a NaN among them gives NaN.
     The absolute error is at most 1e-14. For tiny probabilities use `bvn_logcdf`.
+
+    Args:
+        a: The upper limit of U. It may be infinite.
+        b: The upper limit of V, likewise.
+        rho: From −1 to 1, both included.
+
+    Returns:
+        A number, or an array of the shape that the arguments broadcast to. A NaN gives NaN.
+
+    Raises:
+        InputError: If the arguments are not real, do not broadcast, or `rho` lies beyond ±1.
+
+    Examples:
+        >>> from bigmvp.special import bvn_cdf
+        >>> bvn_cdf(0, 0, [0, 0.5, 1]).round(4).tolist()
+        [0.25, 0.3333, 0.5]
     """
     return _evaluate(a, b, rho, log=False)
 
 
 def bvn_logcdf(a: ArrayLike, b: ArrayLike, rho: ArrayLike) -> Any:
-    """The logarithm of `bvn_cdf`, with a relative error of at most 1e-8 however deep the tail."""
+    """The logarithm of `bvn_cdf`, with a relative error of at most 1e-8 however deep the tail.
+
+    Args:
+        a: The upper limit of U. It may be infinite.
+        b: The upper limit of V, likewise.
+        rho: From −1 to 1, both included.
+
+    Returns:
+        A number, or an array of the shape that the arguments broadcast to. A NaN gives NaN.
+
+    Raises:
+        InputError: If the arguments are not real, do not broadcast, or `rho` lies beyond ±1.
+
+    Examples:
+        >>> from bigmvp.special import bvn_logcdf
+        >>> round(float(bvn_logcdf(-40, -40, 0)), 2)
+        -1609.22
+    """
     return _evaluate(a, b, rho, log=True)
 
 

@@ -44,15 +44,23 @@ class Factors:
 
     @property
     def rank(self) -> int:
+        """The number of factors."""
         return int(self.loadings.shape[1])
 
     @property
     def uniqueness(self) -> Floats:
-        """(q,): the share of each outcome's residual variance that no factor has. At least 0.05."""
+        """(q,) shares of each outcome's residual variance that no factor has. At least 0.05."""
         return np.asarray(1 - (self.loadings**2).sum(axis=1))
 
     def matrix(self) -> Floats:
-        """(q, q), positive definite with a unit diagonal."""
+        """The whole correlation matrix.
+
+        Returns:
+            An array of (q, q), positive definite with a unit diagonal.
+
+        Raises:
+            InputError: If it is too large for memory.
+        """
         count = len(self.loadings)
         check_memory(8 * count**2, f"A matrix of {count:,} outcomes", "Work with the loadings.")
         matrix: Floats = self.loadings @ self.loadings.T

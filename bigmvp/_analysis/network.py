@@ -15,8 +15,8 @@ class Network:
     """What `Fit.network` returns.
 
     Attributes:
-        nodes: a row per outcome, with `outcome, prevalence, degree, note`.
-        edges: a row per selected pair, with `source, target, weight` (the correlation's size),
+        nodes: A row per outcome, with `outcome, prevalence, degree, note`.
+        edges: A row per selected pair, with `source, target, weight` (the correlation's size),
             `sign`, and then the numbers of `Fit.corr_table`.
     """
 
@@ -30,7 +30,11 @@ class Network:
         return f"<bigmvp.Network: {', '.join(sizes)}>"
 
     def to_networkx(self) -> Any:
-        """A `networkx.Graph`, with the other columns as attributes."""
+        """The same graph, for networkx.
+
+        Returns:
+            A `networkx.Graph`, with the other columns as the attributes of its nodes and edges.
+        """
         import networkx as nx
 
         graph: Any = nx.Graph()
@@ -41,13 +45,29 @@ class Network:
         return graph
 
     def to_csv(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Write the edge list, as Gephi, Cytoscape and igraph read it."""
+        """Write the edge list, as Gephi, Cytoscape and igraph read it.
+
+        Args:
+            path: The file. With the ending `.tsv` its cells are separated by tabs.
+            overwrite: Replace a file that is there.
+
+        Raises:
+            InputError: If the file exists without `overwrite`, or its folder does not.
+        """
         check_target(target := check_path("path", path), check_flag("overwrite", overwrite))
         with replacing(target) as draft:
             write_csv(draft, [self.edges])
 
     def to_graphml(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Write the nodes and the edges as GraphML."""
+        """Write the nodes and the edges as GraphML, for Gephi, Cytoscape or igraph.
+
+        Args:
+            path: The file.
+            overwrite: Replace a file that is there.
+
+        Raises:
+            InputError: If the file exists without `overwrite`, or its folder does not.
+        """
         import networkx as nx
 
         check_target(target := check_path("path", path), check_flag("overwrite", overwrite))

@@ -19,9 +19,9 @@ class Ordination:
     """What `Fit.ordination` returns. It shows what the covariates leave unexplained.
 
     Attributes:
-        sites: the posterior means of each fitted site's factors, a column to an axis.
-        outcomes: the loadings. An outcome is more likely at the sites that lie in its direction.
-        explained: each axis's share of the residual variance.
+        sites: The posterior means of each fitted site's factors, a column to an axis.
+        outcomes: The loadings. An outcome is more likely at the sites that lie in its direction.
+        explained: Each axis's share of the residual variance.
     """
 
     __module__ = "bigmvp"

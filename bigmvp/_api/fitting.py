@@ -70,48 +70,71 @@ def fit(
 ) -> Fit:
     """Fit a multivariate probit regression by the two-stage method of Chakraborty, Ou and Dunson.
 
+    The paper's bigMVP is `coef_prior="normal", corr_prior="uniform", standardize=False`, and its
+    bigMVPh is `standardize=False, marginals="laplace"`.
+
     Args:
-        Y: sites × outcomes, of 0, 1 and NaN (missing): an array, a DataFrame or a sparse matrix.
-        X: sites × covariates. Text and categories are factors. An intercept is added. Two
-            DataFrames are aligned by index.
-        formula: such as "~ depth + I(depth**2) + habitat". The default is every covariate.
-        traits: outcomes × traits. The prior mean of an outcome's coefficients is linear in them.
-        binarize: take every value of `Y` above 0 as a presence.
-        min_presences: leave out the outcomes that are present at fewer sites.
-        drop_incomplete: leave out the sites that lack a covariate, or are in only one table.
+        Y: Sites × outcomes, of 0, 1 and NaN: an array, a DataFrame or a SciPy sparse matrix. A
+            missing cell drops out of its outcome's fit and that outcome's pairs.
+        X: Sites × covariates. Text and categories are factors. An intercept is added. The rows of
+            two DataFrames are matched by index.
+        formula: Such as `"~ poly(depth, 2) + habitat"`. The default is every covariate.
+        traits: Outcomes × traits. The prior mean of an outcome's coefficients is linear in them,
+            which needs the hierarchical `coef_prior`.
+        binarize: Take every value of `Y` above 0 as a presence.
+        min_presences: Leave out the outcomes that are present at fewer sites. Positions then count
+            those that remain.
+        drop_incomplete: Leave out, and name, the sites that lack a covariate in use or are in only
+            one table. Otherwise they are refused.
         coef_prior: "hierarchical" learns a normal prior that the outcomes share, and
             `priors.NormalInverseWishart` sets how. "normal" is N(0, 5²) on every term, and
             `priors.Normal` any other fixed prior.
         corr_prior: "hierarchical" learns a normal prior on atanh σ that the pairs share, and
             `priors.HierarchicalFisher` sets how. Or else "uniform", another object from
             `bigmvp.priors`, or a function that gives a log density up to a constant.
-        standardize: whether `coef_prior` applies to covariates scaled to mean 0 and sd 1. The
-            results are on the scale of `X` either way.
-        marginals: how each outcome's posterior is approximated: "laplace", as in the paper, or
-            "ep" for expectation propagation. The default is "ep" under the hierarchical
-            `coef_prior` with 50 outcomes or more, and else "laplace".
-        variance: "two-stage" widens each correlation's sd and interval by the paper's τ, for
-            the error that the coefficients pass on.
-        pairs: "all", a list of `(j, k)` by position or label, or None for coefficients only.
-        threshold: keep only the pairs whose posterior mean is at least this far from 0. Any other
-            pair is computed again when it is read.
-        engine: "fast" is within 0.02 posterior sd of the true mean and 2% of the true sd;
-            "exact" is within 1e-4 sd and 0.01%.
-        store: a folder that the results are written to as they come. After an interruption the
-            same call resumes from it. `bigmvp.load` opens it.
-        client: a `dask.distributed.Client`, on whose workers the pairs are computed.
-        threads: the default is OpenMP's, and 1 for each Dask task. The results do not depend on it.
-        seed: for the hierarchical priors; anything that `numpy.random.default_rng` takes.
-        progress: whether to show a progress bar. By default long work shows one on a terminal or
-            in a notebook.
+        standardize: Whether `coef_prior` applies to covariates scaled to mean 0 and sd 1 (divisor
+            n). The results are on the scale of `X` either way.
+        marginals: How each outcome's posterior is approximated: "laplace", as in the paper, or "ep"
+            for expectation propagation. The default is "ep" under the hierarchical `coef_prior`
+            with 50 outcomes or more, and else "laplace".
+        variance: "posterior", or "two-stage", which widens each correlation's sd and interval by
+            the paper's τ, for the error that the coefficients pass on.
+        pairs: "all", a list of `(j, k)` by position or label, or None for coefficients only. A
+            hierarchical prior is learned from all the pairs, whichever are listed. `[]` learns it
+            and computes pairs only on demand; None does not learn it.
+        threshold: Keep only the pairs whose posterior mean is at least this far from 0. Any other
+            pair is computed again when it is read. It needs `pairs="all"`.
+        engine: "fast" is within 0.02 posterior sd of the mean and 2% of the sd that exact
+            integration gives. "exact" is within 1e-4 sd and 0.01%, and a few hundred times slower.
+        store: A folder that the results are written to as they come. After an interruption the same
+            call resumes from it. `bigmvp.load` opens it.
+        client: A `dask.distributed.Client`, on whose workers the pairs are computed.
+        threads: The default is every core that the process may use, and 1 for each Dask task. The
+            results do not depend on it.
+        seed: For the hierarchical priors; anything that `numpy.random.default_rng` takes.
+        progress: Whether to show a progress bar. By default long work shows one on a terminal or in
+            a notebook.
+
+    Returns:
+        The fit, which prints as a summary.
 
     Raises:
-        InputError: for any input that cannot be used, before the work starts. That includes a
-            store made from other data or settings, and a disk with too little room.
+        InputError: For data or settings that cannot be used, a store of another call, or too little
+            memory or disk. Nearly all are found before stage 1, but the room for the pairs that
+            pass a `threshold` only after it.
 
     Warns:
-        FitWarning: of outcomes that the data do not pin down, of redundant covariates, of too
-            few outcomes to pool, and of chains that mixed poorly.
+        FitWarning: Of outcomes that the data do not pin down, of sites and covariates that were
+            left out or are redundant, of too few outcomes to pool, and of what did not converge.
+
+    Examples:
+        >>> import bigmvp
+        >>> data = bigmvp.simulate(sites=300, outcomes=8, covariates=2)
+        >>> fit = bigmvp.fit(data.Y, data.X)
+        >>> fit.terms
+        ['Intercept', 'x0', 'x1']
+        >>> fit.coef.shape, fit.corr.shape
+        ((8, 3), (8, 8))
     """
     check_choice("engine", engine, ENGINES)
     check_choice("marginals", "ep" if marginals is None else marginals, MARGINALS)
@@ -165,14 +188,27 @@ def fit(
 
 
 def load(path: str | os.PathLike[str], *, threads: int | None = None) -> Fit:
-    """Open the fit that `store=` or `Fit.save` wrote. No code in it is run.
+    """Open the fit that `store=` or `Fit.save` wrote, in this release or an earlier one.
 
-    The correlations stay on disk, and are read as they are needed. `threads` is for pairs that are
-    computed on demand.
+    No code in the store is run. The correlations stay on disk, and are read as they are needed.
+
+    Args:
+        path: The store's folder.
+        threads: For what is computed on demand, as in `bigmvp.fit`.
+
+    Returns:
+        The fit. If it has all the pairs, its `corr` and `corr_sd` are `LazyMatrix` objects.
 
     Raises:
-        InputError: if the store is unfinished or damaged. Damage to a tile of correlations is
-            found when that tile is read.
+        InputError: If the path is no store, or the store is unfinished, damaged or of a later
+            format. Damage to a tile of correlations is found when that tile is read.
+
+    Examples:
+        >>> import bigmvp
+        >>> data = bigmvp.simulate(sites=300, outcomes=8, covariates=2)
+        >>> fit = bigmvp.fit(data.Y, data.X, store="fit.zarr")
+        >>> bigmvp.load("fit.zarr").corr[:2, :3].shape
+        (2, 3)
     """
 
     from .._store import load_fit

@@ -25,12 +25,16 @@ class GibbsFit:
     """Draws from the full posterior of q outcomes with p terms. `bigmvp.gibbs` makes one.
 
     Attributes:
-        outcomes, terms: labels, as in a `Fit`.
-        coef, coef_sd: (q, p) posterior means and sds, on the scale of the covariates as given.
-        corr, corr_sd: (q, q) posterior means and sds.
+        outcomes: The outcomes' labels.
+        terms: "Intercept", then the covariates' labels, or the columns of the formula.
+        coef: (q, p) posterior means, on the scale of the covariates as given.
+        coef_sd: (q, p) posterior standard deviations.
+        corr: (q, q) posterior means of the residual correlations.
+        corr_sd: (q, q) posterior standard deviations.
         draws: "coef" as (chains, draws, q, p) and "corr" as (chains, draws, q, q).
-        ess, rhat: under the same names, the bulk effective sample size and the split R-hat of
-            every entry. They are NaN on the diagonal of "corr".
+        ess: Under the same names, each entry's bulk effective sample size. It is NaN on the
+            diagonal of "corr".
+        rhat: Likewise, each entry's rank-normalised split R-hat.
     """
 
     __module__ = "bigmvp"
@@ -54,11 +58,31 @@ class GibbsFit:
         )
 
     def coef_table(self, level: float = 0.95) -> "pd.DataFrame":
-        """As `Fit.coef_table`, with `ess` and `rhat` before the `note`."""
+        """Each outcome's coefficients, with intervals and diagnostics.
+
+        Args:
+            level: Of the intervals, which run between the draws' quantiles.
+
+        Returns:
+            The columns of `Fit.coef_table`, with `ess` and `rhat` before the `note`.
+
+        Raises:
+            InputError: If `level` is not between 0 and 1.
+        """
         return sampled_coef_table(self.outcomes, self.terms, self._notes, self._sample, level)
 
     def corr_table(self, level: float = 0.95) -> "pd.DataFrame":
-        """As `Fit.corr_table`, with `ess` and `rhat` before the `note`."""
+        """Every pair's residual correlation, with intervals and diagnostics.
+
+        Args:
+            level: Of the intervals, which run between the draws' quantiles.
+
+        Returns:
+            The columns of `Fit.corr_table`, with `ess` and `rhat` before the `note`.
+
+        Raises:
+            InputError: If `level` is not between 0 and 1.
+        """
         return sampled_corr_table(self.outcomes, self._notes, self._sample, level)
 
 
@@ -79,24 +103,44 @@ def gibbs(
 ) -> GibbsFit:
     """Sample the full posterior of a multivariate probit regression by data augmentation.
 
-    It makes no approximation, and is meant for up to about 10 outcomes. `bigmvp.fit` with the same
-    data and priors approximates its marginals.
+    It makes no approximation, and is meant for up to about 10 outcomes, which take seconds to a
+    minute. `bigmvp.fit` with the same data and priors approximates its marginals.
 
     Args:
-        Y, X, formula, standardize: as in `bigmvp.fit`.
+        Y: Sites × outcomes, as in `bigmvp.fit`.
+        X: Sites × covariates, as in `bigmvp.fit`.
+        formula: As in `bigmvp.fit`.
         coef_prior: "normal" for N(0, 5²) on every term, or a `priors.Normal`.
-        corr_prior: `priors.LKJ`, `HuangWand` or `InverseWishart`. "uniform" is `HuangWand(2)`,
-            under which each correlation is uniform.
-        sweeps: the length of each chain, burn-in included. The default starts at 1,000 and doubles
-            until the chains have mixed, up to 32,000.
-        burn_in: how many sweeps to discard. The default is a quarter.
-        chains: how many chains to run.
-        thin: one sweep in so many is kept.
-        threads: each runs whole chains. The results do not depend on it.
-        seed: anything that `numpy.random.default_rng` takes.
+        corr_prior: `priors.LKJ`, `HuangWand` or `InverseWishart`, as a prior on the whole matrix.
+            "uniform" is `HuangWand(2)`, under which each correlation is uniform.
+        standardize: As in `bigmvp.fit`.
+        sweeps: The length of each chain, burn-in included. The default starts at 1,000 and doubles
+            until every ESS is at least 400 and every R-hat at most 1.02. It stops at 32,000, or
+            sooner if that would not suffice or the draws would take 2 GiB.
+        burn_in: How many sweeps to discard. The default is a quarter.
+        chains: How many chains to run.
+        thin: One sweep in so many is kept.
+        threads: Each runs whole chains. The results do not depend on it.
+        seed: Anything that `numpy.random.default_rng` takes.
+
+    Returns:
+        The draws, with their summaries and diagnostics.
+
+    Raises:
+        InputError: For data or settings that cannot be used, more than 50 outcomes, a hierarchical
+            prior, or chains that are too large for memory.
 
     Warns:
-        FitWarning: as `bigmvp.fit` does, and if an ESS is under 400 or an R-hat over 1.02.
+        FitWarning: Of the data as `bigmvp.fit` does, and if an ESS is under 400 or an R-hat over
+            1.02.
+
+    Examples:
+        >>> import bigmvp
+        >>> data = bigmvp.simulate(sites=200, outcomes=2, covariates=1)
+        >>> full = bigmvp.gibbs(data.Y, data.X)
+        >>> fit = bigmvp.fit(data.Y, data.X, coef_prior="normal", corr_prior="uniform")
+        >>> bool(abs(fit.corr[0, 1] - full.corr[0, 1]) < full.corr_sd[0, 1] / 2)
+        True
     """
     schedule, rng = Schedule(sweeps, burn_in, chains, thin), check_seed(seed)
     thread_count = min(runtime.thread_count(threads), schedule.chains)

@@ -55,18 +55,21 @@ if TYPE_CHECKING:
 class Fit:
     """A fitted multivariate probit model with q outcomes and p terms. `bigmvp.fit` makes one.
 
+    Its arrays are in the order of `outcomes`. They are the fit's own, so copy one before you change
+    it. A method that asks for an outcome takes its position or its label.
+
     Attributes:
-        outcomes: the outcomes' labels.
-        sites: the labels of the sites that were fitted, or their row numbers.
+        outcomes: The outcomes' labels. Those of an array are `y0, y1, …`.
+        sites: The labels of the sites that were fitted, or their row numbers.
         terms: "Intercept", then the covariates' labels, or the columns of the formula.
-        formula: as given to `fit`.
-        cautions: the warnings that the fit gave of its data and its chains.
+        formula: As given to `fit`.
+        cautions: The warnings that the fit gave of its data and its chains.
         coef: (q, p) posterior means, on the scale of the covariates as given.
         coef_sd: (q, p) posterior standard deviations.
         coef_cov: (q, p, p) posterior covariances.
-        hyper: the priors' parameters, and the draws of those that were learned.
+        hyper: The priors' parameters, and the draws of those that were learned.
         marginals: "laplace" or "ep".
-        threshold: the least |mean| of the pairs that were kept, or None if all were.
+        threshold: The least |mean| of the pairs that were kept, or None if all were.
     """
 
     __module__ = "bigmvp"
@@ -99,32 +102,70 @@ class Fit:
     def corr(self) -> Floats | LazyMatrix:
         """(q, q) posterior means of the residual correlations; NaN at pairs that were not listed.
 
-        Each pair is estimated on its own, so the matrix need not be positive definite. With a
-        store or a threshold it is a `LazyMatrix`.
+        Each pair is estimated on its own, so the matrix need not be positive definite. With all the
+        pairs in a store or under a threshold, it is a `LazyMatrix`.
+
+        Raises:
+            InputError: If the fit had `pairs=None`, or a matrix of listed pairs is too large for
+                memory.
         """
         return self._correlations.estimates.matrices[0]
 
     @property
     def corr_sd(self) -> Floats | LazyMatrix:
-        """(q, q) posterior standard deviations of the residual correlations."""
+        """(q, q) posterior standard deviations of the residual correlations, held as `corr` is.
+
+        Raises:
+            InputError: As for `corr`.
+        """
         return self._correlations.estimates.matrices[1]
 
     @property
     def paths(self) -> dict[str, int]:
-        """How many pairs took each path through the kernels. It explains a fit's speed."""
+        """How many pairs took each path through the kernels. It explains a fit's speed.
+
+        The keys are "grid", "series", "mixed" and "genz", from the fastest to the slowest, and
+        "unresolved".
+        """
         return self._correlations.paths
 
     def coef_table(self, level: float = 0.95) -> "pd.DataFrame":
-        """One row per outcome and term: `outcome, term, mean, sd, lower, upper, note`."""
+        """Each outcome's coefficients, with intervals.
+
+        Args:
+            level: Of the intervals, between 0 and 1.
+
+        Returns:
+            A row per outcome and term, with `outcome, term, mean, sd, lower, upper, note`. The note
+            is empty, or says why the row needs care.
+
+        Raises:
+            InputError: If `level` is out of range.
+
+        Examples:
+            >>> import bigmvp
+            >>> data = bigmvp.simulate(sites=300, outcomes=8, covariates=2)
+            >>> table = bigmvp.fit(data.Y, data.X).coef_table(level=0.9)
+            >>> table.loc[table["outcome"] == "y0", "term"].tolist()
+            ['Intercept', 'x0', 'x1']
+        """
         level = check_between("level", level, 0, 1)
         return coef_table(
             self.outcomes, self.terms, self._state.margins.notes, self.coef, self.coef_sd, level
         )
 
     def trait_table(self, level: float = 0.95) -> "pd.DataFrame":
-        """One row per trait and term: `trait, term, mean, sd, lower, upper, ess, rhat`.
+        """How the coefficients depend on the outcomes' traits.
 
-        `mean` is how much the term's coefficient rises with one unit of the trait.
+        Args:
+            level: Of the intervals, between 0 and 1.
+
+        Returns:
+            A row per trait and term, with `trait, term, mean, sd, lower, upper, ess, rhat`. `mean`
+            is how much the term's coefficient rises with one unit of the trait.
+
+        Raises:
+            InputError: If the fit has no traits, or `level` is out of range.
         """
         return trait_table(self.hyper, level)
 
@@ -137,21 +178,63 @@ class Fit:
         top: int | None = None,
         shared: bool = False,
     ) -> "pd.DataFrame":
-        """One row per kept pair, in `np.triu_indices` order: `a, b, mean, sd, lower, upper, note`.
+        """The residual correlations with intervals: of the pairs that were kept, or a selection.
 
         Args:
-            level: of the interval, which runs between the posterior's quantiles. They are computed
-                on each call, at more cost per pair than the fit had.
-            fdr: only the pairs that are associated, with this false discovery rate. It adds the
-                columns `p_value` and `q_value`.
-            threshold: only the pairs whose mean is at least this far from 0.
-            top: at most so many pairs: the most significant with `fdr`, and else the strongest.
-            shared: add the column `shared`, the pair's entry of `shared_corr`.
+            level: Of the interval, which runs between the posterior's quantiles, strictly inside
+                (−1, 1). They are computed on each call, at more cost per pair than the fit had.
+            fdr: Only the pairs that are associated, at this false discovery rate. It also finds
+                pairs that the fit's threshold dropped, and adds `p_value` and `q_value`.
+            threshold: Only the pairs whose mean is at least this far from 0.
+            top: At most so many pairs: the most significant with `fdr`, and else the strongest.
+            shared: Add the column `shared`, the pair's entry of `shared_corr`.
+
+        Returns:
+            A row per pair, in `np.triu_indices` order, with `a, b, mean, sd, lower, upper, note`.
+
+        Raises:
+            InputError: If the fit had `pairs=None`, an argument is out of range, the table is too
+                large for memory, or without `fdr` the `threshold` is below the fit's.
+
+        Warns:
+            FitWarning: Of pairs whose posterior did not converge.
+
+        Examples:
+            Here two blocks of two outcomes are correlated within, and not between.
+
+            >>> import bigmvp
+            >>> data = bigmvp.simulate(600, 4, 1, corr="block", block_size=2, seed=1)
+            >>> fit = bigmvp.fit(data.Y, data.X, coef_prior="normal")
+            >>> len(fit.corr_table())
+            6
+            >>> fit.corr_table(fdr=0.01)[["a", "b"]].to_numpy().tolist()
+            [['y0', 'y1'], ['y2', 'y3']]
         """
         return self._correlations.table(level, fdr, threshold, top, shared)
 
     def network(self, fdr: float = 0.05, *, level: float = 0.95, top: int | None = None) -> Network:
-        """The outcomes, joined by the pairs of `corr_table(level, fdr, top=top)`."""
+        """The outcomes, joined by the pairs of `corr_table(level, fdr, top=top)`.
+
+        Args:
+            fdr: The false discovery rate at which the pairs are selected.
+            level: Of the edges' intervals.
+            top: At most so many edges, the most significant.
+
+        Returns:
+            The graph, with a node for every outcome.
+
+        Raises:
+            InputError: As `corr_table` does.
+
+        Warns:
+            FitWarning: As `corr_table` does.
+
+        Examples:
+            >>> import bigmvp
+            >>> data = bigmvp.simulate(600, 4, 1, corr="block", block_size=2, seed=1)
+            >>> bigmvp.fit(data.Y, data.X, coef_prior="normal").network(fdr=0.01)
+            <bigmvp.Network: 4 outcomes, 2 associations>
+        """
         table = self.corr_table(level, check_between("fdr", fdr, 0, 1), top=top)
         return network_of(outcome_table(self.outcomes, self._state.margins), table)
 
@@ -163,7 +246,20 @@ class Fit:
         fdr: float = 0.05,
         overwrite: bool = False,
     ) -> None:
-        """Write one self-contained HTML page: cautions, plots and the main findings in words."""
+        """Write one self-contained HTML page: cautions, plots and the main findings in words.
+
+        Without matplotlib the page has no plots, and says how to get them.
+
+        Args:
+            path: The file, in a folder that exists.
+            level: Of the intervals.
+            fdr: The false discovery rate at which the associations are selected.
+            overwrite: Replace a file that is there.
+
+        Raises:
+            InputError: If the file exists without `overwrite`, its folder does not, or `level` or
+                `fdr` is out of range.
+        """
         from .._report import report_page
 
         check_target(target := check_path("path", path), check_flag("overwrite", overwrite))
@@ -171,21 +267,63 @@ class Fit:
             draft.write_text(report_page(self, level, fdr), "utf-8")
 
     def corr_density(self, j: Label, k: Label, points: int = 401) -> Density:
-        """The posterior of one correlation as `(corr, density)`, on a grid that follows it.
+        """The posterior of one correlation, whether the pair was fitted or not.
 
-        `j` and `k` are positions or labels. Any pair will do, whether it was fitted or not.
+        `variance="two-stage"` does not widen it.
+
+        Args:
+            j: One outcome, by position or label.
+            k: Another.
+            points: The size of the grid, which follows the posterior.
+
+        Returns:
+            A named tuple `(corr, density)`, with the grid's ascending values and the density there.
+
+        Raises:
+            InputError: For an unknown or repeated outcome, for under 2 points, or if `pairs=None`
+                left the correlations' prior unlearned.
+
+        Examples:
+            >>> import bigmvp
+            >>> data = bigmvp.simulate(sites=300, outcomes=8, covariates=2)
+            >>> corr, density = bigmvp.fit(data.Y, data.X).corr_density("y0", "y1")
+            >>> round(float((corr[1:] - corr[:-1]) @ density[1:]), 1)  # its area
+            1.0
         """
         pair = self._state.index.pair(j, k)
         return self._correlations.density(*pair, check_count("points", points, 2))
 
     def predict(self, X: Any = None, given: Any = None) -> Floats:
-        """(sites, q) probabilities of presence, averaged over the coefficients' posterior.
+        """Each outcome's probability of presence, averaged over the coefficients' posterior.
 
         Args:
-            X: the covariates as `fit` took them. A fit without any gives one row.
-            given: sites × outcomes, with 0 or 1 where an outcome is known and NaN elsewhere. A
-                DataFrame may leave outcomes out. The others are then predicted given those, under
-                `factors()`, and a known cell is returned as it is.
+            X: Sites × covariates as `fit` took them, or a dict of columns, or one site. Columns are
+                matched by label if both tables have labels. A fit without covariates needs none,
+                and then gives one row.
+            given: Sites × outcomes, with 0 or 1 where an outcome is known and NaN elsewhere. A
+                DataFrame is matched by label, and may leave outcomes out. The unknown cells are
+                predicted given the site's known ones, under `factors()`.
+
+        Returns:
+            An array of (sites, q). A cell that was `given` is returned as it is.
+
+        Raises:
+            InputError: If `X` lacks a covariate or a value, or has a level that the fit did not
+                see; if `given` does not match, or `factors()` refuses; or if the result is too
+                large for memory.
+
+        Warns:
+            FitWarning: If conditioning on `given` did not converge at some sites.
+
+        Examples:
+            >>> import bigmvp
+            >>> data = bigmvp.simulate(sites=300, outcomes=8, covariates=2)
+            >>> fit = bigmvp.fit(data.Y, data.X)
+            >>> fit.predict({"x0": [-1, 0, 1], "x1": 0}).shape
+            (3, 8)
+            >>> known = [[1, 0] + 6 * [float("nan")]]
+            >>> fit.predict(data.X[:1], given=known)[0, :2].tolist()
+            [1.0, 0.0]
         """
         state = self._state
         matrix = new_sites(state, X)
@@ -197,16 +335,48 @@ class Fit:
         )
 
     def predict_interval(self, X: Any = None, level: float = 0.95) -> tuple[Floats, Floats]:
-        """`(lower, upper)`, each (sites, q): the posterior interval of each probability."""
+        """Posterior quantiles of each probability of presence, Φ(x'β).
+
+        `predict` is its mean, which for a very small probability can lie above the interval.
+
+        Args:
+            X: The sites, as in `predict`.
+            level: Of the intervals, between 0 and 1.
+
+        Returns:
+            The arrays `(lower, upper)`, each of (sites, q).
+
+        Raises:
+            InputError: As `predict` does for `X`, or if `level` is out of range.
+        """
         level = check_between("level", level, 0, 1)
         lower, upper = presence_interval(self._state.margins, new_sites(self._state, X, 16), level)
         return lower, upper
 
     def predict_pair(self, X: Any, j: Label, k: Label) -> Floats:
-        """(sites, 2, 2): entry `[i, a, b]` is the probability that y_j = a and y_k = b at site i.
+        """The joint probabilities of two outcomes, whether the pair was fitted or not.
 
-        It averages over the coefficients' posterior, at the correlation's posterior mean. Summed
-        over one outcome it gives `predict` for the other. Any pair will do, fitted or not.
+        They average over the coefficients' posterior, at the correlation's posterior mean. Summed
+        over one outcome they give `predict` for the other.
+
+        Args:
+            X: The sites, as in `predict`.
+            j: One outcome, by position or label.
+            k: Another.
+
+        Returns:
+            An array of (sites, 2, 2), whose entry `[i, a, b]` is P(y_j = a, y_k = b) at site i.
+
+        Raises:
+            InputError: As `predict` does for `X`, for an unknown or repeated outcome, or if
+                `pairs=None` left the correlations' prior unlearned.
+
+        Examples:
+            >>> import bigmvp
+            >>> data = bigmvp.simulate(sites=300, outcomes=8, covariates=2)
+            >>> chances = bigmvp.fit(data.Y, data.X).predict_pair(data.X[:3], "y0", "y1")
+            >>> chances.sum(axis=(1, 2)).round(6).tolist()
+            [1.0, 1.0, 1.0]
         """
         state = self._state
         pair, matrix = state.index.pair(j, k), state.design.new_matrix(X)
@@ -216,19 +386,70 @@ class Fit:
     def sample_pair(
         self, X: Any, j: Label, k: Label, draws: int = 100, seed: Seed = 0
     ) -> NDArray[np.int8]:
-        """(draws, sites, 2) zeros and ones: independent draws of (y_j, y_k) from `predict_pair`."""
+        """Independent draws of two outcomes from `predict_pair`.
+
+        Args:
+            X: The sites, as in `predict`.
+            j: One outcome, by position or label.
+            k: Another.
+            draws: How many at each site.
+            seed: Anything that `numpy.random.default_rng` takes.
+
+        Returns:
+            An array of (draws, sites, 2) zeros and ones, with y_j before y_k.
+
+        Raises:
+            InputError: As `predict_pair` does, or if `draws` is under 1 or too many for memory.
+        """
         draws, rng = check_count("draws", draws, 1), check_seed(seed)
         return draw_patterns(self.predict_pair(X, j, k), draws, rng)
 
     def factors(self, rank: int | None = None) -> Factors:
-        """A valid correlation matrix, as `loadings` plus a diagonal, fitted to the pairs.
+        """A valid correlation matrix, as a few factors fitted to the pairs.
 
-        By default the rank follows from the factors that stand out from the noise.
+        `predict`, `simulate` and `richness` use the default rank, whichever is asked for here.
+
+        Args:
+            rank: How many factors, from 0 to q. By default it follows from those that stand out
+                from the noise.
+
+        Returns:
+            The factor model. It is computed once for each rank, and then kept.
+
+        Raises:
+            InputError: If `rank` is out of range, or `pairs=None` left the correlations' prior
+                unlearned.
+
+        Examples:
+            >>> import bigmvp
+            >>> data = bigmvp.simulate(sites=300, outcomes=8, covariates=2)
+            >>> factors = bigmvp.fit(data.Y, data.X).factors(rank=2)
+            >>> factors.loadings.shape, factors.matrix().shape
+            ((8, 2), (8, 8))
         """
         return self._correlations.factors(rank)
 
     def simulate(self, X: Any = None, draws: int = 1, seed: Seed = 0) -> NDArray[np.int8]:
-        """(draws, sites, q) zeros and ones: whole communities, under `factors()`."""
+        """Draw whole communities, under `factors()`.
+
+        Args:
+            X: The sites, as in `predict`.
+            draws: How many communities. Within one, the sites share a draw of the coefficients.
+            seed: Anything that `numpy.random.default_rng` takes.
+
+        Returns:
+            An array of (draws, sites, q) zeros and ones.
+
+        Raises:
+            InputError: As `factors` does and `predict` does for `X`, or if `draws` is under 1 or
+                too many for memory.
+
+        Examples:
+            >>> import bigmvp
+            >>> data = bigmvp.simulate(sites=300, outcomes=8, covariates=2)
+            >>> bigmvp.fit(data.Y, data.X).simulate(data.X[:5], draws=20).shape
+            (20, 5, 8)
+        """
         draws, rng = check_count("draws", draws, 1), check_seed(seed)
         return draw_outcomes(
             self._state.margins, self.factors(), new_sites(self._state, X, draws), draws, rng
@@ -237,35 +458,113 @@ class Fit:
     def richness(
         self, X: Any = None, level: float = 0.95, *, draws: int = 1000, seed: Seed = 0
     ) -> "pd.DataFrame":
-        """One row per site, `mean, sd, lower, upper`: how many outcomes a survey would find."""
+        """How many outcomes a survey would find at each site, under `factors()`.
+
+        Args:
+            X: The sites, as in `predict`.
+            level: Of the intervals, between 0 and 1.
+            draws: How many surveys to simulate, at least 2.
+            seed: Anything that `numpy.random.default_rng` takes.
+
+        Returns:
+            A row per site, with `mean, sd, lower, upper`. The mean is exact, and the rest is
+            simulated.
+
+        Raises:
+            InputError: As `factors` does and `predict` does for `X`, if `level` or `draws` is out
+                of range, or if the draws are too many for memory.
+        """
         level, draws = check_between("level", level, 0, 1), check_count("draws", draws, 2)
         factors, matrix = self.factors(), self._state.design.new_matrix(X)
         found = richness(self._state.margins, factors, matrix, level, draws, check_seed(seed))
         return richness_table(found, X)
 
     def ordination(self, rank: int | None = None) -> Ordination:
-        """The fitted sites and the outcomes, on the axes of `factors(rank)`."""
+        """The fitted sites and the outcomes, on the axes of `factors(rank)`.
+
+        Args:
+            rank: How many axes, as in `factors`.
+
+        Returns:
+            Their places on the axes. `bigmvp.plot.ordination` draws them.
+
+        Raises:
+            InputError: As `factors` does.
+
+        Warns:
+            FitWarning: If the factors of some sites did not converge.
+        """
         return ordinate(self._state, self.factors(rank), self._correlations.threads)
 
     def residuals(self, seed: Seed = 0) -> Floats:
-        """(fitted sites, q) randomised quantile residuals, normal if the model is right."""
+        """Randomised quantile residuals, which are standard normal if the model is right.
+
+        Under `marginals="ep"` each cell is left out of its own prediction.
+
+        Args:
+            seed: Anything that `numpy.random.default_rng` takes.
+
+        Returns:
+            An array of (fitted sites, q), with NaN where a cell is missing.
+
+        Raises:
+            InputError: If `seed` is not one.
+        """
         return quantile_residuals(self._state.margins, check_seed(seed))
 
     def variance_partition(self, groups: Mapping[Label, Any] | None = None) -> "pd.DataFrame":
-        """Each outcome's latent variance, in shares for each covariate and the `residual`.
+        """Each outcome's latent variance, in shares for each covariate and the residual.
 
-        `groups` gathers covariates or terms, as in `{"climate": ["rain", "heat"]}`.
+        Args:
+            groups: Covariates or terms to take together, as in `{"climate": ["rain", "heat"]}`.
+
+        Returns:
+            A row per outcome, which sums to 1. It has a column for each group and each other
+            covariate, and then `residual`.
+
+        Raises:
+            InputError: If `groups` lists something unknown or twice, or a group's name is taken.
+
+        Examples:
+            >>> import bigmvp
+            >>> data = bigmvp.simulate(sites=300, outcomes=8, covariates=2)
+            >>> shares = bigmvp.fit(data.Y, data.X).variance_partition({"climate": ["x0", "x1"]})
+            >>> shares.columns.tolist()
+            ['climate', 'residual']
         """
         return variance_partition(self._state, groups)
 
     def shared_corr(self) -> Floats:
-        """(q, q): the correlations of the linear predictors, over the fitted sites."""
+        """How alike the outcomes respond to the covariates.
+
+        Returns:
+            The (q, q) correlations of their linear predictors over the fitted sites, at the
+            coefficients' posterior means.
+
+        Raises:
+            InputError: If the matrix is too large for memory. `corr_table(shared=True)` gives some
+                of its entries.
+        """
         return shared_corr(self._state)
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the whole fit to a folder, in the format of `store=`. `bigmvp.load` opens it.
 
-        `overwrite` replaces a store that is there, and never anything else.
+        Args:
+            path: A folder that is new or empty.
+            overwrite: Replace a store that is there, once the new one is whole. Nothing else is
+                ever replaced.
+
+        Raises:
+            InputError: If the folder holds anything else, another fit is writing to it, or the disk
+                has too little room.
+
+        Examples:
+            >>> import bigmvp
+            >>> data = bigmvp.simulate(sites=300, outcomes=8, covariates=2)
+            >>> bigmvp.fit(data.Y, data.X).save("survey.zarr")
+            >>> bigmvp.load("survey.zarr").coef.shape
+            (8, 3)
         """
         from .._store import save_fit
 

@@ -24,11 +24,11 @@ _CELLS_AT_ONCE = 2**20
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Simulation:
-    """Simulated data with the truth behind them.
+    """Simulated data with the truth behind them. `bigmvp.simulate` makes one.
 
     Attributes:
         Y: (sites, q) zeros and ones.
-        X: (sites, covariates), standard normal.
+        X: (sites, covariates) standard normal values.
         coef: (q, 1 + covariates) true coefficients, the intercept first.
         loadings: (q, rank). Within a group, a correlation is the product of two rows.
         group: (q,). Outcomes of different groups are uncorrelated.
@@ -46,7 +46,18 @@ class Simulation:
         return f"<bigmvp.Simulation: Y {self.Y.shape}, X {self.X.shape}>"
 
     def corr(self, j: ArrayLike, k: ArrayLike) -> Any:
-        """The true correlations of the outcomes at positions `j` and `k`, which broadcast."""
+        """The true correlations of some pairs.
+
+        Args:
+            j: Positions of outcomes.
+            k: Positions that broadcast with `j`.
+
+        Returns:
+            A number, or an array of the shape that they broadcast to.
+
+        Raises:
+            InputError: If one is not the position of an outcome.
+        """
         every = np.arange(len(self.group))
         try:
             j, k = every[np.asarray(j)], every[np.asarray(k)]
@@ -56,7 +67,14 @@ class Simulation:
         return np.where(j == k, 1.0, shared * (self.group[j] == self.group[k]))[()]
 
     def corr_matrix(self) -> Floats:
-        """The true (q, q) correlation matrix."""
+        """The true correlations of all the pairs.
+
+        Returns:
+            An array of (q, q).
+
+        Raises:
+            InputError: If it is too large for memory.
+        """
         every = np.arange(len(self.group))
         check_memory(26 * len(every) ** 2, "This matrix", "Read single pairs with corr(j, k).")
         return np.asarray(self.corr(every[:, None], every))
@@ -76,15 +94,35 @@ def simulate(
     df: float = 10.0,
     seed: Seed = 0,
 ) -> Simulation:
-    """Draw a community from the multivariate probit model. No q × q matrix is formed.
+    """Draw a community in one of the paper's designs. No q × q matrix is formed.
 
     Args:
-        sites, outcomes, covariates: the sizes, which are the paper's n, q and p.
-        coef: "dense" draws every coefficient from N(0, 1); "rare" then sets the intercepts to −3.
-        corr: "factor" rescales ΛΛ' + I, where Λ has `factors` columns; "block" rescales blocks LL'
-            of `block_size` outcomes; "equal" gives every pair `rho`. Λ and L hold N(0, 1) draws.
-        errors: "normal", or "t" for a multivariate t with `df` degrees of freedom.
-        seed: anything that `numpy.random.default_rng` takes.
+        sites: How many; the paper's n.
+        outcomes: How many; its q.
+        covariates: How many, apart from the intercept. They are standard normal.
+        coef: "dense" draws every coefficient from N(0, 1). "rare" then sets the intercepts to −3.
+        corr: "factor" rescales ΛΛ' + I to correlations, "block" rescales blocks LL', and "equal"
+            gives every pair `rho`. Λ and L hold N(0, 1) draws.
+        errors: "normal", or "t" for a multivariate t.
+        factors: The columns of Λ, for `corr="factor"`.
+        block_size: The outcomes in a block, for `corr="block"`.
+        rho: At least 0 and below 1, for `corr="equal"`.
+        df: The degrees of freedom, for `errors="t"`.
+        seed: Anything that `numpy.random.default_rng` takes.
+
+    Returns:
+        The data, with their true coefficients and correlations.
+
+    Raises:
+        InputError: If an argument is out of range, or the data are too large for memory.
+
+    Examples:
+        >>> import bigmvp
+        >>> data = bigmvp.simulate(sites=100, outcomes=4, covariates=2, corr="equal", rho=0.25)
+        >>> data
+        <bigmvp.Simulation: Y (100, 4), X (100, 2)>
+        >>> data.corr(0, [0, 1, 2]).tolist()
+        [1.0, 0.25, 0.25]
     """
     sites, outcomes = check_count("sites", sites, 1), check_count("outcomes", outcomes, 1)
     covariates = check_count("covariates", covariates, 0)

@@ -48,12 +48,12 @@ class CrossValidation:
     """What `bigmvp.cross_validate` returns. It prints as its mean scores.
 
     Attributes:
-        table: a row per outcome, with `outcome, presences, auc, tjur_r2, log_loss`, and the same
+        table: A row per outcome, with `outcome, presences, auc, tjur_r2, log_loss`, and the same
             scores after `conditional_`. AUC and R² are NaN without both presences and absences.
         marginal: (sites, q) held-out chances, from the covariates alone.
-        conditional: the same, given also the site's other outcomes; None if not asked for.
-        folds: each site's fold, counted from 0.
-        sites: their labels.
+        conditional: The same, given also the site's other outcomes; None if not asked for.
+        folds: Each site's fold, counted from 0.
+        sites: The sites' labels.
     """
 
     __module__ = "bigmvp"
@@ -94,12 +94,45 @@ def cross_validate(
 ) -> CrossValidation:
     """Fit without each fold of the sites in turn, and score the predictions for that fold.
 
+    The covariates are encoded once, from all the sites, so a fold may hold a level that the others
+    lack.
+
     Args:
-        folds: how many, drawn at random; or each site's fold.
-        groups: a label for each site. Sites that share one stay in one fold.
-        conditional: whether also to predict each outcome from the site's other outcomes.
-        options: these and the other arguments are those of `bigmvp.fit`. The covariates are encoded
-            once, from all the sites, so a fold may hold a level that the others lack.
+        Y: Sites × outcomes, as in `bigmvp.fit`.
+        X: Sites × covariates, as in `bigmvp.fit`.
+        folds: How many, drawn at random; or each site's fold.
+        groups: A label for each site. Sites that share one stay in one fold. Use it where sites are
+            clustered.
+        conditional: Whether also to predict each outcome from all the site's other outcomes.
+        formula: As in `bigmvp.fit`.
+        traits: As in `bigmvp.fit`.
+        binarize: As in `bigmvp.fit`.
+        min_presences: As in `bigmvp.fit`, counted over all the sites.
+        drop_incomplete: As in `bigmvp.fit`.
+        seed: For the folds and the fits; anything that `numpy.random.default_rng` takes.
+        progress: Whether to show a bar for the folds. By default long work shows one.
+        **options: Other arguments of `bigmvp.fit`, but for `store`, `pairs`, `threshold` and
+            `client`.
+
+    Returns:
+        The held-out chances, and each outcome's scores.
+
+    Raises:
+        InputError: As `bigmvp.fit` does, for an option that it does not take, and for folds or
+            groups that do not match the sites or make under two folds.
+
+    Warns:
+        FitWarning: Of sites and covariates as `bigmvp.fit` does, and if a fold's fit did not
+            converge or mixed poorly.
+
+    Examples:
+        >>> import bigmvp
+        >>> data = bigmvp.simulate(sites=300, outcomes=8, covariates=2)
+        >>> scores = bigmvp.cross_validate(data.Y, data.X, folds=3, coef_prior="normal")
+        >>> scores.marginal.shape
+        (300, 8)
+        >>> bool(scores.table["auc"].mean() > 0.7)
+        True
     """
     if unused := [name for name in _NOT_PASSED_ON if name in options]:
         raise InputError(f"cross_validate keeps no fit, so it takes no {unused[0]}. Leave it out.")

@@ -5,7 +5,11 @@ from typing import Any
 
 
 class InputError(ValueError):
-    """The input cannot be used. The message names the place and the remedy."""
+    """Every refusal, perhaps as a private subclass. The message names the place and the remedy.
+
+    For work that is too large for memory it is a `MemoryError` too. For a missing optional library
+    it is an `ImportError` too, and gives the command that installs it.
+    """
 
     __module__ = "bigmvp"
 

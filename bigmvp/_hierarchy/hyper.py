@@ -17,16 +17,20 @@ class Hyper:
     """The priors that a fit used: N(η, Ω) on the coefficients and N(μ, ω²) on each atanh σ.
 
     A learned value is a posterior mean, except that Ω is widened where the data cannot tell η.
-    `draws`, `ess` and `rhat` have an entry for each that was learned, under its name here.
 
     Attributes:
-        coef_mean, coef_cov: η and Ω, on the scale of the covariates as given. With traits, η is
-            the mean for an outcome of average traits.
-        trait_effects: Γ, as (traits, terms): the change in that mean per unit of each of `traits`.
-        corr_mean, corr_sd: μ and ω. They are None under a prior of another family, and when
-            `pairs=None` left them unlearned.
-        draws: arrays of (chains, draws, ...), which is the layout that ArviZ reads.
-        ess, rhat: the bulk effective sample size and the split R-hat of every entry.
+        coef_mean: η, on the scale of the covariates as given. With traits, it is the mean for an
+            outcome of average traits.
+        coef_cov: Ω, on the same scale.
+        trait_effects: Γ, as (traits, terms): the change in that mean per unit of each trait.
+        traits: The traits' labels.
+        corr_mean: μ. It is None under a prior of another family, and when `pairs=None` left it
+            unlearned.
+        corr_sd: ω, or None likewise.
+        draws: For each of these names that was learned, an array of (chains, draws, ...), which is
+            the layout that ArviZ reads.
+        ess: Under the same names, each entry's bulk effective sample size.
+        rhat: Likewise, each entry's rank-normalised split R-hat.
     """
 
     __module__ = "bigmvp"
@@ -46,9 +50,17 @@ class Hyper:
         return f"<bigmvp.Hyper: learned {', '.join(self.draws) or 'nothing'}>"
 
     def table(self, level: float = 0.95) -> "pd.DataFrame":
-        """One row per learned number: `name, a, b, mean, sd, lower, upper, ess, rhat`.
+        """The learned parameters, with intervals and diagnostics.
 
-        `a` and `b` are the terms that an entry of η or Ω belongs to, or the trait and the term.
+        Args:
+            level: Of the intervals, which run between the draws' quantiles.
+
+        Returns:
+            A row per learned number, with `name, a, b, mean, sd, lower, upper, ess, rhat`. `a` and
+            `b` are the terms that an entry of η or Ω belongs to, or the trait and the term.
+
+        Raises:
+            InputError: If something was learned, and `level` is not between 0 and 1.
         """
         import pandas as pd
 

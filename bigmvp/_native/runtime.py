@@ -36,7 +36,27 @@ def show_config(mode: Literal["stdout"] = ...) -> None: ...
 @overload
 def show_config(mode: Literal["dict"]) -> dict[str, object]: ...
 def show_config(mode: str = "stdout") -> dict[str, object] | None:
-    """Print the versions, kernel variant and thread count in use; `mode="dict"` returns them."""
+    """Tell the versions, the kernel variant and the thread count in use.
+
+    The variant is the fastest that the processor supports, unless the environment variable
+    `BIGMVP_SIMD` forces one.
+
+    Args:
+        mode: "stdout" prints them, and "dict" returns them.
+
+    Returns:
+        None, or a dict of `bigmvp, numpy, scipy, python, machine, variant, available, openmp,
+        threads`.
+
+    Raises:
+        InputError: For another mode, or if `BIGMVP_SIMD` names a variant that is not available.
+
+    Examples:
+        >>> import bigmvp
+        >>> config = bigmvp.show_config("dict")
+        >>> config["variant"] in config["available"]
+        True
+    """
     from importlib.metadata import version
 
     check_choice("mode", mode, ("stdout", "dict"))

@@ -34,10 +34,10 @@ class Tables:
     """What `bigmvp.read_tables` returns. It unpacks as `Y, X`, and prints as its notes.
 
     Attributes:
-        Y: sites × outcomes, of 0, 1 and NaN.
-        X: sites × covariates, as numbers and categories; None without a second file.
-        notes: what was read and what was assumed, in a few lines.
-        traits: outcomes × traits, if a file of them was given.
+        Y: Sites × outcomes, of 0, 1 and NaN.
+        X: Sites × covariates, as numbers and categories; None without a second file.
+        notes: What was read and what was assumed, in a few lines.
+        traits: Outcomes × traits, if a file of them was given.
     """
 
     __module__ = "bigmvp"
@@ -81,21 +81,45 @@ def read_tables(
     needed only where a file is ambiguous, and the error then names it.
 
     Args:
-        traits: a third file, with a header and a row for each outcome.
-        binarize: read every outcome above 0 as a presence.
-        layout: of the outcomes. "long" has a line per site and outcome.
-        long_columns: the headings of its sites, its outcomes and, if it has them, its values.
-        blanks: what an outcome means where it is empty, or is not listed in the long layout.
-        missing: further spellings of a missing value, such as "-9999".
-        factors: covariates to read as factors, though they hold numbers.
-        encoding: of a file that is not Unicode, such as "cp1250".
-        separator, decimal: what separates the cells, and what marks decimals.
-        y_header, x_header: whether each file's first line names its columns.
-        y_sites, x_sites: the heading or number of the column that names the rows; False for none.
-        y_sheet, x_sheet: a workbook's sheet. The default is the first that holds anything.
+        outcomes: The path of the outcomes' file.
+        covariates: The path of the covariates' file, which has a row per site.
+        traits: The path of a third file, with a header and a row for each outcome.
+        binarize: Read every outcome above 0 as a presence.
+        layout: Of the outcomes. "long" has a line per site and outcome.
+        long_columns: The headings of a long file's sites, its outcomes and, if it has them, its
+            values.
+        blanks: What an outcome means where it is missing in a wide file, or unlisted in a long one.
+        missing: Further spellings of a missing value, such as "-9999".
+        factors: Covariates to read as factors, though they hold numbers.
+        encoding: Of a file that is not Unicode, such as "cp1250".
+        separator: What separates the cells.
+        decimal: What marks decimals.
+        y_header: Whether the first line of the outcomes' file names its columns.
+        x_header: The same for the covariates' file.
+        y_sites: The heading or number of the column that names the rows of the outcomes' file;
+            False for none.
+        x_sites: The same for the covariates' file.
+        y_sheet: The outcomes' sheet in a workbook. The default is the first that holds anything.
+        x_sheet: The same for the covariates. One workbook may hold both tables.
+
+    Returns:
+        The tables, with notes on what was assumed. They unpack as `Y, X`.
 
     Raises:
-        InputError: for a file that is unreadable, ambiguous or too large.
+        InputError: For a file that is unreadable, ambiguous or too large, or whose format needs a
+            library that is not installed.
+
+    Warns:
+        FitWarning: Of guesses about a file that could change a result.
+
+    Examples:
+        >>> from pathlib import Path
+        >>> import bigmvp
+        >>> _ = Path("Y.csv").write_text("site,owl,wren\\ns1,0,4\\ns2,2,0\\ns3,1,1\\n")
+        >>> _ = Path("X.csv").write_text("site,depth\\ns1,0.5\\ns2,1.5\\ns3,2.0\\n")
+        >>> Y, X = bigmvp.read_tables("Y.csv", "X.csv", binarize=True)
+        >>> Y["wren"].astype(int).tolist(), X["depth"].tolist()
+        ([1, 0, 1], [0.5, 1.5, 2.0])
     """
     from .files import read_both, read_traits
     from .presence import Coding

@@ -18,8 +18,24 @@ class Source(Protocol):
 class LazyMatrix(NDArrayOperatorsMixin):
     """`fit.corr` or `fit.corr_sd`, where they are not in memory. It cannot be written to.
 
-    Index it as you would a NumPy array, and you get one. `np.asarray`, arithmetic and
-    comparisons read it whole.
+    Index it as you would a NumPy array, and you get one. `np.asarray`, arithmetic and comparisons
+    read it whole. A read raises an `InputError` if it is too large for memory, or meets a damaged
+    tile.
+
+    Attributes:
+        shape: (q, q).
+        size: q².
+        ndim: 2.
+        dtype: float64.
+
+    Examples:
+        >>> import bigmvp
+        >>> data = bigmvp.simulate(sites=300, outcomes=8, covariates=2)
+        >>> corr = bigmvp.fit(data.Y, data.X, threshold=0.5).corr
+        >>> corr
+        <bigmvp.LazyMatrix: 8 × 8; index it to read it>
+        >>> corr[0, :3].shape
+        (3,)
     """
 
     __module__ = "bigmvp"

@@ -1,6 +1,7 @@
 """Plots of a fit. Each draws on `ax`, or on a new figure, and returns the axes.
 
-They need matplotlib: `pip install "bigmvp[plot]"`.
+They need matplotlib: `pip install "bigmvp[plot]"`. Each raises an `InputError` without it, or if
+`fit` is not a `Fit` or `ax` is not one `Axes`.
 """
 
 from ._associations import correlations, network, pair

@@ -29,7 +29,25 @@ def correlations(
 ) -> "Axes":
     """A heat map of the posterior means, with similar outcomes side by side.
 
-    Of more than `most` outcomes it shows those whose cells tell the most. Up to 50 are named.
+    Args:
+        fit: What `bigmvp.fit` returned.
+        outcomes: Positions, labels, or a flag for each outcome. Up to 50 are named.
+        most: Without `outcomes`, at most so many are shown: those whose cells tell the most.
+        ax: The axes to draw on. The default is a new figure's.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: If the fit had `pairs=None`, an outcome is unknown, or `most` is under 2.
+
+    Examples:
+        >>> from matplotlib.figure import Figure
+        >>> import bigmvp
+        >>> data = bigmvp.simulate(sites=300, outcomes=8, covariates=2)
+        >>> ax = bigmvp.plot.correlations(bigmvp.fit(data.Y, data.X), ax=Figure().subplots())
+        >>> ax.get_title()
+        '8 outcomes, clustered'
     """
     ax = axes_for(fit, ax, (7.5, 6.5))
     if outcomes is None:
@@ -72,7 +90,21 @@ def _clustered(matrix: Floats) -> Positions:
 
 
 def pair(fit: Fit, j: Label, k: Label, *, level: float = 0.95, ax: "Axes | None" = None) -> "Axes":
-    """The posterior of one correlation, with its mean and interval."""
+    """The posterior of one correlation, with its mean and interval.
+
+    Args:
+        fit: What `bigmvp.fit` returned.
+        j: One outcome, by position or label.
+        k: Another.
+        level: Of the interval, between 0 and 1.
+        ax: The axes to draw on. The default is a new figure's.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: As `Fit.corr_density` does, or if `level` is out of range.
+    """
     ax, level = axes_for(fit, ax, (6, 3.5)), check_between("level", level, 0, 1)
     corr, density = fit.corr_density(j, k)
     summary = fit._correlations.model.integrate(
@@ -100,7 +132,20 @@ def pair(fit: Fit, j: Label, k: Label, *, level: float = 0.95, ax: "Axes | None"
 
 
 def network(fit: Fit, fdr: float = 0.05, *, most: int = 200, ax: "Axes | None" = None) -> "Axes":
-    """The `most` significant of the pairs that `fdr` selects. The best connected are named."""
+    """The pairs that are associated, as a graph. The best connected outcomes are named.
+
+    Args:
+        fit: What `bigmvp.fit` returned.
+        fdr: The false discovery rate at which the pairs are selected.
+        most: At most so many pairs are drawn, the most significant.
+        ax: The axes to draw on. The default is a new figure's.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: If the fit had `pairs=None`, or `fdr` or `most` is out of range.
+    """
     import networkx as nx
 
     ax = axes_for(fit, ax, (8, 7))

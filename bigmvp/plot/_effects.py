@@ -41,8 +41,21 @@ def coefficients(
 ) -> "Axes":
     """One term's effect on each outcome, with intervals, from the lowest to the highest.
 
-    The default term is the first after the intercept. Up to 50 outcomes are named. Of more than
-    200, the line has every mean, and the intervals are those of 200 evenly spread outcomes.
+    Up to 50 outcomes are named. Of more than 200, the line has every mean, and the intervals are
+    those of 200 evenly spread outcomes.
+
+    Args:
+        fit: What `bigmvp.fit` returned.
+        term: A label or a position in `fit.terms`. The default is the first after the intercept.
+        outcomes: Positions, labels, or a flag for each outcome. The default is all.
+        level: Of the intervals, between 0 and 1.
+        ax: The axes to draw on. The default is a new figure's.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: If the term or an outcome is unknown, or `level` is out of range.
     """
     ax = axes_for(fit, ax, (6, 6))
     at = min(1, len(fit.terms) - 1) if term is None else term_position(fit, term)
@@ -94,8 +107,30 @@ def response(
 ) -> "Axes":
     """The chance of presence along one covariate, with bands, or at each level of a factor.
 
-    The other covariates are at their medians or commonest levels. The defaults are the first
-    covariate, and the five outcomes that respond to it the most.
+    The other covariates are at their medians or commonest levels.
+
+    Args:
+        fit: What `bigmvp.fit` returned.
+        covariate: Its label. The default is the first.
+        outcomes: Positions, labels, or a flag for each outcome. The default is the five that
+            respond the most.
+        level: Of the bands, between 0 and 1.
+        ax: The axes to draw on. The default is a new figure's.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: If the fit has no covariates, the covariate or an outcome is unknown, or `level`
+            is out of range.
+
+    Examples:
+        >>> from matplotlib.figure import Figure
+        >>> import bigmvp
+        >>> data = bigmvp.simulate(sites=300, outcomes=8, covariates=2)
+        >>> fit, figure = bigmvp.fit(data.Y, data.X), Figure()
+        >>> ax = bigmvp.plot.response(fit, "x1", ["y0", "y3"], ax=figure.subplots())
+        >>> figure.savefig("response.png")
     """
     ax, level = axes_for(fit, ax, (7.5, 4.5)), check_between("level", level, 0, 1)
     design, margins, training = fit._state.design, fit._state.margins, fit._state.design.training

@@ -36,10 +36,24 @@ def residuals(
     seed: Seed = 0,
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """The randomised quantile residuals against normal quantiles, or along a `covariate`.
+    """The randomised quantile residuals against normal quantiles, or along a covariate.
 
-    Along a covariate it shows each outcome's means with 95% intervals, by default for the five
-    that depart most from 0. A bend there is a response that the formula misses.
+    Along a covariate it shows each outcome's means with 95% intervals. A bend there is a response
+    that the formula misses.
+
+    Args:
+        fit: What `bigmvp.fit` returned.
+        covariate: Its label, or None for normal quantiles.
+        outcomes: Positions, labels, or a flag for each outcome. By default up to two million cells
+            are taken at random, and along a covariate their five outcomes that depart most from 0.
+        seed: Anything that `numpy.random.default_rng` takes.
+        ax: The axes to draw on. The default is a new figure's.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: If the covariate or an outcome is unknown.
     """
     from scipy.special import ndtri
 
@@ -111,8 +125,19 @@ def variance(
 ) -> "Axes":
     """Each outcome's shares of `fit.variance_partition`, from the best explained to the worst.
 
-    Of more than 300 outcomes, a bar is the mean of several. Of more than six groups, the least
-    are merged.
+    Of more than 300 outcomes, a bar is the mean of several. Of more than six groups, the least are
+    merged.
+
+    Args:
+        fit: What `bigmvp.fit` returned.
+        groups: Covariates or terms to take together, as in `Fit.variance_partition`.
+        ax: The axes to draw on. The default is a new figure's.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: As `Fit.variance_partition` does.
     """
     ax = axes_for(fit, ax, (8, 4))
     table = fit.variance_partition(groups)
@@ -157,9 +182,24 @@ def variance(
 def ordination(
     fit: Fit, axes: tuple[int, int] = (1, 2), *, rank: int | None = None, ax: "Axes | None" = None
 ) -> "Axes":
-    """Sites as points and the outcomes of the largest loadings as arrows, on two factors.
+    """Sites as points and outcomes as arrows, on two factors.
 
-    `axes` count from 1. `rank` is as in `fit.factors`, and is raised to reach them.
+    Of more than 24 outcomes, only the longest loading in each direction gets an arrow.
+
+    Args:
+        fit: What `bigmvp.fit` returned.
+        axes: The two factors, counted from 1.
+        rank: As in `Fit.factors`. It is raised to reach `axes`.
+        ax: The axes to draw on. The default is a new figure's.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: As `Fit.factors` does, or if `axes` is not two numbers from 1 to q.
+
+    Warns:
+        FitWarning: As `Fit.ordination` does.
     """
     ax = axes_for(fit, ax, (7, 6.5))
     if np.shape(axes) != (2,):

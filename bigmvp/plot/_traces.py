@@ -24,8 +24,18 @@ def traces(
 ) -> "Axes":
     """Each chain's draws of one hyperparameter, with its diagnostics.
 
-    `name` is a key of `fit.hyper.draws`, by default the first. `term` picks an entry of
-    "coef_mean", or one on the diagonal of "coef_cov".
+    Args:
+        fit: What `bigmvp.fit` returned.
+        name: A key of `fit.hyper.draws`. The default is the first.
+        term: A label or a position in `fit.terms`. It picks an entry of "coef_mean", one on the
+            diagonal of "coef_cov", or one of the first trait's "trait_effects".
+        ax: The axes to draw on. The default is a new figure's.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: If the fit learned no prior, or the name or the term is unknown.
     """
     ax, hyper = axes_for(fit, ax, (6, 3)), fit.hyper
     if not hyper.draws:

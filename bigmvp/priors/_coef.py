@@ -10,8 +10,23 @@ from .._mcmc import Schedule
 class Normal:
     """A normal prior on each outcome's coefficients, the intercept first.
 
-    `mean` is one number or one per term. `cov` is one variance, one per term or a whole matrix;
-    `sd` may be given in its place. The default is N(0, 5²) on every term.
+    Args:
+        mean: One number, or one per term.
+        cov: One variance, one per term or a whole matrix. The default is 25.
+        sd: One standard deviation or one per term, in place of `cov`.
+
+    Attributes:
+        mean: As an array.
+        cov: As an array, also if `sd` was given.
+
+    Raises:
+        InputError: If both `cov` and `sd` are given, a number is not finite, or the covariance is
+            not symmetric and positive definite. The fit checks the number of terms.
+
+    Examples:
+        >>> from bigmvp import priors
+        >>> priors.Normal(mean=[-1, 0, 0], sd=2)
+        Normal(mean=[-1.0, 0.0, 0.0], cov=4.0)
     """
 
     def __init__(
@@ -38,16 +53,31 @@ class NormalInverseWishart:
     """Each outcome's coefficients are N(η, Ω), with η and Ω learned from all the outcomes.
 
     Their prior is Ω ~ inverse-Wishart(df, scale) and η ~ N(mean, Ω / weight).
+    `coef_prior="hierarchical"` is this with its defaults. With fewer than three observed outcomes
+    the fit warns, and uses `Normal(mean, sd=5)`.
 
     Args:
-        mean: the paper's η0; one number or one per term.
-        weight: its ν0, which is how many outcomes the prior on η is worth.
-        df: its δ0. The default is the number of terms, and it must exceed that less one.
-        scale: its Λ0; one number, one per term or a whole matrix.
-        sweeps: the length of each chain, burn-in included. The default starts at 200 and doubles
-            until the chains have mixed.
-        burn_in: how many sweeps to discard. The default is a quarter.
-        chains: how many chains to run.
+        mean: The paper's η0; one number or one per term.
+        weight: Its ν0, which is how many outcomes the prior on η is worth.
+        df: Its δ0. The default is the number of terms, and it must exceed that less one.
+        scale: Its Λ0; one number, one per term or a whole matrix.
+        sweeps: The length of each chain, burn-in included. The default starts at 200 and doubles
+            until every ESS is at least 100 and every R-hat at most 1.05, as judged on the
+            standardised covariates. It stops at 3,200, or sooner if that would not suffice or would
+            cost far more than the pairs.
+        burn_in: How many sweeps to discard. The default is a quarter.
+        chains: How many chains to run.
+
+    Raises:
+        InputError: If a number is out of range, `scale` is not symmetric and positive definite, or
+            `sweeps` leaves too few draws. The fit checks what depends on the number of terms.
+
+    Examples:
+        >>> import bigmvp
+        >>> data = bigmvp.simulate(sites=300, outcomes=20, covariates=1)
+        >>> prior = bigmvp.priors.NormalInverseWishart(sweeps=400, chains=4)
+        >>> bigmvp.fit(data.Y, data.X, coef_prior=prior).hyper.draws["coef_mean"].shape
+        (4, 300, 2)
     """
 
     def __init__(

@@ -23,7 +23,7 @@ def _scaled_inverse_wishart(df: float, outcomes: int) -> JointPowers:
 
 
 class CorrPrior(ABC):
-    """The base of the fixed priors on a correlation."""
+    """The base of the fixed priors on a correlation. For a prior of your own, give a function."""
 
     @abstractmethod
     def _in_z(self, outcomes: int) -> ZPrior:
@@ -50,7 +50,16 @@ class Uniform(JointPrior):
 
 @dataclass(frozen=True)
 class LKJ(JointPrior):
-    """The marginal of LKJ(ν): density (1 − σ²)^(ν + q/2 − 2). It narrows as q grows."""
+    """The marginal of LKJ(ν): density (1 − σ²)^(ν + q/2 − 2).
+
+    It narrows as q grows. At q = 400, LKJ(1) gives every correlation a prior sd of 0.05.
+
+    Args:
+        nu: ν, between 1e-4 and 1e9.
+
+    Raises:
+        InputError: If `nu` is out of range.
+    """
 
     nu: float = 1.0
 
@@ -66,7 +75,14 @@ class LKJ(JointPrior):
 
 @dataclass(frozen=True)
 class HuangWand(JointPrior):
-    """The marginal of Huang and Wand's prior: density (1 − σ²)^(ν/2 − 1), uniform at ν = 2."""
+    """The marginal of Huang and Wand's prior: density (1 − σ²)^(ν/2 − 1), uniform at ν = 2.
+
+    Args:
+        nu: ν, between 1e-4 and 1e9.
+
+    Raises:
+        InputError: If `nu` is out of range.
+    """
 
     nu: float = 2.0
 
@@ -84,7 +100,12 @@ class HuangWand(JointPrior):
 class InverseWishart(JointPrior):
     """The marginal of an inverse-Wishart with a diagonal scale: (1 − σ²)^((df − q − 1)/2).
 
-    `df` is as in `scipy.stats.invwishart`, so it must exceed q − 1. At q + 1 it is uniform.
+    Args:
+        df: As in `scipy.stats.invwishart`, so it must exceed q − 1. At q + 1 the marginal is
+            uniform.
+
+    Raises:
+        InputError: If `df` is not between 0 and 1e9. The fit checks it against q.
     """
 
     df: float
@@ -109,7 +130,15 @@ class InverseWishart(JointPrior):
 
 @dataclass(frozen=True)
 class FisherNormal(CorrPrior):
-    """A normal prior on atanh σ."""
+    """A normal prior on atanh σ.
+
+    Args:
+        mean: Of atanh σ, between −10 and 10.
+        sd: Of atanh σ, between 1e-7 and 1e4. At 0.85 the prior on σ is close to uniform.
+
+    Raises:
+        InputError: If either is out of range.
+    """
 
     mean: float = 0.0
     sd: float = 0.5
@@ -126,11 +155,26 @@ class FisherNormal(CorrPrior):
 class HierarchicalFisher:
     """atanh σ ~ N(μ, ω²) for every pair, with ω learned from all the pairs.
 
+    `corr_prior="hierarchical"` is this with its defaults. With fewer than three observed outcomes
+    the fit warns, and uses `FisherNormal(mean, 0.85)`.
+
     Args:
-        mean: μ, or its prior mean if it is learned.
-        learn_mean: whether to learn μ too, under the prior N(mean, ω² / weight).
-        weight: how many pairs that prior is worth.
-        shape, scale: of the inverse-gamma prior on ω², which is cut to 0.001 ≤ ω ≤ 3.
+        mean: μ, or its prior mean if it is learned. Between −3 and 3.
+        learn_mean: Whether to learn μ too, under the prior N(mean, ω² / weight) cut to ±3.
+        weight: How many pairs that prior is worth.
+        shape: Of the inverse-gamma prior on ω², which is cut to 0.001 ≤ ω ≤ 3.
+        scale: Of the same prior.
+
+    Raises:
+        InputError: If `mean` is out of range, or `weight`, `shape` or `scale` is not between 0 and
+            1e9.
+
+    Examples:
+        >>> import bigmvp
+        >>> data = bigmvp.simulate(sites=300, outcomes=20, covariates=1, corr="equal", rho=0.3)
+        >>> prior = bigmvp.priors.HierarchicalFisher(learn_mean=True)
+        >>> 0.2 < bigmvp.fit(data.Y, data.X, corr_prior=prior).hyper.corr_mean < 0.4
+        True
     """
 
     mean: float = 0.0
