@@ -121,7 +121,7 @@ def _words(path: Path) -> list[str]:
 
 
 def check_memory(size: float, what: str, remedy: str) -> None:
-    """Refuse work that cannot fit, before any of it is done."""
+    """Refuse a size beyond all that the process may have, however much of that is in use."""
     if size > (limit := memory_limit()):
         raise TooLarge(
             f"{what} would take {size / 2**30:,.1f} GiB of memory, "

@@ -87,7 +87,7 @@ def discard(path: Path) -> None:
 
 
 def check_disk(path: Path, size: float) -> None:
-    """Refuses work that cannot fit, before any of it is done."""
+    """Refuses a size that the disk has no room for."""
     free = shutil.disk_usage(next(x for x in (path, *path.parents) if x.exists())).free
     if size > free:
         raise InputError(
