@@ -9,14 +9,15 @@ import pytest
 import bigmvp
 from bigmvp._cli import main
 
-ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+ROOT = Path(__file__).resolve().parent.parent
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")), *ROOT.glob("CHANGELOG.md")]
+IN_A_CHECKOUT = (ROOT / ".git").exists()  # a wheel is tested beside a copy of only some files
 BLOCK = re.compile(r"```(\w+)\n(.*?)```", re.S)
 NUMBER = re.compile(r"-?\d+\.?\d*")
 
 
 def name(page):
-    return page.name
+    return page.relative_to(ROOT).as_posix()
 
 
 def blocks(page):
@@ -53,7 +54,7 @@ def anchors(page):
 
 def links(page):
     found = re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", BLOCK.sub("", page.read_text("utf-8")))
-    return [(page.parent / file if file else page, anchor) for file, anchor in found]
+    return [((page.parent / file).resolve() if file else page, anchor) for file, anchor in found]
 
 
 def test_every_link_leads_to_a_file_and_a_heading():
@@ -61,13 +62,35 @@ def test_every_link_leads_to_a_file_and_a_heading():
         f"{page.name}: {target.name}#{anchor}"
         for page in PAGES
         for target, anchor in links(page)
+        if IN_A_CHECKOUT or target.parent != ROOT
         if not target.exists() or (anchor and anchor not in anchors(target))
     ]
     assert broken == []
 
 
-def test_the_readme_lists_every_page():
-    assert set(PAGES[1:]) <= {target for target, _ in links(PAGES[0])}
+@pytest.mark.parametrize(
+    ("page", "listed"), [("README.md", "docs/*.md"), ("docs/reference.md", "docs/api/*.md")]
+)
+def test_every_page_is_listed(page, listed):
+    assert set(ROOT.glob(listed)) <= {target for target, _ in links(ROOT / page)}
+
+
+@pytest.mark.skipif(not IN_A_CHECKOUT, reason="needs the source")
+def test_every_path_that_a_page_names_exists():
+    path = re.compile(r"(?<![\w/.])(?:bigmvp|csrc|tests|bench|\.ci|\.github)/[\w./-]*[\w/]")
+    named = {found for page in PAGES for found in path.findall(page.read_text("utf-8"))}
+    assert "csrc/bigmvp.h" in named
+    assert {found for found in named if not (ROOT / found).exists()} == set()
+
+
+@pytest.mark.skipif(not IN_A_CHECKOUT, reason="needs the source")
+def test_the_module_map_has_every_folder_and_only_files_that_exist():
+    text = (ROOT / "docs/module-map.md").read_text("utf-8")
+    rows = dict(re.findall(r"^\| `(\S+/)` \|.*\|(.*)\|$", text, re.M))
+    sources = [*ROOT.glob("bigmvp/*/__init__.py"), *ROOT.glob("csrc/**/*.h")]
+    assert {f"{name(file.parent)}/" for file in sources} <= set(rows)
+    files = [folder + x for folder, cell in rows.items() for x in re.findall("`(.*?)`", cell)]
+    assert [file for file in files if not (ROOT / file).exists()] == []
 
 
 def test_the_citation_is_of_this_version():
