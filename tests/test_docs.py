@@ -41,7 +41,7 @@ def test_a_pages_examples_run_in_order_without_a_warning(page, folder, monkeypat
             exec(text, names)
         elif language == "sh" and text.startswith("bigmvp "):
             assert main(shlex.split(text)[1:]) == 0
-        elif language == "text":
+        elif language == "text" and names:  # before the first example it is a formula
             assert_reads_alike(printed, text)
         printed = capsys.readouterr().out
     assert any(isinstance(value, bigmvp.Fit) for value in names.values())
