@@ -126,7 +126,8 @@ def test_a_failed_allocation_is_a_memory_error_wherever_it_falls(tmp_path):
                 break
             except MemoryError as error:
                 places.add(traceback.extract_tb(error.__traceback__)[-1].name)
-        print(len(places) > 1, any("core.abi3" in x for x in places), (found == expected).all())
+        in_a_kernel = any(x.startswith("bigmvp._native.core.") for x in places)
+        print(len(places) > 1, in_a_kernel, (found == expected).all())
     """
     # With a fixed threshold, the C library hands freed arrays back at once.
     found = run_python(SHORT_OF_MEMORY + code, tmp_path, MALLOC_MMAP_THRESHOLD_="65536")
