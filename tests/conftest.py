@@ -1,4 +1,5 @@
 import os
+from types import SimpleNamespace
 
 import pytest
 import real_data
@@ -36,6 +37,25 @@ def variant(request, monkeypatch):
 def small_tiles(monkeypatch):
     """Of 64 outcomes a side, so that a quick fit has several."""
     monkeypatch.setattr(tiling, "_USUAL_SIDE", 64)
+    assert tiling.Tiling.suiting(150, 60, "fast").side == 64
+
+
+@pytest.fixture
+def spy(monkeypatch):
+    """`spy(owner, name)` gives a list that gains the `args` and `result` of each later call."""
+
+    def watch(owner, name):
+        calls, real = [], getattr(owner, name)
+
+        def watched(*args, **options):
+            result = real(*args, **options)
+            calls.append(SimpleNamespace(args=args, result=result))
+            return result
+
+        monkeypatch.setattr(owner, name, watched)
+        return calls
+
+    return watch
 
 
 @pytest.fixture(scope="session")

@@ -15,6 +15,9 @@ CONTRACT = {"fast": 0.02, "exact": 1e-4}
 PLAIN = {"coef_prior": "normal", "corr_prior": "uniform"}
 HIERARCHICAL = dict.fromkeys(PLAIN, "hierarchical") | {"marginals": "laplace"}  # as the oracle's
 
+# For data that are awkward on purpose. A failure to converge is still an error.
+ignore_cautions = pytest.mark.filterwarnings("ignore:(?!.*did not converge):bigmvp.FitWarning")
+
 
 def slow(*values):
     """A case that only `pytest -m slow` runs."""
@@ -30,10 +33,30 @@ def quiet_fit(Y, X=None, **options):
         return bigmvp.fit(Y, X, **{"standardize": False} | PLAIN | options)
 
 
+def share(fit, *paths):
+    """Of the fit's pairs, those that took one of these paths."""
+    return sum(fit.paths[path] for path in paths) / sum(fit.paths.values())
+
+
+def assert_ran(engine, fit):
+    """The fast engine may hand a few pairs to the exact one. With more, it would go untested."""
+    if engine == "exact":
+        assert share(fit, "genz") == 1, fit.paths
+    else:
+        assert share(fit, "grid", "series", "mixed") >= 0.8, fit.paths
+
+
+def assert_fast_meets_the_contract(fast, exact):
+    assert_ran("fast", fast)
+    assert_ran("exact", exact)
+    assert fast_errors(fast, exact).max() <= CONTRACT["fast"]
+
+
 def assert_same_pairs(fit, other):
-    assert_array_equal(fit.corr[:], other.corr[:])
-    assert_array_equal(fit.corr_sd[:], other.corr_sd[:])
+    values = np.array([fit.corr[:], fit.corr_sd[:]])
+    assert_array_equal(values, [other.corr[:], other.corr_sd[:]])
     assert fit.paths == other.paths
+    assert np.triu(np.isfinite(values), 1).sum() >= 2 * sum(fit.paths.values())
 
 
 def fast_errors(fast, exact):

@@ -7,7 +7,7 @@ from numpy.testing import assert_array_equal
 
 
 def assert_same(found, expected, labels=True):
-    for table, wanted in zip(found, expected, strict=False):
+    for table, wanted in zip([*found][: len(expected)], expected, strict=True):
         assert table.shape == wanted.shape
         if labels:
             assert list(table.columns) == list(wanted.columns)
