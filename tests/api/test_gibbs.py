@@ -128,7 +128,7 @@ def test_fit_approximates_it_on_the_users_scale():
 
 
 @pytest.mark.filterwarnings("ignore:The chains:bigmvp.FitWarning")
-def test_the_seed_decides_and_the_threads_do_not(community):
+def test_the_seed_decides_and_the_threads_do_not(variant, community):
     one, two, other = (
         bigmvp.gibbs(
             *community, sweeps=100, burn_in=20, thin=2, chains=3, threads=threads, seed=seed
@@ -136,8 +136,9 @@ def test_the_seed_decides_and_the_threads_do_not(community):
         for threads, seed in [(1, 0), (2, 0), (1, 1)]
     )
     assert repr(one) == "<bigmvp.GibbsFit: 6 outcomes, 3 terms, 3 chains of 40 draws>"
+    assert np.isfinite(one.draws["corr"]).all()
     assert_array_equal(one.draws["corr"], two.draws["corr"])
-    assert (one.coef != other.coef).all()
+    assert (np.abs(one.coef - other.coef) > 0).all()
 
 
 def test_awkward_outcomes_warn_and_stay_valid(community):

@@ -1,11 +1,10 @@
 """Changes to the data that must change the fit in a known way, on communities drawn at random."""
 
-import warnings
 from typing import NamedTuple
 
 import numpy as np
 import pytest
-from contract import CONTRACT, PLAIN
+from contract import CONTRACT, PLAIN, assert_ran, ignore_cautions, share
 from numpy.testing import assert_allclose
 
 import bigmvp
@@ -23,8 +22,9 @@ FIXED = {
     "learned correlations": {"coef_prior": "normal"},
 }
 MODELS = FIXED | {"default": {}}
+OFF_THE_GRID = 3, "learned correlations"  # this seed learns a prior too wide for it
 
-pytestmark = pytest.mark.parametrize("seed", range(4))
+pytestmark = [pytest.mark.parametrize("seed", range(4)), ignore_cautions]
 
 
 class Case(NamedTuple):
@@ -35,7 +35,7 @@ class Case(NamedTuple):
     fit: bigmvp.Fit
 
     def refit(self, Y, X):
-        return fit_quietly(Y, X, self.options)
+        return bigmvp.fit(Y, X, **self.options)
 
     def assert_gives(self, fit, coef, coef_sd, corr, corr_sd):
         """Each side may be off by the contract."""
@@ -44,11 +44,6 @@ class Case(NamedTuple):
         assert_allclose(fit.coef_sd, coef_sd, rtol=1e-3)
         assert_allclose((fit.corr - corr) / sd, 0, atol=tolerance)
         assert_allclose((fit.corr_sd - corr_sd) / sd, 0, atol=tolerance)
-
-
-def fit_quietly(Y, X, options):
-    with warnings.catch_warnings(action="ignore", category=bigmvp.FitWarning):
-        return bigmvp.fit(Y, X, **options)
 
 
 def draw(seed, model):
@@ -64,7 +59,11 @@ def draw(seed, model):
         seed=rng,
     )
     Y = np.where(rng.random(data.Y.shape) < 0.05, np.nan, data.Y)
-    return Case(Y, data.X, MODELS[model], rng, fit_quietly(Y, data.X, MODELS[model]))
+    fit = bigmvp.fit(Y, data.X, **MODELS[model])
+    assert_ran(MODELS[model].get("engine", "fast"), fit)
+    if outcomes >= 50 and (seed, model) != OFF_THE_GRID:
+        assert share(fit, "grid") > 0.7
+    return Case(Y, data.X, MODELS[model], rng, fit)
 
 
 @pytest.mark.parametrize("model", MODELS)

@@ -6,11 +6,13 @@ from contract import (
     CONTRACT,
     HIERARCHICAL,
     PLAIN,
+    assert_ran,
     extreme_pairs,
     fast_errors,
     oracle_errors,
     oracle_model,
     quiet_fit,
+    share,
     slow,
 )
 
@@ -48,6 +50,9 @@ def test_contract(monkeypatch, name, outcomes, at_random, priors):
     Y, X = real_data.load(name)
     Y = Y.iloc[:, :outcomes]
     fast, exact = (quiet_fit(Y, X, engine=engine, **priors) for engine in CONTRACT)
+    assert share(fast, "grid") > 0.6
+    assert_ran("fast", fast)
+    assert_ran("exact", exact)
     margins, log_prior = oracle_model(exact, Y, X)
     worst = {
         "fast": fast_errors(fast, exact).max(axis=1),

@@ -86,7 +86,7 @@ def test_stage_one_alone(fit, community):
 def test_pairs_on_demand(community, options, pairs):
     whole, bare = (bigmvp.fit(*community, pairs=x, **options) for x in ("all", pairs))
     assert_array_equal(bare.corr_density("owl", "007"), whole.corr_density(2, 0))
-    assert_allclose(*(x.predict_pair(community[1], 0, 2) for x in (bare, whole)), atol=5e-4)
+    assert_allclose(*(x.predict_pair(community[1], 0, 2) for x in (bare, whole)), rtol=1e-12)
 
 
 def test_a_few_pairs_of_very_many_outcomes_need_no_matrix():

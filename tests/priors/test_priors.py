@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from contract import CONTRACT, fast_errors, quiet_fit
+from contract import CONTRACT, assert_fast_meets_the_contract, assert_ran, fast_errors, quiet_fit
 from numpy.testing import assert_allclose
 from scipy import stats
 
@@ -16,6 +16,7 @@ Q, DRAWS = 5, 40_000
 
 def prior_table(prior, level=0.95, engine="fast"):
     fit = quiet_fit(np.full((3, Q), np.nan), corr_prior=prior, pairs=[(1, 3)], engine=engine)
+    assert_ran(engine, fit)
     return fit.corr_table(level).iloc[0]
 
 
@@ -64,7 +65,7 @@ def test_marginals_match_draws_from_the_joint_prior(prior, draw):
 
 @pytest.mark.parametrize("engine", CONTRACT)
 @pytest.mark.parametrize("nu", [2e-4, 0.01, 0.5, 3, 1e3, 1e8])
-def test_the_whole_range_of_shapes(engine, nu):
+def test_the_whole_range_of_shapes(variant, engine, nu):
     sd = prior_table(priors.HuangWand(nu), engine=engine)["sd"]
     assert sd == pytest.approx((nu + 1) ** -0.5, rel=CONTRACT[engine])
 
@@ -82,9 +83,12 @@ def test_the_whole_range_of_shapes(engine, nu):
         ),
     ],
 )
-def test_a_function_gives_the_same_as_its_built_in_prior(community, engine, function, prior):
-    given = bigmvp.fit(*community, corr_prior=function, engine=engine)
-    built_in = bigmvp.fit(*community, corr_prior=prior, engine="exact")
+def test_a_function_gives_the_same_as_its_built_in_prior(
+    variant, community, engine, function, prior
+):
+    given = quiet_fit(*community, corr_prior=function, engine=engine)
+    built_in = quiet_fit(*community, corr_prior=prior, engine="exact")
+    assert_ran(engine, given)
     assert fast_errors(given, built_in).max() <= CONTRACT[engine]
 
 
@@ -98,17 +102,17 @@ def test_a_function_gives_the_same_as_its_built_in_prior(community, engine, func
     ],
     ids=["truncated", "hole", "spike"],
 )
-def test_functions_with_jumps_and_spikes(engine, function, mean, square):
+def test_functions_with_jumps_and_spikes(variant, engine, function, mean, square):
     row, sd = prior_table(function, engine=engine), math.sqrt(square - mean**2)
     assert_allclose([row["mean"], row["sd"]], [mean, sd], rtol=0, atol=CONTRACT[engine] * sd)
 
 
 @pytest.mark.parametrize("width", [1e-2, 1e-3, 1e-4])
-def test_a_spike_does_not_hide_its_slab(width):
+def test_a_spike_does_not_hide_its_slab(variant, width):
     truth = bigmvp.simulate(200, 10, 2)
     options = {"corr_prior": lambda s: np.log(0.99 * stats.norm.pdf(s, 0, width) + 0.005)}
     fast, exact = (quiet_fit(truth.Y, truth.X, engine=engine, **options) for engine in CONTRACT)
-    assert fast_errors(fast, exact).max() <= CONTRACT["fast"]
+    assert_fast_meets_the_contract(fast, exact)
 
 
 @pytest.mark.parametrize(

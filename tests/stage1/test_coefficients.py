@@ -40,7 +40,7 @@ def test_matches_the_oracle(variant, sites, mean, cov):
     sd = np.sqrt(np.einsum("jaa->ja", truth.cov))
     assert np.abs((fit.coef - truth.coef) / sd).max() < 1e-6
     assert np.abs((fit.coef_cov - truth.cov) / (sd[:, :, None] * sd[:, None])).max() < 1e-4
-    assert_allclose(fit.coef_sd, sd, rtol=1e-4)
+    assert_allclose(fit.coef_sd, sd, rtol=1e-5)
 
 
 def test_a_missing_cell_is_as_if_its_site_were_absent(community):
@@ -121,7 +121,7 @@ def test_a_column_of_identifiers_is_named_and_kept(community):
         assert "plot" in bigmvp.fit(Y, X.assign(plot=range(150, 0, -1))).terms
 
 
-def test_more_covariates_than_sites():
+def test_more_covariates_than_sites(variant):
     truth = bigmvp.simulate(8, 3, 20)
     fit = quiet_fit(truth.Y, truth.X)
     assert_allclose(fit.coef, oracle.first_stage(truth.Y, truth.X).coef, atol=1e-6)
@@ -168,7 +168,9 @@ class TestPredict:
         assert fit.predict(np.empty((3, 0))).shape == (3, 6)
         assert fit.predict(pd.DataFrame(index=range(3))).shape == (3, 6)
 
-    def test_a_large_grid_is_done_in_chunks(self, community):
+    def test_a_large_grid_is_done_in_chunks(self, community, monkeypatch):
         Y, X = community
         fit = bigmvp.fit(Y, X)
-        assert_allclose(fit.predict(np.tile(X, (2000, 1)))[-150:], fit.predict(X), rtol=1e-12)
+        whole = fit.predict(X)
+        monkeypatch.setattr("bigmvp._analysis.predictive._NUMBERS_AT_ONCE", 100)
+        assert_allclose(fit.predict(X), whole, rtol=1e-12)

@@ -3,14 +3,16 @@
 import numpy as np
 import pandas as pd
 import pytest
+from contract import ignore_cautions
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import log_ndtr
 from study import beyond
 
 import bigmvp
 from bigmvp import priors
+from bigmvp._native import core
 
-pytestmark = pytest.mark.filterwarnings("ignore::bigmvp.FitWarning")
+pytestmark = ignore_cautions
 
 NODES, WEIGHTS = np.polynomial.hermite_e.hermegauss(200)
 
@@ -49,7 +51,7 @@ def test_the_fixed_point_and_its_cavities(small, variant):
     fit = bigmvp.fit(Y, X, coef_prior=prior, marginals="ep", standardize=False, pairs=None)
     found = fit.coef, fit.coef_cov, fit._state.margins.limit, fit._state.margins.scale
     for ours, theirs in zip(found, zip(*expected, strict=True), strict=True):
-        assert_allclose(ours, theirs, atol=1e-4)
+        assert_allclose(ours, theirs, atol=3e-5)
 
 
 def test_it_is_nearer_the_full_posterior_than_laplace():
@@ -64,7 +66,7 @@ def test_it_is_nearer_the_full_posterior_than_laplace():
 
 @pytest.mark.parametrize("sd", [0.01, 5, 100])
 @pytest.mark.parametrize("sites", [1, 30, 3000])
-def test_it_converges_on_awkward_outcomes(sites, sd):
+def test_it_converges_on_awkward_outcomes(variant, sites, sd):
     X = np.random.default_rng(sites).standard_t(3, size=(sites, 3))
     Y = np.c_[
         np.zeros(sites), np.ones(sites), X[:, 0] > 0, np.eye(sites)[0], np.full(sites, np.nan)
@@ -72,7 +74,7 @@ def test_it_converges_on_awkward_outcomes(sites, sd):
     fit = bigmvp.fit(Y, X, coef_prior=priors.Normal(sd=sd), marginals="ep", corr_prior="uniform")
     assert fit._state.margins.converged.all()
     assert np.isfinite(fit.corr).all()
-    assert_allclose(fit.coef[0], -fit.coef[1], atol=1e-3 * sd)
+    assert_allclose(fit.coef[0], -fit.coef[1], atol=1e-6 * sd)
 
 
 @pytest.mark.slow
@@ -85,9 +87,17 @@ def test_omega_and_coverage_on_rare_outcomes():
     assert found["coef coverage ep"] >= 94
 
 
-def test_the_default_follows_the_prior_and_not_the_threads(wide):
+def test_the_default_follows_the_prior_and_not_the_threads(variant, spy, wide):
+    def by_ep(calls):
+        return [call.args[8] > 0 for call in calls]  # a tolerance of 0 means Laplace's
+
+    solved = spy(core, "margins")
     assert bigmvp.fit(*wide, coef_prior="normal", pairs=None).marginals == "laplace"
     assert bigmvp.fit(wide[0][:, :49], pairs=None).marginals == "laplace"
+    assert set(by_ep(solved)) == {False}
     one, two = (bigmvp.fit(*wide, threads=threads) for threads in (1, 2))
     assert one.marginals == "ep"
+    assert by_ep(solved)[-1]
+    assert sum(by_ep(solved)) > 2  # so the chains used it too
+    assert np.isfinite(one.corr).all()
     assert_array_equal(one.corr, two.corr)

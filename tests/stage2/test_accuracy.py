@@ -5,11 +5,21 @@ import functools
 import numpy as np
 import oracle
 import pytest
-from contract import CONTRACT, extreme_pairs, fast_errors, oracle_errors, quiet_fit, slow
-from numpy.testing import assert_allclose, assert_array_equal
+from contract import (
+    CONTRACT,
+    assert_fast_meets_the_contract,
+    assert_ran,
+    extreme_pairs,
+    oracle_errors,
+    quiet_fit,
+    share,
+    slow,
+)
+from numpy.testing import assert_allclose
 
 import bigmvp
 from bigmvp import priors
+from bigmvp._native import core
 from bigmvp._stage2 import grid as _grid
 
 OUTCOMES = 9
@@ -22,6 +32,7 @@ PRIORS = [
     (priors.InverseWishart(300), oracle.power_prior((300 - OUTCOMES - 1) / 2)),
     (priors.FisherNormal(2, 2), oracle.fisher_prior(2, 2)),
 ]
+OFF_THE_GRID = {3, 6}  # of these priors, one is heaped at ±1 and one is far off centre
 SITES = [10, 11, 17, 33, 64, 100, 250, 600, 1500] * 3 + [5000, 20_000]
 SEEDS = [seed if sites < 5000 else slow(seed) for seed, sites in enumerate(SITES)]
 
@@ -54,12 +65,25 @@ def exact_fit(seed):
 def test_fast_matches_exact_on_every_pair(variant, monkeypatch, seed, grid):
     monkeypatch.setattr(_grid, "pays", lambda _: grid)
     options, exact = exact_fit(seed)
-    assert fast_errors(quiet_fit(**options), exact).max() <= CONTRACT["fast"]
+    fast = quiet_fit(**options)
+    assert_fast_meets_the_contract(fast, exact)
+    if grid and seed % len(PRIORS) not in OFF_THE_GRID:
+        assert share(fast, "grid") > 0.2
+    else:
+        assert fast.paths["grid"] == 0
+
+
+@pytest.mark.parametrize(
+    ("seed", "path"), [(5, "series"), (26, "series"), (13, "mixed"), (25, "mixed")]
+)
+def test_those_data_reach_both_paths_of_a_single_pair(variant, seed, path):
+    assert share(quiet_fit(**exact_fit(seed)[0]), path) > 0.7
 
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_exact_matches_the_oracle_at_the_extremes(seed):
     options, exact = exact_fit(seed)
+    assert_ran("exact", exact)
     pairs = (
         extreme_pairs(quiet_fit(**options), exact, at_random=2)
         if SITES[seed] < 5000
@@ -86,26 +110,32 @@ def test_extreme_priors(variant, engine, prior, log_prior, grid):
     Y, X = hard_data(1, 60)
     pairs = [(0, 1), (2, 3), (2, 4), (2, 5), (6, 7), (3, 8)]
     fit = quiet_fit(Y, X, corr_prior=prior, engine=engine, pairs=pairs)
+    assert_ran(engine, fit)
     errors = oracle_errors(fit, oracle.first_stage(Y, X), pairs, log_prior=log_prior, **grid)
     assert errors.max() <= CONTRACT[engine]
 
 
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize(
-    "options",
+    ("coef_prior", "corr_prior", "tries_the_grid"),
     [
-        {"coef_prior": priors.Normal(0, 1e-8)},  # every scale is within rounding of ±1
-        {"coef_prior": priors.Normal(2, 1e-4)},  # limits too low for float32
-        {"coef_prior": priors.Normal(0, 1e-8), "corr_prior": priors.FisherNormal(0, 1e-4)},
-        {"coef_prior": priors.Normal(2, 1e-4), "corr_prior": priors.FisherNormal(0, 100)},
-        {"coef_prior": priors.Normal(-1, 0.01), "corr_prior": priors.FisherNormal(6, 2)},
+        (priors.Normal(0, 1e-8), "uniform", True),  # every scale is within rounding of ±1
+        (priors.Normal(2, 1e-4), "uniform", True),  # limits too low for float32
+        (priors.Normal(0, 1e-8), priors.FisherNormal(0, 1e-3), True),  # the narrowest that it takes
+        (priors.Normal(0, 1e-8), priors.FisherNormal(0, 1e-4), False),
+        (priors.Normal(2, 1e-4), priors.FisherNormal(0, 100), False),
+        (priors.Normal(-1, 0.01), priors.FisherNormal(6, 2), False),
     ],
 )
-def test_priors_that_contradict_the_data(variant, monkeypatch, seed, options):
+def test_priors_that_contradict_the_data(
+    variant, monkeypatch, spy, seed, coef_prior, corr_prior, tries_the_grid
+):
     monkeypatch.setattr(_grid, "pays", lambda _: True)
+    calls, options = spy(core, "grid"), {"coef_prior": coef_prior, "corr_prior": corr_prior}
     Y, X = hard_data(seed, [900, 40, 100, 500][seed])
     fast, exact = (quiet_fit(Y, X, engine=engine, **options) for engine in CONTRACT)
-    assert fast_errors(fast, exact).max() <= CONTRACT["fast"]
+    assert_fast_meets_the_contract(fast, exact)
+    assert [call.result > 0 for call in calls] == [tries_the_grid]
 
 
 def test_one_wildly_surprising_cell_does_not_cost_the_pair_its_fast_path(variant):
@@ -114,30 +144,42 @@ def test_one_wildly_surprising_cell_does_not_cost_the_pair_its_fast_path(variant
     assert oracle.first_stage(truth.Y, truth.X).limit[0, 0] < -6
     fast, exact = (quiet_fit(truth.Y, truth.X, engine=engine) for engine in CONTRACT)
     assert fast.paths["genz"] == 0
-    assert fast_errors(fast, exact).max() <= CONTRACT["fast"]
+    assert_fast_meets_the_contract(fast, exact)
 
 
 def test_a_pair_that_float32_cannot_vouch_for_goes_to_genz():
     Y = bigmvp.simulate(100_001, 2, 0).Y
     fast, exact = (quiet_fit(Y, engine=engine) for engine in CONTRACT)
     assert fast.paths["genz"] == 1
-    assert_array_equal(fast.corr, exact.corr)
+    assert fast.corr[0, 1] == exact.corr[0, 1]
 
 
-@pytest.mark.parametrize(("engine", "tolerance"), [("fast", 0.02), ("exact", 1e-3)])
+def test_a_pair_that_does_not_converge_is_counted_named_and_marked(variant):
+    options = {"coef_prior": priors.Normal(1e7, 1e-8), "pairs": [(0, 4), (2, 3)]}
+    named = r"did not converge for 1 pairs?, among them \('y0', 'y4'\)"
+    with pytest.warns(bigmvp.FitWarning, match=named):
+        fit = quiet_fit(*hard_data(1, 40), **options)
+    assert fit.paths["unresolved"] == 1
+    with pytest.warns(bigmvp.FitWarning, match=named):
+        assert fit.corr_table()["note"].tolist() == ["not converged", ""]
+
+
+@pytest.mark.parametrize("engine", CONTRACT)
 @pytest.mark.parametrize("level", [0.5, 0.95])
-def test_intervals_are_the_posterior_quantiles(variant, engine, tolerance, level):
+def test_intervals_are_the_posterior_quantiles(variant, engine, level):
     Y, X = hard_data(4, 80)
     margins, pairs = oracle.first_stage(Y, X), [(0, 1), (2, 3), (2, 4), (2, 6), (7, 8)]
-    table = quiet_fit(Y, X, engine=engine, pairs=pairs).corr_table(level)
+    fit = quiet_fit(Y, X, engine=engine, pairs=pairs)
+    assert_ran(engine, fit)
+    table = fit.corr_table(level)
     for (j, k), row in zip(pairs, table.itertuples(), strict=True):
         truth = oracle.Posterior(margins, j, k)
         expected = [truth.quantile((1 - level) / 2), truth.quantile((1 + level) / 2)]
-        assert_allclose([row.lower, row.upper], expected, rtol=0, atol=tolerance * truth.sd)
+        assert_allclose([row.lower, row.upper], expected, rtol=0, atol=CONTRACT[engine] * truth.sd)
 
 
 @pytest.mark.parametrize("prior", [priors.Uniform(), priors.HuangWand(0.01)])
-def test_intervals_stay_strictly_inside(prior):
+def test_intervals_stay_strictly_inside(variant, prior):
     table = quiet_fit(*hard_data(3, 3000), corr_prior=prior).corr_table(0.999)
     assert table["lower"].min() > -1
     assert table["upper"].max() < 1
@@ -151,13 +193,13 @@ def test_density_matches_the_oracle(variant, pair):
     corr, density = quiet_fit(Y, X, pairs=None).corr_density(*pair)
     truth = oracle.Posterior(oracle.first_stage(Y, X), *pair)
     assert (np.diff(corr) > 0).all()
-    assert_allclose(density, truth.density(corr), rtol=1e-3, atol=1e-4 * density.max())
-    assert np.diff(corr) @ (density[1:] + density[:-1]) / 2 == pytest.approx(1, abs=1e-3)
+    assert_allclose(density, truth.density(corr), rtol=1e-4, atol=1e-5 * density.max())
+    assert np.diff(corr) @ (density[1:] + density[:-1]) / 2 == pytest.approx(1, abs=2e-4)
 
 
 def test_a_density_that_is_infinite_at_the_ends_still_sums_to_one():
     corr, density = quiet_fit(*hard_data(4, 80), corr_prior=priors.HuangWand(1)).corr_density(2, 3)
-    assert np.diff(corr) @ (density[1:] + density[:-1]) / 2 == pytest.approx(1, abs=0.01)
+    assert np.diff(corr) @ (density[1:] + density[:-1]) / 2 == pytest.approx(1, abs=2e-3)
 
 
 def test_the_papers_error_and_coverage_are_reproduced():

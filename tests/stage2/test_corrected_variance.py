@@ -88,16 +88,16 @@ def test_intervals_widen_with_the_sd(community):
     assert_allclose(widths[1] / widths[0] - 1, ratio - 1, rtol=0.3)
 
 
-def test_a_missing_cell_adds_nothing_and_a_strong_prior_passes_nothing_on():
+def test_a_missing_cell_adds_nothing_and_a_strong_prior_passes_nothing_on(variant):
     Y, X = rare_pairs(np.random.default_rng(1), 501, 1, 0.7)
     holed = np.vstack([Y, np.full((40, 2), np.nan)]), np.vstack([X, np.ones((40, 1))])
     assert_allclose(
-        quiet_fit(*holed, **TWO_STAGE).corr_sd, quiet_fit(Y, X, **TWO_STAGE).corr_sd, rtol=1e-4
+        quiet_fit(*holed, **TWO_STAGE).corr_sd, quiet_fit(Y, X, **TWO_STAGE).corr_sd, rtol=1e-5
     )
     sds = [
         quiet_fit(Y, X, corr_prior=FisherNormal(0.8, 0.005), **x).corr_sd for x in ({}, TWO_STAGE)
     ]
-    assert_allclose(*sds, rtol=1e-3)
+    assert_allclose(*sds, rtol=1e-4)
 
 
 def test_awkward_outcomes_stay_in_range(variant):
@@ -109,4 +109,5 @@ def test_awkward_outcomes_stay_in_range(variant):
     assert (corrected["sd"] / plain["sd"]).between(1, 1.3).all()
     assert (corrected[["lower", "upper"]].abs() < 1).all(axis=None)
     unobserved = plain["note"] == "no shared sites"
+    assert unobserved.sum() == 8
     assert_array_equal(corrected["sd"][unobserved], plain["sd"][unobserved])
