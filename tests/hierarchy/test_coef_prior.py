@@ -4,11 +4,12 @@ import numpy as np
 import oracle
 import paper_sampler
 import pytest
-from contract import HIERARCHICAL, PLAIN, quiet_fit
+from contract import HIERARCHICAL, PLAIN, ignore_cautions, quiet_fit, share
 from numpy.testing import assert_allclose, assert_array_equal
 
 import bigmvp
 from bigmvp import FitWarning
+from bigmvp._native import core, runtime
 from bigmvp.priors import FisherNormal, Normal, NormalInverseWishart
 
 
@@ -48,7 +49,7 @@ def test_rare_outcomes_match_the_papers_sampler(hyperprior):
     mean, weight, df, scale = hyperprior
     prior = NormalInverseWishart(mean, weight=weight, df=df, scale=scale, sweeps=3000)
     hyper = quiet_fit(truth.Y, X, coef_prior=prior, marginals="laplace", pairs=None).hyper
-    for name in hyper.draws:
+    for name in ("coef_mean", "coef_cov"):
         assert_same_posterior(hyper, literal, name, within=0.25)
 
 
@@ -63,7 +64,8 @@ def test_kept_expansions_cost_little_accuracy(variant, monkeypatch):
     lazy = quiet_fit(truth.Y, truth.X, **options).hyper
     monkeypatch.setattr("bigmvp._hierarchy.coef_chains._TYPICAL_SHIFT", 1e-6)
     strict = quiet_fit(truth.Y, truth.X, **options).hyper
-    for name, draws in strict.draws.items():
+    for name in ("coef_mean", "coef_cov"):
+        draws = strict.draws[name]
         error = (getattr(lazy, name) - getattr(strict, name)) / draws.std(axis=(0, 1))
         assert 0 < np.abs(error).max() < 0.06
 
@@ -133,12 +135,16 @@ def test_short_chains_warn_and_the_default_runs_on():
     assert min(x.min() for x in hyper.ess.values()) >= 100
 
 
-def test_the_seed_decides_and_the_threads_do_not(variant):
+def test_the_seed_decides_and_the_threads_do_not(variant, monkeypatch, spy):
+    monkeypatch.setattr("bigmvp._hierarchy.coef_chains._CELLS_PER_THREAD", 1)
+    sweeps = spy(core, "laplace_draws")
     truth = bigmvp.simulate(101, 70, 2)
     one, *others, reseeded = (
         quiet_fit(truth.Y, truth.X, threads=threads, seed=seed, **HIERARCHICAL)
         for threads, seed in [(1, 5), (2, 5), (3, 5), (1, 6)]
     )
+    assert {call.args[-1] for call in sweeps} == {*map(runtime.thread_count, (1, 2, 3))}
+    assert share(one, "grid") > 0.7
     for other in others:
         assert_array_equal(other.coef_cov, one.coef_cov)
         assert_array_equal(other.corr, one.corr)
@@ -159,7 +165,7 @@ def test_with_nothing_to_pool_it_says_so(community, outcomes, empty):
     assert fit.hyper.draws == {}
 
 
-@pytest.mark.filterwarnings("ignore::bigmvp.FitWarning")
+@ignore_cautions
 @pytest.mark.parametrize("standardize", [True, False])
 @pytest.mark.parametrize(
     "spoil",

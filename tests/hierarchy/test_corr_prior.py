@@ -8,8 +8,8 @@ import pytest
 from contract import (
     CONTRACT,
     HIERARCHICAL,
+    assert_fast_meets_the_contract,
     extreme_pairs,
-    fast_errors,
     oracle_errors,
     oracle_model,
     quiet_fit,
@@ -20,7 +20,9 @@ from scipy import stats
 
 import bigmvp
 from bigmvp._base.pairs import all_pairs, some_pairs
+from bigmvp._hierarchy import corr_prior
 from bigmvp._mcmc.density_scan import Guess, scan
+from bigmvp._stage2 import KernelPath, PairModel
 from bigmvp._stage2.curve_cache import CurveCache
 from bigmvp.priors import HierarchicalFisher, _z_prior
 
@@ -80,16 +82,31 @@ def brute_force(Y, X, prior):
         "many-with-mean",
     ],
 )
-def test_against_brute_force(design, prior):
+def test_against_brute_force(spy, design, prior):
+    pilots = spy(corr_prior, "_guess_from")
     truth = bigmvp.simulate(**{"sites": 120, "covariates": 1} | design)
     hyper = quiet_fit(truth.Y, truth.X, corr_prior=prior, pairs=[]).hyper
-    assert ("corr_mean" in hyper.draws) == prior.learn_mean
+    assert bool(pilots) == (design["outcomes"] == 46)
+    assert set(hyper.draws) == ({"corr_mean", "corr_sd"} if prior.learn_mean else {"corr_sd"})
     for name, (mean, sd) in brute_force(truth.Y, truth.X, prior).items():
         assert getattr(hyper, name) == pytest.approx(mean, abs=0.04 * sd + 1e-12)
         if name in hyper.draws:
             assert hyper.draws[name].mean() == pytest.approx(mean, abs=0.12 * sd)
             assert hyper.draws[name].std() == pytest.approx(sd, rel=0.12)
             assert hyper.ess[name] > 700
+
+
+@pytest.mark.parametrize("learn_mean", [False, True])
+def test_a_pilot_of_a_few_pairs_does_not_move_the_answer(monkeypatch, spy, learn_mean):
+    truth, pilots = bigmvp.simulate(120, 16, 1), spy(corr_prior, "_guess_from")
+    options = {"corr_prior": HierarchicalFisher(learn_mean=learn_mean), "pairs": []}
+    plain = quiet_fit(truth.Y, truth.X, **options).hyper
+    assert not pilots
+    monkeypatch.setattr(corr_prior, "_PILOT_ABOVE", 100)
+    piloted = quiet_fit(truth.Y, truth.X, **options).hyper
+    assert len(pilots) == len(plain.draws) == 1 + learn_mean
+    for name, draws in plain.draws.items():
+        assert getattr(piloted, name) == pytest.approx(getattr(plain, name), abs=0.04 * draws.std())
 
 
 def test_omega_recovers_the_spread_of_the_truth():
@@ -121,31 +138,51 @@ def test_a_subset_of_pairs_is_uniform_and_has_no_repeats(outcomes, most):
 @pytest.mark.parametrize(
     "design", [{"coef": "rare"}, {"corr": "block"}, {"corr": "equal", "rho": 0.97}], ids=str
 )
-def test_kept_curves_meet_the_contract(variant, design):
+def test_a_learned_prior_meets_the_contract(variant, design):
     truth = bigmvp.simulate(150, 14, 2, **design)
     Y = np.column_stack([truth.Y, truth.Y[:, 0], 1 - truth.Y[:, 1]])
     fast, exact = (quiet_fit(Y, truth.X, corr_prior="hierarchical", engine=x) for x in CONTRACT)
     assert fast.hyper.corr_sd == exact.hyper.corr_sd
-    assert fast_errors(fast, exact).max() <= CONTRACT["fast"]
+    assert_fast_meets_the_contract(fast, exact)
     margins, log_prior = oracle_model(exact, Y, truth.X)
     errors = oracle_errors(exact, margins, extreme_pairs(fast, exact, 0), log_prior=log_prior)
     assert errors.max() <= CONTRACT["exact"]
 
 
-@pytest.mark.parametrize("engine", CONTRACT)
-def test_a_kept_curve_serves_any_prior_in_any_order(engine):
+@pytest.fixture(scope="module")
+def afresh():
+    """Some pairs, their model, and the exact answers under a run of priors with nothing kept."""
     truth = bigmvp.simulate(400, 8, 1, corr="block")
-    pairs, fresh = all_pairs(8), quiet_fit(truth.Y, truth.X, engine="exact")._correlations.model
-    kept = replace(fresh, engine=engine, cache=CurveCache.blank(pairs))
-    for mean, sd in [(0, 0.3), (0, 0.01), (0, 3), (1.5, 0.05), (-2, 1), (0, 0.1)]:
-        prior = _z_prior.normal(mean, sd)
-        found, wanted = (replace(x, prior=prior).integrate(pairs) for x in (kept, fresh))
+    pairs = all_pairs(8)
+    model = quiet_fit(truth.Y, truth.X, engine="exact", pairs=[])._correlations.model
+    run = [(0, 0.3), (0, 0.01), (0, 3), (1.5, 0.05), (-2, 1), (0, 0.1)]
+    priors = [_z_prior.normal(mean, sd) for mean, sd in run]
+    return pairs, model, [(x, replace(model, prior=x).integrate(pairs)) for x in priors]
+
+
+@pytest.mark.parametrize("engine", CONTRACT)
+def test_a_kept_curve_serves_any_prior_in_any_order(variant, afresh, engine):
+    pairs, model, expected = afresh
+    kept = replace(model, engine=engine, cache=CurveCache.blank(pairs))
+    for prior, wanted in expected:
+        found = replace(kept, prior=prior).integrate(pairs)
         errors = np.abs([found.mean - wanted.mean, found.sd - wanted.sd]) / wanted.sd
         assert errors.max() <= CONTRACT[engine]
         assert_allclose(found.log_mass, wanted.log_mass, atol=CONTRACT[engine])
+        by_genz = np.mean(found.path == KernelPath.GENZ)
+        assert by_genz == 1 if engine == "exact" else by_genz < 0.2
+    assert kept.cache.curves.any(axis=1).all()
 
 
-def test_a_kept_curve_is_not_computed_again():
+def test_learning_keeps_its_curves(spy):
+    truth, calls = bigmvp.simulate(200, 10, 1), spy(PairModel, "integrate")
+    quiet_fit(truth.Y, truth.X, corr_prior="hierarchical", pairs=[])
+    first, later = (call.args[0].cache for call in calls[:2])
+    assert first is later
+    assert first.curves.any(axis=1).sum() == 45
+
+
+def test_a_kept_curve_is_not_computed_again(variant):
     truth = bigmvp.simulate(200, 10, 1)
     pairs = all_pairs(10)
     model = replace(
@@ -155,6 +192,8 @@ def test_a_kept_curve_is_not_computed_again():
     first = model.integrate(pairs)
     model.margins.limit[:] = 0  # any new evaluation would now go wrong
     assert_array_equal(model.integrate(pairs).mean.round(3), first.mean.round(3))
+    spoiled = replace(model, cache=CurveCache.none()).integrate(pairs)
+    assert np.abs(spoiled.mean - first.mean).max() > 0.05
 
 
 @pytest.mark.parametrize(

@@ -1,15 +1,17 @@
 import numpy as np
+import oracle
 import pandas as pd
 import pytest
-from contract import slow
+from contract import ignore_cautions, slow
 from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
 from study import beyond
 
 import bigmvp
 from bigmvp import InputError
+from bigmvp._native import core
 
-pytestmark = pytest.mark.filterwarnings("ignore::bigmvp.FitWarning")
+pytestmark = ignore_cautions
 
 
 @pytest.fixture(scope="module")
@@ -47,7 +49,33 @@ def test_with_many_sites_it_is_a_regression_of_the_coefficients(tables, marginal
         ["diet[T.seeds]", "Intercept"],
     ]
     assert_allclose(table["mean"], expected[1:].ravel(), rtol=0.05)
-    assert_allclose(table["sd"], sd, rtol=0.15)
+    assert_allclose(table["sd"], sd, rtol=0.06)
+
+
+@pytest.fixture(scope="module")
+def own_priors():
+    """Each outcome has a prior mean of its own. They are more than a block of the chains' 32."""
+    truth = bigmvp.simulate(51, 37, 2)
+    means, cov = np.random.default_rng(0).normal(size=(37, 3)), np.eye(3) / 4
+    modes = [oracle.first_stage(truth.Y[:, [j]], truth.X, means[j], cov).coef[0] for j in range(37)]
+    sign = np.ascontiguousarray(2 * truth.Y.T - 1, np.int8)
+    return sign, np.vstack([np.ones(51), truth.X.T]).copy(), means, np.linalg.inv(cov), modes
+
+
+def test_stage_one_gives_each_outcome_its_own_prior_mean(variant, own_priors):
+    sign, design, means, precision, modes = own_priors
+    coef, (limit, scale) = np.zeros((37, 3)), np.empty((2, *sign.shape))
+    core.margins(variant, sign, design, means, precision, coef, limit, scale, 0, 50, 1)
+    assert_allclose(coef, modes, rtol=0, atol=1e-6)
+
+
+def test_the_chains_give_each_outcome_its_own_prior_mean(variant, own_priors):
+    """Without noise a draw is the mode. The first chain has other means, to be told apart."""
+    sign, design, means, precision, modes = own_priors
+    priors = np.array([-means, means]), np.array([precision, precision])
+    kept, draws = np.zeros((2, 37, 5, 3)), np.zeros((2, 37, 3))
+    core.laplace_draws(variant, sign, design, *priors, kept, 1e-6, True, draws, 50, 1)
+    assert_allclose(draws[1], modes, rtol=0, atol=1e-6)
 
 
 def test_an_outcome_with_no_cell_gets_its_traits_prior(tables, tmp_path):
@@ -56,7 +84,7 @@ def test_an_outcome_with_no_cell_gets_its_traits_prior(tables, tmp_path):
     gap = traits["mass"].iloc[0] - traits["mass"].iloc[1:].mean()
     assert_allclose(fit.coef[0], fit.hyper.coef_mean + gap * fit.hyper.trait_effects[0])
     assert_frame_equal(bigmvp.load(tmp_path).trait_table(), fit.trait_table())
-    with pytest.raises(InputError, match="traits"):
+    with pytest.raises(InputError, match=r"differs in .*traits"):
         bigmvp.fit(Y[:200].assign(sp0=np.nan), X[:200], store=tmp_path)
 
 
