@@ -6,7 +6,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-from contract import slow
+from contract import ignore_cautions, slow
 from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
 from scipy.special import ndtr
@@ -18,7 +18,7 @@ from bigmvp import InputError
 from bigmvp._analysis import discoveries as _discoveries
 from bigmvp._base.pairs import all_pairs
 
-pytestmark = pytest.mark.filterwarnings("ignore::bigmvp.FitWarning")
+pytestmark = ignore_cautions
 
 
 @pytest.fixture(scope="module")
@@ -59,12 +59,26 @@ def test_p_values_against_every_possible_outcome(variant):
 @pytest.mark.parametrize(
     ("presences", "shared"), [(1, 1), (2, 1), (5, 2), (5, 5), (40, 14), (200, 125)]
 )
-def test_p_values_are_not_below_fishers_by_much(presences, shared):
+def test_p_values_are_not_below_fishers_by_much(variant, presences, shared):
     Y = np.zeros((400, 2))
     Y[:presences, 0] = Y[presences - shared : 2 * presences - shared, 1] = 1
     found = p_values(bigmvp.fit(Y, coef_prior="normal", pairs=None))[0]
     assert found > 0.3 * hypergeom.sf(shared - 1, 400, presences, presences)
     assert found < 0.1
+
+
+def test_screening_by_the_score_drops_only_large_p_values(variant):
+    truth = bigmvp.simulate(203, 30, 1, corr="block")
+    Y = truth.Y.astype(float)
+    Y[::4, ::3], Y[:, 1] = np.nan, np.nan
+    fit, pairs = bigmvp.fit(Y, truth.X, coef_prior="normal", pairs=None), all_pairs(30)
+    test = _discoveries.ScoreTest(fit._state.margins, "laplace", None)
+    whole, screened = (test.log_p(pairs, z) for z in (0.0, _discoveries._least_z(0.05)))
+    kept = screened < 0
+    assert 20 < kept.sum() < len(kept) / 2
+    assert_array_equal(screened[kept], whole[kept])
+    assert whole[~kept].min() > np.log(0.05)
+    assert_array_equal(whole[(pairs.first == 1) | (pairs.second == 1)], 0)
 
 
 def test_the_selection_is_benjamini_and_hochbergs(fit):
@@ -85,30 +99,50 @@ def test_the_rate_is_held(design, priors):
         assert found["false"].sum() <= 0.05 * found["selected"].sum()
     else:
         assert (found["selected"] > 0).sum() <= 1
-    if design == "blocks":
-        assert found["strong found"].sum() > 0.4 * found["strong"].sum()
+
+
+@pytest.mark.parametrize(
+    ("design", "sites", "outcomes", "of_strong", "of_all"),
+    [
+        ("blocks", 500, 100, 0.56, 0.23),  # it finds 0.61 and 0.25
+        ("blocks, rare", 3000, 50, 0.58, 0.22),  # 0.64 and 0.25
+        slow("blocks, very rare", 3000, 50, 0.22, 0.1),  # 0.25 and 0.11
+    ],
+)
+def test_the_power_is_kept(design, sites, outcomes, of_strong, of_all):
+    """At 500 sites rare outcomes yield next to nothing, so their rate is tested here too."""
+    trials = [discoveries.trial(design, sites, outcomes, "plain", seed) for seed in range(3)]
+    found = pd.DataFrame(trials).sum()
+    assert found["strong found"] > of_strong * found["strong"]
+    assert found["selected"] - found["false"] > of_all * found["real"]
+    assert found["false"] <= 0.05 * found["selected"]
 
 
 def test_a_store_a_threshold_and_little_memory_give_the_same(
-    blocks, fit, tmp_path, small_tiles, monkeypatch
+    blocks, fit, tmp_path, small_tiles, monkeypatch, spy
 ):
     expected = fit.corr_table(fdr=0.1)
     monkeypatch.setattr(_discoveries, "_HELD", 10)
     monkeypatch.setattr(_discoveries, "_STRIP_ROWS", 40)
+    passes = spy(_discoveries, "_strips")
     bigmvp.fit(*blocks, store=tmp_path / "fit", threshold=0.5)
     stored = bigmvp.load(tmp_path / "fit", threads=1)
     best = expected.nsmallest(25, "p_value").sort_index().reset_index(drop=True)
     assert_frame_equal(stored.corr_table(fdr=0.1, top=25).iloc[:, :8], best.iloc[:, :8])
     assert_frame_equal(stored.corr_table(fdr=0.1), expected)
+    assert len(passes) == 3  # the second table did not fit in its first pass
     strong = expected[expected["mean"].abs() >= 0.3].reset_index(drop=True)
+    assert 0 < len(strong) < len(expected)
     assert_frame_equal(stored.corr_table(fdr=0.1, threshold=0.3), strong)
 
 
-def test_a_pilot_of_the_cutoff_loses_nothing(blocks, fit, monkeypatch):
+def test_a_pilot_of_the_cutoff_loses_nothing(blocks, fit, monkeypatch, spy):
     expected = fit.corr_table(fdr=0.05)
     monkeypatch.setattr(_discoveries, "_PILOT_ABOVE", 0)
     monkeypatch.setattr(_discoveries, "_PILOT_PAIRS", 3000)
+    pilots = spy(_discoveries, "_cutoff_bound")
     assert_frame_equal(bigmvp.fit(*blocks).corr_table(fdr=0.05), expected)
+    assert expected["p_value"].max() < pilots[0].result < 0.005
 
 
 def test_the_strongest_pairs(blocks, small_tiles):

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import real_data
-from contract import slow
+from contract import ignore_cautions, slow
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import ndtr
 from scipy.stats import multivariate_normal
@@ -16,7 +16,7 @@ import bigmvp
 from bigmvp import InputError
 from bigmvp._analysis import factors as _factors
 
-pytestmark = pytest.mark.filterwarnings("ignore::bigmvp.FitWarning")
+pytestmark = ignore_cautions
 
 
 @pytest.fixture(scope="module")
@@ -57,13 +57,15 @@ def test_noise_makes_no_structure(coef):
     assert_allclose(fit.predict(truth.X, np.full((300, 100), np.nan)), fit.predict(truth.X))
 
 
-def test_from_a_store_or_on_demand_and_through_anchors(truth, fit, tmp_path, monkeypatch):
+def test_from_a_store_or_on_demand_and_through_anchors(truth, fit, tmp_path, monkeypatch, spy):
     bigmvp.fit(truth.Y, truth.X, store=tmp_path / "fit", threshold=0.3)
     for other in (bigmvp.load(tmp_path / "fit"), bigmvp.fit(truth.Y, truth.X, pairs=[])):
         assert_allclose(other.factors().loadings, fit.factors().loadings, atol=1e-9)
     monkeypatch.setattr(_factors, "_MOST_ANCHORS", 35)
     monkeypatch.setattr(_factors, "_ROWS_AT_ONCE", 10)
+    read = spy(_factors._Evidence, "__call__")
     anchored = bigmvp.load(tmp_path / "fit").factors().matrix()
+    assert [call.result[0].shape for call in read] == [(35, 35), (10, 35), (10, 35), (5, 35)]
     assert error(anchored, truth) < 1.15 * error(fit.factors().matrix(), truth)
 
 
@@ -107,6 +109,14 @@ def test_conditional_chances_against_orthant_probabilities(few, variant):
         )
 
 
+def test_conditioning_that_does_not_converge_says_so(few, variant, monkeypatch):
+    fit, truth = few
+    monkeypatch.setattr("bigmvp._analysis.joint.MAX_NEWTON_STEPS", 1)
+    with pytest.warns(bigmvp.FitWarning, match="conditioning did not converge at 12 sites"):
+        found = fit.predict(truth.X[:12], np.where(np.arange(5) == 0, np.nan, truth.Y[:12]))
+    assert np.isfinite(found).all()
+
+
 def test_given_is_matched_by_label(community):
     Y, X = community
     fit, given = bigmvp.fit(Y, X), Y.astype(float).assign(owl=np.nan, Grünfink=np.nan)
@@ -145,7 +155,7 @@ def test_richness(truth, fit):
     assert 0.88 < ((table["lower"] <= seen) & (seen <= table["upper"])).mean() < 0.98
 
 
-def test_the_ordination_finds_a_hidden_gradient():
+def test_the_ordination_finds_a_hidden_gradient(variant):
     rng = np.random.default_rng(0)
     hidden, loadings = rng.normal(size=300), np.linspace(-0.5, 0.9, 50)
     found = bigmvp.fit(

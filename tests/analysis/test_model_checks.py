@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from contract import ignore_cautions
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import ndtr
 from scipy.stats import kstest
@@ -11,7 +12,7 @@ from sklearn.metrics import log_loss, roc_auc_score
 import bigmvp
 from bigmvp import InputError
 
-pytestmark = pytest.mark.filterwarnings("ignore::bigmvp.FitWarning")
+pytestmark = ignore_cautions
 
 FIXED = {"coef_prior": "normal", "corr_prior": "uniform"}
 
@@ -125,7 +126,7 @@ def test_shares_of_variance(truth, fit):
     assert_allclose(shares["residual"], 1 / (1 + (truth.X @ fit.coef[:, 1:].T).var(axis=0)))
     grouped = fit.variance_partition({"climate": ["x2", "x0"]})
     assert list(grouped) == ["climate", "x1", "residual"]
-    assert_allclose(grouped["climate"], shares["x0"] + shares["x2"], atol=0.03)
+    assert_allclose(grouped["climate"], shares["x0"] + shares["x2"], atol=0.01)
     with pytest.raises(InputError, match="'x5'"):
         fit.variance_partition({"climate": "x5"})
 

@@ -44,11 +44,12 @@ def test_unlikely_patterns_keep_their_relative_accuracy():
     assert_allclose(chances[:, 1].sum(axis=1), fit.predict(X)[:, 0], rtol=1e-6)
 
 
-def test_shapes(fit, community):
+def test_shapes(fit, community, monkeypatch):
     assert fit.predict_pair(community[1].iloc[0], 0, 1).shape == (1, 2, 2)
     assert quiet_fit(community[0]).predict_pair(None, 0, 1).shape == (1, 2, 2)
-    grid = np.tile(community[1], (800, 1))
-    assert_allclose(fit.predict_pair(grid, 0, 1)[-150:], fit.predict_pair(community[1], 0, 1))
+    whole = fit.predict_pair(community[1], 0, 1)
+    monkeypatch.setattr("bigmvp._analysis.predictive._NUMBERS_AT_ONCE", 100)
+    assert_allclose(fit.predict_pair(community[1], 0, 1), whole)
 
 
 def test_samples_follow_the_closed_form(fit, community):
