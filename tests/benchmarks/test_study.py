@@ -10,13 +10,13 @@ import numpy as np
 import oracle
 import pandas as pd
 import pytest
-from contract import slow
+from contract import ignore_cautions, slow
 from scipy.optimize import minimize_scalar
 from study import plug_in, tables, trials
 
 import bigmvp
 
-pytestmark = pytest.mark.filterwarnings("ignore::bigmvp.FitWarning")
+pytestmark = ignore_cautions
 
 
 def mean_scores(trial, cell, repeats):

@@ -149,7 +149,7 @@ def test_a_failed_write_leaves_earlier_results_whole(community, monkeypatch):
         path.write_text("half")
         raise OSError("No space left on device")
 
-    main(FIT)
+    assert main(FIT) == 0
     with monkeypatch.context() as patch:
         patch.setattr(pd.DataFrame, "to_csv", fill_the_disk)
         assert main([*FIT, "--overwrite", "--level", "0.5"]) == 1
@@ -193,8 +193,12 @@ def test_another_fits_store_is_replaced_only_when_asked_and_by_good_input(capsys
         file.unlink()
     assert main([*FIT, "--threshold", "0.2"]) == 2
     assert "add --overwrite" in capsys.readouterr().err
-    for flags in (["--threshold", "2"], ["--coef-prior", "hierarchical:0,1,1"]):
-        assert main([*FIT, *flags, "--overwrite"]) == 2
+    for flags, message in {
+        "--threshold 2": "threshold is 2",
+        "--coef-prior hierarchical:0,1,1": "must exceed 2",
+    }.items():
+        assert main([*FIT, *flags.split(), "--overwrite"]) == 2
+        assert message in capsys.readouterr().err
         assert bigmvp.load("out/fit.zarr").threshold is None
     assert main([*FIT, "--threshold", "0.2", "--overwrite"]) == 0
     assert bigmvp.load("out/fit.zarr").threshold == 0.2
@@ -250,12 +254,12 @@ def test_predict(community, monkeypatch, capsys):
 
 @pytest.mark.parametrize("command", [[], ["demo"], ["fit"], ["predict"], ["cross-validate"]])
 def test_help(command, capsys):
-    with pytest.raises(SystemExit, match="0"):
+    with pytest.raises(SystemExit, match=r"^0$"):
         main([*command, "--help"])
     assert ("--out" if command else "examples:") in capsys.readouterr().out
 
 
-def test_predict_given_some_outcomes(community):
+def test_predict_given_some_outcomes(community, capsys):
     Y, X = community
     assert main(FIT) == 0
     Y, X = (table.set_axis(pd.Index(range(700, 850), name="lake")) for table in (Y, X))
@@ -267,6 +271,7 @@ def test_predict_given_some_outcomes(community):
     assert_allclose(pd.read_csv("chances.csv", index_col=0), expected)
     Y.to_csv("known.csv")
     assert main([*PREDICT, "--given", "known.csv", "--overwrite"]) == 2
+    assert "'720'" in capsys.readouterr().err
 
 
 def test_traits_and_marginals(community):

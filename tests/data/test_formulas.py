@@ -170,7 +170,7 @@ PROGRAMS = [
 @pytest.mark.parametrize("program", PROGRAMS)
 def test_a_formula_runs_no_code(tables, program, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    with pytest.raises(InputError):
+    with pytest.raises(InputError, match=r"not among the functions|is not allowed|has a left side"):
         bigmvp.fit(*tables, formula=program)
     assert not list(Path().iterdir())
 

@@ -7,6 +7,7 @@ from html.parser import HTMLParser
 import matplotlib
 import numpy as np
 import pytest
+from contract import ignore_cautions
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
@@ -14,7 +15,7 @@ import bigmvp
 from bigmvp import InputError, plot
 
 matplotlib.use("agg")
-pytestmark = pytest.mark.filterwarnings("ignore::bigmvp.FitWarning")
+pytestmark = ignore_cautions
 
 AWKWARD = ["_owl", r"$\bad$", "007", "=1+1", "Grünfink", "<script>alert(1)</script>"]
 

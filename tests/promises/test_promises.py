@@ -35,6 +35,7 @@ def test_the_public_interface_is_the_recorded_one():
 def assert_reads_as_recorded(fit, recorded, but=()):
     """Another processor, or a better engine, computes pairs only to within the contract."""
     found = readings(fit)
+    assert recorded["held"]
     for kind, tolerance in {"held": 1e-10, "computed": 0.02}.items():
         for name, expected in recorded[kind].items():
             if name in but:
@@ -110,6 +111,7 @@ def test_a_releases_interrupted_store_resumes(released, computed, tmp_path, name
     assert_reads_as_recorded(fit, released(name), but=("moments", "paths"))
     assert sum(fit.paths.values()) == sum(whole.paths.values())
     both = np.array([[x.corr[:], x.corr_sd[:]] for x in (fit, whole)])
+    assert_array_equal(*np.isnan(both))
     assert not (np.abs(both[0] - both[1]) > 0.04 * both[1, 1]).any()  # twice the contract
     if CALLS[name][2] in (IN_A_TILE, BEFORE_A_RECEIPT):
         assert_array_equal(fit.corr[0, 1], whole.corr[0, 1])

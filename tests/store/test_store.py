@@ -175,9 +175,15 @@ def test_an_interrupted_save_leaves_the_earlier_store(stored, wide, monkeypatch)
 
 @pytest.mark.parametrize("pairs", ["all", [(0, 1)], None])
 def test_repeating_a_finished_call_writes_nothing(wide, tmp_path, monkeypatch, pairs):
-    first = quiet_fit(*wide, pairs=pairs, store=tmp_path)
+    def written():
+        return {file: (file.stat().st_ino, file.stat().st_mtime_ns) for file in contents(tmp_path)}
+
+    first, before = quiet_fit(*wide, pairs=pairs, store=tmp_path), written()
     monkeypatch.setattr(Path, "replace", None)
+    monkeypatch.setattr("bigmvp._api.fitting.fit_margins", None)
+    monkeypatch.setattr("bigmvp._tiles.tiling.TileJob.compute", None)
     assert quiet_fit(*wide, pairs=pairs, store=tmp_path).paths == first.paths
+    assert written() == before
 
 
 def test_a_sound_chunk_in_the_wrong_place_is_damage(stored):

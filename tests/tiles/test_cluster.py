@@ -9,6 +9,7 @@ from contract import assert_same_pairs, quiet_fit
 import bigmvp
 from bigmvp._cli import main
 from bigmvp._tiles.sinks import DenseSink
+from bigmvp._tiles.tiling import TileJob
 
 distributed = pytest.importorskip("distributed")
 pytestmark = pytest.mark.usefixtures("small_tiles")
@@ -58,12 +59,15 @@ def deliveries(client):
 
 
 @pytest.mark.parametrize("threshold", [None, 0.4])
-def test_the_bits_are_those_of_a_local_fit(client, wide, tmp_path, threshold):
+def test_the_bits_are_those_of_a_local_fit(client, wide, tmp_path, spy, threshold):
     local = quiet_fit(*wide)
     with distributed.get_task_stream(client) as stream:
         assert_same_pairs(quiet_fit(*wide, client=client, threshold=threshold), local)
     assert len(stream.data) == 6
-    assert_same_pairs(quiet_fit(*wide, client=client, threshold=threshold, store=tmp_path), local)
+    here = spy(TileJob, "compute")
+    stored = quiet_fit(*wide, client=client, threshold=threshold, store=tmp_path)
+    assert not here
+    assert_same_pairs(stored, local)
 
 
 def test_stage_one_is_sent_once_and_the_graph_stays_small(client, many_tiles, monkeypatch):
@@ -92,7 +96,7 @@ def test_the_command_line_takes_a_scheduler(client, community, tmp_path):
 
 
 @pytest.mark.parametrize("victims", [1, 2])
-def test_killed_workers_lose_nothing(own_client, many_tiles, monkeypatch, victims):
+def test_killed_workers_lose_nothing(own_client, many_tiles, monkeypatch, spy, victims):
     local, countdown = quiet_fit(*many_tiles), iter(range(5, -100, -1))
     alive = list(own_client.run(os.getpid).values())
 
@@ -102,5 +106,7 @@ def test_killed_workers_lose_nothing(own_client, many_tiles, monkeypatch, victim
                 os.kill(alive.pop(), getattr(signal, "SIGKILL", signal.SIGTERM))
 
     after_each_tile(monkeypatch, kill)
+    here = spy(TileJob, "compute")
     assert_same_pairs(quiet_fit(*many_tiles, client=own_client), local)
     assert len(alive) == 2 - victims
+    assert not here

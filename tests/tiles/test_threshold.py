@@ -13,6 +13,7 @@ from numpy.testing import assert_array_equal
 import bigmvp
 from bigmvp._base import resources
 from bigmvp._data.inputs import check_outcomes
+from bigmvp._tiles import runner
 
 pytestmark = pytest.mark.usefixtures("small_tiles")
 
@@ -45,7 +46,9 @@ def whole(wide):
 @pytest.fixture(params=["store", "threshold", "both"])
 def lazy(request, wide, tmp_path):
     store = None if request.param == "threshold" else tmp_path / "fit.zarr"
-    return quiet_fit(*wide, store=store, threshold=None if request.param == "store" else 0.5)
+    fit = quiet_fit(*wide, store=store, threshold=None if request.param == "store" else 0.5)
+    assert isinstance(fit.corr, bigmvp.LazyMatrix)
+    return fit
 
 
 def test_indexing_is_numpys(lazy, whole):
@@ -68,7 +71,8 @@ def test_tables_hold_the_pairs_that_pass(lazy, whole):
     table = whole.corr_table()
     for least in (lazy.threshold, 0.6):
         wanted = table[table["mean"].abs() >= (least or 0)].reset_index(drop=True)
-        assert 0 < len(wanted) <= len(table)
+        assert len(wanted) > 0
+        assert (len(wanted) < len(table)) == bool(least)
         pd.testing.assert_frame_equal(lazy.corr_table(threshold=least), wanted, check_exact=True)
 
 
@@ -112,6 +116,17 @@ def test_what_does_not_fit_in_memory_is_refused_with_the_way_out(wide, tmp_path,
     with pytest.raises(bigmvp.InputError, match=r"corr_table\(threshold="):
         fit.corr_table()
     assert len(fit.corr_table(threshold=0.7))
+
+
+def test_a_pilot_tells_whether_the_kept_pairs_will_fit(wide, whole, monkeypatch, spy):
+    monkeypatch.setattr(resources, "memory_limit", lambda: 200_000)
+    with pytest.raises(bigmvp.InputError, match="pairs that pass the threshold"):
+        quiet_fit(*wide, threshold=0.4)  # few pairs get no pilot, and all count as kept
+    monkeypatch.setattr(runner, "_PILOT_ABOVE", 0)
+    pilots = spy(runner, "share_kept")
+    quiet_fit(*wide, threshold=0.4)
+    passing = np.abs(whole.corr[np.triu_indices(150, 1)]) >= 0.4
+    assert pilots[0].result == pytest.approx(passing.mean(), abs=0.03)
 
 
 @pytest.mark.parametrize("form", [scipy.sparse.csr_array, pd.DataFrame.sparse.from_spmatrix])
