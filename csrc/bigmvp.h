@@ -45,6 +45,52 @@ typedef struct {
     void *state;
 } mvp_stop;
 
+/* The design of a regression with random effects, at some sites. */
+typedef struct {
+    int64_t sites, columns, stride, groupings;
+    const double *dense;  /* sites x stride: the bases' columns, the fixed terms, then zeros */
+    const int64_t *level; /* sites x groupings, ascending; at a new site, -1 for an unknown one */
+    const double *value;  /* sites x groupings: what the level's effect is multiplied by */
+    const double *offset; /* sites */
+} mvp_rows;
+
+/* Its unknowns are the levels and then the columns. All but the last `terms` are random effects. */
+typedef struct {
+    mvp_rows rows;
+    int64_t terms, levels;
+    /* Level j is linked to later[start[j]] up to later[start[j + 1]], which ascend, and each of
+     * which is linked to those after it. */
+    const int64_t *start, *later;
+    const int64_t *slot;     /* for each site and pair of its levels, their place in `later` */
+    const double *precision; /* terms x terms: of the fixed terms' prior */
+    mvp_stop stop;
+} mvp_mixed;
+
+/* At most `lanes` outcomes of such a regression, with a row of each array for each. */
+typedef struct {
+    int64_t count;
+    const double *prior_mean;     /* of the fixed terms */
+    const double *prior_variance; /* of the effects, whose prior mean is 0 */
+    const double *limit, *scale;  /* their cells */
+} mvp_outcomes;
+
+/* The course of their expectation propagation. Each array has a row for each, and is updated. */
+typedef struct {
+    int from_cells; /* whether to start from the cells, and not from `weight` and `score` */
+    int max_steps;
+    double tolerance;
+    double *weight, *score; /* per site: the factor exp(score s - weight s^2 / 2) */
+    double *damping, *size; /* one number each: the share of a step to take; the last step */
+    double *limit, *scale;  /* per site: the new cells, which may overwrite the old */
+} mvp_propagation;
+
+/* Their posteriors, with a row of each array for each. */
+typedef struct {
+    double *mean;     /* per unknown */
+    double *variance; /* per effect */
+    double *cov;      /* terms x terms */
+} mvp_moments;
+
 /* What to compute for each pair. */
 typedef struct {
     mvp_cells cells;
@@ -145,6 +191,20 @@ typedef struct {
     int (*ep)(const mvp_regression *model, const int8_t *sign, mvp_margin out, double tolerance,
               void *scratch);
 
+    /* Stage 1 with random effects. The last three take the posterior from the cells.
+     * `mixed_predict` gives the latent means' moments, a site to each `stride`. `mixed_draws` turns
+     * standard normal `noise` into draws of the unknowns, a draw to each `stride`. */
+    int64_t lanes;
+    size_t (*mixed_scratch)(const mvp_mixed *model);
+    void (*mixed_ep)(const mvp_mixed *model, mvp_outcomes some, mvp_propagation state,
+                     mvp_moments out, void *scratch);
+    void (*mixed_moments)(const mvp_mixed *model, mvp_outcomes some, mvp_moments out,
+                          void *scratch);
+    void (*mixed_predict)(const mvp_mixed *model, mvp_outcomes some, const mvp_rows *rows,
+                          double *mean, double *variance, int64_t stride, void *scratch);
+    void (*mixed_draws)(const mvp_mixed *model, mvp_outcomes some, int64_t draws, double *noise,
+                        int64_t stride, void *scratch);
+
     /* One site under a factor model. `factors` has the loadings as its design, and `shared` are
      * their squared lengths. `limit` and `scale` are those of a presence, and `limit` becomes that
      * given the other outcomes whose `sign` is not 0. `scores` get the factors' means. Scratch is
@@ -189,12 +249,19 @@ typedef struct {
     void (*independence)(const mvp_residuals *cells, int64_t count, const int64_t *first,
                          const int64_t *second, double least_z, double *log_p);
 
+    /* One outcome's chances of presence, given each group's count of presences. Group g has the
+     * sites from start[g] up to start[g + 1]. The cells' `odds` are overwritten. */
+    void (*within_groups)(int64_t groups, const int64_t *start, const int8_t *sign, double *odds,
+                          double *chance);
+
     size_t (*gibbs_scratch)(const mvp_joint *model);
     void (*gibbs_sweep)(const mvp_joint *model, mvp_chain chain, void *scratch);
 } mvp_kernels;
 
 enum { MVP_BAND = 16, MVP_BLOCK_ROWS = 128, MVP_BLOCK_COLUMNS = 512 };
-enum { MVP_WIDEST = 8 }; /* doubles in a vector, in any variant */
+enum { MVP_STRIDE_STEP = 4 };  /* the stride of mvp_rows is a multiple of it */
+enum { MVP_EXACT_GROUP = 64 }; /* within_groups is exact up to so many cells */
+enum { MVP_WIDEST = 8 };       /* doubles in a vector, in any variant */
 
 /* Fills the quadrature rules. Call it once, before any kernel. */
 void mvp_init(void);

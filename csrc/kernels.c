@@ -3,11 +3,13 @@
 #include "gibbs/gibbs.h"
 #include "stage1/conditional.h"
 #include "stage1/laplace_draw.h"
+#include "stage1/mixed.h"
 #include "stage1/probit.h"
 #include "stage2/corrected_variance.h"
 #include "stage2/grid/grid.h"
 #include "stage2/independence.h"
 #include "stage2/pairs.h"
+#include "stage2/within_groups.h"
 
 #define DEFINE_KERNELS(variant)                                                                    \
     const mvp_kernels mvp_kernels_##variant = {                                                    \
@@ -17,6 +19,12 @@
         .probit = probit,                                                                          \
         .ep_scratch = ep_scratch,                                                                  \
         .ep = ep,                                                                                  \
+        .lanes = LANES,                                                                            \
+        .mixed_scratch = mixed_scratch,                                                            \
+        .mixed_ep = mixed_ep,                                                                      \
+        .mixed_moments = mixed_moments,                                                            \
+        .mixed_predict = mixed_predict,                                                            \
+        .mixed_draws = mixed_draws,                                                                \
         .conditional = conditional,                                                                \
         .laplace_scratch = laplace_scratch,                                                        \
         .laplace_draws = laplace_draws,                                                            \
@@ -29,6 +37,7 @@
         .corrected_variance_scratch = corrected_variance_scratch,                                  \
         .corrected_variance = corrected_variance,                                                  \
         .independence = independence,                                                              \
+        .within_groups = within_groups,                                                            \
         .gibbs_scratch = gibbs_scratch,                                                            \
         .gibbs_sweep = gibbs_sweep,                                                                \
     }

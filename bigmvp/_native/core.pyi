@@ -8,6 +8,7 @@ from .._base.types import Flags, Floats, Positions, Signs
 BAND: int
 BLOCK: tuple[int, int]
 OPENMP: int
+STRIDE_STEP: int
 WIDEST: int
 
 def default_threads() -> int: ...
@@ -49,6 +50,35 @@ def laplace_draws(
     max_steps: int,
     threads: int,
 ) -> None: ...
+
+@final
+class MixedKernel:
+    def __new__(
+        cls,
+        variant: str,
+        rows: object,  # with the arrays of an mvp_rows
+        pattern: object,  # with `start`, `later` and `slot`, as in an mvp_mixed
+        precision: Floats,  # (p, p)
+        prior_mean: Floats,  # (q, p)
+        prior_variance: Floats,  # (q, effects)
+        limit: Floats,  # (q, n)
+        scale: Floats,  # (q, n)
+        threads: int,
+    ) -> Self: ...
+    def propagate(  # the arguments are those of an mvp_propagation
+        self,
+        weight: Floats,
+        score: Floats,
+        damping: Floats,
+        limit: Floats,
+        scale: Floats,
+        from_cells: bool,
+        tolerance: float,
+        max_steps: int,
+    ) -> tuple[Floats, Floats, Floats, Floats]: ...  # the moments, and the size of the last step
+    def moments(self) -> tuple[Floats, Floats, Floats]: ...  # an mvp_moments
+    def predict(self, rows: object) -> tuple[Floats, Floats]: ...  # (sites, q) means and variances
+    def draw(self, noise: Floats) -> None: ...  # (draws, q, effects + p): becomes the draws
 
 @final
 class PairKernel:
@@ -97,6 +127,13 @@ def independence(
     least_z: float,
     threads: int,
 ) -> Floats: ...  # log p for each pair
+def within_groups(
+    variant: str,
+    start: Positions,  # (groups + 1,)
+    sign: Signs,  # (q, n), with the sites sorted by group
+    odds: Floats,  # (q, n): overwritten
+    threads: int,
+) -> Floats: ...  # each cell's chance, given its group's count
 
 @final
 class GibbsKernel:

@@ -33,6 +33,44 @@ cdef extern from "bigmvp.h" nogil:
         int (*is_wanted)(void *) noexcept nogil
         void *state
 
+    ctypedef struct mvp_rows:
+        int64_t sites, columns, stride, groupings
+        const double *dense
+        const int64_t *level
+        const double *value
+        const double *offset
+
+    ctypedef struct mvp_mixed:
+        mvp_rows rows
+        int64_t terms, levels
+        const int64_t *start
+        const int64_t *later
+        const int64_t *slot
+        const double *precision
+        mvp_stop stop
+
+    ctypedef struct mvp_outcomes:
+        int64_t count
+        const double *prior_mean
+        const double *prior_variance
+        const double *limit
+        const double *scale
+
+    ctypedef struct mvp_propagation:
+        int from_cells, max_steps
+        double tolerance
+        double *weight
+        double *score
+        double *damping
+        double *size
+        double *limit
+        double *scale
+
+    ctypedef struct mvp_moments:
+        double *mean
+        double *variance
+        double *cov
+
     ctypedef struct mvp_task:
         mvp_cells cells
         mvp_prior prior
@@ -93,6 +131,15 @@ cdef extern from "bigmvp.h" nogil:
         int (*probit)(const mvp_regression *, const int8_t *, mvp_margin, void *) noexcept nogil
         size_t (*ep_scratch)(const mvp_regression *) noexcept nogil
         int (*ep)(const mvp_regression *, const int8_t *, mvp_margin, double, void *) noexcept nogil
+        int64_t lanes
+        size_t (*mixed_scratch)(const mvp_mixed *) noexcept nogil
+        void (*mixed_ep)(const mvp_mixed *, mvp_outcomes, mvp_propagation, mvp_moments,
+                         void *) noexcept nogil
+        void (*mixed_moments)(const mvp_mixed *, mvp_outcomes, mvp_moments, void *) noexcept nogil
+        void (*mixed_predict)(const mvp_mixed *, mvp_outcomes, const mvp_rows *, double *, double *,
+                              int64_t, void *) noexcept nogil
+        void (*mixed_draws)(const mvp_mixed *, mvp_outcomes, int64_t, double *, int64_t,
+                            void *) noexcept nogil
         int (*conditional)(const mvp_regression *, const double *, const int8_t *, const double *,
                            double *, double *, void *) noexcept nogil
         size_t (*laplace_scratch)(const mvp_regression *) noexcept nogil
@@ -111,6 +158,8 @@ cdef extern from "bigmvp.h" nogil:
                                         void *) noexcept nogil
         void (*independence)(const mvp_residuals *, int64_t, const int64_t *, const int64_t *,
                              double, double *) noexcept nogil
+        void (*within_groups)(int64_t, const int64_t *, const int8_t *, double *,
+                              double *) noexcept nogil
         size_t (*gibbs_scratch)(const mvp_joint *) noexcept nogil
         void (*gibbs_sweep)(const mvp_joint *, mvp_chain, void *) noexcept nogil
 
@@ -119,6 +168,7 @@ cdef extern from "bigmvp.h" nogil:
         MVP_BLOCK_ROWS
         MVP_BLOCK_COLUMNS
         MVP_QUANTILES
+        MVP_STRIDE_STEP
         MVP_WIDEST
 
     void mvp_init()

@@ -150,3 +150,17 @@ def independence(str variant, const double[:, :, ::1] residuals, const int64_t[:
                                  least_z, &log_p[start])
     interruption.reraise()
     return result
+
+
+def within_groups(str variant, const int64_t[::1] start, const int8_t[:, ::1] sign,
+                  double[:, ::1] odds, int threads):
+    cdef const mvp_kernels *kernels = kernels_named(variant)
+    cdef int64_t j, q = sign.shape[0], n = sign.shape[1]
+    require(odds.shape[0] == q and odds.shape[1] == n)
+    require_within(start, 0, n + 1)
+    result = np.empty((q, n))
+    cdef double[:, ::1] chance = result
+    threads = startable(threads)
+    for j in prange(q, nogil=True, schedule="dynamic", num_threads=threads):
+        kernels.within_groups(start.shape[0] - 1, &start[0], &sign[j, 0], &odds[j, 0], &chance[j, 0])
+    return result

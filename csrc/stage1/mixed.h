@@ -1,0 +1,265 @@
+/* Stage 1 with random effects: expectation propagation as in ep.h, for an outcome in each lane.
+ *
+ * The posterior is not kept. It follows from the cells in one pass, so predictions and draws build
+ * it again. No lane's result depends on another's. */
+#ifndef MVP_MIXED_H
+#define MVP_MIXED_H
+
+#include "stage1/mixed_sites.h"
+#include "stage1/probit.h"
+
+typedef struct {
+    bordered factor, cov;
+    vdouble *prior_variance, *prior_mean; /* per effect; per fixed term */
+    vdouble *coef, *spare;                /* per unknown */
+    vdouble *sign, *weight, *score;       /* per site, as are the rest */
+    vdouble *weight_step, *score_step, *limit, *shrink;
+    int64_t *next; /* per grouping */
+} mixed_work;
+
+INLINE int64_t effects_of(const mvp_mixed *model) { return unknowns_of(model) - model->terms; }
+
+static mixed_work mixed_layout(const mvp_mixed *model, arena *from) {
+    mixed_work work;
+    work.factor = bordered_layout(model, from);
+    work.cov = bordered_layout(model, from);
+    vdouble **per_unknown[] = {&work.prior_variance, &work.prior_mean, &work.coef, &work.spare};
+    for (int k = 0; k < LENGTH(per_unknown); k++)
+        *per_unknown[k] = take(from, unknowns_of(model), sizeof(vdouble));
+    vdouble **per_site[] = {&work.sign,       &work.weight, &work.score, &work.weight_step,
+                            &work.score_step, &work.limit,  &work.shrink};
+    for (int k = 0; k < LENGTH(per_site); k++)
+        *per_site[k] = take(from, model->rows.sites, sizeof(vdouble));
+    work.next = take(from, model->rows.groupings, sizeof(int64_t));
+    return work;
+}
+
+static size_t mixed_scratch(const mvp_mixed *model) {
+    arena measure = {0};
+    mixed_layout(model, &measure);
+    return arena_size(measure);
+}
+
+/* Rows of `length` numbers go into the lanes. Spare lanes repeat the last row. */
+static void into_lanes(vdouble *to, const double *rows, int64_t count, int64_t length) {
+    const double *row[LANES];
+    for (int j = 0; j < LANES; j++) row[j] = rows + (j < count ? j : count - 1) * length;
+    for (int64_t i = 0; i < length; i++) {
+        vdouble x;
+        UNROLL
+        for (int j = 0; j < LANES; j++) x[j] = row[j][i];
+        to[i] = x;
+    }
+}
+
+static void out_of_lanes(double *rows, const vdouble *from, int64_t count, int64_t length) {
+    for (int64_t i = 0; i < length; i++)
+        for (int64_t j = 0; j < count; j++) rows[j * length + i] = from[i][j];
+}
+
+typedef struct {
+    vdouble score, weight;
+} site_factor;
+
+/* The factor in a site's latent mean that gives its cavity the moments that Phi would. */
+INLINE site_factor matched_factor(vdouble sign, vdouble limit, vdouble shrink) {
+    vdouble slope = normal_logcdf(limit).slope, bend = probit_weight(limit, slope);
+    vdouble gain = keep(sign != 0, shrink / (1 - bend + bend * shrink * shrink));
+    return (site_factor){sign * gain * (slope + bend * limit), gain * bend * shrink};
+}
+
+static mixed_work mixed_open(const mvp_mixed *model, mvp_outcomes some, void *scratch) {
+    const int64_t n = model->rows.sites;
+    mixed_work work = mixed_layout(model, &(arena){scratch, 0});
+    into_lanes(work.prior_variance, some.prior_variance, some.count, effects_of(model));
+    into_lanes(work.prior_mean, some.prior_mean, some.count, model->terms);
+    into_lanes(work.shrink, some.scale, some.count, n);
+    for (int64_t i = 0; i < n; i++) {
+        vdouble scale = work.shrink[i];
+        work.sign[i] = keep(scale > 0, splat(1)) - keep(scale < 0, splat(1));
+        work.shrink[i] = vabs(scale);
+        work.weight_step[i] = work.score_step[i] = splat(0);
+    }
+    return work;
+}
+
+static void factors_from_cells(const mvp_mixed *model, mvp_outcomes some, mixed_work *work) {
+    const int64_t n = model->rows.sites;
+    into_lanes(work->limit, some.limit, some.count, n);
+    for (int64_t i = 0; i < n; i++) {
+        site_factor found = matched_factor(work->sign[i], work->limit[i], work->shrink[i]);
+        work->weight[i] = found.weight, work->score[i] = found.score;
+    }
+}
+
+/* Factorises the posterior's precision, and leaves its mean in `coef`. */
+static vmask mixed_posterior(const mvp_mixed *model, mixed_work *work) {
+    const int64_t p = model->terms, effects = effects_of(model), levels = model->levels;
+    bordered precision = work->factor;
+    bordered_clear(model, precision);
+    for (int64_t j = 0; j < effects; j++) {
+        vdouble *own =
+            j < levels ? precision.diagonal + j : border_of(model, precision, j) + (j - levels);
+        *own = 1 / work->prior_variance[j], work->coef[j] = splat(0);
+    }
+    for (int64_t a = 0; a < p; a++) {
+        vdouble *row = border_of(model, precision, effects + a) + (effects - levels);
+        for (int64_t b = 0; b < p; b++) row[b] = splat(model->precision[a * p + b]);
+        work->coef[effects + a] = lanes_dot(row, work->prior_mean, 0, p);
+    }
+    add_sites(model, work->weight, work->score, precision, work->coef);
+    vmask definite = factorise(model, precision);
+    solve_factorised(model, precision, work->coef);
+    return definite;
+}
+
+typedef struct {
+    vdouble size;          /* of the steps in posterior sd, for each unknown that the data learn */
+    vdouble before, along; /* the last steps' inner products with themselves and with these */
+} mixed_steps;
+
+/* Finds each cavity, and the step that would match the site to it. */
+static mixed_steps mixed_propose(const mvp_mixed *model, mixed_work *work) {
+    vdouble size = {0}, before = {0}, along = {0}, learned = splat(1);
+    invert_within_pattern(model, work->factor, work->cov);
+    site_variances(model, work->cov, work->shrink);
+    for (int64_t i = 0; i < model->rows.sites; i++) {
+        vdouble mean = latent_mean(model, &model->rows, i, work->coef);
+        vdouble variance = vmax(work->shrink[i], splat(0)), sd = vsqrt(variance);
+        vdouble weight = work->weight[i], score = work->score[i];
+        vdouble widening = 1 / vmax(1 - weight * variance, splat(1e-12));
+        vdouble shrink = work->shrink[i] = 1 / vsqrt(1 + variance * widening);
+        work->limit[i] = work->sign[i] * shrink * (mean - variance * score) * widening;
+
+        site_factor wanted = matched_factor(work->sign[i], work->limit[i], shrink);
+        vdouble last = work->weight_step[i], next = wanted.weight - weight;
+        vdouble last_pull = (work->score_step[i] - last * mean) * sd;
+        vdouble pull = (wanted.score - score - next * mean) * sd;
+        work->score_step[i] = wanted.score - score, work->weight_step[i] = next;
+        last *= variance, next *= variance;
+        size += vabs(pull) + vabs(next), learned += weight * variance;
+        before += last_pull * last_pull + last * last, along += last_pull * pull + last * next;
+    }
+    return (mixed_steps){size / learned, before, along};
+}
+
+static void take_steps(const mvp_mixed *model, mixed_work *work, vdouble share) {
+    subtract_scaled(work->weight, -share, work->weight_step, 0, model->rows.sites);
+    subtract_scaled(work->score, -share, work->score_step, 0, model->rows.sites);
+}
+
+static void write_moments(const mvp_mixed *model, mixed_work *work, int64_t count,
+                          mvp_moments out) {
+    const int64_t p = model->terms, effects = effects_of(model);
+    out_of_lanes(out.mean, work->coef, count, unknowns_of(model));
+    out_of_lanes(out.variance, work->cov.diagonal, count, effects);
+    for (int64_t a = 0; a < p; a++) {
+        const vdouble *row = border_of(model, work->cov, effects + a) + (effects - model->levels);
+        for (int64_t b = 0; b < p; b++)
+            for (int64_t j = 0; j < count; j++) out.cov[(j * p + a) * p + b] = row[b][j];
+    }
+}
+
+static void mixed_ep(const mvp_mixed *model, mvp_outcomes some, mvp_propagation state,
+                     mvp_moments out, void *scratch) {
+    const int64_t n = model->rows.sites, count = some.count;
+    mixed_work work = mixed_open(model, some, scratch);
+    vdouble damping, size;
+    into_lanes(&damping, state.damping, count, 1);
+    if (state.from_cells) {
+        factors_from_cells(model, some, &work);
+    } else {
+        into_lanes(work.weight, state.weight, count, n);
+        into_lanes(work.score, state.score, count, n);
+    }
+
+    vmask moving = splat(1) > 0;
+    for (int steps = 0;; steps++) {
+        vmask definite = mixed_posterior(model, &work);
+        mixed_steps found = mixed_propose(model, &work);
+        size = pick(definite, found.size, splat(INFINITY));
+        /* The secant rule: the share of the last step that would have left none in its direction.
+         */
+        vmask informed = moving & (found.before > found.along);
+        vdouble better =
+            damping * found.before / pick(informed, found.before - found.along, splat(1));
+        damping = pick(informed, vmin(vmax(better, splat(0.02)), splat(1)), damping);
+        moving &= size > state.tolerance;
+        take_steps(model, &work, keep(moving, damping));
+        if (!any(moving) || steps == state.max_steps) break;
+        if (model->stop.is_wanted(model->stop.state)) return;
+    }
+
+    write_moments(model, &work, count, out);
+    for (int64_t i = 0; i < n; i++) work.shrink[i] *= work.sign[i];
+    out_of_lanes(state.limit, work.limit, count, n),
+        out_of_lanes(state.scale, work.shrink, count, n);
+    out_of_lanes(state.weight, work.weight, count, n),
+        out_of_lanes(state.score, work.score, count, n);
+    out_of_lanes(state.damping, &damping, count, 1), out_of_lanes(state.size, &size, count, 1);
+}
+
+static mixed_work posterior_of_cells(const mvp_mixed *model, mvp_outcomes some, void *scratch) {
+    mixed_work work = mixed_open(model, some, scratch);
+    factors_from_cells(model, some, &work);
+    mixed_posterior(model, &work);
+    return work;
+}
+
+static void mixed_moments(const mvp_mixed *model, mvp_outcomes some, mvp_moments out,
+                          void *scratch) {
+    mixed_work work = posterior_of_cells(model, some, scratch);
+    invert_within_pattern(model, work.factor, work.cov);
+    write_moments(model, &work, some.count, out);
+}
+
+/* z' C z for a new row z, whose levels may never have met. `spare` is zero before and after. Only
+ * the levels on the paths from the row's own, each to its first link, take part. */
+static vdouble new_variance(const mvp_mixed *model, const mvp_rows *rows, int64_t site,
+                            mixed_work *work) {
+    const int64_t levels = model->levels, *level = rows->level + site * rows->groupings;
+    vdouble *x = work->spare, variance = {0};
+    add_dense(rows, site, splat(1), x + levels);
+    for (int64_t t = 0; t < rows->groupings; t++) {
+        work->next[t] = level[t] < 0 ? levels : level[t];
+        if (level[t] >= 0) x[level[t]] += rows->value[site * rows->groupings + t];
+    }
+    for (int64_t column = levels; column < unknowns_of(model);) {
+        int64_t j = levels;
+        for (int64_t t = 0; t < rows->groupings; t++) j = work->next[t] < j ? work->next[t] : j;
+        if (j == levels) j = column++;
+        row_extent of = extent_of(model, j);
+        for (int64_t t = 0; t < rows->groupings && j < levels; t++)
+            if (work->next[t] == j)
+                work->next[t] = of.link < of.end ? model->later[of.link] : levels;
+        pass_on(model, work->factor, j, x);
+        variance += x[j] * x[j] * work->factor.diagonal[j];
+        x[j] = splat(0);
+    }
+    return variance;
+}
+
+static void mixed_predict(const mvp_mixed *model, mvp_outcomes some, const mvp_rows *rows,
+                          double *mean, double *variance, int64_t stride, void *scratch) {
+    mixed_work work = posterior_of_cells(model, some, scratch);
+    memset(work.spare, 0, (size_t)unknowns_of(model) * sizeof(vdouble));
+    for (int64_t i = 0; i < rows->sites; i++) {
+        store_some(mean + i * stride, latent_mean(model, rows, i, work.coef), some.count);
+        store_some(variance + i * stride, new_variance(model, rows, i, &work), some.count);
+    }
+}
+
+static void mixed_draws(const mvp_mixed *model, mvp_outcomes some, int64_t draws, double *noise,
+                        int64_t stride, void *scratch) {
+    const int64_t size = unknowns_of(model);
+    mixed_work work = posterior_of_cells(model, some, scratch);
+    for (int64_t draw = 0; draw < draws; draw++, noise += stride) {
+        into_lanes(work.spare, noise, some.count, size);
+        for (int64_t j = 0; j < size; j++) work.spare[j] *= vsqrt(work.factor.diagonal[j]);
+        substitute_back(model, work.factor, work.spare);
+        for (int64_t j = 0; j < size; j++) work.spare[j] += work.coef[j];
+        out_of_lanes(noise, work.spare, some.count, size);
+    }
+}
+
+#endif
