@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterable
 from functools import partial
+from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
@@ -19,14 +20,16 @@ from .._base import (
     check_flag,
     check_path,
     check_seed,
+    option,
     recording_cautions,
 )
-from .._data import Data, Traits, check_outcomes, check_traits, with_covariates
+from .._data import Data, Traits, check_outcomes, check_traits, with_covariates, with_depth
 from .._hierarchy import (
     CoefPrior,
     PairPrior,
     check_coef_prior,
     check_corr_prior,
+    fit_random_terms,
     settle_coef_prior,
     settle_corr_prior,
     unpool_if_few,
@@ -52,6 +55,8 @@ def fit(
     binarize: bool = False,
     min_presences: int = 0,
     drop_incomplete: bool = False,
+    adjust_depth: bool = False,
+    depth: Any = None,
     coef_prior: Literal["hierarchical", "normal"] | NormalInverseWishart | Normal = "hierarchical",
     corr_prior: (
         Literal["hierarchical", "uniform"] | HierarchicalFisher | CorrPrior | Callable[[Any], Any]
@@ -136,55 +141,59 @@ def fit(
         >>> fit.coef.shape, fit.corr.shape
         ((8, 3), (8, 8))
     """
-    check_choice("engine", engine, ENGINES)
-    check_choice("marginals", "ep" if marginals is None else marginals, MARGINALS)
-    check_choice("variance", variance, VARIANCES)
+    _check_method(engine, marginals, variance)
     check_client(client)
     runtime.thread_count(threads)
     runner = Runner(threads, None if progress is None else check_flag("progress", progress), client)
     path, rng = None if store is None else check_path("store", store), check_seed(seed)
     on_coef = check_coef_prior(coef_prior)
 
-    outcomes = check_outcomes(Y, binarize)
-    data = with_covariates(outcomes, X, formula, standardize, drop_incomplete, min_presences)
-    labels = data.labels
-    on_corr = check_corr_prior(corr_prior, len(labels))
-    wanted, threshold = _check_pairs(labels, pairs, threshold, in_memory=path is None)
-    on_coef, on_corr = unpool_if_few(data, on_coef, on_corr, wanted is not None)
-    pooled = isinstance(on_coef, NormalInverseWishart)
-    method = marginals or ("ep" if pooled and len(labels) >= _LEAST_FOR_EP else "laplace")
-    if traits is not None and not pooled:
-        raise InputError(
-            "traits shape the prior that the outcomes share. Use the hierarchical coef_prior and "
-            "at least three outcomes, or leave the traits out."
-        )
-    known = check_traits(traits, outcomes.labels, outcomes.labelled, labels)
+    outcomes = with_depth(check_outcomes(Y, binarize), depth)
+    data = with_covariates(
+        outcomes, X, formula, standardize, drop_incomplete, min_presences, adjust_depth
+    )
+    known = (
+        None
+        if traits is None
+        else check_traits(traits, outcomes.labels, outcomes.labelled, data.labels)
+    )
+    wanted, threshold = _check_pairs(data.labels, pairs, threshold, in_memory=path is None)
     options = Options(
-        coef_prior=on_coef,
-        corr_prior=on_corr,
+        *_priors_and_method(
+            data, known, on_coef, corr_prior, marginals, variance, wanted is not None
+        ),
         standardize=bool(standardize),
-        marginals=method,
         variance=variance,
         pairs=wanted,
         threshold=threshold,
         engine=engine,
         seed=None if seed is None else rng.bit_generator.state,
+        adjust_depth=bool(adjust_depth),
     )
-    fingerprint = fingerprint_of(data, known, options)
-    tiling = Tiling.suiting(len(labels), len(data.matrix), engine)
-    settings = Settings(method, engine, variance, threshold, tiling, fingerprint)
+    return _fit_checked(data, known, options, rng, runner, path)
 
-    run_stage_1 = partial(
-        _run_stage_1, data, known, on_coef, on_corr, settings, wanted, rng, runner
-    )
-    if path is None:
-        state = run_stage_1()
-        return Fit(state, state.estimate(wanted, runner), threads, runner.progress)
-    from .._store import fit_into
 
-    return Fit(
-        *fit_into(path, data, settings, wanted, run_stage_1, runner), threads, runner.progress
+def fit_fold(
+    data: Data,
+    traits: Traits | None,
+    wanted: Wanted,
+    rng: np.random.Generator,
+    *,
+    coef_prior: object = "hierarchical",
+    corr_prior: object = "hierarchical",
+    marginals: str | None = None,
+    variance: str = "posterior",
+    engine: str = "fast",
+    threads: int | None = None,
+) -> Fit:
+    """As `fit`, of data that are already checked."""
+    _check_method(engine, marginals, variance)
+    on_coef = check_coef_prior(coef_prior)
+    chosen = _priors_and_method(
+        data, traits, on_coef, corr_prior, marginals, variance, wanted is not None
     )
+    options = Options(*chosen, True, variance, wanted, None, engine, None)
+    return _fit_checked(data, traits, options, rng, Runner(threads, False), None)
 
 
 def load(path: str | os.PathLike[str], *, threads: int | None = None) -> Fit:
@@ -235,24 +244,92 @@ def _check_pairs(
     return "all", None
 
 
+def _check_method(engine: object, marginals: object, variance: object) -> None:
+    check_choice("engine", engine, ENGINES)
+    check_choice("marginals", "ep" if marginals is None else marginals, MARGINALS)
+    check_choice("variance", variance, VARIANCES)
+
+
+def _priors_and_method(
+    data: Data,
+    traits: Traits | None,
+    on_coef: CoefPrior,
+    corr_prior: object,
+    marginals: str | None,
+    variance: str,
+    wants_pairs: bool,
+) -> tuple[CoefPrior, PairPrior, str]:
+    """What the arguments come to for these data. It refuses those that cannot go together."""
+    count, structured = len(data.labels), data.design.structure is not None
+    for name, value, wrong in (
+        ("marginals", marginals, "laplace"),
+        ("variance", variance, "two-stage"),
+    ):
+        if structured and value == wrong:
+            raise InputError(
+                f"{option(name, wrong)} cannot be used with a formula's random terms or offset, "
+                "which need each cell left out of its own prediction. Leave the option out."
+            )
+    on_coef, on_corr = unpool_if_few(
+        data, on_coef, check_corr_prior(corr_prior, count), wants_pairs
+    )
+    pooled = isinstance(on_coef, NormalInverseWishart)
+    if traits is not None and not pooled:
+        raise InputError(
+            "traits shape the prior that the outcomes share. Use the hierarchical coef_prior and "
+            "at least three outcomes, or leave the traits out."
+        )
+    by_ep = structured or (pooled and count >= _LEAST_FOR_EP)
+    return on_coef, on_corr, marginals or ("ep" if by_ep else "laplace")
+
+
+def _fit_checked(
+    data: Data,
+    traits: Traits | None,
+    options: Options,
+    rng: np.random.Generator,
+    runner: Runner,
+    path: Path | None,
+) -> Fit:
+    traits, wanted = traits or Traits.none(len(data.labels)), options.pairs
+    settings = Settings(
+        options.marginals,
+        options.engine,
+        options.variance,
+        options.threshold,
+        Tiling.suiting(*data.sign.shape, options.engine),
+        fingerprint_of(data, traits, options),
+    )
+    run_stage_1 = partial(_run_stage_1, data, traits, options, settings, rng, runner)
+    if path is None:
+        state = run_stage_1()
+        return Fit(state, state.estimate(wanted, runner), runner.threads, runner.progress)
+    from .._store import fit_into
+
+    found = fit_into(path, data, settings, wanted, run_stage_1, runner)
+    return Fit(*found, runner.threads, runner.progress)
+
+
 def _run_stage_1(
     data: Data,
     traits: Traits,
-    on_coef: CoefPrior,
-    on_corr: PairPrior,
+    options: Options,
     settings: Settings,
-    wanted: Wanted,
     rng: np.random.Generator,
     runner: Runner,
 ) -> Stage1State:
     """Stage 1 and the priors."""
     threads, prior = runtime.thread_count(runner.threads), None
-    regression, hyper = settle_coef_prior(
-        data, traits, on_coef, settings.marginals, rng, threads, runner.progress
-    )
-    margins = fit_margins(data.sign, regression, threads, settings.marginals)
+    on_coef, on_corr = options.coef_prior, options.corr_prior
+    if data.design.structure is None:
+        regression, hyper = settle_coef_prior(
+            data, traits, on_coef, options.marginals, rng, threads, runner.progress
+        )
+        margins = fit_margins(data.sign, regression, threads, options.marginals)
+    else:
+        margins, hyper = fit_random_terms(data, traits, on_coef, rng, threads, runner.progress)
     warn_of_outcomes(data.labels, margins.notes)
-    if wanted is not None or not isinstance(on_corr, HierarchicalFisher):
+    if options.pairs is not None or not isinstance(on_corr, HierarchicalFisher):
         prior, hyper = settle_corr_prior(margins, on_corr, hyper, rng, runner.threads)
     return Stage1State(
         data.labels, data.sites, data.design, hyper, margins, prior, settings, cautions_so_far()

@@ -154,6 +154,10 @@ def gibbs(
         )
     powers = joint._joint(count)
     data = with_covariates(outcomes, X, formula, standardize)
+    if data.design.structure is not None:
+        raise InputError(
+            "gibbs cannot sample a formula's random terms or offset. Leave them out, or use bigmvp.fit."
+        )
     terms = data.design.terms
     regression = whiten(data.matrix, *normal._for_terms(terms))
     margins = fit_margins(data.sign, regression, thread_count)

@@ -1,6 +1,7 @@
 """What every part needs: errors, types, progress, safe writing and the system's resources."""
 
 from .arguments import check_between, check_choice, check_count, check_flag, check_path, check_seed
+from .blas import one_blas_thread
 from .cautions import (
     caution,
     cautions_so_far,
@@ -76,6 +77,7 @@ __all__ = [
     "label_text",
     "name_some",
     "objects",
+    "one_blas_thread",
     "one_pair",
     "option",
     "ordered",

@@ -3,16 +3,23 @@
 from .columns import find_column
 from .covariates import Covariates
 from .dataset import Data, with_covariates
+from .depth import with_depth
 from .design import Design, orthonormalise
 from .inputs import Outcomes, Table, check_outcomes, is_pandas, signs_of
+from .rows import Rows
 from .sites import match_sites
+from .terms import Field, Grouping, Smooth
 from .traits import Traits, check_traits
 
 __all__ = [
     "Covariates",
     "Data",
     "Design",
+    "Field",
+    "Grouping",
     "Outcomes",
+    "Rows",
+    "Smooth",
     "Table",
     "Traits",
     "check_outcomes",
@@ -23,4 +30,5 @@ __all__ = [
     "orthonormalise",
     "signs_of",
     "with_covariates",
+    "with_depth",
 ]

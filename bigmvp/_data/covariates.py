@@ -1,8 +1,11 @@
 """The user's covariates, checked column by column: each is numbers or a factor."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from decimal import Decimal
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -29,6 +32,14 @@ class Covariates:
     def only(self, columns: Sequence[int] | Positions) -> "Covariates":
         labels, levels = [self.labels[at] for at in columns], [self.levels[at] for at in columns]
         return Covariates(labels, self.values[:, np.array(columns, int)], levels)
+
+    def beside(self, *others: "Covariates") -> "Covariates":
+        tables = (self, *others)
+        return Covariates(
+            [label for table in tables for label in table.labels],
+            np.hstack([table.values for table in tables]),
+            [levels for table in tables for levels in table.levels],
+        )
 
     def at_sites(self, rows: Positions) -> "Covariates":
         """Levels that those sites lack are dropped."""
@@ -74,6 +85,49 @@ def read_columns(
         levels.append(known)
     labels = labels_of(table)
     return Covariates(like.labels if like else [labels[at] for at in positions], values, levels)
+
+
+def read_groups(table: Table, positions: Sequence[int]) -> Covariates:
+    """As factors, whatever they hold."""
+    found = [read_group(table, position) for position in positions]
+    values = np.array([places for places, _ in found]).reshape(len(found), table.shape[0]).T
+    labels = labels_of(table)
+    return Covariates([labels[at] for at in positions], values, [levels for _, levels in found])
+
+
+def read_group(table: Table, position: int, levels: Levels = None) -> tuple[Floats, list[str]]:
+    """Each site's place among the levels, or NaN if it has none of them."""
+    cells, declared = table.cells_of(position)
+    if cells.dtype.kind == "M":
+        cells = np.where(np.isnat(cells), "", np.datetime_as_string(cells, "auto"))
+    cells = cells.tolist()
+    seen = [cell for cell in dict.fromkeys(cells) if not _is_missing(cell) and cell != ""]
+    if levels is None:
+        in_order = sorted(seen, key=None if all(isinstance(x, Real) for x in seen) else str)
+        levels = [*dict.fromkeys(map(label_text, declared or in_order))]
+    # One reader takes 007 for a text, and another for the number 7.
+    spellings = Counter(map(_as_number, levels))
+    by_number = {x: at for at, x in enumerate(map(_as_number, levels)) if spellings[x] == 1}
+    by_text = {level: at for at, level in enumerate(levels)}
+    place_of = {
+        cell: by_text.get(text := label_text(cell), by_number.get(_as_number(text), np.nan))
+        for cell in seen
+    }
+    return np.array([place_of.get(cell, np.nan) for cell in cells], float), levels
+
+
+def _as_number(text: str) -> Decimal | str:
+    return Decimal(text.replace(",", ".")) if _NUMBER.fullmatch(text) else text
+
+
+def read_places(table: Table, positions: Sequence[int]) -> Covariates:
+    found = [read_numbers(table, position) for position in positions]
+    values, labels = np.reshape(found, (len(found), table.shape[0])).T, labels_of(table)
+    return Covariates([labels[at] for at in positions], values, [None] * len(found))
+
+
+def read_numbers(table: Table, position: int) -> Floats:
+    return _numbers(table, position, table.cells_of(position)[0])
 
 
 def _levels(table: Table, position: int, cells: Any, declared: list[Any] | None) -> Levels:

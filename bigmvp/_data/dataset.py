@@ -19,11 +19,22 @@ from .._base import (
     option,
     quote,
 )
-from .columns import find_varying, refuse_incomplete, warn_of_incomplete
-from .covariates import Covariates, covariate_table, labels_of, read_columns
+from .columns import find_column, find_varying, refuse_incomplete, warn_of_incomplete
+from .covariates import (
+    Covariates,
+    covariate_table,
+    labels_of,
+    read_columns,
+    read_groups,
+    read_places,
+)
+from .depth import DEPTH, log_depth, naming_depth
 from .design import Design, build_design, check_room_for_terms
-from .inputs import Outcomes
+from .inputs import Outcomes, Table
 from .sites import match_sites, refuse_misplaced_sites
+from .structure import Structure, expression_of
+from .structure_checks import check_structure
+from .terms import Terms, split_formula
 
 _MOST_LEVELS = 30  # of a factor that no formula asks for
 
@@ -35,6 +46,9 @@ class Data:
     rows: Positions  # of the sites, in Y
     sign: Signs  # (q, n)
     design: Design
+    depth: Floats | None  # each site's total count, if it is known
+    table: Table  # all of X
+    table_rows: Positions  # of the sites, in X
 
     @cached_property
     def matrix(self) -> Floats:
@@ -49,6 +63,7 @@ def with_covariates(
     standardize: bool,
     drop_incomplete: bool = False,
     min_presences: int = 0,
+    adjust_depth: bool = False,
 ) -> Data:
     standardize = check_flag("standardize", standardize)
     drop = check_flag("drop_incomplete", drop_incomplete)
@@ -61,18 +76,26 @@ def with_covariates(
     if len(ours) < sites:
         outcomes = outcomes.at_sites(ours)
 
-    given = labels_of(table)
+    given, added = labels_of(table), []
+    if check_flag("adjust_depth", adjust_depth):
+        added, formula = [log_depth(outcomes, given)], naming_depth(formula)
+    terms = split_formula(formula)
     if formula is None:
         check_room_for_terms(len(given) + 1, count)
         covariates = _without_identifiers(read_columns(table, range(len(given))).at_sites(theirs))
     else:
-        from .formula import Formula
+        used = _covariates_of(terms, given + [DEPTH] * len(added))
+        covariates = read_columns(table, [at for at in used if at < len(given)]).at_sites(theirs)
+    groups = read_groups(table, [find_column(given, x, "column") for x in terms.group_columns])
+    places = read_places(table, [find_column(given, x, "column") for x in terms.place_columns])
+    columns = covariates.beside(*added, groups.at_sites(theirs), places.at_sites(theirs))
 
-        covariates = read_columns(table, Formula(formula, given).used).at_sites(theirs)
     names = outcomes.sites or (table.sites and [table.sites[row] for row in theirs])
-    rows = ours[~covariates.incomplete]
-    outcomes, covariates = _complete(replace(outcomes, sites=names), covariates, drop)
+    complete = ~columns.incomplete
+    outcomes, columns = _complete(replace(outcomes, sites=names), columns, drop)
     outcomes = _common(outcomes, check_count("min_presences", min_presences, 0))
+    ends = np.cumsum([len(covariates.labels) + len(added), len(groups.labels)])
+    covariates, groups, places = map(columns.only, np.split(np.arange(len(columns.labels)), ends))
 
     if formula is None:
         varies = find_varying(covariates.values, covariates.labels)
@@ -82,7 +105,34 @@ def with_covariates(
     design = build_design(
         covariates, formula, labelling, outcomes.sites, len(outcomes.labels), standardize
     )
-    return Data(outcomes.labels, outcomes.sites, rows, outcomes.sign, design)
+    design = replace(design, adjusts_depth=bool(added))
+    if not terms.is_plain:
+        design = replace(
+            design, structure=(structure := Structure(terms, covariates, groups, places))
+        )
+        rows = structure.rows(design.matrix(), covariates, groups, places, outcomes.sites)
+        check_structure(structure, rows, outcomes.sites)
+    return Data(
+        outcomes.labels,
+        outcomes.sites,
+        ours[complete],
+        outcomes.sign,
+        design,
+        outcomes.depth,
+        table,
+        theirs[complete],
+    )
+
+
+def _covariates_of(terms: Terms, given: list[Label]) -> list[int]:
+    """Their places among the columns. A dot in the formula leaves out groups and coordinates."""
+    from .formula import Formula
+
+    apart = {*terms.group_columns, *terms.place_columns}
+    computed = (name for text in terms.expressions for name in expression_of(text, given).variables)
+    return sorted(
+        {*Formula(terms.fixed, given, apart).used, *(find_column(given, x) for x in computed)}
+    )
 
 
 def _without_identifiers(covariates: Covariates) -> Covariates:

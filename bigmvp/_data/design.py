@@ -19,8 +19,12 @@ from .._base import (
     quote,
 )
 from .columns import find_columns, find_varying, labels_at, name_sites, refuse_incomplete
-from .covariates import Covariates, covariate_table, read_columns
-from .inputs import is_pandas
+from .covariates import Covariates, covariate_table, read_columns, read_numbers
+from .depth import DEPTH
+from .inputs import Table, is_pandas
+from .rows import Rows
+from .structure import Structure
+from .terms import split_formula
 
 if TYPE_CHECKING:
     from .formula import Formula
@@ -41,6 +45,8 @@ class Design:
     varies: Flags
     center: Floats
     spread: Floats
+    structure: Structure | None = None  # of a formula with random terms or an offset
+    adjusts_depth: bool = False  # if so, the last of `training` is no column of X
 
     @property
     def terms(self) -> list[Label]:
@@ -51,37 +57,62 @@ class Design:
         values = (self.encoded if encoded is None else encoded)[:, self.varies]
         return np.column_stack([np.ones(len(values)), (values - self.center) / self.spread])
 
-    def matrix_at(self, covariates: Covariates, sites: list[Label] | None = None) -> Floats:
-        if self._formula is None:
-            return self.matrix(covariates.values)
-        if not len(covariates.values):
-            return self.matrix()[:0]
-        return self.matrix(_encode(self._formula, covariates, sites)[1])
+    @cached_property
+    def rows(self) -> Rows:
+        """At the training sites."""
+        if (structure := self.structure) is None:
+            return Rows.plain(self.matrix())
+        return structure.rows(
+            self.matrix(), self.training, structure.groups, structure.places, None
+        )
 
-    def new_matrix(self, X: Any) -> Floats:
+    def rows_at(
+        self,
+        covariates: Covariates,
+        sites: list[Label] | None = None,
+        located: tuple[Covariates, Covariates] | None = None,
+    ) -> Rows:
+        """`located` are the sites' groups and places, which by default are unknown."""
+        if not len(covariates.values):
+            return self.rows[:0]
+        formula, structure = self._formula, self.structure
+        matrix = self.matrix(
+            _encode(formula, covariates, sites)[1] if formula else covariates.values
+        )
+        if structure is None:
+            return Rows.plain(matrix)
+        return structure.rows(matrix, covariates, *located or structure.nowhere(len(matrix)), sites)
+
+    def new_rows(self, X: Any, random: bool = True) -> Rows:
         """The design at new sites. Columns are matched by label if both tables have labels."""
-        wanted = self.training.labels
-        if X is None:
-            if wanted:
-                raise InputError(f"X is missing; give values of {name_some(wanted)}.")
-            return np.ones((1, 1))
-        table = covariate_table(self._as_rows(X))
+        training, structure = self.training, self.structure
+        wanted = training.only(range(len(training.labels) - self.adjusts_depth))
+        if X is None and wanted.labels:
+            raise InputError(f"X is missing; give values of {name_some(wanted.labels)}.")
+        table = covariate_table(np.empty((1, 0)) if X is None else self._as_rows(X))
+        labels = [] if X is None else self._labels_of(table)
+        new = read_columns(table, find_columns(labels, wanted.labels), wanted)
+        if self.adjusts_depth:
+            typical = np.full(table.shape[0], np.median(training.values[:, -1]))
+            depth = read_numbers(table, labels.index(DEPTH)) if DEPTH in labels else typical
+            new = new.beside(Covariates([DEPTH], depth[:, None], [None]))
+        refuse_incomplete(new, table.sites, "drop those sites")
+        located = structure.read(table, labels) if structure and random and X is not None else None
+        return self.rows_at(new, table.sites, located)
+
+    def _labels_of(self, table: Table) -> list[Label]:
         if self.labelled and table.columns is not None:
-            positions = find_columns(table.columns, wanted)
-        elif table.shape[1] == len(self.given):
-            positions = [*map(self.given.index, wanted)]
-        else:
+            return table.columns
+        if table.shape[1] not in (len(self.given), len(self.given) + self.adjusts_depth):
             raise InputError(
                 f"X has {counted(table.shape[1], 'column')}, but the fit had {len(self.given)}. "
                 "Give one row per site with the same covariates, and no column for the intercept."
             )
-        new = read_columns(table, positions, self.training)
-        refuse_incomplete(new, table.sites, "drop those sites")
-        return self.matrix_at(new, table.sites)
+        return [*self.given, DEPTH][: table.shape[1]]
 
     def _as_rows(self, X: Any) -> Any:
         """What has one dimension is one site, unless it is the only covariate."""
-        wanted = self.training.labels
+        wanted = [x for x in self.training.labels if x in self.given]
         if is_pandas(X) and X.ndim == 1 and self.labelled:
             if X.name not in wanted and set(wanted) <= set(X.index):
                 return X.to_frame().T
@@ -129,7 +160,7 @@ def formula_for(text: str | None, covariates: Covariates) -> "Formula | None":
         return None
     from .formula import Formula
 
-    return Formula(text, covariates.labels)
+    return Formula(split_formula(text).fixed, covariates.labels)
 
 
 def _encode(

@@ -1,7 +1,7 @@
 """Model formulas. formulaic parses them and codes their factors, interactions and splines."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from itertools import pairwise
 from typing import Any
@@ -23,7 +23,9 @@ _LONGEST = 10_000  # characters
 class Formula:
     """None stands for the sum of all the covariates, whatever their labels."""
 
-    def __init__(self, text: str | None, labels: list[Label]) -> None:
+    def __init__(
+        self, text: str | None, labels: list[Label], not_in_dot: Collection[str] = ()
+    ) -> None:
         self._text, names = text, [*map(label_text, labels)]
         self._expressions: dict[str, Expression] = {}
         self._spec: Any = None
@@ -31,7 +33,7 @@ class Formula:
             terms = (
                 [[Factor(name, eval_method="lookup")] for name in names]
                 if text is None
-                else _parse(text, names)
+                else _parse(text, [name for name in names if name not in not_in_dot])
             )
         for factor in (factor for term in terms for factor in term):
             if factor.eval_method is Factor.EvalMethod.PYTHON:
@@ -124,10 +126,14 @@ def _parse(text: str, names: list[str]) -> list[list[Factor]]:
 
 def _refuse_slips(text: str) -> None:
     for before, token in pairwise(tokenize(f"1 + {text}")):
+        if re.match(r"(s|spatial|offset)\(", token.token):
+            raise InputError(f"{token} is part of an interaction. Add it as a term of its own.")
         if token.kind is not Token.Kind.OPERATOR:
             continue
         if "|" in token.token:
-            raise InputError("it has a |. Give one sum of terms; there are no random effects.")
+            raise InputError(
+                "it has a stray |. Add each random term in brackets, as in + (1|site)."
+            )
         is_single = before.kind in (Token.Kind.NAME, Token.Kind.PYTHON) and before.token != "."
         if is_single and token.token in ("^", "**"):
             raise InputError(

@@ -13,6 +13,7 @@ import numpy as np
 
 from .._base import (
     Flags,
+    Floats,
     InputError,
     Label,
     Positions,
@@ -33,10 +34,14 @@ class Outcomes:
     labels: list[Label]
     sites: list[Label] | None  # None for an array
     labelled: bool  # whether the user gave the outcomes' labels
+    depth: Floats | None = None  # each site's total count, if it is known
 
     def at_sites(self, rows: Positions) -> "Outcomes":
         sites = self.sites and [self.sites[row] for row in rows]
-        return replace(self, sign=np.ascontiguousarray(self.sign[:, rows]), sites=sites)
+        depth = None if self.depth is None else self.depth[rows]
+        return replace(
+            self, sign=np.ascontiguousarray(self.sign[:, rows]), sites=sites, depth=depth
+        )
 
     def only(self, columns: Positions) -> "Outcomes":
         return replace(self, sign=self.sign[columns], labels=[self.labels[j] for j in columns])
@@ -169,9 +174,20 @@ def check_outcomes(Y: Any, binarize: bool = False) -> Outcomes:
         "Fit fewer outcomes at a time.",
     )
     sign = signs_of(table, check_flag("binarize", binarize))
-    return Outcomes(
-        sign, table.columns or [f"y{j}" for j in range(outcomes)], table.sites, bool(table.columns)
-    )
+    labels = table.columns or [f"y{j}" for j in range(outcomes)]
+    depth = _totals(table, sign) if binarize else None
+    return Outcomes(sign, labels, table.sites, bool(table.columns), depth)
+
+
+def _totals(table: Table, sign: Signs) -> Floats | None:
+    """Of each site's counts. None if they are only presences."""
+    cells = table.numbers(table.cells, "")
+    if is_sparse(cells):
+        stored = cells.tocoo()
+        totals = np.bincount(stored.row, np.nan_to_num(stored.data), table.shape[0])
+    else:
+        totals = cells.sum(axis=1, dtype=float, where=sign.T > 0)
+    return None if np.array_equal(totals, (sign > 0).sum(axis=0)) else np.asarray(totals, float)
 
 
 def signs_of(table: Table, binarize: bool) -> Signs:

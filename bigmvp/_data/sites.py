@@ -1,6 +1,7 @@
 """Pairs each row of the outcomes with its row of the covariates."""
 
 import numbers
+from typing import Any
 
 import numpy as np
 
@@ -10,12 +11,13 @@ from .._base import (
     Positions,
     caution,
     counted,
+    holding_cautions,
     label_text,
     name_some,
     option,
     quote,
 )
-from .inputs import Outcomes, Table, refuse_duplicates
+from .inputs import Outcomes, Table, is_pandas, refuse_duplicates
 
 Sites = list[Label] | None
 
@@ -46,6 +48,19 @@ def match_sites(
             )
         caution(f"Sites that only one table has were left out ({strays}).")
     return np.array(rows), np.array([row_of[keys[row]] for row in rows])
+
+
+def values_by_site(name: str, given: Any, outcomes: Outcomes) -> tuple[Positions, Any]:
+    """The ascending rows of Y that an argument has a value for, and those values."""
+    sites, values = outcomes.sign.shape[1], np.asarray(given, object)
+    if values.shape != (sites,) and not (is_pandas(given) and values.ndim == 1):
+        raise InputError(
+            f"{name} has shape {values.shape}. Give one for each of Y's {sites:,} sites."
+        )
+    labels = given.index.tolist() if is_pandas(given) else None
+    with holding_cautions():  # the caller says which sites it lacks
+        ours, theirs = match_sites(outcomes.sites, labels, (sites, len(values)), drop=True)
+    return ours, values[theirs]
 
 
 def refuse_misplaced_sites(outcomes: Outcomes, table: Table) -> None:

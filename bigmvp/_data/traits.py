@@ -21,6 +21,10 @@ class Traits:
     def none(cls, outcomes: int) -> "Traits":
         return cls([], np.empty((outcomes, 0)))
 
+    def scaled(self, among: Positions | slice) -> Floats:
+        """To sd 1, and to mean 0 among some outcomes."""
+        return np.asarray((self.values - self.values[among].mean(axis=0)) / self.values.std(axis=0))
+
 
 def check_traits(traits: Any, given: list[Label], labelled: bool, kept: list[Label]) -> Traits:
     """`given` are Y's outcomes, and `kept` those that are fitted."""

@@ -10,6 +10,7 @@ from .pooling import (
     settle_corr_prior,
     unpool_if_few,
 )
+from .random_terms import fit_random_terms
 
 __all__ = [
     "CoefPrior",
@@ -17,6 +18,7 @@ __all__ = [
     "PairPrior",
     "check_coef_prior",
     "check_corr_prior",
+    "fit_random_terms",
     "settle_coef_prior",
     "settle_corr_prior",
     "unpool_if_few",

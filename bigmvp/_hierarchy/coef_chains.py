@@ -12,6 +12,7 @@ from .._native import core, runtime
 from .._stage1 import (
     MAX_NEWTON_STEPS,
     Margins,
+    Posteriors,
     Regression,
     SharedPrior,
     change_coef,
@@ -81,6 +82,7 @@ class CoefChains:
         self._conditionals: list[tuple[Floats, Floats, Floats]] = []  # each sweep's
         self._propagated: Margins | None = None
         self._renewed = 0
+        self.known: Posteriors | None = None  # with random terms, these stand for the cells
 
     def advance(self, progress: bool | None, sweeps: int) -> dict[str, Floats]:
         """The next draws of η, Ω and Γ, for the design matrix and the scaled traits."""
@@ -112,9 +114,11 @@ class CoefChains:
         )
         return SharedPrior(mean, slopes, scale / (self._df - len(mean) - 1))
 
-    def margins(self, prior: SharedPrior) -> Margins:
+    def margins(self, prior: SharedPrior) -> Margins | Posteriors:
         """Of the chains' outcomes, to the accuracy that the chains need."""
         regression, threads = prior.on(self._start, self._traits), self._all_threads
+        if self.known:
+            return self.known.under(regression)
         found = self._propagated or fit_margins(self._sign, regression, threads)
         if self._ep:
             found = self._propagated = propagate(

@@ -7,7 +7,7 @@ import numpy as np
 from .._base import ON_COMMAND_LINE, Floats, Label, Signs, name_some, option
 from .._data import Data, Traits
 from .._mcmc import Goal, Sample, run_chains, warn_of_mixing
-from .._stage1 import Regression, change_coef, change_cov, whiten_with_root
+from .._stage1 import Posteriors, Regression, change_coef, change_cov, whiten_with_root
 from ..priors import NormalInverseWishart
 from .coef_chains import RENEW_EVERY, CoefChains
 from .hyper import Hyper
@@ -27,16 +27,20 @@ def learn_coef_prior(
     rng: np.random.Generator,
     threads: int,
     progress: bool | None,
+    known: Posteriors | None = None,
 ) -> tuple[Regression, Hyper]:
-    """The regression under the posterior means of η, Γ and Ω."""
+    """The regression under the posterior means of η, Γ and Ω.
+
+    `known` are posteriors in the coordinates of `pooled_start`, which then stand for the cells.
+    """
     design, matrix = data.design, data.matrix
     pooled = np.flatnonzero(data.sign.any(axis=1))  # one with no cell would only slow the chains
     if len(pooled) > MOST_OUTCOMES:
         pooled = np.sort(rng.choice(pooled, MOST_OUTCOMES, replace=False))
     sign, spread = data.sign[pooled], traits.values.std(axis=0)
-    scaled = (traits.values - traits.values[pooled].mean(axis=0)) / spread
-    start = whiten_with_root(matrix, np.zeros(matrix.shape[1]), _to_standardised(matrix))
+    scaled, start = traits.scaled(pooled), pooled_start(matrix)
     chains = CoefChains(sign, scaled[pooled], start, design, prior, marginals, rng, threads)
+    chains.known = known and known.take(pooled)
     goal = _GOAL._replace(most=_affordable_sweeps(sign, len(design.terms)))
     draw_size = 2 * start.precision.size + len(spread) * len(design.terms)
     # Mixing is judged on the design matrix, so that the covariates' units cannot change a result.
@@ -85,8 +89,8 @@ def _affordable_sweeps(sign: Signs, terms: int) -> int:
     return int(min(_GOAL.most, (_SPARE_WORK + outcomes**2 * sites) / sweep))
 
 
-def _to_standardised(matrix: Floats) -> Floats:
-    """Turns the matrix's coefficients into those of standardised covariates."""
+def pooled_start(matrix: Floats) -> Regression:
+    """Under standard normal priors on the coefficients of standardised covariates."""
     change = np.diag(matrix.std(axis=0))
     change[0] = matrix.mean(axis=0)
-    return change
+    return whiten_with_root(matrix, np.zeros(matrix.shape[1]), change)

@@ -79,6 +79,16 @@ class Hyper:
             )
         return pd.concat(parts, ignore_index=True)
 
+    def _with_error_in_mean(self, cov: Floats, rng: np.random.Generator) -> "Hyper":
+        """Adds to the draws of η an error that its chains did not see."""
+        if "coef_mean" not in self.draws:
+            return self
+        values, axes = np.linalg.eigh(cov)
+        noise = rng.standard_normal(self.draws["coef_mean"].shape) * np.sqrt(values.clip(min=0))
+        return replace(
+            self, draws=self.draws | {"coef_mean": self.draws["coef_mean"] + noise @ axes.T}
+        )
+
     def _with_sample(self, sample: Sample) -> "Hyper":
         return replace(
             self,

@@ -23,7 +23,7 @@ from .hyper import Hyper
 CoefPrior = Normal | NormalInverseWishart
 PairPrior = ZPrior | FisherNormal | HierarchicalFisher
 
-_LEAST_TO_POOL = 3  # outcomes
+LEAST_TO_POOL = 3  # outcomes
 _NEARLY_UNIFORM = 0.85  # as the sd of a normal prior on atanh σ
 
 
@@ -58,7 +58,7 @@ def unpool_if_few(
 ) -> tuple[CoefPrior, PairPrior]:
     """Wide fixed priors in place of hierarchical ones, if there is nothing to pool."""
     observed = int(data.sign.any(axis=1).sum())
-    if observed >= _LEAST_TO_POOL:
+    if observed >= LEAST_TO_POOL:
         return coef_prior, corr_prior
     used = []
     if isinstance(coef_prior, NormalInverseWishart):

@@ -1,6 +1,8 @@
 """Stage 1: each outcome's regression alone, which gives every cell its limit and scale."""
 
+from .bases import Basis, FieldBasis
 from .cautions import warn_of_outcomes
+from .effects import RandomEffects
 from .margins import (
     MARGINALS,
     MAX_NEWTON_STEPS,
@@ -10,6 +12,8 @@ from .margins import (
     fit_margins,
     propagate,
 )
+from .mixed import MixedMoments, Posteriors, Propagation
+from .mixed_design import MixedDesign
 from .regression import (
     Regression,
     SharedPrior,
@@ -24,7 +28,14 @@ __all__ = [
     "MARGINALS",
     "MAX_NEWTON_STEPS",
     "NOT_CONVERGED",
+    "Basis",
+    "FieldBasis",
     "Margins",
+    "MixedDesign",
+    "MixedMoments",
+    "Posteriors",
+    "Propagation",
+    "RandomEffects",
     "Regression",
     "SharedPrior",
     "change_coef",

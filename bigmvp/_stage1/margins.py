@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from .._base import Flags, Floats, Positions, Signs
 from .._native import core, runtime
+from .effects import EffectsPosterior, RandomEffects
 from .regression import Regression
 
 MARGINALS = ("laplace", "ep")
@@ -30,6 +32,13 @@ class Margins:
     limit: Floats  # (q, n): r x'b / sqrt(1 + x'Hx) with r = 2y − 1, or 0 if y is missing
     scale: Floats  # (q, n): r / sqrt(1 + x'Hx), or 0 if y is missing
     converged: Flags  # (q,)
+    effects: RandomEffects | None = None  # with them, x'b and x'Hx take in the random terms
+
+    def posterior(self, outcomes: Any, threads: int | None) -> EffectsPosterior:
+        """Of the random effects and the coefficients together."""
+        assert self.effects is not None
+        cells = self.limit, self.scale
+        return EffectsPosterior(self.effects, self.regression, cells, outcomes, threads)
 
     @cached_property
     def rank(self) -> Positions:

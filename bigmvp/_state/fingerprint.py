@@ -31,13 +31,14 @@ class Options:
 
     coef_prior: CoefPrior
     corr_prior: PairPrior
-    standardize: bool
     marginals: str
+    standardize: bool
     variance: str
     pairs: Wanted
     threshold: float | None
     engine: str
     seed: object  # the generator's state, or None
+    adjust_depth: bool = False
 
 
 def fingerprint_of(data: Data, traits: Traits, options: Options) -> Fingerprint:
@@ -48,6 +49,9 @@ def fingerprint_of(data: Data, traits: Traits, options: Options) -> Fingerprint:
         "formula": (design.formula, _spelled(design.terms)),
         "traits": (traits.values, _spelled(traits.labels)),
     }
+    if structure := design.structure:
+        groups, places = structure.groups, structure.places
+        inputs["X"] = (inputs["X"], groups.values, groups.levels, places.values)
     for field in dataclasses.fields(options):
         value = getattr(options, field.name)
         if field.default is dataclasses.MISSING or _digest(value) != _digest(field.default):

@@ -1,0 +1,64 @@
+"""A site's total count: how hard it was sampled. A deeper sample shows more of every outcome."""
+
+import re
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._base import ON_COMMAND_LINE, InputError, Label, option
+from .columns import name_sites
+from .covariates import Covariates
+from .inputs import Outcomes
+from .sites import values_by_site
+
+DEPTH = "log_depth"
+
+
+def with_depth(outcomes: Outcomes, depth: Any) -> Outcomes:
+    """`depth` is the user's, for a Y that no longer holds the counts."""
+    if depth is None:
+        return outcomes
+    rows, values = values_by_site("depth", depth, outcomes)
+    totals = np.full(outcomes.sign.shape[1], np.nan)
+    try:
+        totals[rows] = values
+    except (TypeError, ValueError):
+        raise InputError("depth holds more than numbers. Give each site's total count.") from None
+    if (totals < 0).any():
+        raise InputError(
+            f"depth is negative at site {name_sites(totals < 0, outcomes.sites)}. "
+            "Give each site's total count, and not its logarithm."
+        )
+    return replace(outcomes, depth=totals)
+
+
+def log_depth(outcomes: Outcomes, given: list[Label]) -> Covariates:
+    """An empty sample has none, and counts as incomplete."""
+    asked = option("adjust_depth")
+    if DEPTH in given:
+        raise InputError(f"X already has a column {DEPTH!r}. Rename it, or leave out {asked}.")
+    if outcomes.depth is None:
+        python = " If the counts were read with read_tables, give depth=tables.depth."
+        raise InputError(
+            f"{asked} needs counts, and Y holds only presences. Give the counts with "
+            f"{option('binarize')}, or add the log of each site's total to the covariates."
+            + ("" if ON_COMMAND_LINE.get() else python)
+        )
+    with np.errstate(divide="ignore"):
+        values = np.log(outcomes.depth)
+    finite = values[np.isfinite(values)]
+    if not len(finite) or np.ptp(finite) < 0.02:
+        raise InputError(
+            f"{asked} finds the same total at every site, as in rarefied counts or proportions. "
+            "Leave it out, or give the raw counts."
+        )
+    return Covariates([DEPTH], values[:, None], [None])
+
+
+def naming_depth(formula: str | None) -> str | None:
+    return (
+        formula
+        if formula is None or re.search(rf"\b{DEPTH}\b", formula)
+        else f"{formula} + {DEPTH}"
+    )

@@ -1,0 +1,36 @@
+"""The design at some sites: all that it takes to predict there."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._base import Flags, Floats, Positions
+
+
+@dataclass(frozen=True)
+class Rows:
+    matrix: Floats  # (sites, terms): the fixed terms
+    offset: Floats  # (sites,)
+    level: Positions  # (sites, groupings): the place among each one's levels, or -1 if unknown
+    slope: Floats  # (sites, groupings): 1 for an intercept
+    points: tuple[Floats, ...]  # (sites, coordinates) for each field, then each smooth; or NaN
+
+    @classmethod
+    def plain(cls, matrix: Floats) -> "Rows":
+        sites = len(matrix)
+        return cls(
+            matrix, np.zeros(sites), np.empty((sites, 0), np.int64), np.empty((sites, 0)), ()
+        )
+
+    def __len__(self) -> int:
+        return len(self.matrix)
+
+    def __getitem__(self, sites: slice | Positions | Flags) -> "Rows":
+        parts = self.matrix, self.offset, self.level, self.slope
+        matrix, offset, level, slope = (np.asarray(part[sites]) for part in parts)
+        return Rows(matrix, offset, level, slope, tuple(x[sites] for x in self.points))
+
+    @property
+    def unknown(self) -> Flags:
+        """(sites, random terms): where a term is averaged over."""
+        return np.column_stack([self.level < 0, *(np.isnan(x).any(axis=1) for x in self.points)])

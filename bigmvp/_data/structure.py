@@ -1,0 +1,180 @@
+"""How the sites are grouped and placed: what a formula's random terms and offsets read of X."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._base import (
+    Floats,
+    InputError,
+    Label,
+    Positions,
+    caution,
+    label_text,
+    name_some,
+    option,
+    quote,
+)
+from .columns import find_column, name_sites
+from .covariates import Covariates, read_group, read_numbers
+from .inputs import Table
+from .rows import Rows
+from .terms import Field, Grouping, Smooth, Terms
+
+
+@dataclass(frozen=True)
+class Structure:
+    """Each table holds the training sites."""
+
+    terms: Terms
+    covariates: Covariates  # of the design, from which slopes, smooths and offsets are computed
+    groups: Covariates  # factors, all of them
+    places: Covariates
+
+    @cached_property
+    def groupings(self) -> list[Grouping]:
+        """Those with the most levels first, which keeps the posterior's factorisation sparse."""
+        return sorted(self.terms.groupings, key=lambda term: -len(self._levels[term.factors]))
+
+    @property
+    def random_terms(self) -> list[Grouping | Field | Smooth]:
+        """In the order of `Rows`."""
+        return [*self.groupings, *self.terms.fields, *self.terms.smooths]
+
+    def level_labels(self, term: Grouping) -> list[str]:
+        known = [self.groups.levels[find_column(self.groups.labels, x)] or [] for x in term.factors]
+        return [
+            ":".join(map(list.__getitem__, known, row))
+            for row in self._levels[term.factors].tolist()
+        ]
+
+    def variables(self, expression: str) -> list[str]:
+        return [*dict.fromkeys(self._expressions[expression].variables)]
+
+    def rows(
+        self,
+        matrix: Floats,
+        covariates: Covariates,
+        groups: Covariates,
+        places: Covariates,
+        sites: list[Label] | None,
+    ) -> Rows:
+        """A missing group or coordinate makes its terms unknown at that site."""
+        values = {text: self._evaluate(text, covariates, sites) for text in self._expressions}
+        shape = len(matrix), len(self.groupings)
+        level, slope = np.empty(shape, np.int64), np.ones(shape)
+        for at, term in enumerate(self.groupings):
+            level[:, at] = _places_among(self._levels[term.factors], _columns(groups, term.factors))
+            slope[:, at] = values[term.slope] if term.slope else 1
+        points = [_located(term, places, sites) for term in self.terms.fields]
+        points += [values[term.covariate][:, None] for term in self.terms.smooths]
+        offset = sum((values[text] for text in self.terms.offsets), np.zeros(len(matrix)))
+        return Rows(matrix, offset, level, slope, tuple(points))
+
+    def nowhere(self, sites: int) -> tuple[Covariates, Covariates]:
+        """Groups and places for sites of which neither is known."""
+        groups, places = (
+            replace(x, values=np.full((sites, len(x.labels)), np.nan))
+            for x in (self.groups, self.places)
+        )
+        return groups, places
+
+    def read(self, table: Table, labels: list[Label]) -> tuple[Covariates, Covariates]:
+        """The groups and the places of new sites, whose columns have these labels."""
+        position_of = {label_text(label): at for at, label in enumerate(labels)}
+        groups, places = self.nowhere(table.shape[0])
+        for at, (label, levels) in enumerate(zip(groups.labels, groups.levels, strict=True)):
+            if label_text(label) in position_of:
+                groups.values[:, at] = read_group(table, position_of[label_text(label)], levels)[0]
+        for at, label in enumerate(places.labels):
+            if label_text(label) in position_of:
+                places.values[:, at] = read_numbers(table, position_of[label_text(label)])
+        if absent := [
+            x for x in (*groups.labels, *places.labels) if label_text(x) not in position_of
+        ]:
+            caution(
+                f"X lacks {name_some(dict.fromkeys(absent))}, so the random effects that go with "
+                f"it were averaged over. To ask for that, give {option('random', False)}."
+            )
+        return groups, places
+
+    @cached_property
+    def _levels(self) -> dict[tuple[str, ...], Positions]:
+        """For each grouping's factors, the combinations of their levels that occur."""
+        return {
+            term.factors: np.unique(_columns(self.groups, term.factors).astype(np.int64), axis=0)
+            for term in self.terms.groupings
+        }
+
+    @cached_property
+    def _expressions(self) -> dict[str, Any]:
+        found = {
+            text: expression_of(text, self.covariates.labels) for text in self.terms.expressions
+        }
+        for text, expression in found.items():  # its first use trains it
+            _numbers_from(text, expression, self.covariates)
+        return found
+
+    def _evaluate(self, text: str, covariates: Covariates, sites: list[Label] | None) -> Floats:
+        values = _numbers_from(text, self._expressions[text], covariates)
+        if (bad := ~(np.abs(values) < 1e100)).any():
+            raise InputError(
+                f"The formula's {text} is not a finite number at site {name_sites(bad, sites)}. "
+                "Change it, as in log(x + 1), or drop those sites."
+            )
+        return values
+
+
+def expression_of(text: str, labels: list[Label]) -> Any:
+    from .expressions import Expression
+
+    names = [*map(label_text, labels)]
+    try:
+        expression = Expression(f"`{text}`" if text in names else text, names)
+    except (SyntaxError, ValueError) as error:
+        reason = error if isinstance(error, InputError) else "put `backticks` around an odd name."
+        raise InputError(f"The formula cannot be used at {quote(text)}: {reason}") from None
+    if not [find_column(labels, name) for name in expression.variables]:
+        raise InputError(f"The formula's {text} uses no covariate. Leave it out.")
+    return expression
+
+
+def _numbers_from(text: str, expression: Any, covariates: Covariates) -> Floats:
+    data = {label_text(x): covariates.series(at) for at, x in enumerate(covariates.labels)}
+    try:
+        found = expression.evaluate(data)
+        if getattr(found, "dtype", None) == "category":
+            raise TypeError
+        return np.asarray(found, float).reshape(len(covariates.values))
+    except (TypeError, ValueError, AttributeError):
+        raise InputError(
+            f"The formula's {text} is not one number for each site, as a slope, a smooth or an "
+            f"offset must be. For a factor whose effect varies by group, write (1|group:{text})."
+        ) from None
+
+
+def _columns(table: Covariates, names: tuple[str, ...]) -> Floats:
+    return table.values[:, [find_column(table.labels, name) for name in names]]
+
+
+def _places_among(known: Positions, codes: Floats) -> Positions:
+    place_of = {tuple(row): place for place, row in enumerate(known.tolist())}
+    return np.array([place_of.get(tuple(row), -1) for row in codes.tolist()], np.int64)
+
+
+def _located(term: Field, places: Covariates, sites: list[Label] | None) -> Floats:
+    points = _columns(places, term.columns)
+    points[~np.isfinite(points).all(axis=1)] = np.nan
+    limits = {"longitude": (-180, 360), "latitude": (-90, 90)} if term.lonlat else {}
+    for (what, (low, high)), name, values in zip(
+        limits.items(), term.columns, points.T, strict=False
+    ):
+        if (outside := (values < low) | (values > high)).any():
+            raise InputError(
+                f"{term.name} takes {quote(name)} as the {what}, but it holds "
+                f"{values[outside][0]:g} at site {name_sites(outside, sites)}. Give the longitude "
+                f"first, in degrees from {low} to {high}; for a map's own units leave out lonlat."
+            )
+    return points

@@ -1,0 +1,110 @@
+"""What a fit has learned of its random terms.
+
+Outcome j's effects in term b are N(m_b, τ²_jb), and the m_b that all outcomes share are N(0, κ²_b).
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._base import Floats
+from .._data import Field, Rows
+from .mixed_design import KernelRows, MixedDesign
+from .regression import Regression
+
+
+@dataclass(frozen=True)
+class RandomEffects:
+    design: MixedDesign
+    log_variance: Floats  # (q, terms): log τ²
+    log_variance_sd: Floats  # its posterior sd
+    shared: Floats  # (effects,): m
+    shared_error: Floats  # (effects,): its posterior variance
+    shared_variance: Floats  # (terms,): κ²
+
+    @property
+    def total_variance(self) -> Floats:
+        """(q, terms): of an outcome's effects, own and shared together."""
+        return np.asarray(np.exp(self.log_variance) + self.shared_variance)
+
+    def own_variance(self, outcomes: Any = slice(None)) -> Floats:
+        """(outcomes, effects)."""
+        return np.asarray(np.exp(self.log_variance[outcomes])[:, self.design.term_of])
+
+    def unknown_share(self, rows: KernelRows) -> Floats:
+        """(sites, terms): how much of a term's variance its effects leave open at each site.
+
+        For a field, that grows from 0 among the training places to all of it far from them.
+        """
+        design = self.design
+        shares = np.zeros((len(rows.offset), len(design.terms)))
+        shares[:, : design.groupings] = (rows.level < 0) * rows.value**2
+        for term in range(design.groupings, len(design.terms)):
+            if isinstance(design.terms[term], Field):
+                here, trained = (
+                    (design.columns_of(term, x) ** 2).sum(axis=1)
+                    for x in (rows, design.at_training)
+                )
+                shares[:, term] = trained.mean() * (1 - here / max(trained.min(), 1e-300)).clip(
+                    min=0
+                )
+        return shares
+
+    def shared_error_at(self, rows: KernelRows) -> Floats:
+        """(sites,). It matters for a level at which nothing was observed."""
+        squared = rows._replace(dense=rows.dense**2, value=rows.value**2)
+        return self.design.times(squared, self.shared_error)
+
+
+class EffectsPosterior:
+    """Of some outcomes. It is built again from their cells whenever it is used."""
+
+    def __init__(
+        self,
+        effects: RandomEffects,
+        regression: Regression,
+        cells: tuple[Floats, Floats],
+        outcomes: Any,
+        threads: int | None,
+    ) -> None:
+        design = effects.design
+        self._effects, self._basis = effects, regression.basis
+        self._total = effects.total_variance[outcomes]
+        if regression.mean.ndim == 2:
+            regression = replace(regression, mean=regression.mean[outcomes])
+        rows = design.with_fixed(design.at_training, regression.design.T, effects.shared)
+        self.variance = effects.own_variance(outcomes)
+        limit, scale = cells
+        self._kernel = design.kernel(
+            rows, regression, self.variance, (limit[outcomes], scale[outcomes]), threads
+        )
+
+    def moments(self) -> tuple[Floats, Floats]:
+        """The means of the own effects and then the coefficients, and the effects' variances."""
+        return self._kernel.moments()[:2]
+
+    def latent(self, rows: Rows) -> tuple[Floats, Floats]:
+        """(sites, outcomes) means and variances of the latent mean. Unknown effects add theirs."""
+        effects, at = self._effects, self._effects.design.at(rows)
+        mean, variance = self._kernel.predict(
+            effects.design.with_fixed(at, rows.matrix @ self._basis, effects.shared)
+        )
+        variance += effects.unknown_share(at) @ self._total.T + effects.shared_error_at(at)[:, None]
+        return mean, variance
+
+    def contrast_variance(self, one: Rows, other: Rows) -> Floats:
+        """(sites, outcomes): of the difference between sites of unknown groups and places."""
+        design = self._effects.design
+        a, b = (
+            design.with_fixed(design.at(x), x.matrix @ self._basis, self._effects.shared)
+            for x in (one, other)
+        )
+        return self._kernel.predict(a._replace(dense=a.dense - b.dense))[1]
+
+    def draws(self, count: int, rng: np.random.Generator) -> Floats:
+        """(count, outcomes, effects + terms), with the shared effects added."""
+        outcomes, size = self.variance.shape
+        self._kernel.draw(drawn := rng.standard_normal((count, outcomes, size + len(self._basis))))
+        drawn[..., :size] += self._effects.shared
+        return drawn

@@ -1,0 +1,49 @@
+"""Which levels are linked in the factorisation of the posterior's precision.
+
+Nested factors link each level to those that hold it, and to no other. Crossed factors also link the
+smaller one's levels to each other.
+"""
+
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base import InputError, Positions
+
+_MOST_LINKS = 2_000_000  # about 2,000 levels, all linked
+
+
+class Pattern(NamedTuple):
+    """As in `mvp_mixed`."""
+
+    start: Positions
+    later: Positions
+    slot: Positions
+
+
+def pattern_of(level: Positions, levels: int) -> Pattern:
+    """`level` is (sites, groupings), numbered through all the groupings and ascending in a row."""
+    met = [a * levels + b for a, b in combinations(level.T, 2)]
+    keys = np.stack(met, axis=1).ravel() if met else np.empty(0, np.int64)
+    links: dict[int, set[int]] = {}
+    for key in np.unique(keys).tolist():
+        links.setdefault(key // levels, set()).add(key % levels)
+    filled = []
+    for own in range(levels):
+        later = sorted(links.pop(own, ()))
+        if len(later) > 1:  # to eliminate a level links its neighbours, through the first of them
+            links.setdefault(later[0], set()).update(later[1:])
+        filled += [own * levels + other for other in later]
+        if len(filled) > _MOST_LINKS:
+            raise InputError(
+                "The formula's crossed factors are too large: beside the largest, they may have "
+                "about 2,000 levels in all. Merge levels, or leave the smaller factor out."
+            )
+    found = np.array(filled, np.int64)
+    start = np.searchsorted(found, np.arange(levels + 1) * levels)
+    return Pattern(
+        start.astype(np.int64),
+        found % max(levels, 1),
+        np.searchsorted(found, keys).astype(np.int64),
+    )
