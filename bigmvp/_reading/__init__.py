@@ -38,6 +38,8 @@ class Tables:
         X: Sites × covariates, as numbers and categories; None without a second file.
         notes: What was read and what was assumed, in a few lines.
         traits: Outcomes × traits, if a file of them was given.
+        depth: Each site's total count over all outcomes, before `binarize`; None if the file holds
+            only presences.
     """
 
     __module__ = "bigmvp"
@@ -46,6 +48,7 @@ class Tables:
     X: "pd.DataFrame | None"
     notes: list[str]
     traits: "pd.DataFrame | None" = None
+    depth: "pd.Series[float] | None" = None
 
     def __iter__(self) -> Iterator[Any]:
         return iter((self.Y, self.X))
@@ -156,13 +159,13 @@ def read_tables(
     y = _source_of(outcomes, "y", settings)
     x = None if covariates is None else _source_of(covariates, "x", settings)
     coding = Coding(check_flag("binarize", binarize), blanks)
-    Y, X, notes = read_both(y, x, layout, long, coding, _texts(factors))
+    seen, X, notes = read_both(y, x, layout, long, coding, _texts(factors))
     if traits is None:
-        return Tables(Y, X, notes)
+        return Tables(seen.Y, X, notes, None, seen.depth)
     frame, more = read_traits(
-        _source_of(traits, "traits", settings | {"traits_header": True}), Y.columns
+        _source_of(traits, "traits", settings | {"traits_header": True}), seen.Y.columns
     )
-    return Tables(Y, X, notes + more, frame)
+    return Tables(seen.Y, X, notes + more, frame, seen.depth)
 
 
 def read_for_prediction(

@@ -7,8 +7,9 @@ import pandas as pd
 from .._base import InputError, counted, name_some
 from .covariates import covariate_frame, find_sites
 from .header import open_table
+from .observed import Observed
 from .options import Source
-from .outcomes import find_layout, outcome_frame
+from .outcomes import find_layout, observe
 from .pairing import pair_known, pair_rows, settle_gaps, with_empty_sites
 from .presence import Coding
 from .site_column import named_column
@@ -22,7 +23,7 @@ def read_both(
     long_columns: list[str] | None,
     coding: Coding,
     factors: Collection[str],
-) -> tuple[pd.DataFrame, pd.DataFrame | None, list[str]]:
+) -> tuple[Observed, pd.DataFrame | None, list[str]]:
     if x is not None and (x.path, x.sheet) == (y.path, y.sheet):
         raise InputError(
             f"{y.path} was given for both tables. Give two files, or two sheets of a workbook "
@@ -31,25 +32,26 @@ def read_both(
     outcomes, covariates = open_table(y), None if x is None else open_table(x)
     outcomes, found = find_layout(outcomes, covariates, layout, long_columns, coding)
     if covariates is None:
-        Y = outcome_frame(outcomes, found, coding, None)
-        return Y, None, _account(outcomes, Y, "outcome")
+        seen = observe(outcomes, found, coding, None)
+        return seen, None, _account(outcomes, seen.Y, "outcome")
 
     if found.name == "sites-in-rows" and found.labels is None:
         unnamed = find_sites(covariates, None)[1] is None
         outcomes, gapped = settle_gaps(outcomes, covariates)
         covariates = gapped if unnamed else covariates
-    Y = outcome_frame(outcomes, found, coding, covariates)
+    seen = observe(outcomes, found, coding, covariates)
+    Y = seen.Y
     factors = [_heading(covariates, name) for name in factors]
     covariates, sites = find_sites(covariates, None if Y.index.name is None else Y.index, factors)
     if sites is None and len(covariates.codes) < len(Y):
         covariates = covariates.with_gaps()
     X = covariate_frame(covariates, sites, factors)
     if found.lists_presences(outcomes) and coding.blanks != "missing":
-        Y = with_empty_sites(Y, X, y, coding.blanks)
+        seen = with_empty_sites(seen, X, y, coding.blanks)
 
-    notes = _account(outcomes, Y, "outcome") + _account(covariates, X, "covariate")
-    Y, X, pairing = pair_rows(Y, X, y, covariates.source)
-    return Y, X, [*notes, pairing]
+    notes = _account(outcomes, seen.Y, "outcome") + _account(covariates, X, "covariate")
+    seen, X, pairing = pair_rows(seen, X, y, covariates.source)
+    return seen, X, [*notes, pairing]
 
 
 def read_new_sites(
@@ -70,7 +72,7 @@ def read_new_sites(
         outcomes, found = find_layout(open_table(y), covariates, layout, long_columns, coding)
         if found.name == "sites-in-rows" and found.labels is None:
             outcomes = outcomes.with_gaps()
-        known = outcome_frame(outcomes, found, coding, covariates)
+        known = observe(outcomes, found, coding, covariates).Y
         notes = _account(outcomes, known, "outcome")
     names = None if known is None or known.index.name is None else known.index
     table, sites = find_sites(covariates, names, needed, spare=covariates.header is not None)

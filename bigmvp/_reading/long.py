@@ -7,7 +7,8 @@ import pandas as pd
 
 from .._base import InputError, counted, name_some, option, quote
 from .headings import OUTCOME_HEADINGS, SITE_HEADINGS, VALUE_HEADINGS, counts_up
-from .presence import MISSING, Coding, Presence, as_frame, either_blanks
+from .observed import Observed
+from .presence import MISSING, Coding, Presence, either_blanks
 from .sheet import check_cells
 from .site_column import column_sharing, named_column
 from .table import Table
@@ -87,7 +88,7 @@ def _repeats_both(table: Table, sites: int, outcomes: int) -> bool:
     )
 
 
-def spread(table: Table, columns: tuple[int, ...], coding: Coding) -> pd.DataFrame:
+def spread(table: Table, columns: tuple[int, ...], coding: Coding) -> Observed:
     source, words = table.source, table.sheet.words
     parts = zip(("sites", "outcomes", "values"), columns, strict=False)
     source.note(
@@ -110,9 +111,12 @@ def spread(table: Table, columns: tuple[int, ...], coding: Coding) -> pd.DataFra
     places, outcomes = pd.factorize(table.codes[:, columns[1]])
     check_cells(source, len(sites) * len(outcomes))
 
-    values = np.ones(len(rows), np.int8)
+    values, depth = np.ones(len(rows), np.int8), None
     if len(columns) == 3:
-        values = coding.presence(table.without(set(range(table.width)) - {columns[2]}))[:, 0]
+        column = table.without(set(range(table.width)) - {columns[2]})
+        values = coding.presence(column)[:, 0]
+        if (counts := coding.totals(column, 1)) is not None:
+            depth = np.bincount(rows, counts, len(sites)).astype(float)
         coding.settle_blanks(source, values, values == MISSING)
     presence = np.full((len(sites), len(outcomes)), MISSING, np.int8)
     np.maximum.at(presence, (rows, places), values)
@@ -131,7 +135,7 @@ def spread(table: Table, columns: tuple[int, ...], coding: Coding) -> pd.DataFra
     if unlisted.any() and _are_absent(table, presence, int(unlisted.sum()), coding):
         presence[unlisted] = 0
     index = pd.Index(words[sites].tolist(), name=table.names[columns[0]] or "site")
-    return as_frame(presence, index, words[outcomes].tolist())
+    return Observed.of(presence, depth, index, words[outcomes].tolist())
 
 
 def _are_absent(table: Table, presence: Presence, unlisted: int, coding: Coding) -> bool:

@@ -8,7 +8,8 @@ import pandas as pd
 from .._base import counted, name_some, option
 from .headings import METADATA, NUMBER_HEADINGS, OUTCOME_HEADINGS, SITE_HEADINGS, TOTALS, counts_up
 from .long import long_columns, spread
-from .presence import MISSING, Coding, as_frame
+from .observed import Observed
+from .presence import MISSING, Coding
 from .site_column import (
     column_labels,
     column_sharing,
@@ -104,10 +105,7 @@ def _is_turned(table: Table, labels: int | None, covariates: Table | None) -> bo
     return len(table.codes) != sites == table.width - (labels is not None)
 
 
-def outcome_frame(
-    table: Table, layout: Layout, coding: Coding, covariates: Table | None
-) -> pd.DataFrame:
-    """Its index has a name if the file names the sites."""
+def observe(table: Table, layout: Layout, coding: Coding, covariates: Table | None) -> Observed:
     if layout.name == "long":
         return spread(table, layout.long, coding)
     turned, at = layout.name == "outcomes-in-rows", layout.labels
@@ -119,6 +117,7 @@ def outcome_frame(
     across = column_labels(values, "y")
     presence = coding.presence(values)
     coding.settle_blanks(table.source, presence, presence == MISSING)
+    depth = coding.totals(values, 0 if turned else 1)
 
     if turned:
         table.source.note(
@@ -126,14 +125,16 @@ def outcome_frame(
             f"{option('layout', 'sites-in-rows')}."
         )
         sites = pd.Index(across, name="site") if values.header else None
-        return as_frame(presence.T, sites, down or [f"y{j}" for j in range(len(presence))])
+        return Observed.of(
+            presence.T, depth, sites, down or [f"y{j}" for j in range(len(presence))]
+        )
     if at is None or not (table.names[at] and is_headed_as_sites(table, at)):
         table.source.note(
             f"Its rows were read as sites. If they are outcomes, give "
             f"{option('layout', 'outcomes-in-rows')}."
         )
     sites = None if at is None else site_index(table, at)
-    return as_frame(presence, sites, across)
+    return Observed.of(presence, depth, sites, across)
 
 
 def _without_remarks(table: Table, coding: Coding, covariates: list[str]) -> Table:

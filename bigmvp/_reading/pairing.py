@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from .._base import InputError, counted, name_some, option
+from .observed import Observed
 from .options import Source
 from .site_column import ROW_NUMBERS
 from .table import Table
@@ -23,13 +24,14 @@ def settle_gaps(outcomes: Table, covariates: Table) -> tuple[Table, Table]:
 
 
 def pair_rows(
-    Y: pd.DataFrame, X: pd.DataFrame, y: Source, x: Source
-) -> tuple[pd.DataFrame, pd.DataFrame, str]:
+    seen: Observed, X: pd.DataFrame, y: Source, x: Source
+) -> tuple[Observed, pd.DataFrame, str]:
     """The tables, and a note. If many sites lack covariates, `fit` is left to refuse them."""
+    Y = seen.Y
     if not all(named := _naming(Y, X)):
         _check_sizes(Y, X, y, x)
         index = X.index if named[1] or Y.index.name is None else Y.index
-        return Y.set_axis(index), X.set_axis(index), _IN_ORDER
+        return seen.renamed(index), X.set_axis(index), _IN_ORDER
     shared = Y.index[Y.index.isin(X.index)]
     if not len(shared):
         raise InputError(
@@ -39,23 +41,22 @@ def pair_rows(
         )
     _warn_of_row_numbers(Y, X, y, x)
     if len(shared) < _LEAST_SHARED * len(Y):
-        return Y, X, _BY_NAME
+        return seen, X, _BY_NAME
     for table, own, other in ((Y, y, x), (X, x, y)):
         if len(extra := table.index.difference(shared, sort=False)):
             own.caution(
                 f"left out {counted(len(extra), 'site')} that {other.path} lacks: "
                 f"{name_some(extra)}."
             )
-    return Y if len(shared) == len(Y) else Y.loc[shared], X.loc[shared], _BY_NAME
+    return seen if len(shared) == len(Y) else seen.at(shared), X.loc[shared], _BY_NAME
 
 
-def with_empty_sites(
-    Y: pd.DataFrame, X: pd.DataFrame, y: Source, blanks: str | None
-) -> pd.DataFrame:
+def with_empty_sites(seen: Observed, X: pd.DataFrame, y: Source, blanks: str | None) -> Observed:
     """A list of presences has no line for a site where nothing was found."""
+    Y = seen.Y
     extra = X.index.difference(Y.index, sort=False)
     if X.index.name is None or not len(extra) or not Y.index.isin(X.index).all():
-        return Y
+        return seen
     if blanks is None:
         raise y.error(
             f"it lists only presences, and none at {counted(len(extra), 'site')} of the "
@@ -64,7 +65,7 @@ def with_empty_sites(
             "covariates."
         )
     y.note(f"Added {counted(len(extra), 'site')} of the covariates with no line here, as empty.")
-    return Y.reindex(X.index.rename(Y.index.name), fill_value=0)
+    return seen.at(X.index.rename(Y.index.name))
 
 
 def pair_known(

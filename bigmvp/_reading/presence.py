@@ -2,19 +2,18 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
-from .._base import Flags, counted, option
+from .._base import Flags, Floats, counted, option
 from .options import DECIMALS, Source
 from .table import Table
 from .values import TRUTHS, Kind, number
 
 Presence = NDArray[np.int8]  # 0, 1 or MISSING
 MISSING, _COUNT, _NO_VALUE = -1, 2, 3
+_CELLS_AT_ONCE = 2**22
 
 
 @dataclass(frozen=True)
@@ -24,15 +23,21 @@ class Coding:
 
     def meanings(self, table: Table) -> Presence:
         """Of each of the sheet's words."""
-        sheet, marks = table.sheet, [table.source.decimal] if table.source.decimal else DECIMALS
-        meanings = np.full(len(sheet.words), _NO_VALUE, np.int8)
-        meanings[sheet.kinds == Kind.MISSING] = MISSING
-        for at in np.flatnonzero(np.isin(sheet.kinds, [Kind.NUMBER, Kind.TRUTH])):
-            word = sheet.words[at]
-            readings = [TRUTHS.get(word.lower(), number(word, mark)) for mark in marks]
-            if 0 <= (value := next((x for x in readings if x == x), -1)) < math.inf:
-                meanings[at] = value if value in (0, 1) else _COUNT
+        amounts = _amounts(table)
+        meanings = np.where(table.sheet.kinds == Kind.MISSING, MISSING, _NO_VALUE).astype(np.int8)
+        meanings[amounts > 0] = _COUNT
+        meanings[amounts == 0], meanings[amounts == 1] = 0, 1
         return meanings
+
+    def totals(self, table: Table, axis: int) -> Floats | None:
+        """The sums of its counts along an axis, or None if it holds only presences."""
+        if not (self.meanings(table) == _COUNT)[table.codes].any():
+            return None
+        amounts = np.nan_to_num(_amounts(table))
+        codes = table.codes if axis else table.codes.T
+        step = max(_CELLS_AT_ONCE // codes.shape[1], 1)
+        parts = (amounts[codes[at : at + step]].sum(axis=1) for at in range(0, len(codes), step))
+        return np.concatenate([*parts])
 
     def presence(self, table: Table) -> Presence:
         presence = self.meanings(table)[table.codes]
@@ -61,6 +66,18 @@ class Coding:
             raise source.error(f"it has no zeros, and {either_blanks(int(blank.sum()), 'blank')}")
 
 
+def _amounts(table: Table) -> Floats:
+    """Of each of the sheet's words; NaN for one that is no amount."""
+    sheet, marks = table.sheet, [table.source.decimal] if table.source.decimal else DECIMALS
+    amounts = np.full(len(sheet.words), np.nan)
+    for at in np.flatnonzero(np.isin(sheet.kinds, [Kind.NUMBER, Kind.TRUTH])):
+        word = sheet.words[at]
+        readings = [TRUTHS.get(word.lower(), number(word, mark)) for mark in marks]
+        if 0 <= (value := next((x for x in readings if x == x), -1)) < math.inf:
+            amounts[at] = value
+    return amounts
+
+
 def either_blanks(count: int, how: str) -> str:
     return (
         f"its {counted(count, f'{how} cell')} may be absences or missing values. Give "
@@ -70,11 +87,3 @@ def either_blanks(count: int, how: str) -> str:
 
 def _first(flags: Flags) -> tuple[int, int]:
     return divmod(int(flags.argmax()), int(flags.shape[1]))
-
-
-def as_frame(
-    presence: Presence, sites: "pd.Index[Any] | None", outcomes: list[str]
-) -> pd.DataFrame:
-    missing = presence == MISSING
-    values = np.where(missing, np.float32("nan"), presence) if missing.any() else presence
-    return pd.DataFrame(values, sites, outcomes, copy=False)

@@ -1,0 +1,40 @@
+"""What the outcomes' file says of each site."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._base import Floats
+from .presence import MISSING, Presence
+
+
+@dataclass(frozen=True)
+class Observed:
+    """Its index has a name if the file names the sites."""
+
+    Y: pd.DataFrame
+    depth: "pd.Series[float] | None"  # each site's total count, if the file has counts
+
+    @classmethod
+    def of(
+        cls,
+        presence: Presence,
+        depth: Floats | None,
+        sites: "pd.Index[Any] | None",
+        outcomes: list[str],
+    ) -> "Observed":
+        missing = presence == MISSING
+        values = np.where(missing, np.float32("nan"), presence) if missing.any() else presence
+        Y = pd.DataFrame(values, sites, outcomes, copy=False)
+        return cls(Y, None if depth is None else pd.Series(depth, Y.index, name="depth"))
+
+    def at(self, sites: "pd.Index[Any]") -> "Observed":
+        """Nothing was found at a site that is new."""
+        depth = None if self.depth is None else self.depth.reindex(sites, fill_value=0)
+        return Observed(self.Y.reindex(sites, fill_value=0), depth)
+
+    def renamed(self, sites: "pd.Index[Any]") -> "Observed":
+        depth = None if self.depth is None else self.depth.set_axis(sites)
+        return Observed(self.Y.set_axis(sites), depth)
