@@ -1,15 +1,19 @@
 """What follows from a fit: tables, networks, factors, predictions and model checks."""
 
 from .chain_tables import sampled_coef_table, sampled_corr_table
+from .communities import draw_outcomes
 from .correlations import Correlations
+from .dependence import warn_of_dependence
 from .factors import Factors
-from .joint import chances_given, check_given, conditional_chances, draw_outcomes, richness
+from .joint import chances_given, check_given, conditional_chances, richness
 from .model_checks import quantile_residuals, shared_corr, variance_partition
 from .network import Network, network_of
 from .ordination import Ordination, ordinate
 from .predictive import draw_patterns, new_sites, pair_chances, presence_chances, presence_interval
-from .responses import contrasts, matrix_along
-from .summary import summarise
+from .random_terms import find_term, random_effects, random_table
+from .responses import contrasts, rows_along, rows_on_map
+from .small_groups import warn_of_small_groups
+from .summary import random_facts, summarise
 from .tables import coef_table, outcome_table, richness_table, trait_table
 
 __all__ = [
@@ -24,7 +28,7 @@ __all__ = [
     "contrasts",
     "draw_outcomes",
     "draw_patterns",
-    "matrix_along",
+    "find_term",
     "network_of",
     "new_sites",
     "ordinate",
@@ -33,12 +37,19 @@ __all__ = [
     "presence_chances",
     "presence_interval",
     "quantile_residuals",
+    "random_effects",
+    "random_facts",
+    "random_table",
     "richness",
     "richness_table",
+    "rows_along",
+    "rows_on_map",
     "sampled_coef_table",
     "sampled_corr_table",
     "shared_corr",
     "summarise",
     "trait_table",
     "variance_partition",
+    "warn_of_dependence",
+    "warn_of_small_groups",
 ]

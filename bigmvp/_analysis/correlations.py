@@ -1,6 +1,7 @@
 """A fit's correlations, with what is found from them once and then kept."""
 
 from dataclasses import dataclass, field
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,7 +12,9 @@ from .._state import Stage1State
 from .._tiles import Estimates, ListedPairs
 from .discoveries import Discoveries, ScoreTest, discover
 from .factors import Factors, fit_factors
+from .joint_model import JointModel
 from .model_checks import response_directions
+from .random_corr import fit_random_corr
 from .tables import corr_table
 
 if TYPE_CHECKING:
@@ -25,7 +28,7 @@ class Correlations:
     threads: int | None
     progress: bool | None
     _latest: Discoveries | None = None  # a table, a network and a report ask for the same
-    _factors: dict[int | None, Factors] = field(default_factory=dict)
+    _factors: dict[tuple[int | None, int | None], Factors] = field(default_factory=dict)
 
     @property
     def estimates(self) -> Estimates:
@@ -53,13 +56,22 @@ class Correlations:
         check_memory(64 * points, f"A grid of {points:,} points", "Ask for fewer.")
         return self.model.density(first, second, points)
 
-    def factors(self, rank: int | None) -> Factors:
+    def factors(self, rank: int | None, term: int | None = None) -> Factors:
+        """Of the residuals, or of a random term."""
         count = len(self.state.labels)
         if rank is not None and (rank := check_count("rank", rank, 0)) > count:
             raise InputError(f"rank is {rank}; give at most {count}, the outcomes.")
-        if rank not in self._factors:
-            self._factors[rank] = fit_factors(self.model, self.computed, rank)
-        return self._factors[rank]
+        if (rank, term) not in self._factors:
+            self._factors[rank, term] = (
+                fit_factors(self.model, self.computed, rank)
+                if term is None
+                else fit_random_corr(self.state.margins, term, rank, self.threads)
+            )
+        return self._factors[rank, term]
+
+    @property
+    def joint(self) -> JointModel:
+        return JointModel(self.state.margins, partial(self.factors, None), self.threads)
 
     def discoveries(self, fdr: float, top: int | None) -> Discoveries:
         fdr = check_between("fdr", fdr, 0, 1)

@@ -13,6 +13,7 @@ from .._base import Floats, Pairs, Positions, ordered, progress_bar, some_pairs,
 from .._native import core, runtime
 from .._stage1 import Margins
 from .._tiles import check_room_for_table
+from .small_groups import SmallGroups
 
 _STRIP, _STRIP_ROWS = 32, 2**14  # outcomes: a strip's columns stay in the cache
 _BIN, _BINS = 0.005, 8000  # of log p, down from the rate; the cutoff is a bin's edge
@@ -56,14 +57,25 @@ class ScoreTest:
             jump = np.where(limit < 0, scale, -scale) * density / (chance * (1 - chance))
             self._cells[:, rows, :sites] = chance, jump, jump * ((limit < 0) - chance)
         self.rank, self._threads = margins.rank, runtime.thread_count(threads)
+        self.small_groups = SmallGroups.of(margins, threads)
+        if self.small_groups:
+            self._within = np.zeros_like(self._cells)
+            for rows in margins.batches():
+                self._within[:, rows, :sites] = self.small_groups.cells(rows)
 
     def log_p(self, pairs: Pairs, least_z: float) -> Floats:
         """0 for a pair whose score is within `least_z` of its sds."""
+        if self.small_groups is None:
+            return self._log_p(self._cells, pairs, least_z)
+        within, log_p = self.small_groups.affect(pairs), np.empty(len(pairs.first))
+        for cells, some in ((self._within, within), (self._cells, ~within)):
+            log_p[some] = self._log_p(cells, pairs.take(some), least_z)
+        return log_p
+
+    def _log_p(self, cells: Floats, pairs: Pairs, least_z: float) -> Floats:
         rarer = self.rank[pairs.first] < self.rank[pairs.second]
         first, second = np.where(rarer, pairs, pairs[::-1])
-        return core.independence(
-            runtime.variant(), self._cells, first, second, least_z, self._threads
-        )
+        return core.independence(runtime.variant(), cells, first, second, least_z, self._threads)
 
 
 def discover(

@@ -5,7 +5,9 @@ prior's pull taken out, and w is how much the pair tells. docs/joint.md derives 
 which a factor that noise could explain shrinks to nothing.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -29,7 +31,9 @@ _ASSUMED = 2  # of a factor that is fitted though it does not show
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Factors:
-    """What `Fit.factors` returns: the matrix `loadings @ loadings.T + diag(uniqueness)`.
+    """The correlation matrix `loadings @ loadings.T + diag(uniqueness)`.
+
+    `Fit.factors` and `Fit.random_corr` return one.
 
     Attributes:
         loadings: (q, rank). The columns are orthogonal, and the largest comes first.
@@ -49,7 +53,7 @@ class Factors:
 
     @property
     def uniqueness(self) -> Floats:
-        """(q,) shares of each outcome's residual variance that no factor has. At least 0.05."""
+        """(q,) shares of each outcome's variance that no factor has. At least 0.05."""
         return np.asarray(1 - (self.loadings**2).sum(axis=1))
 
     def matrix(self) -> Floats:
@@ -73,17 +77,21 @@ class _Evidence:
 
     def __init__(self, model: PairModel, estimates: Estimates | None) -> None:
         self._model, self._estimates = model, estimates
-        nothing = np.zeros((2, 1))
+
+    @cached_property
+    def _prior(self) -> tuple[float, float]:
+        """Its mean and variance: those of a pair without cells."""
+        model, nothing = self._model, np.zeros((2, 1))
         blind = replace(model.margins, limit=nothing, scale=nothing)
         prior = replace(model, margins=blind, variance="posterior").integrate(one_pair(0, 1))
-        self._mean, self._variance = prior.mean[0], prior.sd[0] ** 2
+        return prior.mean[0], prior.sd[0] ** 2
 
     def __call__(self, rows: Positions, columns: Positions) -> tuple[Floats, Floats]:
-        mean, sd = self._blocks(rows, columns)
+        (mean, sd), (center, variance) = self._blocks(rows, columns), self._prior
         known = (rows[:, None] != columns) & np.isfinite(mean)
         mean, sd = np.where(known, mean, 0), np.where(known, sd, 1)
-        weight = (1 / sd**2 - 1 / self._variance).clip(min=0)
-        return weight * known, (weight * mean + (mean - self._mean) / self._variance) * known
+        weight = (1 / sd**2 - 1 / variance).clip(min=0)
+        return weight * known, (weight * mean + (mean - center) / variance) * known
 
     def _blocks(self, rows: Positions, columns: Positions) -> Floats:
         """Means and sds: read if all were kept, and else computed."""
@@ -94,14 +102,25 @@ class _Evidence:
 
 
 def fit_factors(model: PairModel, estimates: Estimates | None, rank: int | None) -> Factors:
-    margins, count = model.margins, len(model.margins.coef)
-    if count == 1 or rank == 0 or not margins.information.any():
+    """Of the residual correlations."""
+    surveyed = model.margins.scale.any(axis=0)
+    information = model.margins.information / max(surveyed.mean(), 1e-300)
+    return factors_from(_Evidence(model, estimates), information, surveyed.sum(), rank)
+
+
+def factors_from(
+    evidence: Callable[[Positions, Positions], tuple[Floats, Floats]],
+    information: Floats,
+    sites: float,
+    rank: int | None,
+) -> Factors:
+    """`evidence` gives a block's weights, which are about `sites` times the two outcomes'
+    `information`, and its estimates times those."""
+    count = len(information)
+    if count == 1 or rank == 0 or not information.any():
         return Factors(np.zeros((count, rank or 0)))
-    chosen = np.sort(np.argsort(-margins.information)[: max(_MOST_ANCHORS, 2 * (rank or 0))])
-    evidence, surveyed = _Evidence(model, estimates), margins.scale.any(axis=0)
-    anchors = _Anchors(
-        *evidence(chosen, chosen), margins.information[chosen] / surveyed.mean(), surveyed.sum()
-    )
+    chosen = np.sort(np.argsort(-information)[: max(_MOST_ANCHORS, 2 * (rank or 0))])
+    anchors = _Anchors(*evidence(chosen, chosen), information[chosen], sites)
     anchored, strength = anchors.fit_unaided() if rank is None else anchors.fit(rank, _ASSUMED)
 
     loadings, others = np.zeros((count, len(strength))), np.setdiff1d(np.arange(count), chosen)
@@ -115,7 +134,7 @@ def fit_factors(model: PairModel, estimates: Estimates | None, rank: int | None)
 class _Anchors:
     """The outcomes that are fitted together. A factor's strength is Σ information · loading²."""
 
-    def __init__(self, weight: Floats, pull: Floats, information: Floats, sites: int) -> None:
+    def __init__(self, weight: Floats, pull: Floats, information: Floats, sites: float) -> None:
         self._weight, self._pull, self._information = weight, pull, information
         self._noise = information.sum() / np.sqrt(sites * (information**2).sum())
         # If the weights were a product of one number per outcome, this would be the answer.

@@ -1,15 +1,15 @@
-"""What follows from the factor model: conditional chances, joint draws and richness."""
+"""What follows from the factor model: conditional chances and richness."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._base import (
     Floats,
     InputError,
     Label,
+    Positions,
     Signs,
     caution,
     check_memory,
@@ -18,19 +18,17 @@ from .._base import (
     name_some,
     tails,
 )
-from .._data import Table, is_pandas, match_sites, signs_of
+from .._data import Rows, Table, is_pandas, match_sites, signs_of
 from .._native import core, runtime
-from .._stage1 import MAX_NEWTON_STEPS, Margins
-from .factors import Factors
+from .._stage1 import MAX_NEWTON_STEPS
+from .joint_model import JointModel
 from .predictive import presence_cells
 
-_NUMBERS_AT_ONCE = 2**22
 
-
-def check_given(given: Any, outcomes: list[Label], X: Any, matrix: Floats) -> tuple[Floats, Signs]:
+def check_given(given: Any, outcomes: list[Label], X: Any, rows: Rows) -> tuple[Rows, Signs]:
     """The design at the sites of `X`, and their (sites, q) known cells. Labels are matched."""
     one_outcome = len(outcomes) == 1 or getattr(given, "name", None) in outcomes
-    if np.ndim(given) == 1 and not (one_outcome and len(given) == len(matrix)):  # one site
+    if np.ndim(given) == 1 and not (one_outcome and len(given) == len(rows)):  # one site
         given = given.to_frame().T.reset_index(drop=True) if hasattr(given, "to_frame") else [given]
     table = Table(given, "given")
     known = signs_of(table, binarize=False).T
@@ -51,24 +49,34 @@ def check_given(given: Any, outcomes: list[Label], X: Any, matrix: Floats) -> tu
     else:
         sign = known
     if X is None:
-        return matrix.repeat(len(sign), axis=0), sign
+        return rows[np.zeros(len(sign), np.int64)], sign
     sites = X.index.tolist() if is_pandas(X) and X.ndim == 2 else None
-    ours, theirs = match_sites(table.sites, sites, (len(sign), len(matrix)), False, "given")
-    return matrix, sign[ours[np.argsort(theirs)]]
+    ours, theirs = match_sites(table.sites, sites, (len(sign), len(rows)), False, "given")
+    return rows, sign[ours[np.argsort(theirs)]]
+
+
+Cells = tuple[Positions, Floats, Floats, Floats]  # sites; their loadings, limits and scales
+
+
+def cells_at(model: JointModel, rows: Rows) -> Iterator[Cells]:
+    """Those of a presence, for a few sites at a time."""
+    for sites, loadings in model.batches(rows):
+        for some, limit, scale in presence_cells(model.margins, rows[sites], threads=model.threads):
+            yield sites[some], loadings, limit, scale
 
 
 def condition(
-    margins: Margins, factors: Factors, matrix: Floats, sign: Signs, threads: int | None
-) -> Iterator[tuple[slice, Floats, Floats]]:
+    cells: Iterable[Cells], sign: Signs, threads: int | None
+) -> Iterator[tuple[Positions, Floats, Floats]]:
     """For a few sites at a time: Φ⁻¹ of each outcome's chance given the others that are known, and
     the posterior means of the sites' factors."""
-    loadings, failed = np.ascontiguousarray(factors.loadings.T), 0
-    for sites, limit, scale in presence_cells(margins, matrix):
+    failed = 0
+    for sites, loadings, limit, scale in cells:
         scores = np.empty((len(limit), 0))
-        if factors.rank:
+        if loadings.size:
             scores, converged = core.conditional(
                 runtime.variant(),
-                loadings,
+                np.ascontiguousarray(loadings.T),
                 np.ascontiguousarray(sign[sites]),
                 scale,
                 limit,
@@ -83,54 +91,25 @@ def condition(
         )
 
 
-def conditional_chances(
-    margins: Margins, factors: Factors, matrix: Floats, sign: Signs, threads: int | None
-) -> Floats:
+def conditional_chances(model: JointModel, rows: Rows, sign: Signs) -> Floats:
     """A known cell gets its chance given the others, as an unknown one does."""
     from scipy.special import ndtr
 
     chances = np.empty(sign.shape)
-    for sites, limit, _ in condition(margins, factors, matrix, sign, threads):
+    for sites, limit, _ in condition(cells_at(model, rows), sign, model.threads):
         chances[sites] = ndtr(limit)
     return chances
 
 
-def chances_given(
-    margins: Margins, factors: Factors, matrix: Floats, sign: Signs, threads: int | None
-) -> Floats:
+def chances_given(model: JointModel, rows: Rows, sign: Signs) -> Floats:
     """A known cell is returned as it is."""
-    chances = conditional_chances(margins, factors, matrix, sign, threads)
+    chances = conditional_chances(model, rows, sign)
     np.copyto(chances, sign > 0, where=sign != 0)
     return chances
 
 
-def draw_outcomes(
-    margins: Margins, factors: Factors, matrix: Floats, draws: int, rng: np.random.Generator
-) -> NDArray[np.int8]:
-    """(draws, sites, q). Within a draw, the sites share one draw of the coefficients."""
-    outcomes, rows = len(margins.coef), matrix @ margins.regression.basis
-    values, vectors = np.linalg.eigh(margins.cov)
-    roots, own_sd = vectors * np.sqrt(values.clip(min=0))[:, None], np.sqrt(factors.uniqueness)
-    drawn = np.empty((draws, len(rows), outcomes), np.int8)
-    step = max(_NUMBERS_AT_ONCE // outcomes, 1)
-    for draw in drawn:
-        noise = rng.standard_normal(margins.coef.shape)
-        coef = margins.coef + np.einsum("jab,jb->ja", roots, noise)
-        effects = np.hstack([coef, factors.loadings]).T
-        for start in range(0, len(rows), step):
-            x = rows[start : start + step]
-            latent = np.hstack([x, rng.standard_normal((len(x), factors.rank))]) @ effects
-            draw[start : start + step] = latent > own_sd * rng.standard_normal(latent.shape)
-    return drawn
-
-
 def richness(
-    margins: Margins,
-    factors: Factors,
-    matrix: Floats,
-    level: float,
-    draws: int,
-    rng: np.random.Generator,
+    model: JointModel, rows: Rows, level: float, draws: int, rng: np.random.Generator
 ) -> Floats:
     """(4, sites): the exact mean of the number present, and its simulated sd and interval.
 
@@ -138,12 +117,14 @@ def richness(
     """
     from scipy.special import ndtr
 
-    outcomes, found = len(margins.coef), np.empty((4, len(matrix)))
+    outcomes, found = len(model.margins.coef), np.empty((4, len(rows)))
     check_memory(20 * draws * outcomes, f"{draws:,} draws of the outcomes", "Ask for fewer.")
-    shared = (rng.standard_normal((draws, factors.rank)) @ factors.loadings.T).astype(np.float32)
+    scores = rng.standard_normal((draws, model.factors(None).rank))
     own = rng.standard_normal((draws, outcomes), np.float32)
-    for sites, limits, scales in presence_cells(margins, matrix):
-        own_sds = np.sqrt(1 - scales**2 * (1 - factors.uniqueness))
+    for sites, loadings, limits, scales in cells_at(model, rows):
+        more = rng.standard_normal((draws, loadings.shape[1] - scores.shape[1]))
+        shared = ((scores := np.hstack([scores, more])) @ loadings.T).astype(np.float32)
+        own_sds = np.sqrt(1 - scales**2 * (loadings**2).sum(axis=1))
         slopes, bars = ((x / own_sds).astype(np.float32) for x in (scales, limits))
         counts = np.array(
             [

@@ -1,11 +1,12 @@
 """What a fit explains and what it leaves: residuals, shares of variance, shared responses."""
 
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from .._base import Floats, InputError, Label, check_memory, label_text, name_some, quote
+from .._data import Smooth
 from .._stage1 import Margins
 from .._state import Stage1State
 
@@ -26,16 +27,53 @@ def quantile_residuals(
     return np.asarray(np.where(sign, -sign * drawn, np.nan).T)
 
 
-def _spreads(state: Stage1State) -> tuple[Floats, Floats]:
-    """The design's coefficients but for the intercept, and a root of its columns' covariance."""
-    margins, columns = state.margins, state.design.matrix()[:, 1:]
-    root = np.linalg.qr((columns - columns.mean(axis=0)) / np.sqrt(len(columns)), mode="reduced").R
-    return (margins.coef @ margins.regression.basis.T)[:, 1:], np.asarray(root)
+class _Spreads(NamedTuple):
+    """The part of the latent means that follows the covariates, column by column."""
+
+    coef: Floats  # (q, columns)
+    root: Floats  # of the columns' covariance
+    terms: list[str]
+    sources: list[tuple[str, ...]]
+
+
+def _spreads(state: Stage1State, with_offset: bool) -> _Spreads:
+    """Of the fixed terms but for the intercept, and of the smooths."""
+    margins, design = state.margins, state.design
+    columns, coef = [design.matrix()[:, 1:]], [(margins.coef @ margins.regression.basis.T)[:, 1:]]
+    added: list[str] = []
+    if (effects := margins.effects) and any(isinstance(x, Smooth) for x in effects.design.terms):
+        mixed = effects.design
+        means = np.vstack([margins.posterior(x, None).moments()[0] for x in margins.batches()])
+        for at, (term, part) in enumerate(zip(mixed.terms, mixed.parts, strict=True)):
+            if isinstance(term, Smooth):
+                columns.append(mixed.columns_of(at, mixed.at_training))
+                coef.append(means[:, part] + effects.shared[part])
+                added += [term.name] * (part.stop - part.start)
+    if with_offset and design.structure and design.structure.terms.offsets:
+        columns.append(design.rows.offset[:, None])
+        coef.append(np.ones((len(margins.coef), 1)))
+        added.append("offset")
+    x = np.hstack(columns)
+    root = np.linalg.qr((x - x.mean(axis=0)) / np.sqrt(len(x)), mode="reduced").R
+    terms = [*map(label_text, design.terms[1:]), *added]
+    return _Spreads(np.hstack(coef), np.asarray(root), terms, [*design.sources, *zip(added)])
+
+
+def _random_variances(margins: Margins) -> dict[str, Floats]:
+    """What each grouping and each field adds to an outcome's latent variance."""
+    if (effects := margins.effects) is None:
+        return {}
+    design = effects.design
+    return {
+        term.name: effects.total_variance[:, at] * design.squares[part].sum() / len(design.training)
+        for at, (term, part) in enumerate(zip(design.terms, design.parts, strict=True))
+        if not isinstance(term, Smooth)
+    }
 
 
 def response_directions(state: Stage1State) -> Floats:
     """Rows whose inner products are the correlations of the linear predictors over the sites."""
-    coef, root = _spreads(state)
+    coef, root, *_ = _spreads(state, with_offset=False)
     rows = coef @ root.T
     return np.asarray(rows / np.linalg.norm(rows, axis=1, keepdims=True).clip(min=1e-300))
 
@@ -53,24 +91,32 @@ def variance_partition(state: Stage1State, groups: Mapping[Label, Any] | None) -
     """What the covariates explain together is shared out by the variance of each group alone."""
     import pandas as pd
 
-    coef, root = _spreads(state)
+    coef, root, terms, sources = _spreads(state, with_offset=True)
+    fixed, random = len(terms), _random_variances(state.margins)
+    members = _members([*terms, *random], [*sources, *zip(random)], groups)
+    variances = np.reshape([*random.values()], (len(random), len(coef)))
 
-    def variance(terms: Any) -> Floats:
-        return np.asarray(((coef[:, terms] @ root[:, terms].T) ** 2).sum(axis=1))
+    def of_fixed(places: Iterable[int]) -> Floats:
+        own = [at for at in places if at < fixed]
+        return np.asarray(((coef[:, own] @ root[:, own].T) ** 2).sum(axis=1))
 
-    members = _members(state, groups)
-    alone = np.array([*map(variance, members.values())]).reshape(len(members), len(coef))
-    explained = variance(slice(None))
-    shares = alone / alone.sum(axis=0).clip(min=1e-300) * explained / (1 + explained)
-    columns = [*members, RESIDUAL]
-    return pd.DataFrame(
-        np.vstack([shares, 1 / (1 + explained)]).T, state.labels, columns
-    ).rename_axis("outcome")
+    def of_random(places: list[int]) -> Floats:
+        return np.asarray(variances[[at - fixed for at in places if at >= fixed]].sum(axis=0))
+
+    alone, added = (
+        np.reshape([*map(part, members.values())], (len(members), len(coef)))
+        for part in (of_fixed, of_random)
+    )
+    explained = of_fixed(range(fixed))
+    parts = alone / alone.sum(axis=0).clip(min=1e-300) * explained + added
+    shares = np.vstack([parts, np.ones(len(coef))]) / (1 + explained + variances.sum(axis=0))
+    return pd.DataFrame(shares.T, state.labels, [*members, RESIDUAL]).rename_axis("outcome")
 
 
-def _members(state: Stage1State, groups: Mapping[Label, Any] | None) -> dict[Label, list[int]]:
+def _members(
+    terms: list[str], sources: list[tuple[str, ...]], groups: Mapping[Label, Any] | None
+) -> dict[Label, list[int]]:
     """The terms of each group. By default, terms of the same covariates go together."""
-    terms, sources = [*map(label_text, state.design.terms[1:])], state.design.sources
     homes: list[Label] = [":".join(source) for source in sources]
     if groups is not None:
         if not isinstance(groups, Mapping):

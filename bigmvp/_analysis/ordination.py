@@ -8,7 +8,8 @@ import numpy as np
 from .._base import counted
 from .._state import Stage1State
 from .factors import Factors
-from .joint import condition
+from .joint import cells_at, condition
+from .joint_model import JointModel
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -39,9 +40,15 @@ def ordinate(state: Stage1State, factors: Factors, threads: int | None) -> Ordin
     import pandas as pd
 
     margins, axes = state.margins, [f"factor {a + 1}" for a in range(factors.rank)]
-    parts = condition(margins, factors, state.design.matrix(), margins.sign.T, threads)
+    if margins.effects is None:
+        cells = cells_at(JointModel(margins, lambda _: factors, threads), state.design.rows)
+    else:  # the cavities, since an effect that has seen a site has taken part of its residual
+        parts = margins.limit * margins.sign, np.abs(margins.scale)
+        limit, scale = (np.ascontiguousarray(x.T) for x in parts)
+        cells = iter([(np.arange(len(limit)), factors.loadings, limit, scale)])
+    found = condition(cells, margins.sign.T, threads)
     return Ordination(
-        pd.DataFrame(np.vstack([scores for *_, scores in parts]), state.sites, axes),
+        pd.DataFrame(np.vstack([scores for *_, scores in found]), state.sites, axes),
         pd.DataFrame(factors.loadings, state.labels, axes),
         pd.Series((factors.loadings**2).mean(axis=0), axes),
     )

@@ -38,9 +38,8 @@ def presence_cells(
     coef, cov = margins.coef[outcomes], margins.cov[outcomes]
     step = max(_NUMBERS_AT_ONCE // max(len(coef), cov[0].size), 1)
     if posterior := margins.effects and margins.posterior(outcomes, threads):
-        step = max(
-            min(step, _MOST_SITES_AT_ONCE), margins.limit.shape[1]
-        )  # each costs a pass over those
+        # Each step costs a pass over the training sites.
+        step = max(min(step, _MOST_SITES_AT_ONCE), margins.limit.shape[1])
     for start in range(0, len(rows), step):
         sites = slice(start, start + step)
         if posterior:

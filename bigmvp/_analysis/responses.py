@@ -4,26 +4,43 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._base import Floats, Positions, half_width
-from .._data import Design
+from .._base import Floats, Positions, half_width, label_text
+from .._data import Covariates, Design, Field, Rows
 from .._stage1 import Margins
 from .predictive import presence_chances
 
 _LEAST_SITES = 5  # of a level that a finding may rest on
 
 
-def matrix_along(design: Design, covariate: int, values: Floats) -> Floats:
+def rows_along(design: Design, covariate: int, values: Floats) -> Rows:
     """The design where it takes these values. Numbers are at a median, factors at the mode."""
-    training = design.training
+    return design.rows_at(_typical(design.training, {covariate: values}, len(values)))
+
+
+def rows_on_map(design: Design, field: Field, x: Floats, y: Floats) -> Rows:
+    """The same where a field's first two coordinates vary."""
+    assert design.structure is not None
+    varied = dict(zip(field.coordinates, (x, y), strict=False))
+
+    def placed(table: Covariates) -> Covariates:
+        names = [*map(label_text, table.labels)]
+        return _typical(table, {names.index(k): v for k, v in varied.items() if k in names}, len(x))
+
+    groups, places = design.structure.nowhere(len(x))[0], placed(design.structure.places)
+    return design.rows_at(placed(design.training), None, (groups, places))
+
+
+def _typical(training: Covariates, varied: dict[int, Floats], count: int) -> Covariates:
     typical = [
         np.bincount(column.astype(int)).argmax()
         if levels
         else np.quantile(column, 0.5, method="lower")
         for column, levels in zip(training.values.T, training.levels, strict=True)
     ]
-    sites = np.tile(np.array(typical, float), (len(values), 1))
-    sites[:, covariate] = values
-    return design.matrix_at(replace(training, values=sites))
+    sites = np.tile(np.array(typical, float), (count, 1))
+    for at, values in varied.items():
+        sites[:, at] = values
+    return replace(training, values=sites)
 
 
 @dataclass(frozen=True)
@@ -49,11 +66,30 @@ def contrasts(design: Design, margins: Margins, covariate: int) -> Contrasts:
     if design.training.levels[covariate] or len(values) == 1:
         values, counts = np.unique(column, return_counts=True)
         values = values[counts >= min(_LEAST_SITES, np.sort(counts)[-2:][0])]
-    matrix = matrix_along(design, covariate, values)
-    rows = matrix @ margins.regression.basis
-    linear = rows @ margins.coef.T
+    rows = rows_along(design, covariate, values)
+    ends, z = (_plain_ends if margins.effects is None else _mixed_ends)(margins, rows)
+    chances = np.take_along_axis(presence_chances(margins, rows), ends, axis=0)
+    return Contrasts(values[ends], chances, z)
+
+
+def _plain_ends(margins: Margins, rows: Rows) -> tuple[Positions, Floats]:
+    x = rows.matrix @ margins.regression.basis
+    linear = x @ margins.coef.T
     ends = np.array([linear.argmin(axis=0), linear.argmax(axis=0)])
-    step = rows[ends[1]] - rows[ends[0]]
+    step = x[ends[1]] - x[ends[0]]
     sd = np.sqrt(np.einsum("ja,jab,jb->j", step, margins.cov, step))
-    chances = np.take_along_axis(presence_chances(margins, matrix), ends, axis=0)
-    return Contrasts(values[ends], chances, np.ptp(linear, axis=0) / sd.clip(min=1e-300))
+    return ends, np.ptp(linear, axis=0) / sd.clip(min=1e-300)
+
+
+def _mixed_ends(margins: Margins, rows: Rows) -> tuple[Positions, Floats]:
+    """A smooth's columns count too."""
+    ends, z = np.empty((2, len(margins.coef)), np.int64), np.empty(len(margins.coef))
+    for some in margins.batches():
+        posterior = margins.posterior(some, None)
+        linear = posterior.latent(rows)[0]
+        ends[:, some] = linear.argmin(axis=0), linear.argmax(axis=0)
+        (low, high), kind = np.unique(ends[:, some], axis=1, return_inverse=True)
+        variance = posterior.contrast_variance(rows[high], rows[low])
+        sd = np.sqrt(np.take_along_axis(variance, kind.reshape(1, -1), axis=0)[0].clip(min=1e-300))
+        z[some] = np.ptp(linear, axis=0) / sd
+    return ends, z

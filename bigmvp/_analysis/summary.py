@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base import Label, counted, name_some
+from .._stage1 import FieldBasis
 from .._state import Stage1State
 from .._tiles import Estimates
 
@@ -24,7 +25,7 @@ class Summary(NamedTuple):
     def text(self) -> str:
         lines = [
             f"bigmvp.Fit: {self.sizes}",
-            *(f"  {name + ':':<14}{fact}" for name, fact in self.facts.items()),
+            *(f"  {name + ':':<13} {fact}" for name, fact in self.facts.items()),
         ]
         rows = [_HEADINGS, *self.effects]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
@@ -80,6 +81,7 @@ def summarise(state: Stage1State, estimates: Estimates | None, level: float = 0.
 def _facts(state: Stage1State, estimates: Estimates | None) -> dict[str, str]:
     margins, hyper, formula = state.margins, state.hyper, state.design.formula
     facts = {} if formula is None else {"formula": formula}
+    facts |= random_facts(state)
     low, middle, high = np.quantile(margins.presences, [0, 0.5, 1], method="lower")
     facts["presences"] = f"{low:,} to {high:,} sites per outcome, median {middle:,}"
     if missing := margins.scale.size - np.count_nonzero(margins.scale):
@@ -101,6 +103,24 @@ def _facts(state: Stage1State, estimates: Estimates | None) -> dict[str, str]:
     else:
         facts["correlations"] = "not computed" if estimates is None else "a fixed prior"
     return facts
+
+
+def random_facts(state: Stage1State) -> dict[str, str]:
+    if (structure := state.design.structure) is None:
+        return {}
+    effects = state.margins.random
+    design, facts = effects.design, {}
+    sds = np.median(np.sqrt(effects.total_variance), axis=0) / design.units
+    bases = [*[None] * design.groupings, *design.bases]
+    for term, part, basis, sd in zip(design.terms, design.parts, bases, sds, strict=True):
+        said = [f"median sd {sd:.2g}"]
+        if basis is None:
+            said.append(counted(part.stop - part.start, "level"))
+        elif isinstance(basis, FieldBasis):
+            units = " km" * basis.term.lonlat, " in time"
+            said += [f"range {x:.3g}{unit}" for x, unit in zip(basis.ranges, units, strict=False)]
+        facts[term.name] = ", ".join(said)
+    return facts | ({"note": "; ".join(structure.terms.notes)} if structure.terms.notes else {})
 
 
 def _strongest(labels: list[Label], estimates: Estimates | None) -> dict[str, str]:

@@ -8,6 +8,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from .._analysis import warn_of_dependence, warn_of_small_groups
 from .._base import (
     InputError,
     Label,
@@ -83,7 +84,9 @@ def fit(
             missing cell drops out of its outcome's fit and that outcome's pairs.
         X: Sites × covariates. Text and categories are factors. An intercept is added. The rows of
             two DataFrames are matched by index.
-        formula: Such as `"~ poly(depth, 2) + habitat"`. The default is every covariate.
+        formula: Such as `"~ poly(depth, 2) + habitat"`. The default is every covariate. For
+            sites that are not independent it takes `(1|g)`, `(1|a/b)`, `(x||g)` and
+            `spatial(x, y)`; and also `s(x)` and `offset(x)`.
         traits: Outcomes × traits. The prior mean of an outcome's coefficients is linear in them,
             which needs the hierarchical `coef_prior`.
         binarize: Take every value of `Y` above 0 as a presence.
@@ -91,6 +94,9 @@ def fit(
             those that remain.
         drop_incomplete: Leave out, and name, the sites that lack a covariate in use or are in only
             one table. Otherwise they are refused.
+        adjust_depth: Add the covariate `log_depth`, the log of each site's total count before
+            `binarize` and `min_presences`. Use it where sequencing depth or effort is uneven.
+        depth: Those totals, if `Y` no longer holds the counts; such as `Tables.depth`.
         coef_prior: "hierarchical" learns a normal prior that the outcomes share, and
             `priors.NormalInverseWishart` sets how. "normal" is N(0, 5²) on every term, and
             `priors.Normal` any other fixed prior.
@@ -101,9 +107,9 @@ def fit(
             n). The results are on the scale of `X` either way.
         marginals: How each outcome's posterior is approximated: "laplace", as in the paper, or "ep"
             for expectation propagation. The default is "ep" under the hierarchical `coef_prior`
-            with 50 outcomes or more, and else "laplace".
+            with 50 outcomes or more, and else "laplace". Random terms and offsets need "ep".
         variance: "posterior", or "two-stage", which widens each correlation's sd and interval by
-            the paper's τ, for the error that the coefficients pass on.
+            the paper's τ, for the error that the coefficients pass on. Not with random terms.
         pairs: "all", a list of `(j, k)` by position or label, or None for coefficients only. A
             hierarchical prior is learned from all the pairs, whichever are listed. `[]` learns it
             and computes pairs only on demand; None does not learn it.
@@ -131,6 +137,8 @@ def fit(
     Warns:
         FitWarning: Of outcomes that the data do not pin down, of sites and covariates that were
             left out or are redundant, of too few outcomes to pool, and of what did not converge.
+            Also if the residuals depend on a column of `X` that groups or places the sites, or on
+            uneven depth; the warning spells the formula to use.
 
     Examples:
         >>> import bigmvp
@@ -188,6 +196,7 @@ def fit_fold(
 ) -> Fit:
     """As `fit`, of data that are already checked."""
     _check_method(engine, marginals, variance)
+    runtime.thread_count(threads)
     on_coef = check_coef_prior(coef_prior)
     chosen = _priors_and_method(
         data, traits, on_coef, corr_prior, marginals, variance, wanted is not None
@@ -297,7 +306,7 @@ def _fit_checked(
         options.engine,
         options.variance,
         options.threshold,
-        Tiling.suiting(*data.sign.shape, options.engine),
+        Tiling.suiting(len(data.labels), len(data.rows), options.engine),
         fingerprint_of(data, traits, options),
     )
     run_stage_1 = partial(_run_stage_1, data, traits, options, settings, rng, runner)
@@ -328,9 +337,13 @@ def _run_stage_1(
         margins = fit_margins(data.sign, regression, threads, options.marginals)
     else:
         margins, hyper = fit_random_terms(data, traits, on_coef, rng, threads, runner.progress)
+    foremost = warn_of_dependence(data, margins)
     warn_of_outcomes(data.labels, margins.notes)
+    if options.pairs is not None:
+        warn_of_small_groups(margins, threads)
     if options.pairs is not None or not isinstance(on_corr, HierarchicalFisher):
         prior, hyper = settle_corr_prior(margins, on_corr, hyper, rng, runner.threads)
+    cautions = sorted(cautions_so_far(), key=lambda text: text != foremost)
     return Stage1State(
-        data.labels, data.sites, data.design, hyper, margins, prior, settings, cautions_so_far()
+        data.labels, data.sites, data.design, hyper, margins, prior, settings, cautions
     )

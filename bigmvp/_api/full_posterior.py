@@ -156,7 +156,8 @@ def gibbs(
     data = with_covariates(outcomes, X, formula, standardize)
     if data.design.structure is not None:
         raise InputError(
-            "gibbs cannot sample a formula's random terms or offset. Leave them out, or use bigmvp.fit."
+            "gibbs cannot sample a formula's random terms or offset. "
+            "Leave them out, or use bigmvp.fit."
         )
     terms = data.design.terms
     regression = whiten(data.matrix, *normal._for_terms(terms))

@@ -17,6 +17,7 @@ from .._analysis import (
     coef_table,
     draw_outcomes,
     draw_patterns,
+    find_term,
     network_of,
     new_sites,
     ordinate,
@@ -25,6 +26,8 @@ from .._analysis import (
     presence_chances,
     presence_interval,
     quantile_residuals,
+    random_effects,
+    random_table,
     richness,
     richness_table,
     shared_corr,
@@ -61,7 +64,8 @@ class Fit:
     Attributes:
         outcomes: The outcomes' labels. Those of an array are `y0, y1, …`.
         sites: The labels of the sites that were fitted, or their row numbers.
-        terms: "Intercept", then the covariates' labels, or the columns of the formula.
+        terms: "Intercept", then the covariates' labels, or the formula's fixed columns.
+        random_terms: The names of the formula's groupings, fields and smooths.
         formula: As given to `fit`.
         cautions: The warnings that the fit gave of its data and its chains.
         coef: (q, p) posterior means, on the scale of the covariates as given.
@@ -86,7 +90,7 @@ class Fit:
         self.sites = state.sites or [*range(margins.limit.shape[1])]
         self.terms, self.formula, self.cautions = design.terms, design.formula, state.cautions
         self.coef, self.coef_cov, self.coef_sd = state.coefficients
-        self.hyper = state.hyper
+        self.hyper, self.random_terms = state.hyper, state.random_terms
         self.threshold = state.settings.threshold
         self.marginals = state.settings.marginals
         self._state = state
@@ -168,6 +172,66 @@ class Fit:
             InputError: If the fit has no traits, or `level` is out of range.
         """
         return trait_table(self.hyper, level)
+
+    def random_table(self, level: float = 0.95) -> "pd.DataFrame":
+        """How much each outcome varies with each random term.
+
+        Args:
+            level: Of the intervals, between 0 and 1.
+
+        Returns:
+            A row per outcome and term, with `outcome, term, sd, lower, upper`. The sd is on the
+            probit scale, where the residual's is 1; a slope's is per unit of its covariate. It
+            takes in the effects that all the outcomes share.
+
+        Raises:
+            InputError: If the fit has no random terms, or `level` is out of range.
+
+        Examples:
+            >>> import bigmvp
+            >>> data = bigmvp.simulate(sites=300, outcomes=8, covariates=1, groups=30)
+            >>> X = {"depth": data.X[:, 0], "plot": data.site_groups}
+            >>> fit = bigmvp.fit(data.Y, X, formula="~ depth + (1|plot)")
+            >>> fit.random_table()["term"].unique().tolist()
+            ['(1|plot)']
+            >>> fit.random_effects("(1|plot)").shape
+            (30, 8)
+        """
+        return random_table(self._state, check_between("level", level, 0, 1))
+
+    def random_effects(self, term: str | None = None, *, sd: bool = False) -> "pd.DataFrame":
+        """The posterior means of one random term's effects, on the probit scale.
+
+        Args:
+            term: One of `random_terms`, or a grouping's factor. A fit with only one needs none.
+            sd: Give their posterior standard deviations instead.
+
+        Returns:
+            A column per outcome, and a row per level. For a field or a smooth the rows are the
+            fitted sites. A smooth's straight part is not in it, but among the fixed terms.
+
+        Raises:
+            InputError: If the fit has no such term, or the result is too large for memory.
+        """
+        at, threads = find_term(self._state, term), self._correlations.threads
+        return random_effects(self._state, at, check_flag("sd", sd), threads)
+
+    def random_corr(self, term: str | None = None, rank: int | None = None) -> Factors:
+        """How the outcomes vary together between the levels, or the places, of one random term.
+
+        It rests on as many observations as the term has levels, and is shrunk accordingly.
+
+        Args:
+            term: As in `random_effects`.
+            rank: How many factors, as in `factors`.
+
+        Returns:
+            The correlations of the outcomes' effects, as a factor model.
+
+        Raises:
+            InputError: If the fit has no such term, or `rank` is out of range.
+        """
+        return self._correlations.factors(rank, find_term(self._state, term))
 
     def corr_table(
         self,
@@ -293,7 +357,7 @@ class Fit:
         pair = self._state.index.pair(j, k)
         return self._correlations.density(*pair, check_count("points", points, 2))
 
-    def predict(self, X: Any = None, given: Any = None) -> Floats:
+    def predict(self, X: Any = None, given: Any = None, random: bool = True) -> Floats:
         """Each outcome's probability of presence, averaged over the coefficients' posterior.
 
         Args:
@@ -303,17 +367,20 @@ class Fit:
             given: Sites × outcomes, with 0 or 1 where an outcome is known and NaN elsewhere. A
                 DataFrame is matched by label, and may leave outcomes out. The unknown cells are
                 predicted given the site's known ones, under `factors()`.
+            random: Whether a level or a place that the fit knows uses its effect. A new or missing
+                one is averaged over, and with False every one is. Smooths always apply.
 
         Returns:
             An array of (sites, q). A cell that was `given` is returned as it is.
 
         Raises:
-            InputError: If `X` lacks a covariate or a value, or has a level that the fit did not
-                see; if `given` does not match, or `factors()` refuses; or if the result is too
-                large for memory.
+            InputError: If `X` lacks a covariate or a value, or has a level of a fixed factor that
+                the fit did not see; if `given` does not match, or `factors()` refuses; or if the
+                result is too large for memory.
 
         Warns:
-            FitWarning: If conditioning on `given` did not converge at some sites.
+            FitWarning: If `X` lacks the column of a grouping or a field, or if conditioning on
+                `given` did not converge at some sites.
 
         Examples:
             >>> import bigmvp
@@ -325,23 +392,23 @@ class Fit:
             >>> fit.predict(data.X[:1], given=known)[0, :2].tolist()
             [1.0, 0.0]
         """
-        state = self._state
-        matrix = new_sites(state, X)
+        model, rows = self._correlations.joint, new_sites(self._state, X, random)
         if given is None:
-            return presence_chances(state.margins, matrix)
-        matrix, sign = check_given(given, self.outcomes, X, matrix)
-        return chances_given(
-            state.margins, self.factors(), matrix, sign, self._correlations.threads
-        )
+            return presence_chances(model.margins, rows, threads=model.threads)
+        return chances_given(model, *check_given(given, self.outcomes, X, rows))
 
-    def predict_interval(self, X: Any = None, level: float = 0.95) -> tuple[Floats, Floats]:
+    def predict_interval(
+        self, X: Any = None, level: float = 0.95, *, random: bool = True
+    ) -> tuple[Floats, Floats]:
         """Posterior quantiles of each probability of presence, Φ(x'β).
 
-        `predict` is its mean, which for a very small probability can lie above the interval.
+        `predict` is its mean, which for a very small probability can lie above the interval. Where
+        an effect is averaged over, the interval takes in how groups or places differ.
 
         Args:
             X: The sites, as in `predict`.
             level: Of the intervals, between 0 and 1.
+            random: As in `predict`.
 
         Returns:
             The arrays `(lower, upper)`, each of (sites, q).
@@ -350,10 +417,11 @@ class Fit:
             InputError: As `predict` does for `X`, or if `level` is out of range.
         """
         level = check_between("level", level, 0, 1)
-        lower, upper = presence_interval(self._state.margins, new_sites(self._state, X, 16), level)
+        model, rows = self._correlations.joint, new_sites(self._state, X, random, 16)
+        lower, upper = presence_interval(model.margins, rows, level, threads=model.threads)
         return lower, upper
 
-    def predict_pair(self, X: Any, j: Label, k: Label) -> Floats:
+    def predict_pair(self, X: Any, j: Label, k: Label, *, random: bool = True) -> Floats:
         """The joint probabilities of two outcomes, whether the pair was fitted or not.
 
         They average over the coefficients' posterior, at the correlation's posterior mean. Summed
@@ -363,6 +431,7 @@ class Fit:
             X: The sites, as in `predict`.
             j: One outcome, by position or label.
             k: Another.
+            random: As in `predict`.
 
         Returns:
             An array of (sites, 2, 2), whose entry `[i, a, b]` is P(y_j = a, y_k = b) at site i.
@@ -379,12 +448,13 @@ class Fit:
             [1.0, 1.0, 1.0]
         """
         state = self._state
-        pair, matrix = state.index.pair(j, k), state.design.new_matrix(X)
+        pair, rows = state.index.pair(j, k), new_sites(state, X, random, 0)
         in_order = [*map(state.index.position, (j, k))]
-        return pair_chances(state.margins, matrix, in_order, self._correlations.mean_of(*pair))
+        cov = self._correlations.joint.pair_cov(rows, in_order, self._correlations.mean_of(*pair))
+        return pair_chances(state.margins, rows, in_order, cov)
 
     def sample_pair(
-        self, X: Any, j: Label, k: Label, draws: int = 100, seed: Seed = 0
+        self, X: Any, j: Label, k: Label, draws: int = 100, seed: Seed = 0, *, random: bool = True
     ) -> NDArray[np.int8]:
         """Independent draws of two outcomes from `predict_pair`.
 
@@ -394,6 +464,7 @@ class Fit:
             k: Another.
             draws: How many at each site.
             seed: Anything that `numpy.random.default_rng` takes.
+            random: As in `predict`.
 
         Returns:
             An array of (draws, sites, 2) zeros and ones, with y_j before y_k.
@@ -402,7 +473,7 @@ class Fit:
             InputError: As `predict_pair` does, or if `draws` is under 1 or too many for memory.
         """
         draws, rng = check_count("draws", draws, 1), check_seed(seed)
-        return draw_patterns(self.predict_pair(X, j, k), draws, rng)
+        return draw_patterns(self.predict_pair(X, j, k, random=random), draws, rng)
 
     def factors(self, rank: int | None = None) -> Factors:
         """A valid correlation matrix, as a few factors fitted to the pairs.
@@ -429,13 +500,17 @@ class Fit:
         """
         return self._correlations.factors(rank)
 
-    def simulate(self, X: Any = None, draws: int = 1, seed: Seed = 0) -> NDArray[np.int8]:
+    def simulate(
+        self, X: Any = None, draws: int = 1, seed: Seed = 0, *, random: bool = True
+    ) -> NDArray[np.int8]:
         """Draw whole communities, under `factors()`.
 
         Args:
             X: The sites, as in `predict`.
-            draws: How many communities. Within one, the sites share a draw of the coefficients.
+            draws: How many communities. Within one, the sites share a draw of the coefficients and
+                the effects. A new level gets one effect for all its sites, under `random_corr`.
             seed: Anything that `numpy.random.default_rng` takes.
+            random: As in `predict`.
 
         Returns:
             An array of (draws, sites, q) zeros and ones.
@@ -451,12 +526,17 @@ class Fit:
             (20, 5, 8)
         """
         draws, rng = check_count("draws", draws, 1), check_seed(seed)
-        return draw_outcomes(
-            self._state.margins, self.factors(), new_sites(self._state, X, draws), draws, rng
-        )
+        rows = new_sites(self._state, X, random, draws)
+        return draw_outcomes(self._correlations.joint, rows, draws, rng)
 
     def richness(
-        self, X: Any = None, level: float = 0.95, *, draws: int = 1000, seed: Seed = 0
+        self,
+        X: Any = None,
+        level: float = 0.95,
+        *,
+        draws: int = 1000,
+        seed: Seed = 0,
+        random: bool = True,
     ) -> "pd.DataFrame":
         """How many outcomes a survey would find at each site, under `factors()`.
 
@@ -465,6 +545,7 @@ class Fit:
             level: Of the intervals, between 0 and 1.
             draws: How many surveys to simulate, at least 2.
             seed: Anything that `numpy.random.default_rng` takes.
+            random: As in `predict`.
 
         Returns:
             A row per site, with `mean, sd, lower, upper`. The mean is exact, and the rest is
@@ -475,8 +556,8 @@ class Fit:
                 of range, or if the draws are too many for memory.
         """
         level, draws = check_between("level", level, 0, 1), check_count("draws", draws, 2)
-        factors, matrix = self.factors(), self._state.design.new_matrix(X)
-        found = richness(self._state.margins, factors, matrix, level, draws, check_seed(seed))
+        rows = new_sites(self._state, X, random, 0)
+        found = richness(self._correlations.joint, rows, level, draws, check_seed(seed))
         return richness_table(found, X)
 
     def ordination(self, rank: int | None = None) -> Ordination:
@@ -513,14 +594,14 @@ class Fit:
         return quantile_residuals(self._state.margins, check_seed(seed))
 
     def variance_partition(self, groups: Mapping[Label, Any] | None = None) -> "pd.DataFrame":
-        """Each outcome's latent variance, in shares for each covariate and the residual.
+        """Each outcome's latent variance, in shares for the terms and the residual.
 
         Args:
             groups: Covariates or terms to take together, as in `{"climate": ["rain", "heat"]}`.
 
         Returns:
             A row per outcome, which sums to 1. It has a column for each group and each other
-            covariate, and then `residual`.
+            covariate, for each random term, for any `offset`, and then `residual`.
 
         Raises:
             InputError: If `groups` lists something unknown or twice, or a group's name is taken.

@@ -1,5 +1,6 @@
 """Simulated communities, in the designs of the bigMVP paper."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -32,6 +33,8 @@ class Simulation:
         coef: (q, 1 + covariates) true coefficients, the intercept first.
         loadings: (q, rank). Within a group, a correlation is the product of two rows.
         group: (q,). Outcomes of different groups are uncorrelated.
+        site_groups: (sites,). Each site's group, from 0; None if the sites are independent.
+        group_effects: (groups, q) true random intercepts; None likewise.
     """
 
     __module__ = "bigmvp"
@@ -41,6 +44,8 @@ class Simulation:
     coef: Floats
     loadings: Floats
     group: Positions
+    site_groups: Positions | None = None
+    group_effects: Floats | None = None
 
     def __repr__(self) -> str:
         return f"<bigmvp.Simulation: Y {self.Y.shape}, X {self.X.shape}>"
@@ -92,6 +97,8 @@ def simulate(
     block_size: int = 5,
     rho: float = 0.5,
     df: float = 10.0,
+    groups: int | None = None,
+    group_sd: float = 1.0,
     seed: Seed = 0,
 ) -> Simulation:
     """Draw a community in one of the paper's designs. No q × q matrix is formed.
@@ -108,6 +115,8 @@ def simulate(
         block_size: The outcomes in a block, for `corr="block"`.
         rho: At least 0 and below 1, for `corr="equal"`.
         df: The degrees of freedom, for `errors="t"`.
+        groups: Put the sites in so many groups of about equal size, such as plots.
+        group_sd: Of each outcome's effect in each group. The effects are independent.
         seed: Anything that `numpy.random.default_rng` takes.
 
     Returns:
@@ -157,19 +166,31 @@ def simulate(
     stretch = np.ones(sites)
     if errors == "t":
         stretch = np.sqrt(check_between("df", df, 0, np.inf) / rng.chisquare(df, sites))
-    return Simulation(_draw(rng, X, truth, loadings, group, stretch), X, truth, loadings, group)
+    home, effects = None, None
+    if groups is not None:
+        if check_count("groups", groups, 1) > sites:
+            raise InputError(f"groups is {groups}; give at most {sites}, the sites.")
+        check_memory(8 * groups * outcomes, f"The effects of {groups:,} groups", "Simulate fewer.")
+        home = np.arange(sites, dtype=np.int64) * groups // sites
+        effects = rng.normal(0, check_between("group_sd", group_sd, 0, np.inf), (groups, outcomes))
+
+    def means(some: slice) -> Floats:
+        fixed = truth[some, 0] + X @ truth[some, 1:].T
+        return np.asarray(fixed if effects is None else fixed + effects[home, some])
+
+    Y = _draw(rng, means, loadings, group, stretch)
+    return Simulation(Y, X, truth, loadings, group, home, effects)
 
 
 def _draw(
     rng: np.random.Generator,
-    X: Floats,
-    coef: Floats,
+    means: Callable[[slice], Floats],
     loadings: Floats,
     group: Positions,
     stretch: Floats,
 ) -> NDArray[np.int8]:
     """Draw a few outcomes at a time. A group's members are adjacent, and share its scores."""
-    sites, rank = len(X), loadings.shape[1]
+    sites, rank = len(stretch), loadings.shape[1]
     Y = np.empty((sites, len(group)), np.int8)
     own_sd = np.sqrt(np.maximum(1 - (loadings**2).sum(axis=1), 0))
     step = max(_CELLS_AT_ONCE // sites, 1)
@@ -180,5 +201,5 @@ def _draw(
             some = slice(start, min(start + step, end))
             error = scores @ loadings[some].T
             error += own_sd[some] * rng.normal(size=error.shape)
-            Y[:, some] = coef[some, 0] + X @ coef[some, 1:].T + stretch[:, None] * error > 0
+            Y[:, some] = means(some) + stretch[:, None] * error > 0
     return Y

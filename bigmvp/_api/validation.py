@@ -1,21 +1,22 @@
 """`bigmvp.cross_validate`: how well a model predicts sites that it has not seen."""
 
 import inspect
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._analysis import conditional_chances
+from .._analysis import conditional_chances, presence_chances
 from .._base import (
+    Flags,
     Floats,
     InputError,
     Label,
+    OutcomeIndex,
     Positions,
     Seed,
     Signs,
     caution,
-    check_count,
     check_flag,
     check_seed,
     counted,
@@ -25,16 +26,9 @@ from .._base import (
     progress_bar,
     recording_cautions,
 )
-from .._data import (
-    Data,
-    Outcomes,
-    check_outcomes,
-    check_traits,
-    is_pandas,
-    match_sites,
-    with_covariates,
-)
-from .fitting import fit
+from .._data import Data, Rows, check_outcomes, check_traits, with_covariates, with_depth
+from .fitting import fit, fit_fold
+from .folds import assign_folds
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -82,6 +76,7 @@ def cross_validate(
     *,
     folds: Any = 5,
     groups: Any = None,
+    blocks: Any = None,
     conditional: bool = True,
     formula: str | None = None,
     traits: Any = None,
@@ -101,8 +96,10 @@ def cross_validate(
         Y: Sites × outcomes, as in `bigmvp.fit`.
         X: Sites × covariates, as in `bigmvp.fit`.
         folds: How many, drawn at random; or each site's fold.
-        groups: A label for each site. Sites that share one stay in one fold. Use it where sites are
-            clustered.
+        groups: A label for each site, or the name of such a column of `X`. Sites that share a label
+            stay in one fold, which scores the prediction of new groups.
+        blocks: The columns of `X` that place the sites, as in `("x", "y")`. The area is cut into
+            four compact blocks for each fold, which scores the prediction of unsampled areas.
         conditional: Whether also to predict each outcome from all the site's other outcomes.
         formula: As in `bigmvp.fit`.
         traits: As in `bigmvp.fit`.
@@ -118,8 +115,8 @@ def cross_validate(
         The held-out chances, and each outcome's scores.
 
     Raises:
-        InputError: As `bigmvp.fit` does, for an option that it does not take, and for folds or
-            groups that do not match the sites or make under two folds.
+        InputError: As `bigmvp.fit` does, for an option that it does not take, and for folds, groups
+            or blocks that do not match the sites or make under two folds.
 
     Warns:
         FitWarning: Of sites and covariates as `bigmvp.fit` does, and if a fold's fit did not
@@ -142,30 +139,28 @@ def cross_validate(
             "Give its own, or those of bigmvp.fit."
         )
     conditional, rng = check_flag("conditional", conditional), check_seed(seed)
-    outcomes = check_outcomes(Y, binarize)
-    data = with_covariates(outcomes, X, formula, False, drop_incomplete, min_presences)
+    outcomes = with_depth(check_outcomes(Y, binarize), options.pop("depth", None))
+    standardize, adjusted = options.pop("standardize", True), options.pop("adjust_depth", False)
+    data = with_covariates(
+        outcomes, X, formula, standardize, drop_incomplete, min_presences, adjusted
+    )
     known = check_traits(traits, outcomes.labels, outcomes.labelled, data.labels)
-    fold = _assign(folds, groups, outcomes, data, rng)
+    fold = assign_folds(folds, groups, blocks, outcomes, data, rng)
 
-    chances, covariates = np.empty((1 + conditional, *data.sign.T.shape)), data.matrix[:, 1:]
-    options |= {
-        "traits": None if traits is None else known.values,
-        "pairs": [] if conditional else None,
-    }
+    chances = np.empty((1 + conditional, *data.sign.T.shape))
+    wanted = OutcomeIndex(data.labels).pairs([]) if conditional else None
     unsettled: list[str] = []
     with progress_bar(progress, "Folds", fold.max() + 1) as advance:
         for number in range(fold.max() + 1):
             held = fold == number
-            hidden = np.where(held | (data.sign == 0), np.float32("nan"), data.sign > 0).T
+            hidden = replace(data, sign=data.sign * ~held)
             with holding_cautions() as cautions:
-                model = fit(hidden, covariates, seed=rng, progress=False, **options)
+                found = fit_fold(hidden, None if traits is None else known, wanted, rng, **options)
             unsettled += [text for text in cautions if "converge" in text or "mixed poorly" in text]
-            chances[0, held] = model.predict(covariates[held])
+            model, rows = found._correlations.joint, _held_rows(data, held)
+            chances[0, held] = presence_chances(model.margins, rows, threads=model.threads)
             if conditional:
-                matrix, sign = model._state.design.matrix()[held], data.sign.T[held]
-                chances[1, held] = conditional_chances(
-                    model._state.margins, model.factors(), matrix, sign, model._correlations.threads
-                )
+                chances[1, held] = conditional_chances(model, rows, data.sign.T[held])
             advance(1)
     if unsettled:
         caution(f"In some folds the fit did not settle. In the first of them: {unsettled[0]}")
@@ -175,51 +170,12 @@ def cross_validate(
     )
 
 
-def _assign(
-    folds: Any, groups: Any, outcomes: Outcomes, data: Data, rng: np.random.Generator
-) -> Positions:
-    if np.ndim(folds):
-        if groups is not None:
-            raise InputError("folds already gives each site's fold; leave out either it or groups.")
-        fold = _per_site("folds", folds, outcomes, data)
-        if not fold.any():
-            raise InputError("folds has one value only. Give at least two folds.")
-        return fold
-    count, sites = check_count("folds", folds, 2), data.sign.shape[1]
-    group = np.arange(sites) if groups is None else _per_site("groups", groups, outcomes, data)
-    sizes = np.bincount(group)
-    if count > len(sizes):
-        there = counted(len(sizes), "site" if groups is None else "group")
-        raise InputError(f"folds is {count}, but there are only {there}. Give fewer folds.")
-    # The largest group first, each to the fold that is then the smallest.
-    home, filled = np.empty(len(sizes), np.int64), np.zeros(count)
-    shuffled = rng.permutation(len(sizes))
-    for member in shuffled[np.argsort(-sizes[shuffled], kind="stable")]:
-        home[member] = filled.argmin()
-        filled[home[member]] += sizes[member]
-    return np.asarray(home[group])
-
-
-def _per_site(name: str, given: Any, outcomes: Outcomes, data: Data) -> Positions:
-    """Codes from 0, for the sites that are fitted."""
-    import pandas as pd
-
-    if isinstance(given, str):
-        raise InputError(f"{name} is a text. Give the column itself, as in X[{given!r}].")
-    sites, values = outcomes.sign.shape[1], np.asarray(given, object)
-    if values.shape != (sites,) and not (is_pandas(given) and values.ndim == 1):
-        raise InputError(
-            f"{name} has shape {values.shape}. Give one for each of Y's {sites:,} sites."
-        )
-    labels = given.index.tolist() if is_pandas(given) else None
-    with holding_cautions():  # sites that X lacks were named already
-        ours, theirs = match_sites(outcomes.sites, labels, (sites, len(values)), drop=True)
-    if not np.isin(data.rows, ours).all():
-        raise InputError(f"{name} lacks some of Y's sites. Give it the same site labels.")
-    codes = pd.factorize(values[theirs[np.searchsorted(ours, data.rows)]], sort=True)[0]
-    if (codes < 0).any():
-        raise InputError(f"{name} has missing values. Give every site one.")
-    return np.asarray(codes, np.int64)
+def _held_rows(data: Data, held: Flags) -> Rows:
+    """A level that the other sites lack is a new one."""
+    rows, trained = data.design.rows[held], data.design.rows.level[~held]
+    for level, known in zip(rows.level.T, trained.T, strict=True):
+        level[~np.isin(level, known)] = -1
+    return rows
 
 
 def _table(data: Data, chances: Floats) -> "pd.DataFrame":

@@ -3,6 +3,7 @@
 import argparse
 from typing import Any
 
+from .._data import split_formula
 from .._reading import BLANKS, DECIMALS, LAYOUTS, SEPARATORS
 
 _SHARED = ("missing", "encoding", "separator", "decimal")
@@ -54,7 +55,12 @@ def add_table_arguments(parser: argparse.ArgumentParser) -> None:
     add("outcomes", metavar="Y.csv", help="the outcomes, such as species: 0, 1 or NA at each site")
     add("covariates", metavar="X.csv", nargs="?", help="each site's covariates: numbers or text")
     add = parser.add_argument_group("the data").add_argument
-    add("--formula", metavar="F", help='such as "~ poly(depth, 2) + habitat" (default: all of X)')
+    add(
+        "--formula",
+        metavar="F",
+        help='such as "~ s(depth) + habitat + (1|plot)" (default: all of X)',
+    )
+    add("--adjust-depth", action="store_true", help="add the log of each site's total count")
     add("--traits", metavar="FILE", help="a row of traits for each outcome")
     add("--factors", type=_list, metavar="NAMES", help="covariates whose numbers are only codes")
     add("--min-presences", type=int, default=0, metavar="N", help="drop outcomes at fewer sites")
@@ -67,6 +73,9 @@ def file_settings(options: argparse.Namespace) -> dict[str, Any]:
         name: getattr(options, name, None)
         for name in (*_SHARED, *_OUTCOMES, *_EACH, "factors", "traits")
     }
+    # As numbers, the plots 1.1 and 1.10 would be one.
+    if grouping := split_formula(getattr(options, "formula", None)).only_grouping:
+        found["factors"] = [*(found["factors"] or ()), *grouping]
     return {name: value for name, value in found.items() if value is not None}
 
 

@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from .._analysis import random_facts
 from .._api import Fit, fit, load
 from .._base import (
     MOST_SHEET_ROWS,
@@ -74,7 +75,15 @@ def run(options: argparse.Namespace) -> None:
 
     with connected(options.scheduler) as client:
         result = _stored_fit(
-            options, partial(timed_fit, *tables, traits=tables.traits, client=client, **settings)
+            options,
+            partial(
+                timed_fit,
+                *tables,
+                traits=tables.traits,
+                depth=tables.depth,
+                client=client,
+                **settings,
+            ),
         )
     notes = list(tables.notes)
     if least := options.min_presences:
@@ -110,6 +119,8 @@ def timed_fit(Y: Any, X: Any, **settings: Any) -> Fit:
     coefs = counted(result.coef.size, "coefficient")
     corrs = counted(sum(result.paths.values()), "correlation")
     print(f"Fitted {coefs} and {corrs} in {time.perf_counter() - start:.2f} s.")
+    for name, fact in random_facts(result._state).items():
+        print(f"{name}: {fact}.")
     if "corr_sd" in (hyper := result.hyper).draws:
         print(
             f"The pairs share a normal prior on atanh(correlation): mean {hyper.corr_mean:.3g}, "

@@ -81,8 +81,9 @@ def fit_settings(options: argparse.Namespace) -> dict[str, Any]:
             "--corr-prior", options.corr_prior, _CORR_PRIORS, _CORR_FORMS, learning
         ),
         "standardize": not options.no_standardize,
-        **_given(options, "formula", "min_presences", "drop_incomplete", "marginals"),
-        **_given(options, "variance", "engine", "threads", "seed", "threshold", "progress"),
+        **_given(options, "formula", "min_presences", "drop_incomplete", "adjust_depth"),
+        **_given(options, "marginals", "variance", "engine", "threads", "seed"),
+        **_given(options, "threshold", "progress"),
     }
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from .._api import Fit, load
-from .._base import check_target, counted, label_text, write_table
+from .._base import check_target, counted, label_text, recording_cautions, write_table
 from .._reading import read_for_prediction
 from .file_options import add_file_options, file_settings
 from .results import STORE
@@ -28,16 +28,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--given", metavar="Y.csv", help="outcomes that are known at those sites, with NA elsewhere"
     )
+    add("--no-random", action="store_true", help="average over the effects of groups and places")
     add_file_options(parser)
 
 
+@recording_cautions()  # each is given once, however many the chunks
 def run(options: argparse.Namespace) -> None:
     check_target(options.out, options.overwrite, "add --overwrite")
     store = options.results / STORE
     fit = load(store if store.exists() else options.results)
     X, given = _read(fit, options)
     write_table(
-        options.out, "chances", (len(X), len(fit.outcomes) + 1), _predictions(fit, X, given)
+        options.out,
+        "chances",
+        (len(X), len(fit.outcomes) + 1),
+        _predictions(fit, X, given, not options.no_random),
     )
     sizes = counted(len(fit.outcomes), "outcome"), counted(len(X), "site")
     print(f"Wrote the chances of {' at '.join(sizes)} in {options.out}.")
@@ -47,6 +52,9 @@ def _read(fit: Fit, options: argparse.Namespace) -> tuple["pd.DataFrame", "pd.Da
     training = fit._state.design.training
     needed = [*map(label_text, training.labels)]
     factors = [name for name, levels in zip(needed, training.levels, strict=True) if levels]
+    if structure := fit._state.design.structure:
+        needed += [*structure.terms.group_columns, *structure.terms.place_columns]
+        factors += structure.terms.only_grouping
     X, given, notes = read_for_prediction(
         options.covariates, options.given, needed, factors, file_settings(options)
     )
@@ -57,7 +65,7 @@ def _read(fit: Fit, options: argparse.Namespace) -> tuple["pd.DataFrame", "pd.Da
 
 
 def _predictions(
-    fit: Fit, X: "pd.DataFrame", given: "pd.DataFrame | None"
+    fit: Fit, X: "pd.DataFrame", given: "pd.DataFrame | None", random: bool
 ) -> Iterator["pd.DataFrame"]:
     """A few sites at a time, so that a large grid is never in memory whole."""
     import pandas as pd
@@ -66,7 +74,7 @@ def _predictions(
     for start in range(0, len(X), step):
         rows = slice(start, start + step)
         known = None if given is None else given.iloc[rows].set_axis(X.index[rows])
-        table = pd.DataFrame(fit.predict(X.iloc[rows], known), None, fit.outcomes)
+        table = pd.DataFrame(fit.predict(X.iloc[rows], known, random), None, fit.outcomes)
         if X.index.name is not None:
             table.insert(0, X.index.name, X.index[rows], allow_duplicates=True)
         yield table

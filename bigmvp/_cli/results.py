@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from .._api import Fit
 from .._base import InputError, caution, counted, name_some, replacing, write_csv, write_workbook
+from .random_tables import random_tables
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -21,6 +22,9 @@ FILES = (
     "network.csv",
     "network.graphml",
     "trait_effects.csv",
+    "random_terms.csv",
+    "random_effects.csv",
+    "random_corr.csv",
     REPORT,
     WORKBOOK,
 )
@@ -90,6 +94,8 @@ def writers_of(fit: Fit, contents: Contents, notes: list[str]) -> Writers:
     }
     if fit.hyper.traits:
         tables["trait_effects"] = fit.trait_table(level)
+    if fit.random_terms:
+        tables |= random_tables(fit, level)
     writers: Writers = {f"{name}.csv": partial(write_csv, parts=[x]) for name, x in tables.items()}
     writers["network.graphml"] = network.to_graphml
     if contents.report:

@@ -27,6 +27,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="how many, or the column of X that gives them (default: 5)",
     )
     add("--groups", metavar="COLUMN", help="of X; sites that share its value stay in one fold")
+    add(
+        "--blocks",
+        metavar="X,Y",
+        help="columns of X that place the sites; folds are blocks of those",
+    )
     add("--no-conditional", action="store_true", help="predict from the covariates alone")
     add_fit_options(parser, pairs=False)
     add_file_options(parser)
@@ -53,6 +58,8 @@ def run(options: argparse.Namespace) -> None:
         X,
         folds=folds,
         groups=groups,
+        blocks=options.blocks and [name.strip() for name in options.blocks.split(",")],
+        depth=tables.depth,
         conditional=not options.no_conditional,
         traits=tables.traits,
         **settings,

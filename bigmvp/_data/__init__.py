@@ -1,14 +1,16 @@
 """From tables in memory to checked outcomes, a design and traits."""
 
 from .columns import find_column
-from .covariates import Covariates
+from .covariates import Covariates, labels_of, read_numbers
 from .dataset import Data, with_covariates
 from .depth import with_depth
 from .design import Design, orthonormalise
 from .inputs import Outcomes, Table, check_outcomes, is_pandas, signs_of
 from .rows import Rows
-from .sites import match_sites
-from .terms import Field, Grouping, Smooth
+from .sites import match_sites, values_by_site
+from .structure import Structure
+from .suspects import Suspect, formula_with, suspects_in
+from .terms import Field, Grouping, Smooth, as_written, split_formula
 from .traits import Traits, check_traits
 
 __all__ = [
@@ -20,15 +22,24 @@ __all__ = [
     "Outcomes",
     "Rows",
     "Smooth",
+    "Structure",
+    "Suspect",
     "Table",
     "Traits",
+    "as_written",
     "check_outcomes",
     "check_traits",
     "find_column",
+    "formula_with",
     "is_pandas",
+    "labels_of",
     "match_sites",
     "orthonormalise",
+    "read_numbers",
     "signs_of",
+    "split_formula",
+    "suspects_in",
+    "values_by_site",
     "with_covariates",
     "with_depth",
 ]

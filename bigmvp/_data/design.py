@@ -147,6 +147,15 @@ class Design:
         )
         return [found[at] for at in np.flatnonzero(self.varies)]
 
+    @property
+    def responding(self) -> list[int]:
+        """The covariates that the outcomes have a response to: not those of an offset alone."""
+        if (structure := self.structure) is None:
+            return [*range(len(self.training.labels))]
+        curved = (structure.variables(term.covariate) for term in structure.terms.smooths)
+        names = {name for source in (*self.sources, *curved) for name in source}
+        return [at for at, x in enumerate(self.training.labels) if label_text(x) in names]
+
     def to_user_scale(self) -> Floats:
         """The matrix that turns this design's coefficients into those of the encoded columns."""
         change = np.diag([1.0, *(1 / self.spread)])

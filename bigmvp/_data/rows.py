@@ -11,7 +11,7 @@ from .._base import Flags, Floats, Positions
 class Rows:
     matrix: Floats  # (sites, terms): the fixed terms
     offset: Floats  # (sites,)
-    level: Positions  # (sites, groupings): the place among each one's levels, or -1 if unknown
+    level: Positions  # (sites, groupings): its place; -1 if missing, and less for each new level
     slope: Floats  # (sites, groupings): 1 for an intercept
     points: tuple[Floats, ...]  # (sites, coordinates) for each field, then each smooth; or NaN
 
@@ -26,9 +26,10 @@ class Rows:
         return len(self.matrix)
 
     def __getitem__(self, sites: slice | Positions | Flags) -> "Rows":
-        parts = self.matrix, self.offset, self.level, self.slope
-        matrix, offset, level, slope = (np.asarray(part[sites]) for part in parts)
-        return Rows(matrix, offset, level, slope, tuple(x[sites] for x in self.points))
+        points = tuple(x[sites] for x in self.points)
+        return Rows(
+            self.matrix[sites], self.offset[sites], self.level[sites], self.slope[sites], points
+        )
 
     @property
     def unknown(self) -> Flags:

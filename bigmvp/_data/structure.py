@@ -87,7 +87,10 @@ class Structure:
         groups, places = self.nowhere(table.shape[0])
         for at, (label, levels) in enumerate(zip(groups.labels, groups.levels, strict=True)):
             if label_text(label) in position_of:
-                groups.values[:, at] = read_group(table, position_of[label_text(label)], levels)[0]
+                known, own = (
+                    read_group(table, position_of[label_text(label)], x)[0] for x in (levels, None)
+                )
+                groups.values[:, at] = np.where(np.isnan(known), -1 - own, known)
         for at, label in enumerate(places.labels):
             if label_text(label) in position_of:
                 places.values[:, at] = read_numbers(table, position_of[label_text(label)])
@@ -161,7 +164,10 @@ def _columns(table: Covariates, names: tuple[str, ...]) -> Floats:
 
 def _places_among(known: Positions, codes: Floats) -> Positions:
     place_of = {tuple(row): place for place, row in enumerate(known.tolist())}
-    return np.array([place_of.get(tuple(row), -1) for row in codes.tolist()], np.int64)
+    found = np.full(len(codes), -1, np.int64)
+    for site in np.flatnonzero(~np.isnan(codes).any(axis=1)):
+        found[site] = place_of.setdefault(tuple(codes[site].tolist()), -2 - len(place_of))
+    return found
 
 
 def _located(term: Field, places: Covariates, sites: list[Label] | None) -> Floats:

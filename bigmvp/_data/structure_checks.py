@@ -18,9 +18,9 @@ def check_structure(structure: Structure, rows: Rows, sites: list[Label] | None)
     terms, count = structure.random_terms, len(structure.groupings)
     for term, level, slope in zip(structure.groupings, rows.level.T, rows.slope.T, strict=True):
         _check_grouping(term, level, slope)
-    for term, points in zip(terms[count:], rows.points, strict=True):
-        assert not isinstance(term, Grouping)
-        _check_points(term, points)
+    for curved, points in zip(terms[count:], rows.points, strict=True):
+        assert not isinstance(curved, Grouping)
+        _check_points(curved, points)
     for (a, one), (b, other) in combinations(enumerate(terms), 2):
         if b < count:
             same = _same_groups(*rows.level.T[[a, b]]) and _in_proportion(*rows.slope.T[[a, b]])

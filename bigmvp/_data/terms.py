@@ -68,6 +68,20 @@ class Terms:
         return [*dict.fromkeys([*slopes, *(x.covariate for x in self.smooths), *self.offsets])]
 
     @property
+    def names(self) -> list[str]:
+        return [term.name for kind in (self.groupings, self.fields, self.smooths) for term in kind]
+
+    @property
+    def only_grouping(self) -> list[str]:
+        """The columns that are used for nothing but to tell groups apart."""
+        rest = " ".join([self.fixed or "", *self.expressions, *self.place_columns])
+        return [
+            name
+            for name in self.group_columns
+            if not re.search(rf"(?<![\w.]){re.escape(name)}(?![\w.])", rest)
+        ]
+
+    @property
     def group_columns(self) -> list[str]:
         return [*dict.fromkeys(name for term in self.groupings for name in term.factors)]
 

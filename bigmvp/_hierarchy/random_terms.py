@@ -39,6 +39,7 @@ _NOISE_ROUNDS = (0, 3, 8, 20)  # at which the sites' shared noise is judged agai
 _ROUGH, _SETTLED = 0.03, 0.01  # steps, in posterior sds
 _EP_TOLERANCE, _PROBE_TOLERANCE = 1e-5, 3e-3
 _LEAST_CAPTURED = 0.6  # of a field's variance, by its columns
+_MOST_LOST = 0.1  # of latent variance, for the median outcome
 
 
 def fit_random_terms(
@@ -102,7 +103,6 @@ class _Learner:
                 if self._settled_at(size, moments, tolerance):
                     advance(_MOST_ROUNDS - number - 1)
                     break
-        self.rounds = getattr(self, "rounds", []) + [number]
         self._settled = size < 10 * tolerance
         return found
 
@@ -119,7 +119,6 @@ class _Learner:
             ]
             bases, self._shapes = [search.basis() for search in self._shapes.values()], {}
             self._take_design(replace(old, bases=bases), [*at_sites])
-            _warn_of_short_ranges(self._design)
 
     def margins(self) -> Margins:
         if not self._settled:
@@ -131,12 +130,14 @@ class _Learner:
         error, cov = self._variance_error(moments)
         effects = RandomEffects(
             self._design,
-            self._log_variance(),
+            np.ascontiguousarray(self._log_variance()),
             error,
             self._shared_mean(),
             np.concatenate([[], *(x.error for x in self._shared)]),
             np.array([x.variance for x in self._shared]),
+            self.shared_coef_cov,
         )
+        _warn_of_short_ranges(effects)
         cells, converged = self._cells, moments.error <= _EP_TOLERANCE
         cov += self.shared_coef_cov
         return Margins(
@@ -183,7 +184,7 @@ class _Learner:
         )
 
     def _step(self, moments: MixedMoments, variance: Floats) -> tuple[float, Floats]:
-        """Of all that the random terms learn. Returns its size, and the change to the coefficients."""
+        """Of all that is learned. Returns its size, and the change to the coefficients."""
         evidence, profile = Evidence.of(moments, variance), self._profile()
         totals, sizes, change = (
             evidence.by_term(self._design.parts),
@@ -203,7 +204,6 @@ class _Learner:
                 size, shift = self._shapes[term].step(Evidence(*(x[:, part] for x in evidence)))
                 self._variances[term].shift(shift)
                 sizes.append(size)
-        self.sizes = sizes
         return max(sizes), change
 
     def _variance_error(self, moments: MixedMoments) -> tuple[Floats, Floats]:
@@ -272,16 +272,16 @@ def _check_room(design: MixedDesign, cells: tuple[int, ...], terms: int, threads
     )
 
 
-def _warn_of_short_ranges(design: MixedDesign) -> None:
+def _warn_of_short_ranges(effects: RandomEffects) -> None:
+    design = effects.design
     for at, basis in enumerate(design.bases, design.groupings):
         columns = design.columns_of(at, design.at_training)
-        if (
-            isinstance(basis, FieldBasis)
-            and (captured := (columns**2).sum(axis=1).mean()) < _LEAST_CAPTURED
-        ):
+        captured = (columns**2).sum(axis=1).mean()
+        lost = (1 - captured) * np.median(effects.total_variance[:, at])
+        if isinstance(basis, FieldBasis) and captured < _LEAST_CAPTURED and lost > _MOST_LOST:
             size = columns.shape[1]
             caution(
                 f"The range of {basis.term.name} is {basis.ranges[0]:.3g}, and its {size} columns "
-                f"hold only {captured:.0%} of so fine a field. The rest stays in the residuals, and "
-                f"can pass for associations. Give it k={min(3 * size, 500)}, or add a grouping term."
+                f"hold only {captured:.0%} of so fine a field. The rest stays in the residuals, "
+                f"and can pass for associations. Give it k={min(3 * size, 500)}, or add a grouping."
             )

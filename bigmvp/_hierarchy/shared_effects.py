@@ -1,11 +1,10 @@
-"""Learns the random effects that all the outcomes share: rich and poor groups, and uneven effort."""
+"""Learns the effects that all the outcomes share: rich and poor groups, and uneven effort."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from .._base import Floats
-from .._data import Grouping
 from .._stage1 import MixedDesign, Propagation
 from .variances import Stride
 
@@ -14,7 +13,7 @@ _MOST_OUTCOMES = 256  # from which the sites' own noise is judged
 
 
 class SharedEffects:
-    """Of one term. Each effect's evidence is taken on its own, as the columns are near orthogonal."""
+    """Of one term. Each effect's evidence is taken alone, as the columns are near orthogonal."""
 
     def __init__(self, design: MixedDesign, term: int, fixed: Floats, first: Floats | None) -> None:
         """`fixed` is the design of the fixed terms, and `first` a start, as values at the sites."""
@@ -83,18 +82,8 @@ class SiteNoise(NamedTuple):
         """From the differences within the smallest groups, which no group effect reaches."""
         count = len(cells.weight)
         some = np.unique(np.linspace(0, count - 1, min(count, _MOST_OUTCOMES)).astype(np.int64))
-        residuals, weights = cells.residuals(some), cells.weight[some]
-        intercepts = [
-            at for at, x in enumerate(design.terms) if isinstance(x, Grouping) and not x.slope
-        ]
-        kept = np.ones(weights.shape[1])
-        if intercepts:
-            level = design.training.level[:, intercepts[0]]
-            sums, totals = (
-                design.gather(intercepts[0], x.T).T[:, level] for x in (residuals, weights)
-            )
-            residuals = residuals - weights * sums / totals.clip(min=1e-300)
-            kept = 1 - 1 / np.bincount(level)[level]
+        weights = cells.weight[some]
+        residuals, kept = design.within_groups(cells.residuals(some), weights)
         together, expected = (x.sum(axis=0) ** 2 - (x**2).sum(axis=0) for x in (residuals, weights))
         variance = float(np.clip(together.sum() / max((kept * expected).sum(), 1e-300), 0, 1))
         return cls(

@@ -19,7 +19,7 @@ _ENDS = (-12.0, 6.0)  # of log τ²
 
 
 class Stride:
-    """The share of a proposed step to take: what would have left none of the last in its direction."""
+    """The share of a proposed step to take: that which would have been right for the last."""
 
     def __init__(self, most: float) -> None:
         self._share, self._most = min(most, 0.8), most
@@ -106,7 +106,7 @@ class ShapeSearch:
         self.profile, self._slopes = basis.spectrum(self.value)
 
     def step(self, evidence: Evidence) -> tuple[float, float]:
-        """Returns the step's size, and the shift in log τ² that keeps what the data have settled."""
+        """Returns the step's size, and the shift in log τ² that keeps what the data settled."""
         gradient, information = evidence
         curvature = (self._slopes * information.sum(axis=0)) @ self._slopes.T
         level = self._slopes @ information.sum(axis=0) / max(information.sum(), 1e-300)

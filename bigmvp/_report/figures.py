@@ -11,9 +11,10 @@ import numpy as np
 from .. import plot
 from .._api import Fit
 from .._base import ignoring_warnings, require
+from ..plot._random import mapped_terms, most_varied
 from .findings import Associations, Effect
 
-_TERMS, _RESPONSES, _NAMED = 4, 4, 40
+_TERMS, _RESPONSES, _MAPS, _NAMED = 4, 4, 4, 40
 
 Drawing = Callable[..., object]  # takes `ax`
 
@@ -38,7 +39,14 @@ def figures(
     height = 1.5 + 0.12 * len(fit.outcomes) if 20 < len(fit.outcomes) <= 50 else 3.8
     drawn["coefficients"] = _image((4.5, height), *panels)
 
-    if effects:
+    drawn["random"] = {
+        term: _image((8.5, 4.2), partial(plot.random, fit, term, level=level))
+        for term in fit.random_terms[:_TERMS]
+    }
+    for at in mapped_terms(fit)[:1]:
+        maps = (partial(plot.map, fit, j) for j in most_varied(fit, at)[:_MAPS])
+        drawn["maps"] = _image((4.8, 4.4), *maps)
+    if effects or fit.random_terms:
         drawn["variance"] = _image((8.5, 4), partial(plot.variance, fit))
     drawn["residuals"] = _image((5, 3.6), partial(plot.residuals, fit))
 

@@ -32,6 +32,13 @@ class Associations(NamedTuple):
     apart: list[dict[Any, Any]]
 
 
+class RandomTerm(NamedTuple):
+    name: str
+    sds: list[float]  # the quartiles, over the outcomes
+    most_varied: list[Label]
+    shared: float  # the mean share of its variance that is on common factors
+
+
 def percent(chance: float) -> str:
     return "under 1%" if chance < 0.01 else "over 99%" if chance > 0.99 else f"{chance:.0%}"
 
@@ -45,7 +52,8 @@ def rare_outcomes(fit: Fit) -> tuple[int, int]:
 def effects(fit: Fit, level: float) -> list[Effect]:
     """Of the covariates that the most outcomes respond to."""
     found, training = [], fit._state.design.training
-    for at, (label, levels) in enumerate(zip(training.labels, training.levels, strict=True)):
+    for at in fit._state.design.responding:
+        label, levels = training.labels[at], training.levels[at]
         contrast = contrasts(fit._state.design, fit._state.margins, at)
         clear = int(contrast.clear(level).sum())
         strongest = [
@@ -73,6 +81,25 @@ def explained(fit: Fit) -> list[tuple[Label, float]]:
     """The mean shares of the variance, the largest first and the residual last."""
     *covariates, residual = fit.variance_partition().mean().items()
     return [*sorted(covariates, key=lambda share: -share[1])[:_COVARIATES], residual]
+
+
+def random_terms(fit: Fit, level: float) -> list[RandomTerm]:
+    if not fit.random_terms:
+        return []
+    return [
+        RandomTerm(
+            str(name),
+            rows["sd"].quantile([0.25, 0.5, 0.75]).tolist(),
+            rows.nlargest(_OUTCOMES_EACH, "lower")["outcome"].tolist(),
+            float(1 - fit.random_corr(str(name)).uniqueness.mean()),
+        )
+        for name, rows in fit.random_table(level).groupby("term", sort=False)
+    ]
+
+
+def models_dependence(fit: Fit) -> bool:
+    structure = fit._state.design.structure
+    return bool(structure and (structure.terms.groupings or structure.terms.fields))
 
 
 def trait_effects(fit: Fit, level: float) -> list[dict[Any, Any]]:

@@ -1,6 +1,6 @@
 """Stage 1: each outcome's regression alone, which gives every cell its limit and scale."""
 
-from .bases import Basis, FieldBasis
+from .bases import Basis, FieldBasis, SmoothBasis
 from .cautions import warn_of_outcomes
 from .effects import RandomEffects
 from .margins import (
@@ -38,6 +38,7 @@ __all__ = [
     "RandomEffects",
     "Regression",
     "SharedPrior",
+    "SmoothBasis",
     "change_coef",
     "change_cov",
     "first_intercepts",

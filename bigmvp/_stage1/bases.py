@@ -85,7 +85,7 @@ class FieldBasis:
         values, vectors = np.linalg.eigh(root[:, None] * correlation * root)
         kept = np.flatnonzero(values > 1e-10)[::-1][: self.projection.shape[1]]
         projection = root[:, None] * vectors[:, kept] / np.sqrt(values[kept])
-        return replace(self, ranges=ranges, projection=projection)
+        return replace(self, ranges=ranges, projection=np.ascontiguousarray(projection))
 
     @cached_property
     def _between_knots(self) -> list[Floats]:

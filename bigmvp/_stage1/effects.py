@@ -22,6 +22,7 @@ class RandomEffects:
     shared: Floats  # (effects,): m
     shared_error: Floats  # (effects,): its posterior variance
     shared_variance: Floats  # (terms,): κ²
+    shared_coef_cov: Floats  # (p, p): what the error in m adds to every outcome's coefficients
 
     @property
     def total_variance(self) -> Floats:
@@ -84,6 +85,24 @@ class EffectsPosterior:
         """The means of the own effects and then the coefficients, and the effects' variances."""
         return self._kernel.moments()[:2]
 
+    def of_term(self, term: int) -> tuple[Floats, Floats]:
+        """Means and variances, own and shared together: (levels, outcomes), or for a field or a
+        smooth (sites, outcomes)."""
+        effects, design = self._effects, self._effects.design
+        part, at = design.parts[term], design.at_training
+        if term < design.groupings:
+            mean, variance = (x[:, part] for x in self.moments())
+            return (mean + effects.shared[part]).T, (variance + effects.shared_error[part]).T
+        alone = KernelRows(
+            at.dense * (design.term_of[design.levels :] == term),
+            np.full_like(at.level, -1),
+            at.value,
+            np.zeros_like(at.offset),
+        )
+        nothing = np.zeros((len(at.offset), len(self._basis)))
+        mean, variance = self._kernel.predict(design.with_fixed(alone, nothing, effects.shared))
+        return mean, variance + effects.shared_error_at(alone)[:, None]
+
     def latent(self, rows: Rows) -> tuple[Floats, Floats]:
         """(sites, outcomes) means and variances of the latent mean. Unknown effects add theirs."""
         effects, at = self._effects, self._effects.design.at(rows)
@@ -95,12 +114,15 @@ class EffectsPosterior:
 
     def contrast_variance(self, one: Rows, other: Rows) -> Floats:
         """(sites, outcomes): of the difference between sites of unknown groups and places."""
-        design = self._effects.design
+        effects, design = self._effects, self._effects.design
         a, b = (
-            design.with_fixed(design.at(x), x.matrix @ self._basis, self._effects.shared)
+            design.with_fixed(design.at(x), x.matrix @ self._basis, effects.shared)
             for x in (one, other)
         )
-        return self._kernel.predict(a._replace(dense=a.dense - b.dense))[1]
+        step = a._replace(dense=a.dense - b.dense)
+        fixed = step.dense[:, len(design.term_of) - design.levels :][:, : len(self._basis)]
+        shared = effects.shared_error_at(step) + ((fixed @ effects.shared_coef_cov) * fixed).sum(1)
+        return np.asarray(self._kernel.predict(step)[1] + shared[:, None])
 
     def draws(self, count: int, rng: np.random.Generator) -> Floats:
         """(count, outcomes, effects + terms), with the shared effects added."""

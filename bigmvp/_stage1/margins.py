@@ -34,11 +34,16 @@ class Margins:
     converged: Flags  # (q,)
     effects: RandomEffects | None = None  # with them, x'b and x'Hx take in the random terms
 
+    @property
+    def random(self) -> RandomEffects:
+        """For a fit that is known to have them."""
+        assert self.effects is not None
+        return self.effects
+
     def posterior(self, outcomes: Any, threads: int | None) -> EffectsPosterior:
         """Of the random effects and the coefficients together."""
-        assert self.effects is not None
         cells = self.limit, self.scale
-        return EffectsPosterior(self.effects, self.regression, cells, outcomes, threads)
+        return EffectsPosterior(self.random, self.regression, cells, outcomes, threads)
 
     @cached_property
     def rank(self) -> Positions:
@@ -72,6 +77,15 @@ class Margins:
             tail, squared = ndtr(-limit), self.scale[some] ** 2 * np.exp(-(limit**2)) / (2 * np.pi)
             found[some] = (squared / (tail * (1 - tail))).mean(axis=1)
         return found
+
+    def residuals(self, outcomes: Any) -> tuple[Floats, Floats]:
+        """The slope of each cell's log chance in its latent mean, and that slope's variance."""
+        from scipy.special import ndtr
+
+        limit, scale = self.limit[outcomes].clip(-20, 20), self.scale[outcomes]
+        density, chance = np.exp(-(limit**2) / 2) / np.sqrt(2 * np.pi), ndtr(-np.abs(limit))
+        slope = scale * density / np.where(limit < 0, chance, 1 - chance)
+        return slope, (scale * density) ** 2 / (chance * (1 - chance))
 
     def batches(self) -> list[slice]:
         """Runs of outcomes, short enough that arrays of their cells stay small."""

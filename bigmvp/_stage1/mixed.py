@@ -57,7 +57,7 @@ class Propagation:
         return MixedMoments(mean[:, :size], learned, mean[:, size:].copy(), cov, error)
 
     def residuals(self, outcomes: Positions) -> Floats:
-        """The slope of each cell's log chance in its cavity's mean, once the factors are matched."""
+        """The slope of each cell's log chance in its cavity's mean, once the factors match."""
         weight, scale = self.weight[outcomes], self.scale[outcomes]
         pull = self.score[outcomes] * scale - weight * self.limit[outcomes]
         return np.asarray(scale * pull / (weight + (1 - weight) * scale**2 + (scale == 0)))

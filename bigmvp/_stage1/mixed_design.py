@@ -1,4 +1,4 @@
-"""The columns of the random terms, which all the outcomes share, in the form that the kernels read."""
+"""The columns of the random terms, which all the outcomes share, as the kernels read them."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -23,6 +23,11 @@ class KernelRows(NamedTuple):
     value: Floats
     offset: Floats
 
+    def take(self, sites: slice) -> "KernelRows":
+        return KernelRows(
+            self.dense[sites], self.level[sites], self.value[sites], self.offset[sites]
+        )
+
 
 @dataclass(frozen=True)
 class MixedDesign:
@@ -44,6 +49,11 @@ class MixedDesign:
     @property
     def groupings(self) -> int:
         return len(self.terms) - len(self.bases)
+
+    @property
+    def intercepts(self) -> list[int]:
+        """The groupings without a slope, the finest first."""
+        return [at for at, x in enumerate(self.terms) if isinstance(x, Grouping) and not x.slope]
 
     @cached_property
     def parts(self) -> list[slice]:
@@ -118,6 +128,18 @@ class MixedDesign:
         )
         return sums
 
+    def within_groups(self, residuals: Floats, weights: Floats) -> tuple[Floats, Floats]:
+        """(outcomes, sites) residuals less what the finest groups' effects could explain, and the
+        share of each site's noise that is left in them."""
+        if not self.intercepts:
+            return residuals, np.ones(len(self.training))
+        term = self.intercepts[0]
+        level = self.training.level[:, term]
+        sums, totals = (self.gather(term, x.T).T[:, level] for x in (residuals, weights))
+        return residuals - weights * sums / totals.clip(min=1e-300), 1 - 1 / np.bincount(level)[
+            level
+        ]
+
     @cached_property
     def squares(self) -> Floats:
         """Each effect's column's sum of squares, over the training sites."""
@@ -142,7 +164,7 @@ class MixedDesign:
         cells: tuple[Floats, Floats],
         threads: int | None,
     ) -> core.MixedKernel:
-        """`rows` are `with_fixed` at the training sites, and `variance` is each effect's prior's."""
+        """`rows` are `with_fixed` at the training sites, and `variance` is each effect's prior."""
         mean = np.broadcast_to(regression.mean, (len(variance), len(regression.precision)))
         arrays = map(np.ascontiguousarray, (regression.precision, mean, variance, *cells))
         precision, mean, variance, limit, scale = arrays

@@ -59,6 +59,10 @@ class Stage1State:
         sd = np.sqrt(np.diagonal(cov, axis1=1, axis2=2))
         return Coefficients(change_coef(change, self.margins.coef), cov, sd)
 
+    @property
+    def random_terms(self) -> list[str]:
+        return [x.name for x in self.margins.effects.design.terms] if self.margins.effects else []
+
     @cached_property
     def index(self) -> OutcomeIndex:
         return OutcomeIndex(self.labels)

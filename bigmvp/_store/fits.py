@@ -11,7 +11,7 @@ from .._state import Settings, Stage1State
 from .._tiles import Estimates, Runner, TiledPairs, share_kept
 from .folder import STATE, Folder
 from .format_1 import state_bytes
-from .formats import read_state, write_state
+from .formats import read_state, version_for, write_state
 from .pairs import StoredSink, pair_bytes, read_estimates, write_estimates
 from .writable import check_disk, open_for_writing, replacing_store
 
@@ -25,7 +25,7 @@ def fit_into(
     runner: Runner,
 ) -> tuple[Stage1State, Estimates | None]:
     """Does what the store lacks. `run_stage_1` gives the state before the pairs."""
-    with open_for_writing(path, settings.fingerprint) as folder:
+    with open_for_writing(path, settings.fingerprint, version_for(data.design)) as folder:
         state = None
         if STATE in folder.record:
             with suppress(DamagedStore):
@@ -75,7 +75,8 @@ def save_fit(path: Path, state: Stage1State, estimates: Estimates | None, overwr
     if isinstance(estimates, TiledPairs):
         size += pair_bytes(state.settings, share_kept(estimates.job))
     check_disk(path, size)
-    with replacing_store(path, state.settings.fingerprint, overwrite) as folder:
+    version = version_for(state.design)
+    with replacing_store(path, state.settings.fingerprint, version, overwrite) as folder:
         write_state(folder, state)
         write_estimates(folder, state, estimates)
 

@@ -16,14 +16,14 @@ from zarr.storage import LocalStore
 from .._base import DamagedStore, InputError
 from .._state import Fingerprint
 
-FORMAT, FORMAT_VERSION = "bigmvp", 1  # the latest version; every earlier one is read too
+FORMAT, FORMAT_VERSION = "bigmvp", 2  # the latest version; every earlier one is read too
 
 # In the record, the fingerprint and the state after stage 1 keep the keys that format 1 gave them.
 FINGERPRINT, STATE = "origin", "groundwork"
 
 PARTS = {  # all that a store's folder may hold
     *("zarr.json", "corr", "corr_sd", "tiles", "listed"),
-    *("margins", "regression", "design", "hyper", "prior", "draws", "ess", "rhat"),
+    *("margins", "regression", "design", "hyper", "prior", "draws", "ess", "rhat", "random"),
 }
 
 _CODECS = {"bytes", "blosc", "zstd", "crc32c"}
@@ -41,10 +41,8 @@ class Folder:
         return int(self.record["format_version"])
 
     @classmethod
-    def create(cls, path: Path, fingerprint: Fingerprint) -> "Folder":
-        folder = cls(
-            path, {"format": FORMAT, "format_version": FORMAT_VERSION, FINGERPRINT: fingerprint}
-        )
+    def create(cls, path: Path, fingerprint: Fingerprint, version: int) -> "Folder":
+        folder = cls(path, {"format": FORMAT, "format_version": version, FINGERPRINT: fingerprint})
         zarr.create_group(LocalStore(path), zarr_format=3, attributes=_sealed(folder.record))
         return folder
 

@@ -32,6 +32,15 @@ def state_bytes(cells: tuple[int, ...], terms: int) -> int:
 
 
 def write(folder: Folder, state: Stage1State) -> None:
+    put(folder, *contents(state))
+
+
+def put(folder: Folder, record: dict[str, Any], arrays: dict[str, Any]) -> None:
+    folder.note(**{STATE: record | {"arrays": folder.put(arrays)}, "finished": None})
+
+
+def contents(state: Stage1State) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The record and the arrays."""
     design, hyper, prior, settings = state.design, state.hyper, state.prior, state.settings
     owners = {
         "margins": state.margins,
@@ -50,16 +59,16 @@ def write(folder: Folder, state: Stage1State) -> None:
     for part in _CHAIN_PARTS:
         arrays |= {f"{part}/{name}": np.asarray(x) for name, x in getattr(hyper, part).items()}
     record = {
-        "outcomes": [*map(_to_json, state.labels)],
-        "sites": state.sites and [*map(_to_json, state.sites)],
-        "covariates": [*map(_to_json, design.given)],
-        "used": [*map(_to_json, design.training.labels)],
+        "outcomes": [*map(to_json, state.labels)],
+        "sites": state.sites and [*map(to_json, state.sites)],
+        "covariates": [*map(to_json, design.given)],
+        "used": [*map(to_json, design.training.labels)],
         "levels": design.training.levels,
         "formula": design.formula,
-        "columns": [*map(_to_json, design.columns)],
+        "columns": [*map(to_json, design.columns)],
         "cautions": state.cautions,
         "labelled": design.labelled,
-        "traits": [*map(_to_json, hyper.traits)],
+        "traits": [*map(to_json, hyper.traits)],
         "corr_mean": hyper.corr_mean,
         "corr_sd": hyper.corr_sd,
         "prior": prior and {name: float(getattr(prior, name)) for name in _PRIOR_NUMBERS},
@@ -68,9 +77,8 @@ def write(folder: Folder, state: Stage1State) -> None:
         "variance": settings.variance,
         "threshold": settings.threshold,
         "tile": settings.tiling.side,
-        "arrays": folder.put(arrays),
     }
-    folder.note(**{STATE: record, "finished": None})
+    return record, arrays
 
 
 def read(folder: Folder) -> Stage1State:
@@ -86,7 +94,7 @@ def read(folder: Folder) -> Stage1State:
 
     with folder.reading("its record"):
         labels, sites, given, used, columns = (
-            [*map(_from_json, record[x] or [])]
+            [*map(from_json, record[x] or [])]
             for x in ("outcomes", "sites", "covariates", "used", "columns")
         )
         training = Covariates(used, folder.get("design/training", checksums), record["levels"])
@@ -95,7 +103,7 @@ def read(folder: Folder) -> Stage1State:
         )
         hyper = Hyper(
             design.terms,
-            traits=[*map(_from_json, record["traits"])],
+            traits=[*map(from_json, record["traits"])],
             corr_mean=record["corr_mean"],
             corr_sd=record["corr_sd"],
             **arrays("hyper"),
@@ -112,14 +120,14 @@ def read(folder: Folder) -> Stage1State:
     )
 
 
-def _to_json(label: Label) -> object:
+def to_json(label: Label) -> object:
     """Text, numbers, None and tuples of them come back as they were. The rest becomes text."""
     if isinstance(label, tuple):
-        return [*map(_to_json, label)]
+        return [*map(to_json, label)]
     if isinstance(label, np.number | np.bool_):
         label = label.item()
     return label if label is None or isinstance(label, int | float) else str(label)
 
 
-def _from_json(label: Any) -> Label:
-    return tuple(map(_from_json, label)) if isinstance(label, list) else label
+def from_json(label: Any) -> Label:
+    return tuple(map(from_json, label)) if isinstance(label, list) else label

@@ -7,8 +7,9 @@ gets a module of its own beside the others, and a line here.
 from collections.abc import Callable
 from typing import NamedTuple
 
+from .._data import Design
 from .._state import Stage1State
-from . import format_1
+from . import format_1, format_2
 from .folder import Folder
 
 
@@ -17,7 +18,12 @@ class Format(NamedTuple):
     write: Callable[[Folder, Stage1State], None]
 
 
-FORMATS = {1: Format(format_1.read, format_1.write)}
+FORMATS = {1: Format(format_1.read, format_1.write), 2: Format(format_2.read, format_2.write)}
+
+
+def version_for(design: Design) -> int:
+    """The earliest that holds such a fit, so that the most releases can open it."""
+    return 2 if design.structure or design.adjusts_depth else 1
 
 
 def read_state(folder: Folder) -> Stage1State:

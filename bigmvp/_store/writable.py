@@ -18,12 +18,12 @@ _CLUTTER = {".DS_Store", "Thumbs.db", "desktop.ini"}  # of file managers
 
 
 @contextmanager
-def open_for_writing(path: Path, fingerprint: Fingerprint) -> Iterator[Folder]:
+def open_for_writing(path: Path, fingerprint: Fingerprint, version: int) -> Iterator[Folder]:
     """A new store, or the one that the same call began."""
     existed = path.exists()
     with _locked(path):
         fresh = _is_empty(path)
-        folder = Folder.create(path, fingerprint) if fresh else Folder.open(path)
+        folder = Folder.create(path, fingerprint, version) if fresh else Folder.open(path)
         theirs = folder.record[FINGERPRINT]
         if differ := [
             name for name in fingerprint | theirs if fingerprint.get(name) != theirs.get(name)
@@ -50,12 +50,14 @@ def open_for_writing(path: Path, fingerprint: Fingerprint) -> Iterator[Folder]:
 
 
 @contextmanager
-def replacing_store(path: Path, fingerprint: Fingerprint, overwrite: bool) -> Iterator[Folder]:
+def replacing_store(
+    path: Path, fingerprint: Fingerprint, version: int, overwrite: bool
+) -> Iterator[Folder]:
     """A new store. One that is already there stays until the new one is whole."""
     with _locked(path):
         if _is_empty(path):
             try:
-                yield Folder.create(path, fingerprint)
+                yield Folder.create(path, fingerprint, version)
             except BaseException:
                 for part in PARTS - {"zarr.json"}:
                     shutil.rmtree(path / part, ignore_errors=True)
@@ -69,7 +71,7 @@ def replacing_store(path: Path, fingerprint: Fingerprint, overwrite: bool) -> It
             )
         with tempfile.TemporaryDirectory(prefix=".bigmvp-", dir=path.parent) as beside:
             new, old = Path(beside, "new"), Path(beside, "old")
-            yield Folder.create(new, fingerprint)
+            yield Folder.create(new, fingerprint, version)
             shutil.copymode(path, new)
             try:
                 path.rename(old)

@@ -7,14 +7,17 @@ They need matplotlib: `pip install "bigmvp[plot]"`. Each raises an `InputError` 
 from ._associations import correlations, network, pair
 from ._effects import coefficients, response
 from ._model_checks import ordination, residuals, variance
+from ._random import map, random
 from ._traces import traces
 
 __all__ = [
     "coefficients",
     "correlations",
+    "map",
     "network",
     "ordination",
     "pair",
+    "random",
     "residuals",
     "response",
     "traces",

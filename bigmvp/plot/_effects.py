@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._analysis import contrasts, matrix_along, presence_chances, presence_interval
+from .._analysis import contrasts, presence_chances, presence_interval, rows_along
 from .._api import Fit
 from .._base import InputError, Label, check_between, half_width
 from .._data import find_column
@@ -147,11 +147,11 @@ def response(
     if not levels and len(values) > _FEW_VALUES:
         values = np.linspace(column.min(), column.max(), 200)
     try:
-        matrix = matrix_along(design, at, values)
+        rows = rows_along(design, at, values)
     except InputError:  # the formula takes it as a factor, and knows no values in between
-        matrix = matrix_along(design, at, values := np.unique(column))
-    means = presence_chances(margins, matrix, chosen).T
-    lows, highs = presence_interval(margins, matrix, level, chosen).swapaxes(1, 2)
+        rows = rows_along(design, at, values := np.unique(column))
+    means = presence_chances(margins, rows, chosen).T
+    lows, highs = presence_interval(margins, rows, level, chosen).swapaxes(1, 2)
 
     handles = []
     shifts = 0.7 * ((np.arange(len(chosen)) + 0.5) / len(chosen) - 0.5)

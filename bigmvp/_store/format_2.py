@@ -1,0 +1,70 @@
+"""Format 2: format 1 with random terms, offsets and depth. What is stored here never changes."""
+
+from dataclasses import replace
+from typing import Any
+
+from .._data import Covariates, Field, Smooth, Structure, split_formula
+from .._stage1 import Basis, FieldBasis, MixedDesign, RandomEffects, SmoothBasis
+from .._state import Stage1State
+from . import format_1
+from .folder import STATE, Folder
+
+# These names are part of the format.
+_TABLES = ("groups", "places")
+_EFFECTS = (
+    *("log_variance", "log_variance_sd"),
+    *("shared", "shared_error", "shared_variance", "shared_coef_cov"),
+)
+_BASES: dict[type, tuple[Any, tuple[str, ...]]] = {
+    Field: (FieldBasis, ("knots", "weights", "ranges", "projection")),
+    Smooth: (SmoothBasis, ("knots", "projection", "variances")),
+}
+
+
+def write(folder: Folder, state: Stage1State) -> None:
+    record, arrays = format_1.contents(state)
+    structure, effects = state.design.structure, state.margins.effects
+    record |= {"adjusts_depth": state.design.adjusts_depth, "random": None}
+    if structure and effects:
+        record["random"] = {"terms": state.random_terms}
+        for name in _TABLES:
+            table = getattr(structure, name)
+            labels = [*map(format_1.to_json, table.labels)]
+            record["random"][name] = {"labels": labels, "levels": table.levels}
+            arrays[f"random/{name}"] = table.values
+        arrays |= {f"random/{name}": getattr(effects, name) for name in _EFFECTS}
+        for at, basis in enumerate(effects.design.bases):
+            names = _BASES[type(basis.term)][1]
+            arrays |= {f"random/basis_{at}_{name}": getattr(basis, name) for name in names}
+    format_1.put(folder, record, arrays)
+
+
+def read(folder: Folder) -> Stage1State:
+    state, record = format_1.read(folder), folder.record[STATE]
+
+    def array(name: str) -> Any:
+        return folder.get(f"random/{name}", record["arrays"])
+
+    def table(name: str) -> Covariates:
+        labels = [*map(format_1.from_json, random[name]["labels"])]
+        return Covariates(labels, array(name), random[name]["levels"])
+
+    def basis(at: int, term: Field | Smooth) -> Basis:
+        kind, names = _BASES[type(term)]
+        found: Basis = kind(term, **{name: array(f"basis_{at}_{name}") for name in names})
+        return found
+
+    with folder.reading("its random terms"):
+        design = replace(state.design, adjusts_depth=record["adjusts_depth"])
+        if (random := record["random"]) is None:
+            return replace(state, design=design)
+        terms = split_formula(design.formula)
+        structure = Structure(terms, design.training, *map(table, _TABLES))
+        if [term.name for term in structure.random_terms] != random["terms"]:
+            raise ValueError("they are not those of its formula")
+        design = replace(design, structure=structure)
+        curved: list[Field | Smooth] = [*terms.fields, *terms.smooths]
+        bases = [basis(at, term) for at, term in enumerate(curved)]
+        mixed = MixedDesign(structure.random_terms, design.rows, bases)
+        effects = RandomEffects(mixed, **{name: array(name) for name in _EFFECTS})
+    return replace(state, design=design, margins=replace(state.margins, effects=effects))
