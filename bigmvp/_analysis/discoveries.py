@@ -65,11 +65,16 @@ class ScoreTest:
 
     def log_p(self, pairs: Pairs, least_z: float) -> Floats:
         """0 for a pair whose score is within `least_z` of its sds."""
-        if self.small_groups is None:
+        if (groups := self.small_groups) is None:
             return self._log_p(self._cells, pairs, least_z)
-        within, log_p = self.small_groups.affect(pairs), np.empty(len(pairs.first))
-        for cells, some in ((self._within, within), (self._cells, ~within)):
-            log_p[some] = self._log_p(cells, pairs.take(some), least_z)
+        within, log_p = groups.affect(pairs), np.full(len(pairs.first), -np.inf)
+        plain = ~within if groups.are_alike else np.ones(len(within), bool)
+        log_p[plain] = self._log_p(self._cells, pairs.take(plain), least_z)
+        if not groups.are_alike:
+            within &= log_p < 0
+            within[within] = groups.look_alike(pairs.take(within))
+        stricter = self._log_p(self._within, pairs.take(within), least_z)
+        log_p[within] = np.maximum(log_p[within], stricter)
         return log_p
 
     def _log_p(self, cells: Floats, pairs: Pairs, least_z: float) -> Floats:
