@@ -5,7 +5,7 @@ import sys
 import warnings
 from pathlib import Path
 
-from speed import figures, fits, peers, wide
+from speed import dependent, figures, fits, peers, wide
 from speed.cases import Effort
 
 import bigmvp
@@ -15,6 +15,7 @@ SECTIONS = {
     "scaling": fits.scaling,
     "arithmetic": fits.arithmetic,
     "peers": peers.peers,
+    "dependent": dependent.dependent,
     "wide": wide.wide,
     "widest": wide.widest,
 }

@@ -86,7 +86,7 @@ def _likeness(suspect: Suspect, margins: Margins, outcomes: np.ndarray) -> _Like
 
 def _depth_finding(data: Data, margins: Margins, outcomes: np.ndarray) -> str | None:
     """A total rises with the presences even where effort is equal. So the outcomes must also rise
-    and fall together, and with the mean count of those that are present."""
+    and fall together, and with the mean count of those present, which must make most of the total."""
     if data.depth is None or data.design.adjusts_depth:
         return None
     sites = np.flatnonzero(data.depth > 0)
@@ -94,13 +94,13 @@ def _depth_finding(data: Data, margins: Margins, outcomes: np.ndarray) -> str | 
     if len(sites) < 10:
         return None
     low, high = np.quantile(depth := data.depth[sites], [0.1, 0.9])
-    if high < _UNEVEN * low:
+    mean_count = depth / (data.sign > 0).sum(axis=0, dtype=np.int32)[sites].clip(min=1)
+    if high < _UNEVEN * low or np.polyfit(np.log(depth), np.log(mean_count), 1)[0] < 0.5:
         return None
     residuals = _residuals(margins, outcomes, sites)
     residuals -= residuals.mean(axis=1, keepdims=True) * (residuals != 0)
     surplus = residuals.sum(axis=0)
     together = surplus**2 - np.einsum("ji,ji->i", residuals, residuals)
-    mean_count = depth / (data.sign > 0).sum(axis=0, dtype=np.int32)[sites].clip(min=1)
     along = surplus * (np.log(mean_count) - np.log(mean_count).mean())
     if any(x.sum() <= z * np.sqrt(np.square(x).sum()) for x, z in ((together, 3), (along, 4))):
         return None

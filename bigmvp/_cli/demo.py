@@ -1,19 +1,28 @@
-"""Fit a simulated community, and compare the result with the truth."""
+"""Fit two simulated communities, the second in groups, and compare the results with the truth."""
 
 import argparse
+import textwrap
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._api import simulate
-from .._base import write_csv
+from .._api import Simulation, fit, simulate
+from .._base import counted, holding_cautions, write_csv
 from . import results
 from .fit import timed_fit
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Tables = tuple["pd.DataFrame", ...]
 
 HELP = "fit a simulated community"
 
 _DATA = ("simulated_Y.csv", "simulated_X.csv")
+_GROUPED_DATA = ("grouped_Y.csv", "grouped_X.csv")
+_FIXED = "~ temperature + moisture"
 _ABOUT = "This community is simulated: 500 sites, 100 species, 2 covariates."
 
 
@@ -22,26 +31,51 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    import pandas as pd
-
     if options.out:
-        results.prepare(options.out, (*_DATA, *results.FILES), options.overwrite)
+        results.prepare(options.out, (*_DATA, *_GROUPED_DATA, *results.FILES), options.overwrite)
     truth = simulate(sites=500, outcomes=100, covariates=2, seed=1)
-    sites = pd.Index([f"site{i:03}" for i in range(1, len(truth.Y) + 1)], name="site")
-    Y = pd.DataFrame(truth.Y, sites, [f"species{j:03}" for j in range(1, truth.Y.shape[1] + 1)])
-    X = pd.DataFrame(truth.X, sites, ["temperature", "moisture"])
+    tables = _labelled(truth)
     print(_ABOUT)
-    result = timed_fit(Y, X)
+    result = timed_fit(*tables)
 
     shown = result.corr_table().drop(columns="note")
-    shown["truth"] = truth.corr(*np.triu_indices(Y.shape[1], 1))
+    shown["truth"] = truth.corr(*np.triu_indices(len(truth.coef), 1))
     print("\nThe first residual correlations, with 95% intervals and the simulated truth:\n")
     print(shown.head(8).to_string(index=False, float_format="{:.2f}".format))
     covered = shown["truth"].between(shown["lower"], shown["upper"]).mean()
     print(f"\n{covered:.0%} of all {len(shown):,} intervals hold the truth.")
+    tables += _show_groups()
     if options.out:
+        print()
         writers = results.writers_of(result, results.Contents(), [_ABOUT])
-        for name, table in zip(_DATA, (Y, X), strict=True):
+        for name, table in zip((*_DATA, *_GROUPED_DATA), tables, strict=True):
             writers[name] = partial(write_csv, parts=[table.reset_index()])
         result.save(options.out / results.STORE, overwrite=options.overwrite)
         results.write(options.out, writers)
+
+
+def _show_groups() -> Tables:
+    print("\nA second survey has 400 sites in 20 plots, and 40 species with no association at all.")
+    Y, X = _labelled(simulate(sites=400, outcomes=40, covariates=2, factors=0, groups=20, seed=1))
+    for formula in (_FIXED, f"{_FIXED} + (1|plot)"):
+        with holding_cautions():
+            result = fit(Y, X, formula=formula)
+        found = counted(len(result.corr_table(fdr=results.USUAL_FDR)), "association")
+        print(f"\nThe formula {formula} finds {found}.")
+        for text in result.cautions:
+            print(textwrap.fill(f"It warns: {text}", 96))
+    print(
+        f"The plots' effects have a median sd of {result.random_table()['sd'].median():.2f}; the truth is 1."
+    )
+    return Y, X
+
+
+def _labelled(truth: Simulation) -> Tables:
+    import pandas as pd
+
+    sites = pd.Index([f"site{i:03}" for i in range(1, len(truth.Y) + 1)], name="site")
+    Y = pd.DataFrame(truth.Y, sites, [f"species{j:03}" for j in range(1, truth.Y.shape[1] + 1)])
+    X = pd.DataFrame(truth.X, sites, ["temperature", "moisture"])
+    if truth.site_groups is not None:
+        X["plot"] = [f"plot{group + 1:02}" for group in truth.site_groups]
+    return Y, X

@@ -175,7 +175,9 @@ def test_a_locked_result_is_found_before_anything_is_replaced(community, monkeyp
 def test_demo_says_it_is_simulated_and_its_files_fit_again(capsys, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.figure", None)  # the tutorial's test draws them
     assert main(["demo", "--out", "demo"]) == 0
-    assert "simulated" in capsys.readouterr().out.splitlines()[0]
+    said = capsys.readouterr().out
+    assert "simulated" in said.splitlines()[0]
+    assert re.search(r"moisture finds \d\d+ assoc.*It warns.*\(1\|plot\) finds 0 ", said, re.S)
     assert main(["fit", "demo/simulated_Y.csv", "demo/simulated_X.csv", *FIT[3:]]) == 0
     assert Path("out/correlations.csv").read_bytes() == Path("demo/correlations.csv").read_bytes()
 

@@ -1,4 +1,4 @@
-"""Small fits that between them use every part of the store format, and what is read from them.
+"""Small fits that between them use every part of the latest store format, and what is read from them.
 
 `python tests/promises/stored_fits.py` records the current format version in tests/promises, once.
 """
@@ -20,6 +20,7 @@ from bigmvp._tiles import tiling
 PROMISES = Path(__file__).parent
 
 NEW_SITES = pd.DataFrame({"depth": [-1.0, 0.2, 1.5], "habitat": ["bog", "wood", "Küste"]})
+NEW_PLACES = {"plot": [3, 99, None], "x": [0.5, 0.1, 3], "y": [0.2, 0.9, 0.5], "year": 2003}
 
 
 def make_fits():
@@ -27,11 +28,14 @@ def make_fits():
     Y = pd.DataFrame(data.Y.astype(float), sites, ["owl", "Grünfink", "007", 40, ("a", 1), "ghost"])
     Y.iloc[::7, 1], Y["ghost"] = np.nan, 0
     X = pd.DataFrame({"depth": data.X[:, 0], "habitat": np.resize(NEW_SITES["habitat"], 60)}, sites)
+    rng = np.random.default_rng(0)
+    X = X.assign(plot=np.arange(60) // 6, x=rng.random(60), y=rng.random(60))
+    X["year"] = 2000 + np.arange(60) % 7
     return {
         "learned": bigmvp.fit(
             Y,
             X,
-            formula="~ poly(depth, 2) + habitat",
+            formula="~ poly(depth, 2) + habitat + (depth||plot) + (1|plot:habitat) + offset(y / 2)",
             traits=pd.DataFrame({"mass": [1.0, 4, 2, 8, 5, 7]}),
             coef_prior=priors.NormalInverseWishart(sweeps=20),
             corr_prior=priors.HierarchicalFisher(learn_mean=True),
@@ -40,16 +44,23 @@ def make_fits():
         "threshold": bigmvp.fit(
             Y,
             X,
-            formula="~ bs(depth, df=4) + C(habitat, Sum):scale(depth)",
+            formula="~ s(depth, k=5) + s(year, k=4, cyclic=7) + spatial(x, y, k=8, lonlat=True)",
             coef_prior="normal",
             corr_prior=lambda corr: np.where(corr > -0.9, 0, -np.inf),
-            variance="two-stage",
             threshold=0.25,
         ),
         "listed": bigmvp.fit(
-            Y, X, coef_prior="normal", corr_prior="uniform", pairs=[(0, 1), (2, 4)], engine="exact"
+            Y,
+            X,
+            formula="~ depth + spatial(x, y, time=year, k=8)",
+            adjust_depth=True,
+            depth=100 + np.arange(60) ** 2,
+            pairs=[(0, 1), (2, 4)],
+            engine="exact",
         ),
-        "no pairs": bigmvp.fit(Y.to_numpy(), coef_prior="normal", pairs=None),
+        "no pairs": bigmvp.fit(
+            Y.to_numpy() * np.arange(1, 61)[:, None], binarize=True, adjust_depth=True, pairs=None
+        ),
     }
 
 
@@ -67,7 +78,14 @@ def readings(fit):
     }
     for part in ("draws", "ess", "rhat"):
         held |= {f"{part} {name}": x for name, x in getattr(hyper, part).items()}
-    held["predictions"] = fit.predict(NEW_SITES if len(fit.terms) > 1 else None)
+    new = NEW_SITES.assign(**NEW_PLACES) if fit.random_terms else NEW_SITES
+    held["predictions"] = fit.predict(new if set(fit.terms) - {"Intercept", "log_depth"} else None)
+    for term in fit.random_terms:
+        held[f"levels of {term}"] = repr([*fit.random_effects(term).index])
+        held[f"effects of {term}"] = [
+            fit.random_effects(term, sd=x).to_numpy() for x in (False, True)
+        ]
+        held["sds"] = fit.random_table()[["sd", "lower", "upper"]].to_numpy()
     held["notes"] = fit.coef_table()["note"].tolist()
     computed = {}
     if has_pairs:
@@ -77,7 +95,7 @@ def readings(fit):
         computed = {
             "intervals": table[["lower", "upper"]].to_numpy(),
             "matrices": [fit.corr[:], fit.corr_sd[:]],
-            "patterns": fit.predict_pair(NEW_SITES, 1, 3),
+            "patterns": fit.predict_pair(new, 1, 3),
         }
     return {"held": held, "computed": computed}
 

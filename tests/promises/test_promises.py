@@ -138,7 +138,7 @@ def test_a_new_option_makes_a_store_foreign_only_away_from_its_default(
     monkeypatch.setattr(fitting, "Options", Later)
     resume("fisher", tmp_path / "same")
     assert computed == [(1, 1)]
-    monkeypatch.setattr(fitting, "Options", lambda **given: Later(**given, novelty=5))
+    monkeypatch.setattr(fitting, "Options", lambda *x, **given: Later(*x, **given, novelty=5))
     with pytest.raises(bigmvp.InputError, match=r"differs in novelty\."):
         resume("fisher", tmp_path / "other")
 
@@ -152,6 +152,7 @@ def test_every_argument_of_fit_is_in_the_fingerprint_or_cannot_change_a_result()
         "binarize",
         "min_presences",
         "drop_incomplete",
+        "depth",
     }
     idle = {"store", "client", "threads", "progress"}
     options = {field.name for field in dataclasses.fields(Options)}

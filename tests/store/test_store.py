@@ -201,7 +201,7 @@ def test_a_refused_fit_leaves_no_store_behind(wide, tmp_path):
 @pytest.mark.skipif(sys.platform == "win32", reason="there a store has no lock")
 def test_two_fits_cannot_write_to_one_store(stored, wide):
     with (
-        open_for_writing(stored, Folder.open(stored).record["origin"]),
+        open_for_writing(stored, Folder.open(stored).record["origin"], 1),
         pytest.raises(bigmvp.InputError, match="Another fit is writing"),
     ):
         quiet_fit(*wide, store=stored)
@@ -244,7 +244,7 @@ def test_damage_is_reported_and_the_same_call_mends_it(wide, tmp_path, harm, thr
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"format_version": 1', '"format_version": 2', "format version 2.*Upgrade"),
+        ('"format_version": 1', '"format_version": 99', "format version 99.*Upgrade"),
         ('"y17"', '"y71"', "fails its checksum"),
         ("{", "", "zarr.json cannot be read"),
     ],

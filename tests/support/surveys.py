@@ -1,9 +1,18 @@
 """Simulated surveys whose sites are not independent, with the truth behind them."""
 
+import warnings
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+
+import bigmvp
+
+
+def hushed_fit(*tables, **options):
+    """With the defaults. Its warnings are only in its `cautions`."""
+    with warnings.catch_warnings(action="ignore", category=bigmvp.FitWarning):
+        return bigmvp.fit(*tables, **options)
 
 
 class Survey(NamedTuple):

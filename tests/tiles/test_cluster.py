@@ -5,6 +5,7 @@ import signal
 
 import pytest
 from contract import assert_same_pairs, quiet_fit
+from surveys import hushed_fit, survey
 
 import bigmvp
 from bigmvp._cli import main
@@ -68,6 +69,14 @@ def test_the_bits_are_those_of_a_local_fit(client, wide, tmp_path, spy, threshol
     stored = quiet_fit(*wide, client=client, threshold=threshold, store=tmp_path)
     assert not here
     assert_same_pairs(stored, local)
+
+
+def test_a_fit_with_random_terms_has_the_local_bits(client):
+    data, formula = survey(0, sites=60, outcomes=100), "~ s(local) + (1|plot) + spatial(x, y, k=9)"
+    with distributed.get_task_stream(client) as stream:
+        there = hushed_fit(data.Y, data.X, formula=formula, client=client)
+    assert len(stream.data) == 3
+    assert_same_pairs(there, hushed_fit(data.Y, data.X, formula=formula))
 
 
 def test_stage_one_is_sent_once_and_the_graph_stays_small(client, many_tiles, monkeypatch):
