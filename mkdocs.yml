@@ -49,12 +49,14 @@ nav:
   - Start:
       - install.md
       - tutorial.md
+      - grouped.md
       - Coming from R: coming-from-r.md
       - glossary.md
   - Use:
       - command-line.md
       - files.md
       - formulas.md
+      - random.md
       - traits.md
       - associations.md
       - joint.md

@@ -86,7 +86,7 @@ def _likeness(suspect: Suspect, margins: Margins, outcomes: np.ndarray) -> _Like
 
 def _depth_finding(data: Data, margins: Margins, outcomes: np.ndarray) -> str | None:
     """A total rises with the presences even where effort is equal. So the outcomes must also rise
-    and fall together, and with the mean count of those present, which must make most of the total."""
+    and fall together, and with the mean count of those present, which must decide the total."""
     if data.depth is None or data.design.adjusts_depth:
         return None
     sites = np.flatnonzero(data.depth > 0)

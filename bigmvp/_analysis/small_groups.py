@@ -114,7 +114,7 @@ def warn_of_small_groups(margins: Margins, threads: int | None) -> None:
         caution(
             f"The groups of {margins.random.design.terms[groups.term].name} are too small to "
             "keep their effects, which are correlated, out of the residual correlations. Those "
-            f"lean towards random_corr, for common outcomes by about {groups.bias[1]:.1f} sd, so their "
-            "intervals cover less often than they say. Select pairs by the false discovery rate, "
-            "whose test is free of this."
+            f"lean towards random_corr, for common outcomes by about {groups.bias[1]:.1f} sd, so "
+            "their intervals cover less often than they say. Select pairs by the false discovery "
+            "rate, whose test is free of this."
         )

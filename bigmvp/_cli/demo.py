@@ -64,9 +64,8 @@ def _show_groups() -> Tables:
         print(f"\nThe formula {formula} finds {found}.")
         for text in result.cautions:
             print(textwrap.fill(f"It warns: {text}", 96))
-    print(
-        f"The plots' effects have a median sd of {result.random_table()['sd'].median():.2f}; the truth is 1."
-    )
+    sd = result.random_table()["sd"].median()
+    print(f"The plots' effects have a median sd of {sd:.2f}; the truth is 1.")
     return Y, X
 
 

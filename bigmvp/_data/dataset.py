@@ -78,7 +78,7 @@ def with_covariates(
 
     given, added = labels_of(table), []
     if check_flag("adjust_depth", adjust_depth):
-        added, formula = [log_depth(outcomes, given)], naming_depth(formula)
+        added, formula = [log_depth(outcomes, given, drop)], naming_depth(formula)
     terms = split_formula(formula)
     if formula is None:
         check_room_for_terms(len(given) + 1, count)

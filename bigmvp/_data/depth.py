@@ -33,8 +33,8 @@ def with_depth(outcomes: Outcomes, depth: Any) -> Outcomes:
     return replace(outcomes, depth=totals)
 
 
-def log_depth(outcomes: Outcomes, given: list[Label]) -> Covariates:
-    """An empty sample has none, and counts as incomplete."""
+def log_depth(outcomes: Outcomes, given: list[Label], drop: bool) -> Covariates:
+    """An empty sample has none, and is incomplete."""
     asked = option("adjust_depth")
     if DEPTH in given:
         raise InputError(f"X already has a column {DEPTH!r}. Rename it, or leave out {asked}.")
@@ -44,6 +44,11 @@ def log_depth(outcomes: Outcomes, given: list[Label]) -> Covariates:
             f"{asked} needs counts, and Y holds only presences. Give the counts with "
             f"{option('binarize')}, or add the log of each site's total to the covariates."
             + ("" if ON_COMMAND_LINE.get() else python)
+        )
+    if not drop and (empty := ~(outcomes.depth > 0)).any():
+        raise InputError(
+            f"{asked} finds no count at site {name_sites(empty, outcomes.sites)}. An empty sample "
+            f"tells nothing at a known depth: leave it out with {option('drop_incomplete')}."
         )
     with np.errstate(divide="ignore"):
         values = np.log(outcomes.depth)

@@ -77,6 +77,10 @@ def test_what_cannot_be_right_is_refused_by_name(tables, option):
 def test_depth_needs_uneven_counts(tables):
     with pytest.raises(bigmvp.InputError, match="needs counts"):
         bigmvp.fit(tables[0], adjust_depth=True)
+    with pytest.raises(bigmvp.InputError, match=r"no count at site 0\. .*drop_incomplete"):
+        bigmvp.fit(tables[0], adjust_depth=True, depth=np.arange(120))
+    kept = hushed_fit(tables[0], adjust_depth=True, depth=np.arange(120), drop_incomplete=True)
+    assert kept.sites == [*range(1, 120)]
     with pytest.raises(bigmvp.InputError, match="same total"):
         bigmvp.fit(tables[0], adjust_depth=True, depth=np.full(120, 1000))
 

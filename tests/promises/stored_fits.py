@@ -1,4 +1,4 @@
-"""Small fits that between them use every part of the latest store format, and what is read from them.
+"""Small fits that together use every part of the latest store format, and what is read from them.
 
 `python tests/promises/stored_fits.py` records the current format version in tests/promises, once.
 """
@@ -58,9 +58,7 @@ def make_fits():
             pairs=[(0, 1), (2, 4)],
             engine="exact",
         ),
-        "no pairs": bigmvp.fit(
-            Y.to_numpy() * np.arange(1, 61)[:, None], binarize=True, adjust_depth=True, pairs=None
-        ),
+        "no pairs": bigmvp.fit(Y.to_numpy(), depth=np.arange(1, 61), adjust_depth=True, pairs=None),
     }
 
 
