@@ -164,9 +164,9 @@ def _columns(table: Covariates, names: tuple[str, ...]) -> Floats:
 
 def _places_among(known: Positions, codes: Floats) -> Positions:
     place_of = {tuple(row): place for place, row in enumerate(known.tolist())}
-    found = np.full(len(codes), -1, np.int64)
-    for site in np.flatnonzero(~np.isnan(codes).any(axis=1)):
-        found[site] = place_of.setdefault(tuple(codes[site].tolist()), -2 - len(place_of))
+    found, complete = np.full(len(codes), -1, np.int64), ~np.isnan(codes).any(axis=1)
+    keys = map(tuple, codes[complete].tolist())
+    found[complete] = [place_of.setdefault(key, -2 - len(place_of)) for key in keys]
     return found
 
 

@@ -122,11 +122,9 @@ class MixedDesign:
         rows, part = self.at_training, self.parts[term]
         if term >= self.groupings:
             return np.asarray(self.columns_of(term, rows).T ** power @ values)
-        sums = np.zeros((part.stop - part.start, *values.shape[1:]))
-        np.add.at(
-            sums, rows.level[:, term] - part.start, (values.T * rows.value[:, term] ** power).T
-        )
-        return sums
+        level, value = rows.level[:, term] - part.start, rows.value[:, term] ** power
+        sums = [np.bincount(level, x * value) for x in np.atleast_2d(values.T)]
+        return np.transpose(sums).reshape(-1, *values.shape[1:])
 
     def within_groups(self, residuals: Floats, weights: Floats) -> tuple[Floats, Floats]:
         """(outcomes, sites) residuals less what the finest groups' effects could explain, and the
@@ -135,8 +133,8 @@ class MixedDesign:
             return residuals, np.ones(len(self.training))
         term = self.intercepts[0]
         level = self.training.level[:, term]
-        sums, totals = (self.gather(term, x.T).T[:, level] for x in (residuals, weights))
-        return residuals - weights * sums / totals.clip(min=1e-300), 1 - 1 / np.bincount(level)[
+        sums, totals = (self.gather(term, x.T).T for x in (residuals, weights))
+        return residuals - weights * (sums / totals.clip(min=1e-300)).take(level, axis=1), 1 - 1 / np.bincount(level)[
             level
         ]
 
