@@ -24,6 +24,7 @@ from .._stage1 import (
     Regression,
     change_cov,
     first_intercepts,
+    most_columns,
     precision_of,
 )
 from ..priors import NormalInverseWishart
@@ -279,9 +280,10 @@ def _warn_of_short_ranges(effects: RandomEffects) -> None:
         captured = (columns**2).sum(axis=1).mean()
         lost = (1 - captured) * np.median(effects.total_variance[:, at])
         if isinstance(basis, FieldBasis) and captured < _LEAST_CAPTURED and lost > _MOST_LOST:
-            size = columns.shape[1]
+            size, most = columns.shape[1], most_columns(len(columns))
+            more = f"Give it k={min(3 * size, most)}, or add" if size < most else "Add"
             caution(
                 f"The range of {basis.term.name} is {basis.ranges[0]:.3g}, and its {size} columns "
                 f"hold only {captured:.0%} of so fine a field. The rest stays in the residuals, "
-                f"and can pass for associations. Give it k={min(3 * size, 500)}, or add a grouping."
+                f"and can pass for associations. {more} a grouping if the sites have one."
             )

@@ -1,6 +1,6 @@
 """Stage 1: each outcome's regression alone, which gives every cell its limit and scale."""
 
-from .bases import Basis, FieldBasis, SmoothBasis
+from .bases import Basis, FieldBasis, SmoothBasis, most_columns
 from .cautions import warn_of_outcomes
 from .effects import RandomEffects
 from .margins import (
@@ -43,6 +43,7 @@ __all__ = [
     "change_cov",
     "first_intercepts",
     "fit_margins",
+    "most_columns",
     "precision_of",
     "propagate",
     "warn_of_outcomes",

@@ -18,6 +18,7 @@ EARTH_RADIUS = 6371.0  # km
 _FIELD_SIZE, _TREND_SIZE, _SMOOTH_SIZE = 100, 50, 10
 _LEAST_KNOTS, _KNOTS_PER_COLUMN = 600, 4
 _FIRST_RANGE, _RANGES = 0.2, (0.005, 1.0)  # as shares of the extent
+_LEAST_SPACINGS = 2  # between neighbouring knots, in a range
 _POWERS = (0.3, 2.0)  # of the spline's own variances
 _NUMBERS_AT_ONCE = 2**20
 
@@ -44,6 +45,7 @@ class FieldBasis:
     def on(cls, term: Field, points: Floats) -> "FieldBasis":
         places = np.unique(_in_space(term, points), axis=0)
         size = term.size or (_FIELD_SIZE if len(term.columns) > 1 else _TREND_SIZE)
+        size = min(size, most_columns(len(points)))
         knots, weights = _spread_knots(term, places, max(_LEAST_KNOTS, _KNOTS_PER_COLUMN * size))
         blank = cls(term, knots, weights, np.empty(0), np.empty((len(knots), size)))
         given = (term.range, term.time_range)
@@ -58,7 +60,12 @@ class FieldBasis:
     def shape(self) -> Shape:
         value, given = np.log(self.ranges), (self.term.range, self.term.time_range)
         fixed = np.array([x is not None for x in given[: len(value)]])
-        return Shape(value, *(np.where(fixed, value, np.log(x * self.extents)) for x in _RANGES))
+        lowest, highest = np.outer(_RANGES, self.extents)
+        # A field finer than the places are apart could not be told from the residuals.
+        apart = self._between_knots[0]
+        spacing = np.median(apart.min(axis=1, where=apart > 0, initial=highest[0]))
+        lowest[0] = np.clip(_LEAST_SPACINGS * spacing, lowest[0], _FIRST_RANGE * highest[0])
+        return Shape(value, *(np.where(fixed, value, np.log(x)) for x in (lowest, highest)))
 
     def at(self, points: Floats) -> Floats:
         places, step = _in_space(self.term, points), max(_NUMBERS_AT_ONCE // len(self.knots), 1)
@@ -90,6 +97,11 @@ class FieldBasis:
     @cached_property
     def _between_knots(self) -> list[Floats]:
         return _distances(self.term, self.knots, self.knots)
+
+
+def most_columns(sites: int) -> int:
+    """Of a field. With more it could fit any outcome perfectly, and its variance would run away."""
+    return min(max(sites // 3, 1), 500)
 
 
 def _in_space(term: Field, points: Floats) -> Floats:

@@ -134,9 +134,9 @@ class MixedDesign:
         term = self.intercepts[0]
         level = self.training.level[:, term]
         sums, totals = (self.gather(term, x.T).T for x in (residuals, weights))
-        return residuals - weights * (sums / totals.clip(min=1e-300)).take(level, axis=1), 1 - 1 / np.bincount(level)[
-            level
-        ]
+        return residuals - weights * (sums / totals.clip(min=1e-300)).take(
+            level, axis=1
+        ), 1 - 1 / np.bincount(level)[level]
 
     @cached_property
     def squares(self) -> Floats:

@@ -115,7 +115,7 @@ def map(
         seen = points[np.sign(state.margins.scale[j]) == side]
         label = "present" if side > 0 else "absent"
         ax.scatter(seen[:, 0], seen[:, 1], size, colour, marker=marker, linewidths=0, label=label)
-    ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.12), ncols=2, frameon=False, fontsize=8)
+    ax.legend(loc="lower right", fontsize=7, framealpha=0.6)
     return _as_map(ax, field, points, image, "chance of presence", fit.outcomes[j])
 
 

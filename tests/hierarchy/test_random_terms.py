@@ -78,6 +78,18 @@ def test_a_fields_range_is_learned(length):
     assert np.corrcoef(*((x - x.mean(axis=0)).ravel() for x in (found, data.effects)))[0, 1] > 0.7
 
 
+@pytest.mark.parametrize("sites", [60, 100])
+def test_a_field_on_few_sites_does_not_take_the_residuals_place(sites):
+    data = survey(0, sites=sites, outcomes=30, sd=0)
+    plain, mapped = (
+        hushed_fit(
+            data.Y, data.X, formula=f"~ local + broad{x}", coef_prior="normal", marginals="ep"
+        )
+        for x in ("", " + spatial(x, y)")
+    )
+    assert np.median(mapped.coef[:, 1] / plain.coef[:, 1]) < 1.2
+
+
 def test_a_field_on_the_sphere_joins_across_the_date_line():
     data = survey(0, outcomes=20, field=0.3)
     X = data.X.assign(lon=20 * data.X["x"] - 10, lat=20 * data.X["y"])
