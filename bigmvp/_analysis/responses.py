@@ -27,7 +27,10 @@ def rows_on_map(design: Design, field: Field, x: Floats, y: Floats) -> Rows:
         return _typical(table, {names.index(k): v for k, v in varied.items() if k in names}, len(x))
 
     groups, places = design.structure.nowhere(len(x))[0], placed(design.structure.places)
-    return design.rows_at(placed(design.training), None, (groups, places))
+    rows = design.rows_at(placed(design.training), None, (groups, places))
+    # A coordinate that is computed, such as x / 1000, is no column to vary.
+    rows.points[design.structure.terms.fields.index(field)][:, :2] = np.column_stack([x, y])
+    return rows
 
 
 def _typical(training: Covariates, varied: dict[int, Floats], count: int) -> Covariates:

@@ -9,6 +9,7 @@ from .cautions import (
     ignoring_warnings,
     recording_cautions,
 )
+from .dates import calendar_part, date_text, days_in, days_of, looks_like_date
 from .errors import DamagedStore, FitWarning, ForeignStore, InputError, MissingExtra, require
 from .intervals import half_width, tails, two_sided_z
 from .labels import label_text, objects
@@ -57,6 +58,7 @@ __all__ = [
     "Wanted",
     "__version__",
     "all_pairs",
+    "calendar_part",
     "caution",
     "cautions_so_far",
     "check_between",
@@ -70,11 +72,15 @@ __all__ = [
     "check_workbook",
     "counted",
     "cpu_limit",
+    "date_text",
+    "days_in",
+    "days_of",
     "half_width",
     "holding_cautions",
     "ignoring_warnings",
     "is_unsafe_fork",
     "label_text",
+    "looks_like_date",
     "name_some",
     "objects",
     "one_blas_thread",

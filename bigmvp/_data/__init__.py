@@ -6,11 +6,12 @@ from .dataset import Data, with_covariates
 from .depth import with_depth
 from .design import Design, orthonormalise
 from .inputs import Outcomes, Table, check_outcomes, is_pandas, signs_of
+from .language.syntax import as_written
 from .rows import Rows
 from .sites import match_sites, values_by_site
 from .structure import Structure
 from .suspects import Suspect, formula_with, suspects_in
-from .terms import Field, Grouping, Smooth, as_written, split_formula
+from .terms import Field, Grouping, Smooth, split_formula
 from .traits import Traits, check_traits
 
 __all__ = [

@@ -1,20 +1,37 @@
-"""The user's covariates, checked column by column: each is numbers or a factor."""
+"""The user's covariates, checked column by column: each is numbers, dates or a factor."""
 
 import re
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from .._base import Flags, Floats, Label, Positions, label_text, name_some
+from .._base import (
+    Flags,
+    Floats,
+    InputError,
+    Label,
+    Positions,
+    caution,
+    days_in,
+    days_of,
+    label_text,
+    looks_like_date,
+    name_some,
+    quote,
+)
 from .inputs import Table, is_sparse
 
 _LARGEST = 1e100  # its square, summed over sites, stays finite
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
+_DAY_OR_MONTH = (
+    "Its dates do not show whether days or months come first. Write them like 2021-05-22, or "
+    "convert them with pandas.to_datetime."
+)
 
 Levels = list[str] | None  # None for numbers
 
@@ -24,6 +41,10 @@ class Covariates:
     labels: list[Label]
     values: Floats  # (sites, covariates); a factor's are places among its levels
     levels: list[Levels]
+    dates: list[Label] = field(default_factory=list)  # those whose values are days since 1970
+
+    def is_date(self, at: int) -> bool:
+        return self.labels[at] in self.dates
 
     @property
     def incomplete(self) -> Flags:
@@ -31,7 +52,8 @@ class Covariates:
 
     def only(self, columns: Sequence[int] | Positions) -> "Covariates":
         labels, levels = [self.labels[at] for at in columns], [self.levels[at] for at in columns]
-        return Covariates(labels, self.values[:, np.array(columns, int)], levels)
+        dates = [label for label in labels if label in self.dates]
+        return Covariates(labels, self.values[:, np.array(columns, int)], levels, dates)
 
     def beside(self, *others: "Covariates") -> "Covariates":
         tables = (self, *others)
@@ -39,6 +61,7 @@ class Covariates:
             [label for table in tables for label in table.labels],
             np.hstack([table.values for table in tables]),
             [levels for table in tables for levels in table.levels],
+            [label for table in tables for label in table.dates],
         )
 
     def at_sites(self, rows: Positions) -> "Covariates":
@@ -49,16 +72,7 @@ class Covariates:
                 seen = ~np.isnan(values[:, at])
                 used, values[seen, at] = np.unique(values[seen, at], return_inverse=True)
                 levels[at] = [known[int(place)] for place in used]
-        return Covariates(self.labels, values, levels)
-
-    def series(self, at: int) -> Any:
-        """A column as pandas holds it."""
-        import pandas as pd
-
-        values, levels = self.values[:, at], self.levels[at]
-        if levels is None:
-            return pd.Series(values)
-        return pd.Series(pd.Categorical.from_codes(values.astype(int), pd.Index(levels)))
+        return replace(self, values=values, levels=levels)
 
 
 def covariate_table(X: Any, name: str = "X", row: str = "site") -> Table:
@@ -73,18 +87,22 @@ def read_columns(
     table: Table, positions: Sequence[int], like: Covariates | None = None
 ) -> Covariates:
     """The other columns are not looked at. `like` gives these their labels, kinds and levels."""
-    values, levels = np.empty((table.shape[0], len(positions))), []
+    values, levels, dates = np.empty((table.shape[0], len(positions))), [], []
+    named = labels_of(table)
+    labels = like.labels if like else [named[at] for at in positions]
     for at, position in enumerate(positions):
         cells, declared = table.cells_of(position)
-        known = like.levels[at] if like else _levels(table, position, cells, declared)
-        values[:, at] = (
-            _numbers(table, position, cells)
-            if known is None
-            else _places(table, position, cells, known)
-        )
+        if like.is_date(at) if like else declared is None and _are_dates(table, position, cells):
+            values[:, at], known = _days(table, position, cells), None
+            dates.append(labels[at])
+        elif (
+            known := like.levels[at] if like else _levels(table, position, cells, declared)
+        ) is None:
+            values[:, at] = _numbers(table, position, cells)
+        else:
+            values[:, at] = _places(table, position, cells, known)
         levels.append(known)
-    labels = labels_of(table)
-    return Covariates(like.labels if like else [labels[at] for at in positions], values, levels)
+    return Covariates(labels, values, levels, dates)
 
 
 def read_groups(table: Table, positions: Sequence[int]) -> Covariates:
@@ -101,7 +119,7 @@ def read_group(table: Table, position: int, levels: Levels = None) -> tuple[Floa
     if cells.dtype.kind == "M":
         cells = np.where(np.isnat(cells), "", np.datetime_as_string(cells, "auto"))
     cells = cells.tolist()
-    seen = [cell for cell in dict.fromkeys(cells) if not _is_missing(cell) and cell != ""]
+    seen = [cell for cell in dict.fromkeys(cells) if not _is_blank(cell)]
     if levels is None:
         in_order = sorted(seen, key=None if all(isinstance(x, Real) for x in seen) else str)
         levels = [*dict.fromkeys(map(label_text, declared or in_order))]
@@ -121,13 +139,52 @@ def _as_number(text: str) -> Decimal | str:
 
 
 def read_places(table: Table, positions: Sequence[int]) -> Covariates:
-    found = [read_numbers(table, position) for position in positions]
-    values, labels = np.reshape(found, (len(found), table.shape[0])).T, labels_of(table)
-    return Covariates([labels[at] for at in positions], values, [None] * len(found))
+    """As numbers or dates, whatever they are declared to be."""
+    named = labels_of(table)
+    dates = [named[at] for at in positions if _are_dates(table, at, table.cells_of(at)[0])]
+    labels = [named[at] for at in positions]
+    like = Covariates(labels, np.empty((0, len(labels))), [None] * len(labels), dates)
+    return read_columns(table, positions, like)
 
 
 def read_numbers(table: Table, position: int) -> Floats:
-    return _numbers(table, position, table.cells_of(position)[0])
+    """Dates are numbers of days."""
+    return read_places(table, [position]).values[:, 0]
+
+
+def _are_dates(table: Table, position: int, cells: Any) -> bool:
+    """Most of the cells decide, so that a slip among dates is refused."""
+    if cells.dtype.kind not in "OU":
+        return bool(cells.dtype.kind == "M")
+    counts = Counter(
+        cell for cell in cells.tolist() if isinstance(cell, Hashable) and not _is_blank(cell)
+    )
+    if 2 * sum(count for cell, count in counts.items() if looks_like_date(cell)) <= counts.total():
+        return False
+    if days_in(counts) is None:
+        caution(
+            f"{table.name}'s column {quote(table.column(position))} was not read as dates. "
+            f"{_DAY_OR_MONTH}"
+        )
+        return False
+    return True
+
+
+def _days(table: Table, position: int, cells: Any) -> Floats:
+    if cells.dtype.kind == "M":
+        return days_of(cells)
+    if (days := days_in(cells.tolist())) is None:
+        raise InputError(f"{table.name}'s column {quote(table.column(position))}: {_DAY_OR_MONTH}")
+    for row in np.flatnonzero(np.isnan(days)).tolist():
+        if not _is_blank(cells[row]):
+            raise table.refuse(
+                row, position, cells[row], "This covariate is dates. Give one such as 2021-05-22."
+            )
+    return days
+
+
+def _is_blank(cell: object) -> bool:
+    return _is_missing(cell) or cell == ""
 
 
 def _levels(table: Table, position: int, cells: Any, declared: list[Any] | None) -> Levels:
@@ -155,7 +212,9 @@ def _is_missing(cell: object) -> bool:
 
 
 def _numbers(table: Table, position: int, cells: Any) -> Floats:
-    remedy = "This covariate must be numbers; turn a date into a year or a day of the year."
+    if cells.dtype.kind == "m":
+        return days_of(cells)
+    remedy = "This covariate must be numbers."
     values = np.asarray(table.numbers(cells[:, None], remedy, position)[:, 0], float)
     if (huge := np.isfinite(values) & (np.abs(values) > _LARGEST)).any():
         raise table.refuse(int(huge.argmax()), position, values[huge][0], "Rescale that covariate.")

@@ -15,6 +15,7 @@ from .._base import (
     caution,
     check_count,
     check_flag,
+    label_text,
     name_some,
     option,
     quote,
@@ -31,6 +32,7 @@ from .covariates import (
 from .depth import DEPTH, log_depth, naming_depth
 from .design import Design, build_design, check_room_for_terms
 from .inputs import Outcomes, Table
+from .language.syntax import as_written
 from .sites import match_sites, refuse_misplaced_sites
 from .structure import Structure, expression_of
 from .structure_checks import check_structure
@@ -106,6 +108,7 @@ def with_covariates(
         covariates, formula, labelling, outcomes.sites, len(outcomes.labels), standardize
     )
     design = replace(design, adjusts_depth=bool(added))
+    _warn_of_few_dates(design, table)
     if not terms.is_plain:
         design = replace(
             design, structure=(structure := Structure(terms, covariates, groups, places))
@@ -128,11 +131,9 @@ def _covariates_of(terms: Terms, given: list[Label]) -> list[int]:
     """Their places among the columns. A dot in the formula leaves out groups and coordinates."""
     from .formula import Formula
 
-    apart = {*terms.group_columns, *terms.place_columns}
     computed = (name for text in terms.expressions for name in expression_of(text, given).variables)
-    return sorted(
-        {*Formula(terms.fixed, given, apart).used, *(find_column(given, x) for x in computed)}
-    )
+    fixed = Formula.read(terms.fixed, given, terms.not_in_dot).columns_among(given)
+    return sorted({*fixed, *(find_column(given, x) for x in computed)})
 
 
 def _without_identifiers(covariates: Covariates) -> Covariates:
@@ -173,6 +174,23 @@ def _common(outcomes: Outcomes, least: int) -> Outcomes:
             f"{option('min_presences', least)} leaves no outcome. Give at most {presences.max()}."
         )
     return outcomes.only(np.flatnonzero(presences >= least))
+
+
+def _warn_of_few_dates(design: Design, table: Table) -> None:
+    """As text, they may as well be the names of a few surveys."""
+    training = design.training
+    for at, label in enumerate(training.labels):
+        if not (training.is_date(at) and label_text(label) in map(label_text, design.columns)):
+            continue
+        count, name = len(np.unique(training.values[:, at])), as_written(label)
+        if count <= _MOST_LEVELS and isinstance(
+            table.cells_of(design.given.index(label))[0][0], str
+        ):
+            caution(
+                f"The {count} dates of {quote(label)} were fitted as a number of days. In "
+                f"{option('formula', ...)}, as.numeric({name}) says so, and factor({name}) gives "
+                "each date its own effect."
+            )
 
 
 def _warn_of_lone_levels(covariates: Covariates) -> None:

@@ -1,5 +1,6 @@
 """From covariates to a design matrix, in the same way for fitting and for prediction."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -14,6 +15,7 @@ from .._base import (
     caution,
     check_memory,
     counted,
+    holding_cautions,
     label_text,
     name_some,
     quote,
@@ -125,19 +127,37 @@ class Design:
     @cached_property
     def _formula(self) -> "Formula | None":
         """Trained on the training sites, which is all that a store needs to keep of it."""
-        formula = formula_for(self.formula, self.training)
-        if formula is not None:
-            encoded = formula.encode(self.training)[1]
-            size = np.abs(self.encoded).max(axis=0, initial=0)
-            if (
-                encoded.shape != self.encoded.shape
-                or (abs(encoded - self.encoded) > 1e-8 * size).any()
+        try:
+            with holding_cautions():  # the fit gave them
+                formula = formula_for(self.formula, self.training)
+                if formula is None or formula.gives(self.encoded, self.training):
+                    return formula
+            raise InputError(
+                f"This version of formulaic encodes the formula {quote(self.formula)} "
+                "otherwise than the one that made the fit. Install that one, or fit again."
+            )
+        except InputError:
+            from .formula import Formula
+
+            if self.formula and (
+                old := Formula.as_0_1_fitted(self.formula, self.training, self.encoded)
             ):
-                raise InputError(
-                    f"This version of formulaic encodes the formula {quote(self.formula)} "
-                    "otherwise than the one that made the fit. Install that one, or fit again."
-                )
-        return formula
+                return old
+            raise
+
+    @property
+    def is_outdated(self) -> bool:
+        """Whether release 0.1 made it, from a formula that now means something else."""
+        with suppress(InputError):  # only a prediction needs the formula, and is refused then
+            return bool(self.formula and self._formula and self._formula.is_outdated)
+        return False
+
+    @property
+    def is_misread_by_0_1(self) -> bool:
+        """Whether that release would make other columns of the same names."""
+        computes = not self.structure and any(bracket in (self.formula or "") for bracket in "({")
+        formula = self._formula if computes else None
+        return formula is not None and formula.is_misread_by_0_1(self.encoded, self.training)
 
     @property
     def sources(self) -> list[tuple[str, ...]]:
@@ -169,13 +189,15 @@ def formula_for(text: str | None, covariates: Covariates) -> "Formula | None":
         return None
     from .formula import Formula
 
-    return Formula(split_formula(text).fixed, covariates.labels)
+    terms = split_formula(text)
+    with holding_cautions():  # of columns that only the whole of X has
+        return Formula.read(terms.fixed, covariates.labels, terms.not_in_dot)
 
 
 def _encode(
-    formula: "Formula", covariates: Covariates, sites: list[Label] | None
+    formula: "Formula", covariates: Covariates, sites: list[Label] | None, limited: bool = False
 ) -> tuple[list[Label], Floats]:
-    columns, encoded = formula.encode(covariates)
+    columns, encoded = formula.encode(covariates, limited)
     if (bad := ~(np.abs(encoded) < 1e100)).any():
         raise InputError(
             f"The formula's term {name_some(labels_at(columns, bad.any(axis=0)), 3)} is not a "
@@ -205,7 +227,7 @@ def build_design(
     encoder = formula_for(formula, covariates)
     columns, encoded = covariates.labels, covariates.values
     if encoder is not None:
-        columns, encoded = _encode(encoder, covariates, sites)
+        columns, encoded = _encode(encoder, covariates, sites, limited=True)
     check_room_for_terms(len(columns) + 1, outcomes)
     varies = find_varying(encoded, columns)
     values, labels = encoded[:, varies], labels_at(columns, varies)

@@ -1,153 +1,215 @@
-"""Model formulas. formulaic parses them and codes their factors, interactions and splines."""
+"""A formula's fixed terms as columns. formulaic codes their factors and interactions."""
 
-import re
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager
-from itertools import pairwise
-from typing import Any
+import math
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from itertools import combinations
+from typing import Any, Protocol
 
 import formulaic
 import numpy as np
 import pandas as pd
-from formulaic.parser.algos import tokenize
-from formulaic.parser.types import Factor, Term, Token
+from formulaic.parser import types
 
-from .._base import Floats, InputError, Label, label_text, quote
+from .._base import (
+    Flags,
+    Floats,
+    InputError,
+    Label,
+    caution,
+    check_memory,
+    label_text,
+    name_some,
+    quote,
+)
 from .columns import find_column
 from .covariates import Covariates
-from .expressions import Expression
+from .language import release_0_1
+from .language.algebra import MOST_COLUMNS, Expansion, Term
+from .language.expression import Expression
+from .language.syntax import Name, as_written
 
-_LONGEST = 10_000  # characters
+_BYTES_PER_CELL = 32  # of the design, with the copies that coding and scaling it make
+
+
+class Factor(Protocol):
+    variables: list[str]
+
+    def as_factor(self, covariates: Covariates) -> tuple[Any, Flags]: ...
 
 
 class Formula:
-    """None stands for the sum of all the covariates, whatever their labels."""
+    """`text` is for messages. None stands for the sum of all the covariates."""
 
-    def __init__(
-        self, text: str | None, labels: list[Label], not_in_dot: Collection[str] = ()
-    ) -> None:
-        self._text, names = text, [*map(label_text, labels)]
-        self._expressions: dict[str, Expression] = {}
+    is_outdated = False  # whether it is read as release 0.1 read it, and no longer so
+
+    def __init__(self, text: str | None, terms: list[Term], factors: Mapping[str, Factor]) -> None:
+        self._text, self._terms = text, terms
+        self._factors = {name: factors[name] for term in terms for name in term}
         self._spec: Any = None
-        with self._blaming("it"):
-            terms = (
-                [[Factor(name, eval_method="lookup")] for name in names]
-                if text is None
-                else _parse(text, [name for name in names if name not in not_in_dot])
-            )
-        for factor in (factor for term in terms for factor in term):
-            if factor.eval_method is Factor.EvalMethod.PYTHON:
-                with self._blaming(factor.expr):
-                    self._expressions[factor.expr] = Expression(factor.expr, names)
-        # Each factor becomes a mere name, which leaves formulaic nothing to evaluate.
-        self._terms = [[factor.expr for factor in term] for term in terms]
-        with self._blaming("it"):
-            needs = {
-                factor: {find_column(labels, name) for name in self._variables(factor)}
-                for term in self._terms
-                for factor in term
-            }
-        self.used = sorted(set().union(*needs.values()))
 
-    def _variables(self, factor: str) -> list[str]:
-        return self._expressions[factor].variables if factor in self._expressions else [factor]
-
-    def encode(self, covariates: Covariates) -> tuple[list[str], Floats]:
-        """The columns but for the intercept. The first call trains, and the others reuse that."""
-        data = {label_text(x): covariates.series(at) for at, x in enumerate(covariates.labels)}
-        factors = dict(data)
-        for text, expression in self._expressions.items():
-            with self._blaming(text):
-                factors[text] = _as_factor(expression.evaluate(data))
-        sites = pd.DataFrame(index=pd.RangeIndex(len(covariates.values)))
-        with self._blaming("it"):
-            if self._spec is None:
-                terms = [
-                    Term([Factor(name, eval_method="lookup") for name in term])
-                    for term in self._terms
-                ]
-                formula = formulaic.Formula(
-                    [Term([Factor("1", eval_method="literal")]), *terms], _ordering="none"
+    @classmethod
+    def read(
+        cls, text: str | None, labels: list[Label], not_in_dot: Collection[str] = ()
+    ) -> "Formula":
+        names = [*map(label_text, labels)]
+        if text is None:
+            return cls(None, [(x,) for x in names], {x: Expression(Name(x), [x]) for x in names})
+        with blaming(text):
+            dot = [name for name in names if name not in not_in_dot]
+            expansion = Expansion(text.strip().removeprefix("~"), dot)
+            if not expansion.has_intercept:
+                raise InputError(
+                    "it removes the intercept, which is always fitted. Leave out the 0 or -1."
                 )
-                self._spec = formulaic.ModelSpec(formula, na_action="ignore", output="numpy")
-            with np.errstate(all="ignore"):
-                matrix = self._spec.get_model_matrix(sites, context=factors)
-        self._spec = matrix.model_spec
-        return list(self._spec.column_names[1:]), np.array(matrix, float)[:, 1:]
+        factors = {}
+        for name, tree in expansion.factors.items():
+            with blaming(text, name):
+                factors[name] = Expression(tree, names)
+        formula = cls(text, expansion.terms, factors)
+        with blaming(text):
+            formula.columns_among(labels)
+        if unknown := {x for factor in factors.values() for x in factor.variables} - {*names}:
+            caution(
+                f"The formula removes {name_some(sorted(unknown))}, which X does not have. "
+                "Check the spelling, or what was meant stays in the fit."
+            )
+        return formula
+
+    @classmethod
+    def as_0_1_fitted(cls, text: str, training: Covariates, encoded: Floats) -> "Formula | None":
+        """None unless that release's reading gives these columns."""
+        with _if_0_1_takes_it():
+            formula = cls(text, *release_0_1.expand(text, [*map(label_text, training.labels)]))
+            formula.is_outdated = True
+            return formula if formula.gives(encoded, training) else None
+        return None
+
+    def columns_among(self, labels: list[Label]) -> list[int]:
+        """The places of the covariates that it uses."""
+        used = dict.fromkeys(x for factor in self._factors.values() for x in factor.variables)
+        return sorted(find_column(labels, name) for name in used)
+
+    def encode(self, covariates: Covariates, limited: bool = False) -> tuple[list[str], Floats]:
+        """The columns but for the intercept. The first call trains, and the others reuse that."""
+        values, lacking = {}, {}
+        for name, factor in self._factors.items():
+            with blaming(self._text, name):
+                values[name], lacking[name] = factor.as_factor(covariates)
+        sites = pd.DataFrame(index=pd.RangeIndex(len(covariates.values)))
+        with blaming(self._text), np.errstate(all="ignore"):
+            if limited:
+                _check_size(self._terms, values, covariates)
+            coded = (self._spec or _spec_of(self._terms)).get_model_matrix(sites, context=values)
+        self._spec, matrix = coded.model_spec, np.array(coded, float)[:, 1:]
+        for at, term in enumerate(self._terms_of_columns()):
+            for name in term:
+                matrix[lacking[name], at] = np.nan
+        return list(self._spec.column_names[1:]), matrix
+
+    def _terms_of_columns(self) -> list[Term]:
+        parts = zip(self._terms, self._spec.structure[1:], strict=True)
+        return [term for term, part in parts for _ in part.columns]
 
     def sources(self) -> list[tuple[str, ...]]:
         """The covariates that each encoded column is made of."""
-        made_of = (
-            dict.fromkeys(x for factor in term for x in self._variables(factor))
-            for term in self._terms
-        )
-        parts = zip(made_of, self._spec.structure[1:], strict=True)
-        return [tuple(names) for names, part in parts for _ in part.columns]
+        return [
+            tuple(dict.fromkeys(x for name in term for x in self._factors[name].variables))
+            for term in self._terms_of_columns()
+        ]
 
-    @contextmanager
-    def _blaming(self, part: str) -> Iterator[None]:
-        """formulaic and its transforms raise errors of many kinds."""
-        place = f"The formula {quote(self._text)} cannot be used"
-        place += "" if part == "it" else f" at {part}"
-        try:
-            yield
-        except MemoryError:
-            raise
-        except InputError as error:
-            raise InputError(f"{place}: {error}") from None
-        except Exception as error:
-            reason = str(error).partition("\n")[0].rstrip(".") or type(error).__name__
-            raise InputError(
-                f"{place}: {reason}. Write it like '~ depth + I(depth**2) + habitat', with "
-                "`backticks` around a name that holds spaces or signs."
-            ) from None
+    def gives(self, encoded: Floats, covariates: Covariates) -> bool:
+        found, size = self.encode(covariates)[1], np.abs(encoded).max(axis=0, initial=0)
+        return found.shape == encoded.shape and bool((abs(found - encoded) <= 1e-8 * size).all())
+
+    def is_misread_by_0_1(self, encoded: Floats, covariates: Covariates) -> bool:
+        """Whether that release takes terms of the same names, and computes other columns."""
+        names = [*map(label_text, covariates.labels)]
+        if self._factors.keys() <= {*names}:
+            return False
+        with _if_0_1_takes_it():
+            factors = {
+                x: release_0_1.Expression(f"`{x}`" if x in names else x, names)
+                for x in self._factors
+            }
+            return not Formula(self._text, self._terms, factors).gives(encoded, covariates)
+        return False
 
 
-def _parse(text: str, names: list[str]) -> list[list[Factor]]:
-    """The terms but for the intercept."""
-    if len(text) > _LONGEST:
+@contextmanager
+def _if_0_1_takes_it() -> Iterator[None]:
+    with suppress(InputError), blaming(None):
+        yield
+
+
+def _spec_of(terms: list[Term]) -> Any:
+    """Each factor is a mere name, which leaves formulaic nothing to evaluate."""
+    intercept = types.Term([types.Factor("1", eval_method="literal")])
+    others = [types.Term([types.Factor(x, eval_method="lookup") for x in term]) for term in terms]
+    formula = formulaic.Formula([intercept, *others], _ordering="none")
+    return formulaic.ModelSpec(formula, na_action="ignore", output="numpy")
+
+
+def _check_size(terms: list[Term], values: Mapping[str, Any], covariates: Covariates) -> None:
+    """Counts the columns before any is made."""
+    levels = {name: len(x.cat.categories) for name, x in values.items() if hasattr(x, "cat")}
+    widths = {
+        name: max(levels[name] - 1, 1) if name in levels else _width(value)
+        for name, value in values.items()
+    }
+    most, count, seen = max(MOST_COLUMNS, len(covariates.labels)), 0, {frozenset[str]()}
+    for term in terms:
+        for part in _parts(term, levels):
+            count += 0 if part in seen else math.prod(widths[name] for name in part)
+            seen.add(part)
+            if count > most:
+                raise InputError(
+                    f"it makes more columns than the limit of {most:,}. {_fewer(levels)}"
+                )
+    check_memory(
+        _BYTES_PER_CELL * count * len(covariates.values),
+        f"its {count:,} columns at {len(covariates.values):,} sites",
+        _fewer(levels),
+    )
+
+
+def _width(value: Any) -> int:
+    return len(value) if isinstance(value, dict) else math.prod(np.shape(value)[1:])
+
+
+def _parts(term: Term, levels: Collection[str]) -> Iterator[frozenset[str]]:
+    """A term spans itself without any choice of its factors, if no other term does."""
+    factors = [name for name in term if name in levels]
+    for size in range(len(factors) + 1):
+        yield from (frozenset(term).difference(x) for x in combinations(factors, size))
+
+
+def _fewer(levels: Mapping[str, int]) -> str:
+    name = max(levels, key=levels.__getitem__, default="")
+    if levels.get(name, 0) < 20:
+        return "Cross fewer covariates, or to a lower order."
+    written = name if name.endswith(")") else as_written(name)
+    return (
+        f"{quote(name)} has {levels[name]:,} levels. Write (1|{written}) in its place, which "
+        "gives each level a random intercept."
+    )
+
+
+@contextmanager
+def blaming(text: str | None, part: str | None = None) -> Iterator[None]:
+    """Names the formula in a refusal. formulaic and its transforms raise errors of many kinds."""
+    place = "The formula" if text is None else f"The formula {quote(text)}"
+    place += f" cannot be used{f' at {part}' if part else ''}"
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"{place}: {error}") from None
+    except MemoryError:
+        raise
+    except RecursionError:
+        raise InputError(f"{place}: it is too involved. Add the term to X as a column.") from None
+    except Exception as error:
+        reason = str(error).partition("\n")[0].rstrip(".") or type(error).__name__
         raise InputError(
-            f"it is longer than {_LONGEST:,} characters. Use '~ .' for all covariates."
-        )
-    text = text.strip().removeprefix("~")
-    if "~" in text:  # even in quotes, because formulaic's parser evaluates parts of a left side
-        raise InputError("it has a left side. Have ~ only at the start; the outcomes are all of Y.")
-    text = re.sub(r"(?<![\w.`])as\.factor\(", "factor(", text)  # `as` is no name in Python
-    _refuse_slips(text)
-    context = {"__formulaic_variables_available__": names}
-    parsed = formulaic.Formula(text, _context=context)
-    terms = [list(term.factors) for term in parsed if term != "1"]
-    if len(terms) == len(parsed):
-        raise InputError("it removes the intercept, which is always fitted. Leave out the 0 or -1.")
-    if any(factor.eval_method is Factor.EvalMethod.LITERAL for term in terms for factor in term):
-        raise InputError("it has a bare number. Put arithmetic inside I(), as in I(2 * depth).")
-    return terms
-
-
-def _refuse_slips(text: str) -> None:
-    for before, token in pairwise(tokenize(f"1 + {text}")):
-        if re.match(r"(s|spatial|offset)\(", token.token):
-            raise InputError(f"{token} is part of an interaction. Add it as a term of its own.")
-        if token.kind is not Token.Kind.OPERATOR:
-            continue
-        if "|" in token.token:
-            raise InputError(
-                "it has a stray |. Add each random term in brackets, as in + (1|site)."
-            )
-        is_single = before.kind in (Token.Kind.NAME, Token.Kind.PYTHON) and before.token != "."
-        if is_single and token.token in ("^", "**"):
-            raise InputError(
-                f"a power of {before} alone would cross it with itself, which changes nothing. "
-                f"For a curve, write I({before}**2) or poly({before}, 2)."
-            )
-
-
-def _as_factor(value: Any) -> Any:
-    """A truth counts as 0 or 1."""
-    if (
-        not hasattr(value, "__len__")
-        or isinstance(value, str | list)
-        or getattr(value, "ndim", 1) == 0
-    ):
-        raise InputError("it uses no covariate. Leave it out.")
-    return value.astype(float) if getattr(value, "dtype", None) == np.dtype(bool) else value
+            f"{place}: {reason}. Change that, or add the term to X as a column."
+        ) from None

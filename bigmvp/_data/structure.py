@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,16 +12,21 @@ from .._base import (
     Label,
     Positions,
     caution,
+    counted,
     label_text,
     name_some,
     option,
     quote,
 )
 from .columns import find_column, name_sites
-from .covariates import Covariates, read_group, read_numbers
+from .covariates import Covariates, read_columns, read_group
 from .inputs import Table
+from .language.syntax import Node, parse
 from .rows import Rows
 from .terms import Field, Grouping, Smooth, Terms
+
+if TYPE_CHECKING:
+    from .language.expression import Expression
 
 
 @dataclass(frozen=True)
@@ -68,7 +73,7 @@ class Structure:
         for at, term in enumerate(self.groupings):
             level[:, at] = _places_among(self._levels[term.factors], _columns(groups, term.factors))
             slope[:, at] = values[term.slope] if term.slope else 1
-        points = [_located(term, places, sites) for term in self.terms.fields]
+        points = [_located(term, self._points(term, places), sites) for term in self.terms.fields]
         points += [values[term.covariate][:, None] for term in self.terms.smooths]
         offset = sum((values[text] for text in self.terms.offsets), np.zeros(len(matrix)))
         return Rows(matrix, offset, level, slope, tuple(points))
@@ -93,7 +98,8 @@ class Structure:
                 groups.values[:, at] = np.where(np.isnan(known), -1 - own, known)
         for at, label in enumerate(places.labels):
             if label_text(label) in position_of:
-                places.values[:, at] = read_numbers(table, position_of[label_text(label)])
+                read = read_columns(table, [position_of[label_text(label)]], places.only([at]))
+                places.values[:, at] = read.values[:, 0]
         if absent := [
             x for x in (*groups.labels, *places.labels) if label_text(x) not in position_of
         ]:
@@ -112,13 +118,32 @@ class Structure:
         }
 
     @cached_property
-    def _expressions(self) -> dict[str, Any]:
+    def _expressions(self) -> dict[str, "Expression"]:
         found = {
             text: expression_of(text, self.covariates.labels) for text in self.terms.expressions
         }
         for text, expression in found.items():  # its first use trains it
             _numbers_from(text, expression, self.covariates)
         return found
+
+    @cached_property
+    def _coordinates(self) -> dict[Node, "Expression"]:
+        found = {}
+        for term in self.terms.fields:
+            for text, tree in zip(term.columns, term.trees, strict=True):
+                found[tree] = expression_of(text, self.places.labels, tree)
+                if (bad := ~np.isfinite(_numbers_from(text, found[tree], self.places))).any():
+                    raise InputError(
+                        f"In {term.name}, {text} is not a finite number at "
+                        f"{counted(bad.sum(), 'site')}. Change it, or drop those sites."
+                    )
+        return found
+
+    def _points(self, term: Field, places: Covariates) -> Floats:
+        parts = zip(term.columns, term.trees, strict=True)
+        return np.column_stack(
+            [_numbers_from(x, self._coordinates[tree], places) for x, tree in parts]
+        )
 
     def _evaluate(self, text: str, covariates: Covariates, sites: list[Label] | None) -> Floats:
         values = _numbers_from(text, self._expressions[text], covariates)
@@ -130,32 +155,29 @@ class Structure:
         return values
 
 
-def expression_of(text: str, labels: list[Label]) -> Any:
-    from .expressions import Expression
+def expression_of(text: str, labels: list[Label], tree: Node | None = None) -> "Expression":
+    from .formula import blaming
+    from .language.expression import Expression
 
-    names = [*map(label_text, labels)]
-    try:
-        expression = Expression(f"`{text}`" if text in names else text, names)
-    except (SyntaxError, ValueError) as error:
-        reason = error if isinstance(error, InputError) else "put `backticks` around an odd name."
-        raise InputError(f"The formula cannot be used at {quote(text)}: {reason}") from None
-    if not [find_column(labels, name) for name in expression.variables]:
-        raise InputError(f"The formula's {text} uses no covariate. Leave it out.")
+    with blaming(None, text):
+        expression = Expression(tree or parse(text), [*map(label_text, labels)])
+        for name in expression.variables:
+            find_column(labels, name)
     return expression
 
 
-def _numbers_from(text: str, expression: Any, covariates: Covariates) -> Floats:
-    data = {label_text(x): covariates.series(at) for at, x in enumerate(covariates.labels)}
-    try:
-        found = expression.evaluate(data)
-        if getattr(found, "dtype", None) == "category":
-            raise TypeError
-        return np.asarray(found, float).reshape(len(covariates.values))
-    except (TypeError, ValueError, AttributeError):
+def _numbers_from(text: str, expression: "Expression", covariates: Covariates) -> Floats:
+    from .formula import blaming
+
+    with blaming(None, text):
+        found = expression.evaluate(covariates)
+    if (found.is_words and found.as_days() is None) or found.data.size != len(found.data):
         raise InputError(
-            f"The formula's {text} is not one number for each site, as a slope, a smooth or an "
-            f"offset must be. For a factor whose effect varies by group, write (1|group:{text})."
-        ) from None
+            f"The formula's {text} is not one number for each site, as a slope, a smooth, a "
+            "coordinate or an offset must be. For a factor whose effect varies by group, write "
+            f"(1|group:{text})."
+        )
+    return found.numbers.reshape(-1)
 
 
 def _columns(table: Covariates, names: tuple[str, ...]) -> Floats:
@@ -170,8 +192,7 @@ def _places_among(known: Positions, codes: Floats) -> Positions:
     return found
 
 
-def _located(term: Field, places: Covariates, sites: list[Label] | None) -> Floats:
-    points = _columns(places, term.columns)
+def _located(term: Field, points: Floats, sites: list[Label] | None) -> Floats:
     points[~np.isfinite(points).all(axis=1)] = np.nan
     limits = {"longitude": (-180, 360), "latitude": (-90, 90)} if term.lonlat else {}
     for (what, (low, high)), name, values in zip(

@@ -11,7 +11,8 @@ from .._base import Flags, Floats, InputError, Label, Positions, label_text, quo
 from .covariates import labels_of, read_group, read_numbers
 from .dataset import Data
 from .depth import DEPTH
-from .terms import as_written, split_formula
+from .language.syntax import as_written
+from .terms import split_formula
 
 _MOST_COLUMNS = 40  # that are tried as groups
 _LEAST_RANDOM = 5  # levels; a factor with fewer is better as a fixed term

@@ -3,8 +3,11 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from functools import reduce
 
-from .._base import InputError, check_between, label_text, name_some, quote
+from .._base import InputError, check_between, name_some, quote
+from .language.algebra import Expansion
+from .language.syntax import Call, Name, Node, Operation, as_written, names_in, parse, spelled
 
 _QUOTED = r"""`[^`]*`|"[^"]*"|'[^']*'"""
 _CALL = re.compile(r"(s|spatial|offset)\s*\((.*)\)", re.DOTALL)
@@ -32,6 +35,7 @@ class Field:
     size: int | None = None
     range: float | None = None
     time_range: float | None = None
+    trees: tuple[Node, ...] = ()  # how each of `columns` comes from those of X
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -87,7 +91,12 @@ class Terms:
 
     @property
     def place_columns(self) -> list[str]:
-        return [*dict.fromkeys(name for term in self.fields for name in term.columns)]
+        trees = (tree for term in self.fields for tree in term.trees)
+        return [*dict.fromkeys(name for tree in trees for name in names_in(tree))]
+
+    @property
+    def not_in_dot(self) -> set[str]:
+        return {*self.group_columns, *self.place_columns}
 
 
 def split_formula(text: str | None) -> Terms:
@@ -108,12 +117,6 @@ def split_formula(text: str | None) -> Terms:
     return replace(found, fixed=" ".join(["~ 1", *(part for part in fixed if part != "+ ")]))
 
 
-def as_written(name: object) -> str:
-    """A column's name as a formula must spell it."""
-    text = label_text(name)
-    return text if re.fullmatch(r"[^\W\d][\w.]*", text) else f"`{text}`"
-
-
 def _take(part: str, into: Terms) -> list[str] | None:
     """Adds a term, and returns the fixed terms that go with it. None if it is itself fixed."""
     if part.startswith("(") and _is_enclosed(part) and len([*_split(part[1:-1], "|")]) > 1:
@@ -129,7 +132,7 @@ def _take(part: str, into: Terms) -> list[str] | None:
         into.fields.append(_field(arguments, options))
         return []
     into.smooths.append(smooth := _smooth(arguments, options))
-    is_simple = re.fullmatch(r"[\w.]+|`[^`]*`|[\w.]+\([^()]*\)", smooth.covariate)
+    is_simple = isinstance(parse(smooth.covariate), Name | Call)
     return [] if smooth.period else [smooth.covariate if is_simple else f"I({smooth.covariate})"]
 
 
@@ -137,10 +140,12 @@ def _take_groupings(part: str, into: Terms) -> None:
     left, *bars, right = (text for _, text in _split(part[1:-1], "|"))
     if bars not in ([], [""]) or not left or not right:
         raise InputError("write it like (1|site), (1|region/site) or (0 + depth|site).")
-    listed = [(sign, text) for sign, text in _split(left, "+-") if text]
-    slopes = [text for _, text in listed if text not in ("0", "1")]
-    has_intercept = not any(text == "0" or (sign, text) == ("-", "1") for sign, text in listed)
-    if not (slopes or has_intercept) or any(x == "-" and text != "1" for x, text in listed):
+    expansion = Expansion(left)
+    slopes, has_intercept = (
+        [_slope(term, expansion) for term in expansion.terms],
+        expansion.has_intercept,
+    )
+    if not (slopes or has_intercept):
         raise InputError("give 1, or a sum of covariates, before the |.")
     if not bars and has_intercept + len(slopes) > 1:
         into.notes.append(f"{part} was read as ({left}||{right}), with independent effects")
@@ -150,6 +155,14 @@ def _take_groupings(part: str, into: Terms) -> None:
         group = ":".join(map(as_written, factors))
         into.groupings.extend([Grouping(f"(1|{group})", factors)] * has_intercept)
         into.groupings.extend(Grouping(f"(0 + {x}|{group})", factors, x) for x in slopes)
+
+
+def _slope(term: tuple[str, ...], expansion: Expansion) -> str:
+    """An interaction of numbers is their product."""
+    factors = [expansion.factors[name] for name in term]
+    if len(factors) == 1:
+        return spelled(factors[0])
+    return f"I({spelled(reduce(lambda a, b: Operation('*', (a, b)), factors))})"
 
 
 def _field(arguments: list[str], options: dict[str, str]) -> Field:
@@ -165,14 +178,17 @@ def _field(arguments: list[str], options: dict[str, str]) -> Field:
     if "time_range" in options and "time" not in options:
         raise InputError("time_range needs time. Give both, or neither.")
     timed = [f"time={options['time']}"] if "time" in options else []
+    trees = tuple(map(parse, [*arguments, *([options["time"]] if timed else [])]))
+    names = [tree.name if isinstance(tree, Name) else spelled(tree) for tree in trees]
     found = Field(
         f"spatial({', '.join([*arguments, *timed])})",
-        tuple(map(_column, arguments)),
-        _column(options["time"]) if timed else None,
+        tuple(names[: len(arguments)]),
+        names[-1] if timed else None,
         lonlat[0] == "T",
         _size(options, "spatial"),
         _positive(options, "range"),
         _positive(options, "time_range"),
+        trees,
     )
     if len(set(found.columns)) < len(found.columns):
         raise InputError("it names one column twice. Give each coordinate once.")

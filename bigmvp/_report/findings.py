@@ -6,7 +6,7 @@ import numpy as np
 
 from .._analysis import contrasts
 from .._api import Fit
-from .._base import Label
+from .._base import Label, date_text
 
 _RARE = 10  # presences or absences
 _COVARIATES, _OUTCOMES_EACH = 8, 4
@@ -60,7 +60,11 @@ def effects(fit: Fit, level: float) -> list[Effect]:
             Response(
                 fit.outcomes[j],
                 [
-                    levels[int(x)] if levels else _number(x, training.values[:, at])
+                    levels[int(x)]
+                    if levels
+                    else date_text(x // 1)
+                    if training.is_date(at)
+                    else _number(x, training.values[:, at])
                     for x in contrast.places[:, j]
                 ],
                 contrast.chances[:, j].tolist(),

@@ -49,6 +49,10 @@ def fingerprint_of(data: Data, traits: Traits, options: Options) -> Fingerprint:
         "formula": (design.formula, _spelled(design.terms)),
         "traits": (traits.values, _spelled(traits.labels)),
     }
+    if design.is_misread_by_0_1:  # so that neither release resumes the other's store
+        inputs["formula"] = (inputs["formula"], "as in R")
+    if used.dates:
+        inputs["X"] = (inputs["X"], _spelled(used.dates))
     if structure := design.structure:
         groups, places = structure.groups, structure.places
         inputs["X"] = (inputs["X"], groups.values, groups.levels, places.values)

@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from .._base import DamagedStore, InputError, Wanted, caution
+from .._base import DamagedStore, InputError, Wanted, caution, quote
 from .._data import Data
 from .._state import Settings, Stage1State
 from .._tiles import Estimates, Runner, TiledPairs, share_kept
@@ -88,4 +88,11 @@ def load_fit(path: Path, threads: int | None) -> tuple[Stage1State, Estimates | 
             f"The store {path} is unfinished. To finish it, run the fit that began it again."
         )
     state = read_state(folder)
+    if state.design.is_outdated:
+        caution(
+            message := f"Release 0.1.0 made this fit, and did not read the formula "
+            f"{quote(state.design.formula)} as R and this release do. It predicts as it was "
+            "fitted, which is probably not what was meant. Fit it again."
+        )
+        state = replace(state, cautions=[*dict.fromkeys([*state.cautions, message])])
     return state, read_estimates(folder, state, threads)

@@ -1,8 +1,9 @@
-"""Format 2: format 1 with random terms, offsets and depth. What is stored here never changes."""
+"""Format 2: format 1 with random terms, offsets, depth and dates. What it stores never changes."""
 
 from dataclasses import replace
 from typing import Any
 
+from .._base import Label
 from .._data import Covariates, Field, Smooth, Structure, split_formula
 from .._stage1 import Basis, FieldBasis, MixedDesign, RandomEffects, SmoothBasis
 from .._state import Stage1State
@@ -25,12 +26,13 @@ def write(folder: Folder, state: Stage1State) -> None:
     record, arrays = format_1.contents(state)
     structure, effects = state.design.structure, state.margins.effects
     record |= {"adjusts_depth": state.design.adjusts_depth, "random": None}
+    record["dates"] = [*map(format_1.to_json, state.design.training.dates)]
     if structure and effects:
         record["random"] = {"terms": state.random_terms}
         for name in _TABLES:
             table = getattr(structure, name)
-            labels = [*map(format_1.to_json, table.labels)]
-            record["random"][name] = {"labels": labels, "levels": table.levels}
+            labels, dates = ([*map(format_1.to_json, x)] for x in (table.labels, table.dates))
+            record["random"][name] = {"labels": labels, "levels": table.levels, "dates": dates}
             arrays[f"random/{name}"] = table.values
         arrays |= {f"random/{name}": getattr(effects, name) for name in _EFFECTS}
         for at, basis in enumerate(effects.design.bases):
@@ -47,7 +49,7 @@ def read(folder: Folder) -> Stage1State:
 
     def table(name: str) -> Covariates:
         labels = [*map(format_1.from_json, random[name]["labels"])]
-        return Covariates(labels, array(name), random[name]["levels"])
+        return Covariates(labels, array(name), random[name]["levels"], _dates(random[name]))
 
     def basis(at: int, term: Field | Smooth) -> Basis:
         kind, names = _BASES[type(term)]
@@ -55,7 +57,8 @@ def read(folder: Folder) -> Stage1State:
         return found
 
     with folder.reading("its random terms"):
-        design = replace(state.design, adjusts_depth=record["adjusts_depth"])
+        training = replace(state.design.training, dates=_dates(record))
+        design = replace(state.design, training=training, adjusts_depth=record["adjusts_depth"])
         if (random := record["random"]) is None:
             return replace(state, design=design)
         terms = split_formula(design.formula)
@@ -68,3 +71,7 @@ def read(folder: Folder) -> Stage1State:
         mixed = MixedDesign(structure.random_terms, design.rows, bases)
         effects = RandomEffects(mixed, **{name: array(name) for name in _EFFECTS})
     return replace(state, design=design, margins=replace(state.margins, effects=effects))
+
+
+def _dates(record: dict[str, Any]) -> list[Label]:
+    return [*map(format_1.from_json, record.get("dates", []))]

@@ -23,7 +23,7 @@ FORMATS = {1: Format(format_1.read, format_1.write), 2: Format(format_2.read, fo
 
 def version_for(design: Design) -> int:
     """The earliest that holds such a fit, so that the most releases can open it."""
-    return 2 if design.structure or design.adjusts_depth else 1
+    return 2 if design.structure or design.adjusts_depth or design.training.dates else 1
 
 
 def read_state(folder: Folder) -> Stage1State:

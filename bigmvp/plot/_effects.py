@@ -176,6 +176,9 @@ def response(
         )
     else:
         ax.plot(column, np.full(len(column), -0.03), "|", color="black", alpha=0.25, markersize=5)
+    if training.is_date(at):  # Matplotlib counts days from 1970 too
+        ax.xaxis_date()
+        ax.tick_params(axis="x", labelrotation=30)
     ax.set(xlabel=shown(training.labels[at]), ylabel="chance of presence", ylim=(-0.05, 1.02))
     # A space first, since a legend drops a label that starts with an underscore.
     labels = [f" {shown(fit.outcomes[j])}" for j in chosen]

@@ -81,7 +81,7 @@ def test_dataframes_are_aligned_by_site(community):
         (lambda Y, X: (Y, changed(X, 9, 0, 1e200)), "Rescale"),
         (lambda Y, X: (Y, changed(X, 9, 0, "1.o")), "'1.o' at site 's9', column 'elevation'"),
         (lambda Y, X: (Y, X.astype(str)), "looks like numbers.*to_numeric"),
-        (lambda Y, X: (Y, X.assign(day=pd.Timestamp("2020-01-01"))), "column 'day'"),
+        (lambda Y, X: (Y, X.assign(day=1j)), "column 'day'"),
         (lambda Y, X: (Y, X.rename(columns={"forest": "Intercept"})), "Rename"),
     ],
 )

@@ -1,0 +1,85 @@
+"""Dates as numbers of days since 1970, on the clock as written: a time zone is dropped."""
+
+import datetime
+import re
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from .types import Floats
+
+_EPOCH, _DAY = datetime.datetime(1970, 1, 1), datetime.timedelta(days=1)
+_DATE = re.compile(
+    r"(\d{4}(?=[-/.]\d\d?[-/.]\d\d?\b)|\d\d?(?=[-/.]\d\d?[-/.]\d{4}))([-/.])(\d\d?)\2(\d+)"
+    r"(?:[T ](\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?(?:Z|UTC|[-+]\d\d(?::?\d\d)?)?)?",
+    re.ASCII,
+)
+_YEAR_FIRST = re.compile(r"\s*\d{4}[-/.]\d\d?[-/.]\d\d?(?![\d.])")
+
+
+def looks_like_date(cell: object) -> bool:
+    if isinstance(cell, str):
+        return bool(_YEAR_FIRST.match(cell) or _DATE.fullmatch(cell.strip()))
+    return isinstance(cell, datetime.date | np.datetime64)
+
+
+def days_in(cells: Iterable[Any]) -> Floats | None:
+    """NaN for what is no date. None if no cell tells whether days or months come first."""
+    cells = list(cells)
+    distinct = list(dict.fromkeys(cells))
+    by_day, by_month = (np.array([_days(x, first) for x in distinct]) for first in (True, False))
+    lead = np.isnan(by_month).sum() - np.isnan(by_day).sum()
+    if not lead and not np.array_equal(by_day, by_month, equal_nan=True):
+        return None
+    found = dict(zip(distinct, by_month if lead < 0 else by_day, strict=True))
+    return np.array([found.get(cell, np.nan) for cell in cells], float)
+
+
+def _days(cell: object, day_first: bool) -> float:
+    if cell is None or cell != cell:
+        return np.nan
+    if isinstance(cell, np.datetime64):
+        return float(days_of(cell))
+    if isinstance(cell, datetime.datetime):
+        return (datetime.datetime.combine(cell.date(), cell.time()) - _EPOCH) / _DAY
+    if isinstance(cell, datetime.date):
+        return (cell - _EPOCH.date()).days
+    if not (isinstance(cell, str) and (found := _DATE.fullmatch(cell.strip()))):
+        return np.nan
+    first, mark, second, third, hour, minute, seconds = found.groups("0")
+    parts = (first, second, third)
+    if len(first) < 4:  # with points, the day is first everywhere
+        parts = (third, second, first) if day_first or mark == "." else (third, first, second)
+    try:
+        year, month, day = map(int, parts)
+        moment = datetime.datetime(year, month, day, int(hour), int(minute))
+    except (ValueError, OverflowError):
+        return np.nan
+    return (moment + datetime.timedelta(seconds=float(seconds)) - _EPOCH) / _DAY
+
+
+def days_of(moments: Any) -> Floats:
+    """Of NumPy's dates, or its spans of time."""
+    spans = moments - np.datetime64(0, "D") if moments.dtype.kind == "M" else moments
+    return np.asarray(spans.astype("m8[us]") / np.timedelta64(1, "D"), float)
+
+
+def _moments(days: Any) -> Any:
+    return np.round(np.asarray(days) * 86_400_000).astype("M8[ms]")
+
+
+def date_text(days: float) -> str:
+    return str(np.datetime_as_string(_moments(days), "auto"))
+
+
+def calendar_part(days: Floats, part: str) -> Floats:
+    """The "year", "month", "day" of the month, "doy" (day of the year) or "hour", as R counts."""
+    moments = _moments(np.nan_to_num(days))
+    if part == "year":
+        counts = moments.astype("M8[Y]").astype(int) + 1970
+    else:
+        unit, within = {"month": "MY", "day": "DM", "doy": "DY", "hour": "hD"}[part]
+        elapsed = moments.astype(f"M8[{unit}]") - moments.astype(f"M8[{within}]")
+        counts = elapsed.astype(int) + (part != "hour")
+    return np.where(np.isfinite(days), counts, np.nan)
