@@ -1,5 +1,6 @@
 """bigmvp as a scikit-learn classifier. It needs `pip install "bigmvp[sklearn]"`."""
 
+from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
@@ -7,6 +8,8 @@ import pandas as pd
 
 from ._api import fit
 from ._base import Floats, InputError, holding_cautions, require
+from ._data import is_pandas
+from ._native import runtime
 
 require("sklearn", "bigmvp.sklearn", "sklearn")
 
@@ -27,12 +30,14 @@ class MultivariateProbitClassifier(MultiOutputMixin, ClassifierMixin, BaseEstima
         standardize: As in `bigmvp.fit`.
         pairs: As in `bigmvp.fit`. By default the pairs are computed only on demand, as when
             `predict_proba` is `given` some labels.
-        n_jobs: The threads. None and -1 take every core that the process may use.
+        n_jobs: The threads. None and -1 take every core that the process may use, -2 all but
+            one, and so on.
         random_state: The seed, or a `numpy.random.RandomState` to draw one from.
 
     Attributes:
         fit_ (bigmvp.Fit): Its cautions are in `fit_.cautions`, and are not issued as warnings.
-        classes_ (numpy.ndarray): The labels' positions, or the two classes.
+        classes_ (numpy.ndarray): The labels' positions, or the two classes. For exactly two
+            labels it has a row of classes for each, or scorers would take them for one.
         coef_ (numpy.ndarray): (labels, features), on the probit scale.
         intercept_ (numpy.ndarray): (labels,), on the probit scale.
         n_features_in_ (int): The number of features that `fit` saw.
@@ -91,7 +96,7 @@ class MultivariateProbitClassifier(MultiOutputMixin, ClassifierMixin, BaseEstima
             if len(self.classes_) < 2:
                 raise InputError("y has only one class. Give samples of two.")
         elif kind == "multilabel-indicator":
-            self.classes_ = np.arange(y.shape[1])
+            self.classes_ = np.arange(y.shape[1]) if y.shape[1] > 2 else np.tile([0, 1], (2, 1))
             y = y if labels is None else pd.DataFrame(y, columns=labels)
         else:
             raise InputError(
@@ -108,7 +113,7 @@ class MultivariateProbitClassifier(MultiOutputMixin, ClassifierMixin, BaseEstima
                 marginals=self.marginals,
                 standardize=self.standardize,
                 pairs=self.pairs,
-                threads=None if self.n_jobs == -1 else self.n_jobs,
+                threads=_threads(self.n_jobs),
                 seed=seed.randint(2**31) if isinstance(seed, np.random.RandomState) else seed,
                 progress=False,
             )
@@ -124,7 +129,8 @@ class MultivariateProbitClassifier(MultiOutputMixin, ClassifierMixin, BaseEstima
 
         Args:
             X: Samples × features.
-            given: The labels that are known, with NaN elsewhere, as in `Fit.predict`.
+            given: The labels that are known, with NaN elsewhere, as in `Fit.predict`. If it and
+                `X` are both DataFrames, their rows are matched by index.
 
         Returns:
             An array of (samples, labels), or of (samples, 2) for two classes.
@@ -136,7 +142,10 @@ class MultivariateProbitClassifier(MultiOutputMixin, ClassifierMixin, BaseEstima
             FitWarning: If conditioning on `given` did not converge at some samples.
         """
         check_is_fitted(self)
-        chances = self.fit_.predict(validate_data(self, X, reset=False, dtype=float), given)
+        features = validate_data(self, X, reset=False, dtype=float)
+        if isinstance(X, pd.DataFrame) and is_pandas(given) and not given.index.equals(X.index):
+            features = pd.DataFrame(features, X.index)  # which that check dropped
+        chances = self.fit_.predict(features, given)
         return np.hstack([1 - chances, chances]) if self._binary else chances
 
     def predict(self, X: Any, given: Any = None) -> Any:
@@ -165,3 +174,13 @@ class MultivariateProbitClassifier(MultiOutputMixin, ClassifierMixin, BaseEstima
         tags = super().__sklearn_tags__()
         tags.classifier_tags.multi_class, tags.classifier_tags.multi_label = False, True
         return tags
+
+
+def _threads(n_jobs: object) -> int | None:
+    """As joblib counts them."""
+    if n_jobs is None or n_jobs == -1:
+        return None
+    if not isinstance(n_jobs, Integral) or n_jobs == 0:
+        raise InputError(f"n_jobs is {n_jobs!r}; give a number of threads, or -1 for every core.")
+    count = int(n_jobs)
+    return count if count > 0 else max(runtime.thread_count(None) + 1 + count, 1)

@@ -10,8 +10,9 @@ import numpy as np
 from .types import Floats
 
 _EPOCH, _DAY = datetime.datetime(1970, 1, 1), datetime.timedelta(days=1)
+_UNITS = {"month": ("M", "Y"), "day": ("D", "M"), "doy": ("D", "Y"), "hour": ("h", "D")}
 _DATE = re.compile(
-    r"(\d{4}(?=[-/.]\d\d?[-/.]\d\d?\b)|\d\d?(?=[-/.]\d\d?[-/.]\d{4}))([-/.])(\d\d?)\2(\d+)"
+    r"(\d{4}(?=[-/.]\d\d?[-/.]\d\d?(?!\d))|\d\d?(?=[-/.]\d\d?[-/.]\d{4}))([-/.])(\d\d?)\2(\d+)"
     r"(?:[T ](\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?(?:Z|UTC|[-+]\d\d(?::?\d\d)?)?)?",
     re.ASCII,
 )
@@ -79,7 +80,7 @@ def calendar_part(days: Floats, part: str) -> Floats:
     if part == "year":
         counts = moments.astype("M8[Y]").astype(int) + 1970
     else:
-        unit, within = {"month": "MY", "day": "DM", "doy": "DY", "hour": "hD"}[part]
+        unit, within = _UNITS[part]
         elapsed = moments.astype(f"M8[{unit}]") - moments.astype(f"M8[{within}]")
         counts = elapsed.astype(int) + (part != "hour")
     return np.where(np.isfinite(days), counts, np.nan)

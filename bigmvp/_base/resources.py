@@ -54,16 +54,35 @@ def has_room_for_threads(count: int) -> bool:
 
 def is_unsafe_fork() -> bool:
     """GNU OpenMP's workers do not survive a fork, and a child that waits for them hangs."""
-    return os.getpid() != _IMPORTING_PROCESS or _was_forked_with_openmp()
+    is_fork = os.getpid() != _IMPORTING_PROCESS or _was_forked_with_openmp()
+    return is_fork and not _is_from_idle_forkserver(os.getpid())
+
+
+@cache
+def _is_from_idle_forkserver(process: int) -> bool:
+    """A fork server has loaded the program, but seldom run it. Workers that it started would
+    still be there, under the name of its main thread."""
+    server = Path(f"/proc/{os.getppid()}")
+    try:
+        command, names = (server / "cmdline").read_bytes(), server.glob("task/*/comm")
+        if b"multiprocessing.forkserver" not in command or _is_fork(server):
+            return False
+        return [name.read_bytes() for name in names].count((server / "comm").read_bytes()) == 1
+    except OSError:
+        return False
+
+
+def _is_fork(process: Path) -> bool:
+    flags = int((process / "stat").read_bytes().rpartition(b")")[2].split()[6])
+    return bool(flags & _FORKED_WITHOUT_EXEC)
 
 
 @cache
 def _was_forked_with_openmp() -> bool:
     """Before the import, from a parent in which another library may have started the workers."""
     try:
-        flags = int(Path("/proc/self/stat").read_bytes().rpartition(b")")[2].split()[6])
         parent = Path(f"/proc/{os.getppid()}/maps")
-        return bool(flags & _FORKED_WITHOUT_EXEC) and b"libgomp" in parent.read_bytes()
+        return _is_fork(Path("/proc/self")) and b"libgomp" in parent.read_bytes()
     except OSError:
         return False
 

@@ -5,12 +5,13 @@ report.html and fit.zarr."""
 import argparse
 import time
 from collections.abc import Callable
+from contextlib import AbstractContextManager, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from .._analysis import random_facts
-from .._api import Fit, fit, load
+from .._api import Fit, fit
 from .._base import (
     MOST_SHEET_ROWS,
     ForeignStore,
@@ -74,7 +75,7 @@ def run(options: argparse.Namespace) -> None:
     print(tables, flush=True)
 
     with connected(options.scheduler) as client:
-        result = _stored_fit(
+        result, replace_store = _stored_fit(
             options,
             partial(
                 timed_fit,
@@ -90,27 +91,34 @@ def run(options: argparse.Namespace) -> None:
         dropped = counted(tables.Y.shape[1] - len(result.outcomes), "outcome")
         notes.append(f"Dropped {dropped} with fewer than {counted(least, 'presence')}.")
         print(notes[-1])
-    results.write(options.out, results.writers_of(result, contents, notes))
+    results.write(options.out, results.writers_of(result, contents, notes), replace_store)
 
 
-def _stored_fit(options: argparse.Namespace, run: Callable[..., Fit]) -> Fit:
-    """Another fit's store is replaced only once the new one is whole."""
-    from .._store import discard
+def _stored_fit(
+    options: argparse.Namespace, run: Callable[..., Fit]
+) -> tuple[Fit, AbstractContextManager[None] | None]:
+    """If another fit's store is in the way, this one goes beside it, and can then replace it."""
+    from .._store import discard, replacing_with
 
     store = (options.out / results.STORE).resolve()
     successor = store.with_name(f"next_{store.name}")
     try:
-        return run(store=store)
+        result = run(store=store)
     except ForeignStore as error:
         if not options.overwrite:
-            raise InputError(f"{error} To replace it, add --overwrite.") from None
+            remedy = "" if "--overwrite" in str(error) else " To replace it, add --overwrite."
+            raise InputError(f"{error}{remedy}") from None
+    else:
+        if options.overwrite and successor.exists():  # an earlier call was killed
+            with suppress(InputError):
+                discard(successor)
+        return result, None
     try:
-        run(store=successor)
+        result = run(store=successor)
     except ForeignStore:
         discard(successor)
-        run(store=successor)
-    discard(store)
-    return load(successor.rename(store), threads=options.threads)
+        result = run(store=successor)
+    return result, replacing_with(successor, store)
 
 
 def timed_fit(Y: Any, X: Any, **settings: Any) -> Fit:

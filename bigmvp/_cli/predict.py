@@ -35,7 +35,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 @recording_cautions()  # each is given once, however many the chunks
 def run(options: argparse.Namespace) -> None:
     check_target(options.out, options.overwrite, "add --overwrite")
-    store = options.results / STORE
+    from .._store import surviving
+
+    store = surviving(options.results / STORE)
     fit = load(store if store.exists() else options.results)
     X, given = _read(fit, options)
     write_table(

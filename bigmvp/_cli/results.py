@@ -1,15 +1,16 @@
 """The folder of results: what goes into it, and how it is written."""
 
 import os
+import shutil
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from .._api import Fit
-from .._base import InputError, caution, counted, name_some, replacing, write_csv, write_workbook
+from .._base import InputError, caution, counted, name_some, write_csv, write_workbook
 from .random_tables import random_tables
 
 if TYPE_CHECKING:
@@ -31,6 +32,7 @@ FILES = (
 USUAL_FDR, MOST_PAIRS = 0.05, 1_000_000  # a spreadsheet holds so many rows
 
 _MOST_EDGES = 100_000
+_DRAFTS = "files.bigmvp-scratch"
 
 Writers = dict[str, Callable[[Path], object]]
 
@@ -126,11 +128,22 @@ def _pairs(fit: Fit, contents: Contents) -> tuple["pd.DataFrame", str]:
     return table, holding
 
 
-def write(folder: Path, writers: Mapping[str, Callable[[Path], object]]) -> None:
-    """No file replaces an earlier one until all are whole."""
-    with ExitStack() as drafts:
+def write(
+    folder: Path,
+    writers: Mapping[str, Callable[[Path], object]],
+    replace_store: AbstractContextManager[None] | None = None,
+) -> None:
+    """Nothing replaces an earlier result until all of the new one is whole."""
+    shutil.rmtree(drafts := folder / _DRAFTS, ignore_errors=True)  # those that a kill left
+    drafts.mkdir()
+    try:
         for name, writer in writers.items():
-            writer(drafts.enter_context(replacing(folder / name)))
+            writer(drafts / name)
+        with replace_store or nullcontext():
+            for name in writers:
+                (drafts / name).replace(folder / name)
+    finally:
+        shutil.rmtree(drafts, ignore_errors=True)
     print(f"Wrote {', '.join(writers)} in {folder}.")
     if stale := [name for name in FILES if name not in writers and (folder / name).exists()]:
         caution(f"{folder} still holds {name_some(stale)}, which this fit did not write.")

@@ -30,6 +30,7 @@ from .language.expression import Expression
 from .language.syntax import Name, as_written
 
 _BYTES_PER_CELL = 32  # of the design, with the copies that coding and scaling it make
+_MANY_LEVELS = 20  # of a factor that is better as a random term
 
 
 class Factor(Protocol):
@@ -158,18 +159,17 @@ def _check_size(terms: list[Term], values: Mapping[str, Any], covariates: Covari
         for name, value in values.items()
     }
     most, count, seen = max(MOST_COLUMNS, len(covariates.labels)), 0, {frozenset[str]()}
+    remedy = _fewer(levels, covariates)
     for term in terms:
         for part in _parts(term, levels):
             count += 0 if part in seen else math.prod(widths[name] for name in part)
             seen.add(part)
             if count > most:
-                raise InputError(
-                    f"it makes more columns than the limit of {most:,}. {_fewer(levels)}"
-                )
+                raise InputError(f"it makes more columns than the limit of {most:,}. {remedy}")
     check_memory(
         _BYTES_PER_CELL * count * len(covariates.values),
         f"its {count:,} columns at {len(covariates.values):,} sites",
-        _fewer(levels),
+        remedy,
     )
 
 
@@ -184,14 +184,19 @@ def _parts(term: Term, levels: Collection[str]) -> Iterator[frozenset[str]]:
         yield from (frozenset(term).difference(x) for x in combinations(factors, size))
 
 
-def _fewer(levels: Mapping[str, int]) -> str:
+def _fewer(levels: Mapping[str, int], covariates: Covariates) -> str:
     name = max(levels, key=levels.__getitem__, default="")
-    if levels.get(name, 0) < 20:
+    if levels.get(name, 0) < _MANY_LEVELS:
         return "Cross fewer covariates, or to a lower order."
-    written = name if name.endswith(")") else as_written(name)
+    spellings = (
+        (x, (label_text(x), f"factor({as_written(x)})", f"C({as_written(x)})"))
+        for x in covariates.labels
+    )
+    column = next((as_written(x) for x, names in spellings if name in names), None)
+    remedy = f"Write (1|{column})" if column else "Add it to X as a column g, and write (1|g)"
     return (
-        f"{quote(name)} has {levels[name]:,} levels. Write (1|{written}) in its place, which "
-        "gives each level a random intercept."
+        f"{quote(name)} has {levels[name]:,} levels. {remedy} in its place, which gives each level "
+        "a random intercept."
     )
 
 

@@ -10,10 +10,12 @@ from .._data import Data
 from .._state import Settings, Stage1State
 from .._tiles import Estimates, Runner, TiledPairs, share_kept
 from .folder import STATE, Folder
-from .format_1 import state_bytes
+from .format_1 import state_room
 from .formats import read_state, version_for, write_state
-from .pairs import StoredSink, pair_bytes, read_estimates, write_estimates
-from .writable import check_disk, open_for_writing, replacing_store
+from .pairs import StoredSink, read_estimates, tile_room, write_estimates
+from .room import check_disk
+from .swapping import surviving
+from .writable import open_for_writing, replacing_store
 
 
 def fit_into(
@@ -25,7 +27,7 @@ def fit_into(
     runner: Runner,
 ) -> tuple[Stage1State, Estimates | None]:
     """Does what the store lacks. `run_stage_1` gives the state before the pairs."""
-    with open_for_writing(path, settings.fingerprint, version_for(data.design)) as folder:
+    with open_for_writing(path, settings.fingerprint, data.design) as folder:
         state = None
         if STATE in folder.record:
             with suppress(DamagedStore):
@@ -37,8 +39,8 @@ def fit_into(
                     design=data.design,
                 )
         if state is None:
-            tiles = pair_bytes(settings, 0) if wanted == "all" else 0
-            check_disk(path, state_bytes(data.sign.shape, len(data.design.terms)) + tiles)
+            tiles = tile_room(settings, 0, wanted == "all")
+            check_disk(path, state_room(data.sign.shape, len(data.design.terms)), tiles)
             state = run_stage_1()
             write_state(folder, state)
         else:
@@ -64,17 +66,18 @@ def _fill_store(folder: Folder, state: Stage1State, runner: Runner) -> TiledPair
     )
     tiles = job.tiling.tiles()
     if lacking := [tile for tile in tiles if not sink.holds(tile)]:
-        size = pair_bytes(state.settings, share_kept(job))
-        check_disk(folder.path, size * len(lacking) / len(tiles))
+        check_disk(
+            folder.path, tile_room(state.settings, share_kept(job), len(lacking) / len(tiles))
+        )
         folder.note(finished=None)
     return runner.fill(job, state.labels, sink, lacking)
 
 
 def save_fit(path: Path, state: Stage1State, estimates: Estimates | None, overwrite: bool) -> None:
-    size: float = state_bytes(state.margins.limit.shape, len(state.design.terms))
+    needs = [state_room(state.margins.limit.shape, len(state.design.terms))]
     if isinstance(estimates, TiledPairs):
-        size += pair_bytes(state.settings, share_kept(estimates.job))
-    check_disk(path, size)
+        needs.append(tile_room(state.settings, share_kept(estimates.job)))
+    check_disk(path, *needs)
     version = version_for(state.design)
     with replacing_store(path, state.settings.fingerprint, version, overwrite) as folder:
         write_state(folder, state)
@@ -82,7 +85,7 @@ def save_fit(path: Path, state: Stage1State, estimates: Estimates | None, overwr
 
 
 def load_fit(path: Path, threads: int | None) -> tuple[Stage1State, Estimates | None]:
-    folder = Folder.open(path)
+    folder = Folder.open(surviving(path))
     if "finished" not in folder.record:
         raise InputError(
             f"The store {path} is unfinished. To finish it, run the fit that began it again."

@@ -10,11 +10,13 @@ from typing import Any
 import numpy as np
 import zarr
 from numpy.typing import NDArray
+from zarr.abc.buffer import Buffer
 from zarr.codecs import BloscCodec, Crc32cCodec, ZstdCodec
 from zarr.storage import LocalStore
 
-from .._base import DamagedStore, InputError
+from .._base import ON_COMMAND_LINE, DamagedStore, ForeignStore, InputError
 from .._state import Fingerprint
+from .lock import LOCK
 
 FORMAT, FORMAT_VERSION = "bigmvp", 2  # the latest version; every earlier one is read too
 
@@ -28,6 +30,18 @@ PARTS = {  # all that a store's folder may hold
 
 _CODECS = {"bytes", "blosc", "zstd", "crc32c"}
 _CHUNK_BYTES = 2**23
+_MALFORMED = (ValueError, LookupError, TypeError, AttributeError, RecursionError)
+
+
+class UnknownStore(DamagedStore, ForeignStore):
+    """Its record is damaged, so no call can be known as the one that made it."""
+
+
+class _Files(LocalStore):
+    async def set_if_not_exists(self, key: str, value: Buffer) -> None:
+        """Zarr's makes a hard link, which exFAT and SMB cannot. The lock keeps rivals out."""
+        if not await self.exists(key):
+            await self.set(key, value)
 
 
 class Folder:
@@ -43,20 +57,19 @@ class Folder:
     @classmethod
     def create(cls, path: Path, fingerprint: Fingerprint, version: int) -> "Folder":
         folder = cls(path, {"format": FORMAT, "format_version": version, FINGERPRINT: fingerprint})
-        zarr.create_group(LocalStore(path), zarr_format=3, attributes=_sealed(folder.record))
+        zarr.create_group(_Files(path), zarr_format=3, attributes=_sealed(folder.record))
         return folder
 
     @classmethod
     def open(cls, path: Path) -> "Folder":
+        text = b""
         try:
-            record = json.loads((path / "zarr.json").read_bytes())["attributes"]
+            record = json.loads(text := (path / "zarr.json").read_bytes())["attributes"]
             ours, version = record.get("format") == FORMAT, record.get("format_version")
-        except (FileNotFoundError, NotADirectoryError):
+        except (FileNotFoundError, NotADirectoryError, *_MALFORMED):
             ours = False
-        except (ValueError, LookupError, TypeError, AttributeError):
-            raise DamagedStore(
-                f"The store {path} is damaged: its zarr.json cannot be read. Fit into another path."
-            ) from None
+        if not ours and _was_a_store(path, text):
+            raise _unknown(path, "cannot be read")
         if not ours:
             fault = "is not a bigmvp store" if path.exists() else "does not exist"
             inner = next(path.glob("*.zarr"), None)
@@ -64,24 +77,19 @@ class Folder:
                 f"{path} {fault}. Give the folder that store= or fit.save wrote"
                 f"{f', perhaps {inner}' if inner else ''}. A new store needs a new path."
             )
-        if version not in range(1, FORMAT_VERSION + 1):
+        if isinstance(version, int) and version > FORMAT_VERSION:
             raise InputError(
                 f"The store {path} has format version {version}, and this bigmvp reads up to "
                 f"version {FORMAT_VERSION}. Upgrade bigmvp."
             )
         if record.pop("checksum", None) != checksum_of(record):
-            raise DamagedStore(
-                f"The store {path} is damaged: its zarr.json fails its checksum. "
-                "Fit into another path."
-            )
+            raise _unknown(path, "fails its checksum")
         return cls(path, record)
 
     def note(self, **entries: object) -> None:
         """Changes the record in one step. None removes an entry."""
         record = {key: x for key, x in (self.record | entries).items() if x is not None}
-        group = zarr.open_group(
-            LocalStore(self.path), mode="r+", zarr_format=3, use_consolidated=False
-        )
+        group = zarr.open_group(_Files(self.path), mode="r+", zarr_format=3, use_consolidated=False)
         group.attrs.put(_sealed(record))
         self.record = record
 
@@ -96,7 +104,7 @@ class Folder:
         """Shuffled bytes pack the zeros that end a float32 value. Zstandard packs runs of NaN."""
         packing = ZstdCodec(level=1) if sparse else BloscCodec(cname="lz4", shuffle="shuffle")
         return zarr.create_array(
-            LocalStore(self.path),
+            _Files(self.path),
             name=name,
             shape=shape,
             chunks=chunks,
@@ -114,7 +122,7 @@ class Folder:
             listed = json.loads((self.path / name / "zarr.json").read_bytes())["codecs"]
             if not {codec["name"] for codec in listed} <= _CODECS:
                 raise ValueError("it has an unknown codec")
-            store = LocalStore(self.path, read_only=not writable)
+            store = _Files(self.path, read_only=not writable)
             array = zarr.open_array(store, path=name, mode="r+" if writable else "r", zarr_format=3)
             # Array.with_config does this, but only in a Zarr that needs NumPy 2.
             config: Any = {"write_empty_chunks": True}
@@ -156,6 +164,23 @@ class Folder:
                 f"The store {self.path} is damaged: {what} cannot be read ({error}). To mend it, "
                 "run the fit that made it again, with store= this path."
             ) from error
+
+
+def _was_a_store(path: Path, text: bytes) -> bool:
+    """Without a record to say so. It may then be replaced, so another Zarr group must not pass."""
+    if all((path / name / "zarr.json").is_file() for name in ("margins/limit", "margins/scale")):
+        return True
+    is_cut = not text.strip(b"\0") or f'"format": "{FORMAT}"'.encode() in text
+    is_there = (path / "zarr.json").is_file()
+    return is_cut and is_there and {x.name for x in path.iterdir()} <= {*PARTS, LOCK}
+
+
+def _unknown(path: Path, fault: str) -> UnknownStore:
+    how = "run fit with --overwrite" if ON_COMMAND_LINE.get() else "use fit.save(overwrite=True)"
+    return UnknownStore(
+        f"The store {path} is damaged: its zarr.json {fault}. Fit into another path. To replace "
+        f"it, {how}."
+    )
 
 
 def checksum_of(record: object) -> int:

@@ -12,6 +12,7 @@ from .._state import Settings, Stage1State
 from .._tiles import Tiling
 from ..priors._z_prior import ZPrior
 from .folder import FINGERPRINT, STATE, Folder
+from .room import Room
 
 # These names are part of the format.
 _ARRAYS = {
@@ -24,11 +25,13 @@ _ARRAYS = {
 _PRIOR_NUMBERS = ("lowest", "highest", "power", "center", "precision")
 _LEARNABLE = ("coef_mean", "coef_cov", "trait_effects", "corr_mean", "corr_sd")
 _CHAIN_PARTS = ("draws", "ess", "rhat")
+_SMALL_FILES = 300  # some five for each array, with their folders
 
 
-def state_bytes(cells: tuple[int, ...], terms: int) -> int:
+def state_room(cells: tuple[int, ...], terms: int) -> Room:
     outcomes, sites = cells
-    return 8 * (outcomes * (2 * sites + terms * (terms + 1)) + 3 * sites * terms) + 2**20
+    size = 8 * (outcomes * (2 * sites + terms * (terms + 1)) + 3 * sites * terms) + 2**20
+    return Room(size, _SMALL_FILES + size / 2**21)
 
 
 def write(folder: Folder, state: Stage1State) -> None:

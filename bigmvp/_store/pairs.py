@@ -9,6 +9,7 @@ from .._stage2 import Moments, counts_by_name, counts_of
 from .._state import Settings, Stage1State
 from .._tiles import Estimates, ListedPairs, Tile, TiledPairs, TileResult
 from .folder import STATE, Folder, checksum_of
+from .room import Room
 
 _LAYERS = ("corr", "corr_sd")
 _RECEIPTS = "tiles"
@@ -17,17 +18,20 @@ _RECEIPT_PATHS = ("series", "mixed", "genz", "unresolved", "grid")
 _RECEIPT_SIZE = 3 + len(_RECEIPT_PATHS)
 _LISTED = ("listed/first", "listed/second", "listed/values")
 _TILE_BYTES = 3 * 4096  # three files, however empty
+_TILE_FILES = 4  # those, and its receipt's folder
 
 
-def pair_bytes(settings: Settings, share_kept: float) -> float:
-    """Roughly what all the tiles take on disk."""
+def tile_room(settings: Settings, share_kept: float, share_lacking: float = 1) -> Room:
+    """Roughly what the tiles take on disk. A threshold saves bytes, but no files."""
     tiling = settings.tiling
     if settings.threshold is not None:
         each = 24 * share_kept
     else:
         each = 10 if (settings.engine, settings.variance) == ("fast", "posterior") else 16
     diagonal_twice = tiling.outcomes * tiling.side / 2
-    return each * (tiling.pairs + diagonal_twice) + _TILE_BYTES * tiling.across**2 / 2
+    size = each * (tiling.pairs + diagonal_twice) + _TILE_BYTES * tiling.across**2 / 2
+    files = _TILE_FILES * tiling.across * (tiling.across + 1) / 2 + 3 * tiling.across
+    return Room(size * share_lacking, files * share_lacking)
 
 
 class StoredSink:

@@ -1,29 +1,32 @@
 """Takes a path for writing, without harm to what is already there."""
 
-import os
 import re
 import shutil
-import sys
-import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from .._base import ForeignStore, InputError, name_some
+from .._data import Design
 from .._state import Fingerprint
-from .folder import FINGERPRINT, PARTS, STATE, Folder
+from .folder import FINGERPRINT, PARTS, STATE, Folder, UnknownStore
+from .formats import version_for
+from .lock import LOCK, locking
+from .swapping import restore, scratch_of, swap_in, sweep
 
 _HALF_WRITTEN = re.compile(r".*\.[0-9a-f]{32}\.partial")  # Zarr renames it once it is whole
-_CLUTTER = {".DS_Store", "Thumbs.db", "desktop.ini"}  # of file managers
+# What file managers, macOS on a foreign disk, and NFS leave in a folder.
+_CLUTTER = re.compile(r"\.DS_Store|Thumbs\.db|desktop\.ini|\._.*|\.nfs[0-9a-f]+")
 
 
 @contextmanager
-def open_for_writing(path: Path, fingerprint: Fingerprint, version: int) -> Iterator[Folder]:
+def open_for_writing(path: Path, fingerprint: Fingerprint, design: Design) -> Iterator[Folder]:
     """A new store, or the one that the same call began."""
-    existed = path.exists()
     with _locked(path):
         fresh = _is_empty(path)
-        folder = Folder.create(path, fingerprint, version) if fresh else Folder.open(path)
+        folder = (
+            Folder.create(path, fingerprint, version_for(design)) if fresh else Folder.open(path)
+        )
         theirs = folder.record[FINGERPRINT]
         if differ := [
             name for name in fingerprint | theirs if fingerprint.get(name) != theirs.get(name)
@@ -31,7 +34,7 @@ def open_for_writing(path: Path, fingerprint: Fingerprint, version: int) -> Iter
             raise ForeignStore(
                 f"The store {path} holds a fit that differs in {', '.join(differ)}. "
                 "Give another path, or repeat the call that made it."
-                + (" A Generator as seed must be in the same state." if "seed" in differ else "")
+                + "".join(_explanations(folder, differ, design))
             )
         for file in path.rglob("*.partial"):
             if _HALF_WRITTEN.fullmatch(file.name):
@@ -41,12 +44,24 @@ def open_for_writing(path: Path, fingerprint: Fingerprint, version: int) -> Iter
         except InputError:
             if fresh and STATE not in folder.record:  # or it would refuse the mended call
                 (path / "zarr.json").unlink()
-                if not existed:
-                    path.rmdir()
             raise
         except OSError as error:
             error.add_note(f"What was finished is safe in {path}. The same call resumes from it.")
             raise
+
+
+def _explanations(folder: Folder, differ: list[str], design: Design) -> Iterator[str]:
+    """Of how the same call can differ."""
+    if "seed" in differ:
+        yield " A Generator as seed must be in the same state."
+    if "X" in differ and design.training.dates and folder.version == 1:
+        yield " Release 0.1.0 took dates for a factor; to resume its fit, declare them as one."
+    theirs = folder.record.get(STATE, {}).get("formula", design.formula)
+    if differ == ["formula"] and design.formula and theirs == design.formula:
+        yield (
+            " If release 0.1.0 began it with this formula, it read that otherwise than R does, and "
+            "the fit must be made anew."
+        )
 
 
 @contextmanager
@@ -69,34 +84,27 @@ def replacing_store(
             raise InputError(
                 f"{path} already holds a fit. Give another path, or pass overwrite=True."
             )
-        with tempfile.TemporaryDirectory(prefix=".bigmvp-", dir=path.parent) as beside:
-            new, old = Path(beside, "new"), Path(beside, "old")
+        with _locked(new := scratch_of(path)):
             yield Folder.create(new, fingerprint, version)
-            shutil.copymode(path, new)
-            try:
-                path.rename(old)
-                new.rename(path)
-            finally:
-                if not path.exists():
-                    old.rename(path)
+            swap_in(new, path)
+            sweep(path)
+
+
+@contextmanager
+def replacing_with(new: Path, path: Path) -> Iterator[None]:
+    """Moves a finished store to another's place. Deleting that takes long, and comes last."""
+    with _locked(path), _locked(new):
+        _check_replaceable(path)
+        swap_in(new, path)
+        yield
+        sweep(path)
 
 
 def discard(path: Path) -> None:
     """Deletes a store, and refuses anything else."""
     with _locked(path):
         _check_replaceable(path)
-        shutil.rmtree(path)
-
-
-def check_disk(path: Path, size: float) -> None:
-    """Refuses a size that the disk has no room for."""
-    free = shutil.disk_usage(next(x for x in (path, *path.parents) if x.exists())).free
-    if size > free:
-        raise InputError(
-            f"The store {path} needs about {size / 2**30:,.2f} GiB more, and its disk has "
-            f"{free / 2**30:,.2f} GiB free. Free some space, give a path on another disk, or keep "
-            "fewer pairs, as with threshold=0.3."
-        )
+        path.rename(scratch_of(path))
 
 
 def _is_empty(path: Path) -> bool:
@@ -104,11 +112,15 @@ def _is_empty(path: Path) -> bool:
 
 
 def _names_in(path: Path) -> set[str]:
-    return {x.name for x in path.iterdir() if not _HALF_WRITTEN.fullmatch(x.name)} - _CLUTTER
+    names = {x.name for x in path.iterdir()} - {LOCK}
+    return {x for x in names if not (_HALF_WRITTEN.fullmatch(x) or _CLUTTER.fullmatch(x))}
 
 
 def _check_replaceable(path: Path) -> None:
-    Folder.open(path)
+    if _is_empty(path):
+        return
+    with suppress(UnknownStore):
+        Folder.open(path)
     if others := sorted(_names_in(path) - PARTS):
         raise InputError(
             f"The store {path} also holds {name_some(others)}, which replacing it would delete. "
@@ -118,30 +130,25 @@ def _check_replaceable(path: Path) -> None:
 
 @contextmanager
 def _locked(path: Path) -> Iterator[None]:
-    """Makes the folder, and keeps other writers out. The lock ends with the process."""
+    """Makes the folder, keeps other writers out, and clears up after one that was killed."""
     try:
+        restore(path)
+        existed = path.exists()
         path.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(
             f"Cannot make the folder {path}: {error.strerror}. Give another path."
         ) from None
-    if sys.platform == "win32":
+    with ExitStack() as leaving:
+        # Once the lock's file is closed, as NFS keeps it until then.
+        for folder in [scratch_of(path)] + [path] * (not existed):
+            leaving.callback(_remove_if_empty, folder)
+        leaving.enter_context(locking(path))
+        sweep(path)
+        leaving.callback(sweep, path)
         yield
-        return
-    import fcntl
 
-    handle = os.open(path, os.O_RDONLY)
-    try:
-        try:
-            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError(
-                f"Another fit is writing to {path}. Wait for it to end, or give another path."
-            ) from None
-        except OSError:
-            pass  # some network file systems have no locks
-        yield
-    finally:
-        with suppress(OSError):  # a forked child would hold it on
-            fcntl.flock(handle, fcntl.LOCK_UN)
-        os.close(handle)
+
+def _remove_if_empty(folder: Path) -> None:
+    with suppress(OSError):
+        folder.rmdir()

@@ -80,6 +80,9 @@ def check_client(client: object) -> None:
         )
     if client.status != "running":
         raise InputError(f"client is {client.status}; give one that is connected to a cluster.")
+    from .cluster import check_versions
+
+    check_versions(client)
 
 
 def share_kept(job: TileJob) -> float:

@@ -151,3 +151,27 @@ def test_work_that_could_never_fit_is_refused_as_a_memory_error_too():
     with pytest.raises(MemoryError, match="GiB of memory") as refusal:
         bigmvp.simulate(10**9, 10**9)
     assert isinstance(refusal.value, bigmvp.InputError)
+
+
+@on_linux
+@with_openmp
+@pytest.mark.parametrize(("in_the_server", "threads"), [("", 2), ("work(2)", 1)])
+def test_a_fork_servers_child_has_its_threads_unless_they_would_hang(
+    tmp_path, in_the_server, threads
+):
+    (tmp_path / "program.py").write_text(
+        "import bigmvp\n"
+        "def work(threads=None):\n"
+        "    bigmvp.fit(bigmvp.simulate(200, 20, 1).Y, coef_prior='normal', threads=threads)\n"
+        "    return bigmvp.show_config('dict')['threads']\n" + in_the_server
+    )
+    code = """
+        import multiprocessing, program
+
+        context = multiprocessing.get_context("forkserver")
+        context.set_forkserver_preload(["program", "pandas"])
+        program.work()
+        with context.Pool(2) as pool:
+            print(*{*pool.map(program.work, [None, None])})
+    """
+    assert run_python(code, tmp_path, OMP_NUM_THREADS="2") == str(threads)

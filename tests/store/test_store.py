@@ -15,6 +15,7 @@ from numpy.testing import assert_array_equal
 import bigmvp
 from bigmvp import priors
 from bigmvp._store.folder import Folder
+from bigmvp._store.swapping import scratch_of
 from bigmvp._store.writable import open_for_writing
 
 pytestmark = pytest.mark.usefixtures("small_tiles")
@@ -163,11 +164,12 @@ def test_an_interrupted_save_leaves_the_earlier_store(stored, wide, monkeypatch)
     before, rename = contents(stored.parent), Path.rename
 
     def interrupt(source, target):
-        if source.name == "new":
+        if source == scratch_of(stored):
             raise KeyboardInterrupt
         return rename(source, target)
 
     monkeypatch.setattr(Path, "rename", interrupt)
+    monkeypatch.setattr("bigmvp._store.swapping._exchange", lambda *_: False)
     with pytest.raises(KeyboardInterrupt):
         quiet_fit(*wide, threshold=0.5).save(stored, overwrite=True)
     assert contents(stored.parent) == before
@@ -201,7 +203,7 @@ def test_a_refused_fit_leaves_no_store_behind(wide, tmp_path):
 @pytest.mark.skipif(sys.platform == "win32", reason="there a store has no lock")
 def test_two_fits_cannot_write_to_one_store(stored, wide):
     with (
-        open_for_writing(stored, Folder.open(stored).record["origin"], 1),
+        open_for_writing(stored, Folder.open(stored).record["origin"], design=None),
         pytest.raises(bigmvp.InputError, match="Another fit is writing"),
     ):
         quiet_fit(*wide, store=stored)

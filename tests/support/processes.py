@@ -15,7 +15,7 @@ with_signals = pytest.mark.skipif(sys.platform == "win32", reason="needs fork an
 with_openmp = pytest.mark.skipif(not bigmvp.show_config("dict")["openmp"], reason="needs OpenMP")
 
 
-def run_python(code, folder, **variables):
+def run_python(code, folder, status=0, **variables):
     """Returns what it prints. It imports this very bigmvp, and inherits no setting of threads."""
     inherited = {name: x for name, x in os.environ.items() if not name.endswith("_NUM_THREADS")}
     inherited["PYTHONPATH"] = str(Path(bigmvp.__file__).parent.parent)
@@ -27,5 +27,5 @@ def run_python(code, folder, **variables):
         text=True,
         timeout=120,
     )
-    assert done.returncode == 0, done.stderr
+    assert done.returncode == status, done.stderr
     return done.stdout.strip()

@@ -2,17 +2,22 @@
 
 import os
 import signal
+import sys
+import time
 
 import pytest
 from contract import assert_same_pairs, quiet_fit
+from processes import run_python, with_signals
 from surveys import hushed_fit, survey
 
 import bigmvp
+from bigmvp._api import fitting
 from bigmvp._cli import main
 from bigmvp._tiles.sinks import DenseSink
 from bigmvp._tiles.tiling import TileJob
 
 distributed = pytest.importorskip("distributed")
+cluster, delivery = (pytest.importorskip(f"bigmvp._tiles.{x}") for x in ("cluster", "delivery"))
 pytestmark = pytest.mark.usefixtures("small_tiles")
 
 
@@ -24,8 +29,8 @@ def start_cluster():
             host="127.0.0.1",
             dashboard_address=None,
             scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},  # else all want one HTTP port
-        ) as cluster,
-        distributed.Client(cluster, set_as_default=False) as client,
+        ) as local,
+        distributed.Client(local, set_as_default=False) as client,
     ):
         yield client
 
@@ -55,8 +60,24 @@ def after_each_tile(monkeypatch, act):
 def deliveries(client):
     """For each worker, the identities of the stage 1 results that it holds."""
     return client.run(
-        lambda dask_worker: [id(x.job) for x in dask_worker.plugins.values() if hasattr(x, "job")]
+        lambda dask_worker: [
+            id(x.content) for x in dask_worker.plugins.values() if hasattr(x, "content")
+        ]
     )
+
+
+def traces(client):
+    """The names of all that fits have left on the scheduler and the workers."""
+    places = client.run(lambda dask_worker: [*dask_worker.plugins]) | {
+        "scheduler": client.run_on_scheduler(
+            lambda dask_scheduler: [
+                *dask_scheduler.plugins,
+                *dask_scheduler.worker_plugins,
+                *dask_scheduler.task_metadata,
+            ]
+        )
+    }
+    return [name for names in places.values() for name in names if name.startswith("bigmvp")]
 
 
 @pytest.mark.parametrize("threshold", [None, 0.4])
@@ -90,9 +111,58 @@ def test_stage_one_is_sent_once_and_the_graph_stays_small(client, many_tiles, mo
     quiet_fit(*many_tiles, client=client)
     assert len(tasks) == 36
     assert max(tasks) <= 6
-    assert all(now == held[0] for now in held)
-    assert [len(copies) for copies in held[0].values()] == [1, 1]
-    assert not any(deliveries(client).values())
+    assert all(now[worker] in ([], copies) for now in held for worker, copies in held[-1].items())
+    assert [len(copies) for copies in held[-1].values()] == [1, 1]
+    assert not traces(client)
+
+
+def test_stage_one_travels_in_parts(client, wide, monkeypatch, spy):
+    monkeypatch.setattr(delivery, "_PART_BYTES", 10_001)
+    sent = spy(client, "set_metadata")
+    assert_same_pairs(quiet_fit(*wide, client=client), quiet_fit(*wide))
+    sizes = [len(call.args[1]) for call in sent]
+    assert max(sizes) == 10_001
+    assert sum(sizes) > 16 * wide[0].size
+
+
+@with_signals
+def test_a_killed_caller_leaves_nothing_on_the_cluster(client, tmp_path):
+    code = f"""
+        import os, signal, distributed, bigmvp
+        from bigmvp._tiles.sinks import DenseSink
+
+        def die(*_):
+            print(client.run(lambda dask_worker: [*dask_worker.plugins]), flush=True)
+            os.kill(os.getpid(), signal.SIGKILL)
+
+        DenseSink.write, client = die, distributed.Client({client.scheduler.address!r})
+        bigmvp.fit(bigmvp.simulate(200, 4, 1).Y, client=client)
+    """
+    assert run_python(code, tmp_path, -signal.SIGKILL).count("bigmvp-") == 2
+    for _ in range(600):
+        if not traces(client):
+            break
+        time.sleep(0.05)
+    assert not traces(client)
+
+
+@pytest.mark.parametrize("joins_late", [False, True])
+def test_a_worker_of_another_release_is_refused(client, wide, monkeypatch, spy, joins_late):
+    def become(version):
+        client.run(lambda: setattr(sys.modules["bigmvp"], "__version__", version))
+
+    cluster.check_versions(client)  # which has them import it
+    if joins_late:
+        monkeypatch.setattr(cluster, "check_versions", lambda _: None)
+    stage_one = spy(fitting, "fit_margins")
+    become("0.0.7")
+    try:
+        with pytest.raises(bigmvp.InputError, match=r"has bigmvp 0\.0\.7 at 'tcp.*same release"):
+            quiet_fit(*wide, client=client)
+    finally:
+        become(bigmvp.__version__)
+    assert len(stage_one) == joins_late
+    assert not traces(client)
 
 
 def test_the_command_line_takes_a_scheduler(client, community, tmp_path):

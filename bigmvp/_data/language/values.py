@@ -63,7 +63,8 @@ class Value:
         if self.data.ndim > 1:
             raise InputError("it takes a curve's columns for one factor. Use a covariate there.")
         distinct, places = np.unique(self.data, return_inverse=True)
-        return objects([None if x != x else self._text(x) for x in distinct.tolist()])[places]
+        texts = [None if x != x else self._text(x) for x in distinct.tolist()]
+        return np.array(texts, object)[places]
 
     def _text(self, entry: float) -> str:
         if self.kind == "factor":

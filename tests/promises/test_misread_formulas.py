@@ -1,0 +1,70 @@
+"""A fit that 0.1.0 stored keeps the meaning that its formula had there."""
+
+import pickle
+import shutil
+import tarfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+from misread_stores import ARCHIVE, MISREAD, NEW_SITES, SITES, call
+from numpy.testing import assert_allclose
+
+import bigmvp
+from bigmvp import FitWarning, InputError
+from bigmvp._store.folder import Folder
+from bigmvp._tiles.tiling import TileJob
+
+
+def unpack(name, interrupted=False):
+    with tarfile.open(f"{ARCHIVE}.tar.xz") as archive:
+        archive.extraction_filter = getattr(tarfile, "data_filter", None)
+        archive.extractall(members=[x for x in archive if x.name.startswith(f"./{name}")])
+    if interrupted:
+        Folder.open(Path(name)).note(finished=None)
+        shutil.rmtree(Path(name, "tiles", "c"))
+    return np.loadtxt(f"{name}.txt")
+
+
+@pytest.mark.parametrize("name", MISREAD)
+def test_it_predicts_as_it_was_fitted_with_a_warning(folder, name):
+    recorded = unpack(name)
+    with pytest.warns(FitWarning, match=r"Release 0\.1\.0 made this fit.*Fit it again"):
+        fit = bigmvp.load(name)
+    fit.save("copy")
+    with pytest.warns(FitWarning, match="Fit it again"):
+        copy = bigmvp.load("copy")
+    for opened in (fit, copy, pickle.loads(pickle.dumps(fit))):
+        assert_allclose(opened.predict(NEW_SITES), recorded, atol=1e-10)
+        assert sum("Fit it again" in text for text in opened.cautions) == 1
+
+    anew = call(name, store="anew").predict(NEW_SITES)
+    assert np.abs(anew - recorded).max() > 1e-3
+    assert_allclose(bigmvp.load("anew").predict(NEW_SITES), anew)
+    theirs, ours = (Folder.open(Path(x)).record["origin"]["formula"] for x in (name, "anew"))
+    assert theirs != ours  # so that release does not resume this one either
+
+
+@pytest.mark.parametrize("name", MISREAD)
+def test_it_is_not_resumed_under_another_meaning(folder, name):
+    unpack(name, interrupted=True)
+    with pytest.raises(InputError, match=r"differs in formula.*otherwise than R.*made anew"):
+        call(name, store=name)
+
+
+def test_one_that_was_read_alike_resumes_with_no_warning(folder, spy):
+    recorded, tiles = unpack("alike", interrupted=True), spy(TileJob, "compute")
+    call("alike", store="alike")
+    assert len(tiles) == 1
+    assert_allclose(bigmvp.load("alike").predict(NEW_SITES), recorded, atol=1e-10)
+
+
+def test_dates_that_were_a_factor_stay_one(folder):
+    recorded = unpack("dated", interrupted=True)
+    with (
+        pytest.warns(FitWarning, match="as a number of days"),
+        pytest.raises(InputError, match="to resume its fit, declare them as one"),
+    ):
+        call("dated", store="dated")
+    call("dated", SITES.astype({"date": "category"}), store="dated")
+    assert_allclose(bigmvp.load("dated").predict(NEW_SITES), recorded, atol=1e-10)
