@@ -30,6 +30,7 @@ from .._hierarchy import (
     PairPrior,
     check_coef_prior,
     check_corr_prior,
+    check_room_for_prior,
     fit_random_terms,
     settle_coef_prior,
     settle_corr_prior,
@@ -157,8 +158,9 @@ def fit(
     on_coef = check_coef_prior(coef_prior)
 
     outcomes = with_depth(check_outcomes(Y, binarize), depth)
+    admit = partial(check_room_for_prior, on_coef, len(outcomes.labels))
     data = with_covariates(
-        outcomes, X, formula, standardize, drop_incomplete, min_presences, adjust_depth
+        outcomes, X, formula, standardize, drop_incomplete, min_presences, adjust_depth, admit
     )
     known = (
         None

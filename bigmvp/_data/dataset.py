@@ -32,6 +32,7 @@ from .covariates import (
 from .depth import DEPTH, log_depth, naming_depth
 from .design import Design, build_design, check_room_for_terms
 from .inputs import Outcomes, Table
+from .language.size import Admit
 from .language.syntax import as_written
 from .sites import match_sites, refuse_misplaced_sites
 from .structure import Structure, expression_of
@@ -66,6 +67,7 @@ def with_covariates(
     drop_incomplete: bool = False,
     min_presences: int = 0,
     adjust_depth: bool = False,
+    admit: Admit = lambda columns: None,
 ) -> Data:
     standardize = check_flag("standardize", standardize)
     drop = check_flag("drop_incomplete", drop_incomplete)
@@ -105,7 +107,7 @@ def with_covariates(
     _warn_of_lone_levels(covariates)
     labelling = given, table.columns is not None
     design = build_design(
-        covariates, formula, labelling, outcomes.sites, len(outcomes.labels), standardize
+        covariates, formula, labelling, outcomes.sites, len(outcomes.labels), standardize, admit
     )
     design = replace(design, adjusts_depth=bool(added))
     _warn_of_few_dates(design, table)

@@ -24,6 +24,7 @@ from .columns import find_columns, find_varying, labels_at, name_sites, refuse_i
 from .covariates import Covariates, covariate_table, read_columns, read_numbers
 from .depth import DEPTH
 from .inputs import Table, is_pandas
+from .language.size import Admit
 from .rows import Rows
 from .structure import Structure
 from .terms import split_formula
@@ -195,9 +196,12 @@ def formula_for(text: str | None, covariates: Covariates) -> "Formula | None":
 
 
 def _encode(
-    formula: "Formula", covariates: Covariates, sites: list[Label] | None, limited: bool = False
+    formula: "Formula",
+    covariates: Covariates,
+    sites: list[Label] | None,
+    admit: Admit | None = None,
 ) -> tuple[list[Label], Floats]:
-    columns, encoded = formula.encode(covariates, limited)
+    columns, encoded = formula.encode(covariates, admit)
     if (bad := ~(np.abs(encoded) < 1e100)).any():
         raise InputError(
             f"The formula's term {name_some(labels_at(columns, bad.any(axis=0)), 3)} is not a "
@@ -222,15 +226,17 @@ def build_design(
     sites: list[Label] | None,
     outcomes: int,
     standardize: bool,
+    admit: Admit,
 ) -> Design:
     """Warns of columns that add nothing."""
     encoder = formula_for(formula, covariates)
     columns, encoded = covariates.labels, covariates.values
     if encoder is not None:
-        columns, encoded = _encode(encoder, covariates, sites, limited=True)
+        columns, encoded = _encode(encoder, covariates, sites, admit)
     check_room_for_terms(len(columns) + 1, outcomes)
     varies = find_varying(encoded, columns)
     values, labels = encoded[:, varies], labels_at(columns, varies)
+    admit(len(labels))
     if INTERCEPT in labels or INTERCEPT in covariates.labels:
         raise InputError(f"X has a covariate named {INTERCEPT!r}, as the added term is. Rename it.")
 

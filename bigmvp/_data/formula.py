@@ -1,9 +1,7 @@
 """A formula's fixed terms as columns. formulaic codes their factors and interactions."""
 
-import math
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from itertools import combinations
 from typing import Any, Protocol
 
 import formulaic
@@ -17,7 +15,6 @@ from .._base import (
     InputError,
     Label,
     caution,
-    check_memory,
     label_text,
     name_some,
     quote,
@@ -25,12 +22,10 @@ from .._base import (
 from .columns import find_column
 from .covariates import Covariates
 from .language import release_0_1
-from .language.algebra import MOST_COLUMNS, Expansion, Term
+from .language.algebra import Expansion, Term
 from .language.expression import Expression
-from .language.syntax import Name, as_written
-
-_BYTES_PER_CELL = 32  # of the design, with the copies that coding and scaling it make
-_MANY_LEVELS = 20  # of a factor that is better as a random term
+from .language.size import Admit, check_size
+from .language.syntax import Name
 
 
 class Factor(Protocol):
@@ -91,16 +86,21 @@ class Formula:
         used = dict.fromkeys(x for factor in self._factors.values() for x in factor.variables)
         return sorted(find_column(labels, name) for name in used)
 
-    def encode(self, covariates: Covariates, limited: bool = False) -> tuple[list[str], Floats]:
-        """The columns but for the intercept. The first call trains, and the others reuse that."""
+    def encode(
+        self, covariates: Covariates, admit: Admit | None = None
+    ) -> tuple[list[str], Floats]:
+        """The columns but for the intercept. The first call trains, and the others reuse that.
+
+        With `admit`, their number is checked first.
+        """
         values, lacking = {}, {}
         for name, factor in self._factors.items():
             with blaming(self._text, name):
                 values[name], lacking[name] = factor.as_factor(covariates)
         sites = pd.DataFrame(index=pd.RangeIndex(len(covariates.values)))
         with blaming(self._text), np.errstate(all="ignore"):
-            if limited:
-                _check_size(self._terms, values, covariates)
+            if admit:
+                check_size(self._terms, values, covariates, admit)
             coded = (self._spec or _spec_of(self._terms)).get_model_matrix(sites, context=values)
         self._spec, matrix = coded.model_spec, np.array(coded, float)[:, 1:]
         for at, term in enumerate(self._terms_of_columns()):
@@ -149,55 +149,6 @@ def _spec_of(terms: list[Term]) -> Any:
     others = [types.Term([types.Factor(x, eval_method="lookup") for x in term]) for term in terms]
     formula = formulaic.Formula([intercept, *others], _ordering="none")
     return formulaic.ModelSpec(formula, na_action="ignore", output="numpy")
-
-
-def _check_size(terms: list[Term], values: Mapping[str, Any], covariates: Covariates) -> None:
-    """Counts the columns before any is made."""
-    levels = {name: len(x.cat.categories) for name, x in values.items() if hasattr(x, "cat")}
-    widths = {
-        name: max(levels[name] - 1, 1) if name in levels else _width(value)
-        for name, value in values.items()
-    }
-    most, count, seen = max(MOST_COLUMNS, len(covariates.labels)), 0, {frozenset[str]()}
-    remedy = _fewer(levels, covariates)
-    for term in terms:
-        for part in _parts(term, levels):
-            count += 0 if part in seen else math.prod(widths[name] for name in part)
-            seen.add(part)
-            if count > most:
-                raise InputError(f"it makes more columns than the limit of {most:,}. {remedy}")
-    check_memory(
-        _BYTES_PER_CELL * count * len(covariates.values),
-        f"its {count:,} columns at {len(covariates.values):,} sites",
-        remedy,
-    )
-
-
-def _width(value: Any) -> int:
-    return len(value) if isinstance(value, dict) else math.prod(np.shape(value)[1:])
-
-
-def _parts(term: Term, levels: Collection[str]) -> Iterator[frozenset[str]]:
-    """A term spans itself without any choice of its factors, if no other term does."""
-    factors = [name for name in term if name in levels]
-    for size in range(len(factors) + 1):
-        yield from (frozenset(term).difference(x) for x in combinations(factors, size))
-
-
-def _fewer(levels: Mapping[str, int], covariates: Covariates) -> str:
-    name = max(levels, key=levels.__getitem__, default="")
-    if levels.get(name, 0) < _MANY_LEVELS:
-        return "Cross fewer covariates, or to a lower order."
-    spellings = (
-        (x, (label_text(x), f"factor({as_written(x)})", f"C({as_written(x)})"))
-        for x in covariates.labels
-    )
-    column = next((as_written(x) for x, names in spellings if name in names), None)
-    remedy = f"Write (1|{column})" if column else "Add it to X as a column g, and write (1|g)"
-    return (
-        f"{quote(name)} has {levels[name]:,} levels. {remedy} in its place, which gives each level "
-        "a random intercept."
-    )
 
 
 @contextmanager

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._base import ON_COMMAND_LINE, Floats, Label, Signs, name_some, option
 from .._data import Data, Traits
-from .._mcmc import Goal, Sample, run_chains, warn_of_mixing
+from .._mcmc import Goal, Sample, plan_chains, run_chains, warn_of_mixing
 from .._stage1 import Posteriors, Regression, change_coef, change_cov, whiten_with_root
 from ..priors import NormalInverseWishart
 from .coef_chains import RENEW_EVERY, CoefChains
@@ -17,6 +17,10 @@ MOST_OUTCOMES = 2**14  # beyond it, a random subset stands for all
 
 _GOAL = Goal(ess=100, rhat=1.05, first=200, most=3200)
 _SPARE_WORK = 5e9  # multiply-adds: a few seconds
+
+
+def check_room_to_learn(prior: NormalInverseWishart, terms: int) -> None:
+    plan_chains(2 * terms**2, prior._schedule, _GOAL)
 
 
 def learn_coef_prior(

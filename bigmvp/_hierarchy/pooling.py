@@ -16,7 +16,7 @@ from ..priors import (
     Uniform,
 )
 from ..priors._z_prior import ZPrior, tabulate
-from .coef_prior import learn_coef_prior
+from .coef_prior import check_room_to_learn, learn_coef_prior
 from .corr_prior import learn_corr_prior
 from .hyper import Hyper
 
@@ -51,6 +51,12 @@ def check_corr_prior(prior: object, outcomes: int) -> PairPrior:
         f"corr_prior is {quote(prior)}; give 'hierarchical', 'uniform', a prior such as "
         "bigmvp.priors.LKJ(1), or a log-density function."
     )
+
+
+def check_room_for_prior(prior: CoefPrior, outcomes: int, columns: int) -> None:
+    """Before the columns are made, which for so many takes long."""
+    if isinstance(prior, NormalInverseWishart) and outcomes >= LEAST_TO_POOL:
+        check_room_to_learn(prior, 1 + columns)
 
 
 def unpool_if_few(

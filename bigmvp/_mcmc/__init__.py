@@ -1,6 +1,6 @@
 """Running Markov chains and scanning densities, with the diagnostics of their draws."""
 
-from .chains import Goal, Sample, Schedule, run_chains, warn_of_mixing
+from .chains import Goal, Sample, Schedule, plan_chains, run_chains, warn_of_mixing
 from .density_scan import Guess, Scan, scan
 from .summaries import summarise_draws, upper_triangle, with_labels
 
@@ -10,6 +10,7 @@ __all__ = [
     "Sample",
     "Scan",
     "Schedule",
+    "plan_chains",
     "run_chains",
     "scan",
     "summarise_draws",

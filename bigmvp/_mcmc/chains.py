@@ -72,13 +72,8 @@ class Sample:
         return self.least_ess >= goal.ess and self.greatest_rhat <= goal.rhat
 
 
-def run_chains(
-    advance: Callable[[int], dict[str, Floats]], draw_size: int, schedule: Schedule, goal: Goal
-) -> Sample:
-    """The draws after the burn-in.
-
-    `advance(count)` continues every chain by so many draws, each of `draw_size` numbers.
-    """
+def plan_chains(draw_size: int, schedule: Schedule, goal: Goal) -> tuple[int, float]:
+    """The sweeps that they start with, and the bytes of each. Refuses what memory cannot hold."""
     least = max(goal.first, 2 * (schedule.burn_in or 0), 4 * _LEAST_DRAWS * schedule.thin)
     sweeps = schedule.sweeps or least
     sweep_bytes = _BYTES_PER_NUMBER * schedule.chains * draw_size / schedule.thin
@@ -87,6 +82,17 @@ def run_chains(
         f"{schedule.chains:,} chains of {sweeps:,} sweeps",
         "Run fewer chains or sweeps, or use fewer covariates or a fixed coef_prior.",
     )
+    return sweeps, sweep_bytes
+
+
+def run_chains(
+    advance: Callable[[int], dict[str, Floats]], draw_size: int, schedule: Schedule, goal: Goal
+) -> Sample:
+    """The draws after the burn-in.
+
+    `advance(count)` continues every chain by so many draws, each of `draw_size` numbers.
+    """
+    sweeps, sweep_bytes = plan_chains(draw_size, schedule, goal)
     most = schedule.sweeps or min(goal.most, _MOST_BYTES_UNASKED / sweep_bytes)
     draws = advance(sweeps // schedule.thin)
     while True:

@@ -28,15 +28,17 @@ def _guard() -> Callable[..., Any]:
     ours = __version__
 
     def bigmvp_tile(*task: Any) -> Any:
-        from importlib import import_module, util
+        from importlib import import_module
 
-        if util.find_spec("bigmvp") is None:
-            return "no bigmvp"
-        if (theirs := import_module("bigmvp").__version__) != ours:
-            return f"bigmvp {theirs}"
-        if util.find_spec("bigmvp._tiles") is None:
-            return f"another build of bigmvp {theirs}"
-        return import_module("bigmvp._tiles.cluster").compute_tile(*task) if task else None
+        found = "no bigmvp"
+        try:
+            if (theirs := import_module("bigmvp").__version__) != ours:
+                return f"bigmvp {theirs}"
+            found = f"another build of bigmvp {theirs}"
+            compute = import_module("bigmvp._tiles.cluster").compute_tile
+        except (ImportError, AttributeError):
+            return found
+        return compute(*task) if task else None
 
     return bigmvp_tile
 

@@ -262,8 +262,9 @@ def test_spellings_from_r(community, formula, terms):
         ("~ .^999999999", "limit of 2,000"),
         ("~ .^2 * .^2 * .^2", "limit of 2,000"),
         ("~ " + "*".join(f"x{at}" for at in range(20)), "limit of 2,000"),
-        ("~ " + ":".join(f"I(x{at} > 0)" for at in range(20)), "more columns than the limit"),
-        ("~ bs(x0, 50):bs(x1, 50)", "more columns than the limit of 2,000. Cross fewer"),
+        ("~ " + ":".join(f"I(x{at} > 0)" for at in range(20)), "20 factors, and the limit is 7"),
+        ("~ bs(x0, 50):bs(x1, 50)", "more columns than the limit of 2,000. Use fewer"),
+        ("~ .^3 - .^2:`the plot` - `the plot`", "chains of 200 sweeps would take .* GiB"),
         ("~ x0 + x1:`the plot`", r"10,000 levels. Write \(1\|`the plot`\)"),
         ("~ factor(x0 %/% 0.001)", r"levels. Add it to X as a column g, and write \(1\|g\)"),
         ("~ factor(x0)", r"20,000 levels. Write \(1\|x0\)"),
@@ -271,10 +272,11 @@ def test_spellings_from_r(community, formula, terms):
 )
 def test_too_many_columns_are_refused_before_any_is_made(monkeypatch, formula, message):
     monkeypatch.setattr("formulaic.ModelSpec.get_model_matrix", None)
+    monkeypatch.setattr("bigmvp._base.resources.memory_limit", lambda: 2**32)
     X = pd.DataFrame(np.random.default_rng(0).normal(size=(20_000, 20))).add_prefix("x")
     X["the plot"] = [f"p{at // 2}" for at in range(len(X))]
     with pytest.raises(InputError, match=message):
-        bigmvp.fit(X[["x0"]] > 0, X, formula=formula)
+        bigmvp.fit(X[["x0", "x1", "x2"]] > 0, X, formula=formula)
 
 
 def test_high_powers_and_long_sums_of_few_terms_work(community):
