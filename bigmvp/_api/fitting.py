@@ -83,8 +83,8 @@ def fit(
     Args:
         Y: Sites × outcomes, of 0, 1 and NaN: an array, a DataFrame or a SciPy sparse matrix. A
             missing cell drops out of its outcome's fit and that outcome's pairs.
-        X: Sites × covariates. Text and categories are factors. An intercept is added. The rows of
-            two DataFrames are matched by index.
+        X: Sites × covariates. A date is a number of days. Other text, and categories, are factors.
+            An intercept is added. The rows of two DataFrames are matched by index.
         formula: Such as `"~ poly(depth, 2) + habitat"`. The default is every covariate. For
             sites that are not independent it takes `(1|g)`, `(1|a/b)`, `(x||g)` and
             `spatial(x, y)`; and also `s(x)` and `offset(x)`.
@@ -222,6 +222,9 @@ def load(path: str | os.PathLike[str], *, threads: int | None = None) -> Fit:
     Raises:
         InputError: If the path is no store, or the store is unfinished, damaged or of a later
             format. Damage to a tile of correlations is found when that tile is read.
+
+    Warns:
+        FitWarning: If release 0.1.0 made the fit, and read its formula otherwise than R does.
 
     Examples:
         >>> import bigmvp
