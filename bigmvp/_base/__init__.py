@@ -9,7 +9,7 @@ from .cautions import (
     ignoring_warnings,
     recording_cautions,
 )
-from .dates import calendar_part, date_text, days_in, days_of, looks_like_date
+from .dates import calendar_part, date_text, days_in, days_of, is_date
 from .errors import DamagedStore, FitWarning, ForeignStore, InputError, MissingExtra, require
 from .intervals import half_width, tails, two_sided_z
 from .labels import label_text, objects
@@ -78,9 +78,9 @@ __all__ = [
     "half_width",
     "holding_cautions",
     "ignoring_warnings",
+    "is_date",
     "is_unsafe_fork",
     "label_text",
-    "looks_like_date",
     "name_some",
     "objects",
     "one_blas_thread",

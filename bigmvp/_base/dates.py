@@ -1,6 +1,7 @@
 """Dates as numbers of days since 1970, on the clock as written: a time zone is dropped."""
 
 import datetime
+import math
 import re
 from collections.abc import Iterable
 from typing import Any
@@ -16,13 +17,11 @@ _DATE = re.compile(
     r"(?:[T ](\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?(?:Z|UTC|[-+]\d\d(?::?\d\d)?)?)?",
     re.ASCII,
 )
-_YEAR_FIRST = re.compile(r"\s*\d{4}[-/.]\d\d?[-/.]\d\d?(?![\d.])")
+_YEARS = range(1600, 2200)  # outside them, a text is rather a code such as 1001-2-3
 
 
-def looks_like_date(cell: object) -> bool:
-    if isinstance(cell, str):
-        return bool(_YEAR_FIRST.match(cell) or _DATE.fullmatch(cell.strip()))
-    return isinstance(cell, datetime.date | np.datetime64)
+def is_date(cell: object) -> bool:
+    return not (math.isnan(_days(cell, True)) and math.isnan(_days(cell, False)))
 
 
 def days_in(cells: Iterable[Any]) -> Floats | None:
@@ -38,7 +37,7 @@ def days_in(cells: Iterable[Any]) -> Floats | None:
 
 
 def _days(cell: object, day_first: bool) -> float:
-    if cell is None or cell != cell:
+    if not isinstance(cell, str | datetime.date | np.datetime64) or cell != cell:
         return np.nan
     if isinstance(cell, np.datetime64):
         return float(days_of(cell))
@@ -46,7 +45,7 @@ def _days(cell: object, day_first: bool) -> float:
         return (datetime.datetime.combine(cell.date(), cell.time()) - _EPOCH) / _DAY
     if isinstance(cell, datetime.date):
         return (cell - _EPOCH.date()).days
-    if not (isinstance(cell, str) and (found := _DATE.fullmatch(cell.strip()))):
+    if not (found := _DATE.fullmatch(cell.strip())):
         return np.nan
     first, mark, second, third, hour, minute, seconds = found.groups("0")
     parts = (first, second, third)
@@ -57,7 +56,8 @@ def _days(cell: object, day_first: bool) -> float:
         moment = datetime.datetime(year, month, day, int(hour), int(minute))
     except (ValueError, OverflowError):
         return np.nan
-    return (moment + datetime.timedelta(seconds=float(seconds)) - _EPOCH) / _DAY
+    elapsed = moment - _EPOCH + datetime.timedelta(seconds=float(seconds))
+    return elapsed / _DAY if year in _YEARS else np.nan
 
 
 def days_of(moments: Any) -> Floats:

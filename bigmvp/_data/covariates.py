@@ -19,8 +19,8 @@ from .._base import (
     caution,
     days_in,
     days_of,
+    is_date,
     label_text,
-    looks_like_date,
     name_some,
     quote,
 )
@@ -28,6 +28,10 @@ from .inputs import Table, is_sparse
 
 _LARGEST = 1e100  # its square, summed over sites, stays finite
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
+_NO_DATE = (
+    "This covariate is dates. Give one such as 2021-05-22, or fit it as a factor, with "
+    ".astype('category')."
+)
 _DAY_OR_MONTH = (
     "Its dates do not show whether days or months come first. Write them like 2021-05-22, or "
     "convert them with pandas.to_datetime."
@@ -159,7 +163,7 @@ def _are_dates(table: Table, position: int, cells: Any) -> bool:
     counts = Counter(
         cell for cell in cells.tolist() if isinstance(cell, Hashable) and not _is_blank(cell)
     )
-    if 2 * sum(count for cell, count in counts.items() if looks_like_date(cell)) <= counts.total():
+    if 2 * sum(count for cell, count in counts.items() if is_date(cell)) <= counts.total():
         return False
     if days_in(counts) is None:
         caution(
@@ -177,9 +181,7 @@ def _days(table: Table, position: int, cells: Any) -> Floats:
         raise InputError(f"{table.name}'s column {quote(table.column(position))}: {_DAY_OR_MONTH}")
     for row in np.flatnonzero(np.isnan(days)).tolist():
         if not _is_blank(cells[row]):
-            raise table.refuse(
-                row, position, cells[row], "This covariate is dates. Give one such as 2021-05-22."
-            )
+            raise table.refuse(row, position, cells[row], _NO_DATE)
     return days
 
 

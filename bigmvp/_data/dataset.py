@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._base import (
+    ON_COMMAND_LINE,
     Floats,
     InputError,
     Label,
@@ -185,9 +186,8 @@ def _warn_of_few_dates(design: Design, table: Table) -> None:
         if not (training.is_date(at) and label_text(label) in map(label_text, design.columns)):
             continue
         count, name = len(np.unique(training.values[:, at])), as_written(label)
-        if count <= _MOST_LEVELS and isinstance(
-            table.cells_of(design.given.index(label))[0][0], str
-        ):
+        first = table.cells_of(design.given.index(label))[0][0]
+        if count <= _MOST_LEVELS and (ON_COMMAND_LINE.get() or isinstance(first, str)):
             caution(
                 f"The {count} dates of {quote(label)} were fitted as a number of days. In "
                 f"{option('formula', ...)}, as.numeric({name}) says so, and factor({name}) gives "

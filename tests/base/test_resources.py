@@ -86,7 +86,7 @@ def test_the_default_threads_follow_the_quota(within, monkeypatch, quota, variab
 def test_a_fit_beyond_the_memory_quota_is_refused(within, wide):
     within("0::/", {"memory.max": 200_000})
     with pytest.raises(bigmvp.InputError, match="correlations of 150 outcomes would take"):
-        bigmvp.fit(*wide)
+        bigmvp.fit(*wide, coef_prior="normal")
 
 
 COUNTING = """

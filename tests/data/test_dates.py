@@ -5,9 +5,11 @@ import datetime
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
 import bigmvp
+import bigmvp.plot
 from bigmvp import FitWarning, InputError
 from bigmvp._store.folder import Folder
 
@@ -135,3 +137,18 @@ def test_a_few_dates_may_be_meant_as_a_factor(Y):
     factor = bigmvp.fit(Y, X, formula="factor(date)", **FIXED)
     assert factor.terms[1:] == ["factor(date)[T.2021-06-11]", "factor(date)[T.2021-08-30]"]
     assert_allclose(bigmvp.fit(Y, X.astype("category"), **FIXED).coef, factor.coef)
+
+
+@pytest.mark.parametrize("form", ["2021-05-0{}_a", "1001-2-{}", "2021-14-{}", "2021-0{}"])
+def test_codes_that_resemble_dates_stay_a_factor(Y, form):
+    fit = bigmvp.fit(Y, {"code": [*map(form.format, "12")] * 75}, **FIXED)
+    assert fit.terms[1:] == [f"code[T.{form.format(2)}]"]
+
+
+def test_findings_and_plots_show_dates(tmp_path):
+    chances = (DAYS - DAYS.min())[:, None] / np.ptp(DAYS)
+    fit = bigmvp.fit(np.random.default_rng(0).random((150, 3)) < chances, {"date": DATES})
+    fit.report(tmp_path / "report.html")
+    assert str(sorted(DATES)[7]) in (tmp_path / "report.html").read_text("utf-8")
+    ticks = bigmvp.plot.response(fit, "date", ax=Figure().subplots()).get_xticklabels()
+    assert "1970-01" in [tick.get_text() for tick in ticks]
