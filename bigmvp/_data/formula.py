@@ -24,7 +24,7 @@ from .covariates import Covariates
 from .language import release_0_1
 from .language.algebra import Expansion, Term
 from .language.expression import Expression
-from .language.size import Admit, check_size
+from .language.size import Admit, check_size, level_counts
 from .language.syntax import Name
 
 
@@ -101,6 +101,7 @@ class Formula:
         with blaming(self._text), np.errstate(all="ignore"):
             if admit:
                 check_size(self._terms, values, covariates, admit)
+                _warn_of_single_levels(values)
             coded = (self._spec or _spec_of(self._terms)).get_model_matrix(sites, context=values)
         self._spec, matrix = coded.model_spec, np.array(coded, float)[:, 1:]
         for at, term in enumerate(self._terms_of_columns()):
@@ -141,6 +142,11 @@ class Formula:
 def _if_0_1_takes_it() -> Iterator[None]:
     with suppress(InputError), blaming(None):
         yield
+
+
+def _warn_of_single_levels(values: Mapping[str, Any]) -> None:
+    if single := [name for name, count in level_counts(values).items() if count < 2]:
+        caution(f"Factors with one level have no effect of their own: {name_some(single)}.")
 
 
 def _spec_of(terms: list[Term]) -> Any:

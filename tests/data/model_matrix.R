@@ -18,6 +18,7 @@ formulas <- c(
   "I(a * (zone == 1) + b)", "I(factor(count) == 2)", "I(count == '2')", "I(class == 'fen')",
   "I(a > 3 & b < 0)", "I(a > 8 | b < 0 & p > 0.5)", "I(!a > 3)", "I(!(class %in% c('bog', 'fen')))",
   "I((a > 3) + (b > 0))", "exp(a > 3)", "I((a > 3) & b > 0.5)", "I((a > 3) == T)",
+  "I(as.character(a > 3) == 'TRUE')", "I(factor(a > 3) == FALSE)", "splines::bs(a, 4)",
   "b:I(a > 5)", "b * I(a > 5)", "b * (zone == 1)", "I(a > 5) / b",
   "exp(`p`)", "C(`class`)", "log(NO3_µM)", "log(bio.1)", "I(`soil pH` / `soil pH 2`)",
   "I(`soil pH 2` - `soil pH`)", "sqrt(lambda) + log(`16S`)",

@@ -152,6 +152,7 @@ def test_a_column_hides_a_constant():
         ("~ I(b + (class == 'Bog'))", "looks for 'Bog' among the levels 'bog', 'fen'"),
         ("~ I(b + zone %in% c(1, 4))", "looks for '4'"),
         ("~ a + b - B", "removes 'B', which X does not have"),
+        ("~ a + factor(a > 100)", "one level have no effect of their own: 'factor"),
         ("~ a + b + -b", "-b removes nothing"),
     ],
 )

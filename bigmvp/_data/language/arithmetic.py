@@ -54,16 +54,18 @@ def _comparable(x: Value, y: Value) -> tuple[Any, Any]:
     """Both as numbers, or both as texts. So 1 is the same as a factor's level '1'."""
     if not (x.is_words or y.is_words):
         return x.numbers, y.numbers
-    if x.is_words and y.is_words:
-        return x.texts, y.texts
+    if {x.kind, y.kind} <= {"text", "factor", "truth"}:
+        return _with_truths_alike(x), _with_truths_alike(y)
     if x.is_words:
         return _comparable(y, x)[::-1]
-    if x.kind == "truth":  # however a file spelled it
-        spelling = {"true": "True", "false": "False"}
-        return x.texts, objects([spelling.get(str(text).lower(), text) for text in y.texts])
     if x.kind == "date":
         return x.numbers, y.numbers
     return (x.texts, y.texts) if y.by_site else (x.numbers, _parsed(y))
+
+
+def _with_truths_alike(x: Value) -> Any:
+    """R spells them TRUE and FALSE, and the levels made of them here are Python's."""
+    return objects([{"TRUE": "True", "FALSE": "False"}.get(text, text) for text in x.texts])
 
 
 def _parsed(words: Value) -> Floats:
@@ -81,12 +83,13 @@ def _parsed(words: Value) -> Floats:
 
 def _warn_of_absent_levels(x: Value, y: Value) -> None:
     for factor, other in ((x, y), (y, x)):
-        if factor.kind == "factor" and not other.by_site:
+        if factor.is_words and factor.by_site and not other.by_site:
             found, sought = map(set, _comparable(factor, other))
             if absent := sorted(sought - found - {None}, key=str):
+                levels = name_some(factor.levels or dict.fromkeys(factor.texts))
                 caution(
-                    f"The formula looks for {name_some(absent)} among the levels "
-                    f"{name_some(factor.levels)}, and finds it at no site. Check its spelling."
+                    f"The formula looks for {name_some(absent)} among the levels {levels}, and "
+                    "finds it at no site. Check its spelling."
                 )
 
 

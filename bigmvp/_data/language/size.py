@@ -21,7 +21,7 @@ def check_size(
     terms: list[Term], values: Mapping[str, Any], covariates: Covariates, admit: Admit
 ) -> None:
     """`values` are the factors, as formulaic takes them."""
-    levels = {name: len(x.cat.categories) for name, x in values.items() if hasattr(x, "cat")}
+    levels = level_counts(values)
     widths = {x: max(levels[x] - 1, 1) if x in levels else _width(values[x]) for x in values}
     most, sites = max(MOST_COLUMNS, len(covariates.labels)), len(covariates.values)
     count, certain, seen = 0, 0, {frozenset[str]()}
@@ -44,6 +44,10 @@ def check_size(
         admit(certain)
     except InputError as error:
         raise type(error)(f"{error}{_as_random(levels, covariates.labels)}") from None
+
+
+def level_counts(values: Mapping[str, Any]) -> dict[str, int]:
+    return {name: len(x.cat.categories) for name, x in values.items() if hasattr(x, "cat")}
 
 
 def _width(value: Any) -> int:

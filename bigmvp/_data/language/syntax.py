@@ -16,7 +16,7 @@ _TOKEN = re.compile(
     rf"""(?P<number>(?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?L?(?!{_WORD}))
     | (?P<name>{_WORD}+|`[^`]+`)
     | (?P<text>"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*')
-    | (?P<sign>%%|%/%|%in%|\*\*|[<>=!]=|&&|\|\||\S)""",
+    | (?P<sign>%%|%/%|%in%|\*\*|[<>=!]=|::|&&|\|\||\S)""",
     re.VERBOSE,
 )
 
@@ -33,6 +33,7 @@ _INFIX = {
     **dict.fromkeys(["^", "**"], 10),
 }
 _PREFIX = {"!": 3, "-": 9, "+": 9}
+_PACKAGES = ("base", "stats", "splines", "lubridate")  # as in splines::bs
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
 
 
@@ -167,6 +168,8 @@ class _Parser:
             return Brackets(text, parts, self._text[start : self._next.start].rstrip())
         if text.startswith("`"):
             return Name(text[1:-1], quoted=True)
+        if text in _PACKAGES and self._take("::"):
+            return self._operand()
         if self._take("("):
             arguments = tuple(self._argument() for _ in self._listed(")"))
             return Call(text, arguments, self._text[start : self._next.start].rstrip())
