@@ -1,14 +1,11 @@
 """The command-line flags that stand for arguments of `bigmvp.read_tables`."""
 
 import argparse
+import inspect
 from typing import Any
 
 from .._data import split_formula
-from .._reading import BLANKS, DECIMALS, LAYOUTS, SEPARATORS
-
-_SHARED = ("missing", "encoding", "separator", "decimal")
-_OUTCOMES = ("binarize", "layout", "long_columns", "blanks")
-_EACH = [f"{role}_{name}" for role in "yx" for name in ("header", "sites", "sheet")]
+from .._reading import BLANKS, DATES, DECIMALS, LAYOUTS, SEPARATORS, read_tables
 
 
 def add_file_options(parser: argparse.ArgumentParser) -> None:
@@ -28,14 +25,31 @@ def add_file_options(parser: argparse.ArgumentParser) -> None:
         metavar="CODES",
         help="further missing values, as in --missing=-9999",
     )
+    add("--present", type=_list, metavar="CODES", help="that mean seen, as in --present x,+,2a")
+    add("--absent", type=_list, metavar="CODES", help="that mean not seen, such as a survey's 2")
+    add(
+        "--outcomes",
+        dest="outcome_columns",
+        type=_list,
+        metavar="NAMES",
+        help="such as owl,wren or owl:wren or 'OTU*'; a lone file's other columns are covariates",
+    )
+    add("--drop-columns", type=_list, metavar="NAMES", help="to leave out, of any file")
+    add("--keep-columns", type=_list, metavar="NAMES", help="to keep, whatever they look like")
+    add("--rank", metavar="RANK", help="the one to read of nested taxa, such as genus")
     add("--encoding", metavar="NAME", help="of a file that is not Unicode, such as cp1250")
     add("--separator", choices=SEPARATORS, help="between the cells")
     add("--decimal", choices=DECIMALS, help="the decimal mark")
+    add("--dates", choices=DATES, help="the order in a date such as 03/04/2021")
     for role in "yx":
         name = role.upper()
         add(
-            f"--{role}-header", type=_yes, metavar="{yes,none}", help=f"whether {name} has a header"
+            f"--{role}-header",
+            type=_header,
+            metavar="{yes,none,LINE}",
+            help=f"whether {name} has a header, or on which line",
         )
+        add(f"--{role}-separator", choices=SEPARATORS, help=f"between the cells of {name} alone")
         add(
             f"--{role}-sites",
             type=lambda text: text != "none" and text,
@@ -62,6 +76,8 @@ def add_table_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--adjust-depth", action="store_true", help="add the log of each site's total count")
     add("--traits", metavar="FILE", help="a row of traits for each outcome")
+    add("--traits-sheet", metavar="NAME", help="the sheet that holds them")
+    add("--traits-separator", choices=SEPARATORS, help="between their cells")
     add("--factors", type=_list, metavar="NAMES", help="covariates whose numbers are only codes")
     add("--min-presences", type=int, default=0, metavar="N", help="drop outcomes at fewer sites")
     add("--drop-incomplete", action="store_true", help="drop the sites that lack a covariate")
@@ -69,10 +85,8 @@ def add_table_arguments(parser: argparse.ArgumentParser) -> None:
 
 def file_settings(options: argparse.Namespace) -> dict[str, Any]:
     """The keyword arguments of `bigmvp.read_tables`."""
-    found = {
-        name: getattr(options, name, None)
-        for name in (*_SHARED, *_OUTCOMES, *_EACH, "factors", "traits")
-    }
+    parameters = inspect.signature(read_tables).parameters.values()
+    found = {x.name: getattr(options, x.name, None) for x in parameters if x.kind is x.KEYWORD_ONLY}
     # As numbers, the plots 1.1 and 1.10 would be one.
     if grouping := split_formula(getattr(options, "formula", None)).only_grouping:
         found["factors"] = [*(found["factors"] or ()), *grouping]
@@ -83,7 +97,9 @@ def _list(text: str) -> list[str]:
     return [part.strip() for part in text.split(",")]
 
 
-def _yes(text: str) -> bool:
+def _header(text: str) -> bool | int:
+    if text.isdecimal():
+        return int(text)
     if text not in ("yes", "no", "none"):
-        raise argparse.ArgumentTypeError("give yes or none")
+        raise argparse.ArgumentTypeError("give yes, none or the number of a line")
     return text == "yes"

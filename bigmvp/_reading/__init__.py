@@ -8,18 +8,18 @@ that settles it.
 import os
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
-from .._base import InputError, check_choice, check_flag, quote
+from .arguments import check_dropped, request_of, source_of, texts
 from .delimited import SEPARATORS
-from .options import BLANKS, DECIMALS, LAYOUTS, Source
+from .options import BLANKS, DATES, DECIMALS, LAYOUTS
 
 if TYPE_CHECKING:
     import pandas as pd
 
 __all__ = [
     "BLANKS",
+    "DATES",
     "DECIMALS",
     "LAYOUTS",
     "SEPARATORS",
@@ -28,6 +28,8 @@ __all__ = [
     "read_tables",
 ]
 
+Separator = Literal["comma", "tab", "semicolon", "bar", "space"]
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Tables:
@@ -35,11 +37,11 @@ class Tables:
 
     Attributes:
         Y: Sites × outcomes, of 0, 1 and NaN.
-        X: Sites × covariates, as numbers and categories; None without a second file.
+        X: Sites × covariates, as numbers, dates and categories; None if there are none.
         notes: What was read and what was assumed, in a few lines.
         traits: Outcomes × traits, if a file of them was given.
-        depth: Each site's total count over all outcomes, before `binarize`; None if the file holds
-            only presences.
+        depth: Each site's total count over the outcomes in `Y`, before `binarize`; None if the file
+            holds only presences.
     """
 
     __module__ = "bigmvp"
@@ -69,19 +71,30 @@ def read_tables(
     missing: Iterable[str] = (),
     factors: Iterable[str] = (),
     encoding: str | None = None,
-    separator: Literal["comma", "tab", "semicolon", "bar", "space"] | None = None,
+    separator: Separator | None = None,
     decimal: Literal["point", "comma"] | None = None,
-    y_header: bool | None = None,
-    x_header: bool | None = None,
+    y_header: bool | int | None = None,
+    x_header: bool | int | None = None,
     y_sites: str | Literal[False] | None = None,
     x_sites: str | Literal[False] | None = None,
     y_sheet: str | None = None,
     x_sheet: str | None = None,
+    traits_sheet: str | None = None,
+    y_separator: Separator | None = None,
+    x_separator: Separator | None = None,
+    traits_separator: Separator | None = None,
+    dates: Literal["day-first", "month-first"] | None = None,
+    present: Iterable[str] = (),
+    absent: Iterable[str] = (),
+    outcome_columns: Iterable[str] = (),
+    drop_columns: Iterable[str] = (),
+    keep_columns: Iterable[str] = (),
+    rank: str | None = None,
 ) -> Tables:
     """Read a file of outcomes and one of covariates, as `bigmvp fit` does.
 
-    Each is delimited text (perhaps gzipped), BIOM text, an xlsx workbook or Parquet. An option is
-    needed only where a file is ambiguous, and the error then names it.
+    Each is delimited text, BIOM, an xlsx workbook or Parquet, perhaps in a gzip, zip or qza. An
+    option is needed only where a file is ambiguous, and the error then names it.
 
     Args:
         outcomes: The path of the outcomes' file.
@@ -95,15 +108,32 @@ def read_tables(
         missing: Further spellings of a missing value, such as "-9999".
         factors: Covariates to read as factors, though they hold numbers.
         encoding: Of a file that is not Unicode, such as "cp1250".
-        separator: What separates the cells.
+        separator: What separates the cells, in each file that has it.
         decimal: What marks decimals.
-        y_header: Whether the first line of the outcomes' file names its columns.
+        y_header: Whether the first line of the outcomes' file names its columns, or the number of
+            the line that does.
         x_header: The same for the covariates' file.
         y_sites: The heading or number of the column that names the rows of the outcomes' file;
             False for none.
         x_sites: The same for the covariates' file.
-        y_sheet: The outcomes' sheet in a workbook. The default is the first that holds anything.
+        y_sheet: The outcomes' sheet in a workbook, or file in a zip. The default is the first sheet
+            that holds anything.
         x_sheet: The same for the covariates. One workbook may hold both tables.
+        traits_sheet: The same for the traits.
+        y_separator: What separates the cells of the outcomes' file.
+        x_separator: The same for the covariates' file.
+        traits_separator: The same for the traits' file.
+        dates: The order in a date such as 03/04/2021.
+        present: Codes that mean that an outcome was seen, such as "x", "+" or a survey's "1".
+        absent: Codes that mean that it was not.
+        outcome_columns: The outcomes to read, as `--outcomes` gives them: names, ranges such as
+            "owl:wren", or patterns such as "OTU*". If there is one file with sites in rows, its
+            other columns are the covariates.
+        drop_columns: Columns of any file, or rows of the outcomes' file, to leave out. They are
+            named as `outcome_columns` are.
+        keep_columns: Columns or rows to keep, though they look like covariates, annotations or IDs.
+        rank: The taxonomic rank to read from a table that nests several, by its name or its depth;
+            or the label to read from mothur's shared file.
 
     Returns:
         The tables, with notes on what was assumed. They unpack as `Y, X`.
@@ -124,48 +154,19 @@ def read_tables(
         >>> Y["wren"].astype(int).tolist(), X["depth"].tolist()
         ([1, 0, 1], [0.5, 1.5, 2.0])
     """
+    settings = {name: [*x] if isinstance(x, Iterator) else x for name, x in locals().items()}
     from .files import read_both, read_traits
-    from .presence import Coding
 
-    choices: dict[str, tuple[object, Any]] = {
-        "layout": (layout, LAYOUTS),
-        "blanks": (blanks, BLANKS),
-        "separator": (separator, SEPARATORS),
-        "decimal": (decimal, DECIMALS),
-    }
-    for name, (value, allowed) in choices.items():
-        if value is not None:
-            check_choice(name, value, allowed)
-    long = None if long_columns is None else _texts(long_columns)
-    if long is not None and not (
-        len(set(long)) == len(long) in (2, 3) and layout in (None, "long")
-    ):
-        raise InputError(
-            f"long_columns is {long}; with the long layout, give the headings of the sites, "
-            "the outcomes and perhaps the values."
-        )
-    settings = {
-        "encoding": encoding,
-        "separator": separator,
-        "decimal": decimal,
-        "missing": missing,
-        "y_header": y_header,
-        "y_sites": y_sites,
-        "y_sheet": y_sheet,
-        "x_header": x_header,
-        "x_sites": x_sites,
-        "x_sheet": x_sheet,
-    }
-    y = _source_of(outcomes, "y", settings)
-    x = None if covariates is None else _source_of(covariates, "x", settings)
-    coding = Coding(check_flag("binarize", binarize), blanks)
-    seen, X, notes = read_both(y, x, layout, long, coding, _texts(factors))
-    if traits is None:
-        return Tables(seen.Y, X, notes, None, seen.depth)
-    frame, more = read_traits(
-        _source_of(traits, "traits", settings | {"traits_header": True}), seen.Y.columns
-    )
-    return Tables(seen.Y, X, notes + more, frame, seen.depth)
+    request = request_of(settings)
+    y = source_of(outcomes, "y", settings)
+    x = None if covariates is None else source_of(covariates, "x", settings)
+    seen, X, notes = read_both(y, x, request, texts(factors))
+    frame, about = None, None if traits is None else source_of(traits, "traits", settings)
+    if about is not None:
+        frame, more = read_traits(about, seen.Y.columns)
+        notes += more
+    check_dropped([source for source in (y, x, about) if source is not None])
+    return Tables(seen.Y, X, notes, frame, seen.depth)
 
 
 def read_for_prediction(
@@ -177,40 +178,7 @@ def read_for_prediction(
 ) -> tuple["pd.DataFrame", "pd.DataFrame | None", list[str]]:
     """The new sites, the outcomes known there, and notes. `settings` are as for `read_tables`."""
     from .files import read_new_sites
-    from .presence import Coding
 
-    return read_new_sites(
-        _source_of(covariates, "x", settings),
-        needed,
-        factors,
-        None if given is None else _source_of(given, "y", settings),
-        settings.get("layout"),
-        settings.get("long_columns"),
-        Coding(settings["binarize"], settings.get("blanks", "missing")),
-    )
-
-
-def _texts(given: Any) -> list[str]:
-    several = isinstance(given, Iterable) and not isinstance(given, str)
-    return [*map(str, given if several else [given])]
-
-
-def _source_of(path: Any, role: Literal["y", "x", "traits"], settings: dict[str, Any]) -> Source:
-    """`settings` are arguments of `read_tables`."""
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(
-            f"read_tables takes paths, not {quote(type(path).__name__)}. "
-            "Give tables that are in memory straight to bigmvp.fit."
-        )
-    header, sites, sheet = (settings.get(f"{role}_{name}") for name in ("header", "sites", "sheet"))
-    return Source(
-        Path(path).expanduser(),
-        role,
-        None if header is None else check_flag(f"{role}_header", header),
-        sites if sites is None or sites is False else str(sites),
-        sheet,
-        settings.get("encoding"),
-        settings.get("separator"),
-        settings.get("decimal"),
-        frozenset(_texts(settings.get("missing", ()))),
-    )
+    request = request_of({"blanks": "missing"} | settings)
+    y = None if given is None else source_of(given, "y", settings)
+    return read_new_sites(source_of(covariates, "x", settings), needed, factors, y, request)

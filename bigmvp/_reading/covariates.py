@@ -1,4 +1,4 @@
-"""The covariates' table: each column as numbers or as a factor."""
+"""The covariates' table: each column as numbers, dates or a factor."""
 
 from collections.abc import Collection
 from typing import Any
@@ -7,73 +7,46 @@ import numpy as np
 import pandas as pd
 
 from .._base import Floats, option
-from .headings import counts_up
+from .dates import dates_in, holds_dates
 from .options import DECIMALS
-from .site_column import (
-    column_labels,
-    column_sharing,
-    holds_names,
-    is_headed_as_sites,
-    label_columns,
-    named_column,
-    site_index,
-    without_row_numbers,
-)
+from .site_column import column_labels, site_index
 from .table import Table
-from .values import NO_LEVEL, TRUTHS, Kind, kind_of, number, plain
+from .values import NO_LEVEL, TRUTHS, Kind, kind_of, mend_formula, number
 
 _MISSING_CODES = (-99.0, -999.0, -9999.0, -99999.0, -32768.0)
 
 
-def find_sites(
-    table: Table, others: "pd.Index[Any] | None", needed: Collection[str] = (), spare: bool = False
-) -> tuple[Table, int | None]:
-    """The column of site names.
+def covariate_frame(
+    table: Table, sites: int | None, factors: Collection[str], needed: Collection[str] | None = None
+) -> pd.DataFrame:
+    """Its index has a name if the file names the sites.
 
-    `others` are the outcomes' sites, and `needed` are covariates. With `spare`, no other column is.
+    A fit says what it has `needed`, and which of those are factors. The rest is kept as text.
     """
-    given = table.source.sites
-    if given is not None:
-        return table, None if given is False else named_column(table, given)
-    found = None
-    if others is not None:
-        found = column_sharing(table, others.tolist(), str(others.name))
-        found = _headed_alike(table, str(others.name)) if found is None else found
-    if found is None:
-        possible = [at for at in label_columns(table) if table.names[at] not in needed]
-        likely = [
-            at
-            for at in possible
-            if is_headed_as_sites(table, at) or (holds_names(table, at) and at < 2) or spare
-        ]
-        found = min(likely, key=lambda at: counts_up(table.cells(at)), default=None)
-    return without_row_numbers(table, found)
-
-
-def _headed_alike(table: Table, heading: str) -> int | None:
-    """Its names do not match, or repeat, and the user needs to hear of that."""
-    alike = (at for at, name in enumerate(table.names) if plain(name) == plain(heading))
-    return next((at for at in alike if table.distinct(at) >= len(table.codes) / 2), None)
-
-
-def covariate_frame(table: Table, sites: int | None, factors: Collection[str]) -> pd.DataFrame:
-    """Its index has a name if the file names the sites."""
     index = None if sites is None else site_index(table, sites)
     table = table.without([sites])
     names = column_labels(table, "x")
+    types = table.sheet.types if needed is None else {}
     kinds = table.sheet.kinds[table.codes]
     numeric = (kinds == Kind.NUMBER).sum(axis=0) >= (kinds == Kind.WORD).sum(axis=0)
+    numeric |= np.array([types.get(name) == "numeric" for name in names], bool)
     marks = [_marks_in(table, at) if numeric[at] else set() for at in range(table.width)]
     if "comma" in (in_file := set().union(*marks)) and not table.source.decimal:
         table.source.note("Its commas were read as decimal marks.")
 
     columns: dict[str, Any] = {}
     for at, name in enumerate(names):
-        if name in factors:
+        if needed is not None and table.header is not None and name not in needed:
+            columns[name] = _factor(table.cells(at))
+        elif (failed := kinds[:, at] == Kind.ERROR).any():
+            row = int(failed.argmax())
+            raise table.refuse(row, at, mend_formula(table.cells(at)[row]))
+        elif name in factors or types.get(name) == "categorical":
             columns[name] = _factor(table.cells(at))
         elif not numeric[at]:
-            columns[name] = _words(table, at)
-        elif Kind.NUMBER not in kinds[:, at]:
+            dates = dates_in(table, at) if holds_dates(table, at) else None
+            columns[name] = _words(table, at) if dates is None else dates
+        elif Kind.NUMBER not in kinds[:, at] and Kind.WORD not in kinds[:, at]:
             columns[name] = _truths(table.cells(at))
         else:
             columns[name] = _numbers(table, at, _decimal_mark(table, at, marks[at], in_file))

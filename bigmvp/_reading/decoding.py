@@ -28,6 +28,11 @@ def decode(source: Source, data: bytes) -> str:
     return text
 
 
+def glimpse(data: bytes) -> str:
+    """The start of a file, well enough to find its separator."""
+    return data.decode(_unicode_form(data), "replace")
+
+
 def _unicode_form(data: bytes) -> str:
     for name, marks in _MARKS.items():
         if data.startswith(marks):

@@ -1,67 +1,103 @@
 """From the user's files to DataFrames, with an account of how they were read."""
 
 from collections.abc import Collection
+from dataclasses import replace
 
 import pandas as pd
 
-from .._base import InputError, counted, name_some
-from .covariates import covariate_frame, find_sites
+from .._base import counted, name_some
+from .covariates import covariate_frame
 from .header import open_table
+from .identifiers import find_sites, without_identifiers
+from .layout import Layout
 from .observed import Observed
-from .options import Source
+from .one_file import covariates_beside, refuse_unsplit
+from .options import Request, Source
 from .outcomes import find_layout, observe
-from .pairing import pair_known, pair_rows, settle_gaps, with_empty_sites
-from .presence import Coding
-from .site_column import named_column
+from .pairing import pair_known, pair_rows, settle_gaps, spelled_alike, with_empty_sites
+from .site_column import ROW_NUMBERS, named_column
+from .spelling import respelled
+from .swap import refuse_swapped
 from .table import Table
 
+Reading = tuple[Observed, pd.DataFrame | None, list[str]]
 
-def read_both(
-    y: Source,
-    x: Source | None,
-    layout: str | None,
-    long_columns: list[str] | None,
-    coding: Coding,
-    factors: Collection[str],
-) -> tuple[Observed, pd.DataFrame | None, list[str]]:
-    if x is not None and (x.path, x.sheet) == (y.path, y.sheet):
-        raise InputError(
-            f"{y.path} was given for both tables. Give two files, or two sheets of a workbook "
-            f"with {y.option('sheet', ...)} and {x.option('sheet', ...)}."
-        )
-    outcomes, covariates = open_table(y), None if x is None else open_table(x)
-    outcomes, found = find_layout(outcomes, covariates, layout, long_columns, coding)
-    if covariates is None:
-        seen = observe(outcomes, found, coding, None)
-        return seen, None, _account(outcomes, seen.Y, "outcome")
 
-    if found.name == "sites-in-rows" and found.labels is None:
+def read_both(y: Source, x: Source | None, request: Request, factors: Collection[str]) -> Reading:
+    outcomes = open_table(y)
+    covariates = None if x is None else open_table(x)
+    if x is None or covariates is None or _are_one(outcomes, covariates):
+        return _read_one(outcomes, x, request, factors)
+    refuse_swapped(outcomes, covariates, request)
+    outcomes, layout = find_layout(outcomes, covariates, request)
+    if layout.name == "sites-in-rows" and layout.labels is None:
         unnamed = find_sites(covariates, None)[1] is None
         outcomes, gapped = settle_gaps(outcomes, covariates)
         covariates = gapped if unnamed else covariates
-    seen = observe(outcomes, found, coding, covariates)
-    Y = seen.Y
+    seen = observe(outcomes, layout, request, covariates)
+    if request.outcomes:
+        covariates = _without_outcomes(covariates, seen)
+
+    names = None if seen.Y.index.name is None else seen.Y.index
     factors = [_heading(covariates, name) for name in factors]
-    covariates, sites = find_sites(covariates, None if Y.index.name is None else Y.index, factors)
-    if sites is None and len(covariates.codes) < len(Y):
+    covariates, sites = find_sites(covariates, names, factors)
+    if sites is None and len(covariates.codes) < len(seen.Y):
         covariates = covariates.with_gaps()
+    named = names is not None and names.name != ROW_NUMBERS
+    covariates, sites = without_identifiers(covariates, sites, named, factors)
     X = covariate_frame(covariates, sites, factors)
-    if found.lists_presences(outcomes) and coding.blanks != "missing":
-        seen = with_empty_sites(seen, X, y, coding.blanks)
+    seen = seen.renamed(spelled_alike(seen.Y, X, y))
+    if seen.finds_only and request.blanks != "missing":
+        seen = with_empty_sites(seen, X, y, request.blanks)
 
     notes = _account(outcomes, seen.Y, "outcome") + _account(covariates, X, "covariate")
-    seen, X, pairing = pair_rows(seen, X, y, covariates.source)
+    seen, X, pairing = pair_rows(seen, X, y, x)
     return seen, X, [*notes, pairing]
 
 
+def _are_one(first: Table, second: Table) -> bool:
+    """Whether both are the same sheet of the same file."""
+    ours, theirs = first.source, second.source
+    same_sheet = ours.sheet == theirs.sheet or first.sheet.form == second.sheet.form
+    return ours.path.samefile(theirs.path) and same_sheet and first.names == second.names
+
+
+def _read_one(
+    table: Table, x: Source | None, request: Request, factors: Collection[str]
+) -> Reading:
+    """The file has covariates if it was given for them too, or if its outcomes are named."""
+    table, layout = find_layout(table, None, request)
+    split = layout.name == "sites-in-rows" and bool(request.outcomes)
+    if x is not None and not split and layout.name != "long":
+        raise refuse_unsplit(table, layout, request, x)
+    seen = observe(table, layout, request, None)
+    notes = _account(table, seen.Y, "outcome")
+    if x is None and not split:
+        return seen, None, notes
+    return _with_own_covariates(table, layout, seen, factors, notes)
+
+
+def _with_own_covariates(
+    table: Table, layout: Layout, seen: Observed, factors: Collection[str], notes: list[str]
+) -> Reading:
+    covariates, sites = covariates_beside(table, layout, seen, replace(table.source, notes=[]))
+    if covariates.width == (sites is not None):
+        return seen, None, notes
+    factors = [_heading(covariates, name) for name in factors]
+    covariates, sites = without_identifiers(covariates, sites, False, factors)
+    X = covariate_frame(covariates, sites, factors).set_axis(seen.Y.index)
+    return seen, X, notes + _account(covariates, X, "covariate")
+
+
+def _without_outcomes(covariates: Table, seen: Observed) -> Table:
+    copies = [at for at, name in enumerate(covariates.names) if name in seen.Y.columns]
+    if copies:
+        covariates.source.note(f"Left out its {counted(len(copies), 'column')} of outcomes.")
+    return covariates.without(copies)
+
+
 def read_new_sites(
-    x: Source,
-    needed: Collection[str],
-    factors: Collection[str],
-    y: Source | None,
-    layout: str | None,
-    long_columns: list[str] | None,
-    coding: Coding,
+    x: Source, needed: Collection[str], factors: Collection[str], y: Source | None, request: Request
 ) -> tuple[pd.DataFrame, pd.DataFrame | None, list[str]]:
     """Covariates to predict from, and a row of known outcomes for each if `y` has any.
 
@@ -69,29 +105,34 @@ def read_new_sites(
     """
     covariates, known, notes = open_table(x), None, []
     if y is not None:
-        outcomes, found = find_layout(open_table(y), covariates, layout, long_columns, coding)
-        if found.name == "sites-in-rows" and found.labels is None:
+        outcomes, layout = find_layout(open_table(y), covariates, request)
+        if layout.name == "sites-in-rows" and layout.labels is None:
             outcomes = outcomes.with_gaps()
-        known = observe(outcomes, found, coding, covariates).Y
+        known = observe(outcomes, layout, request, covariates).Y
         notes = _account(outcomes, known, "outcome")
     names = None if known is None or known.index.name is None else known.index
     table, sites = find_sites(covariates, names, needed, spare=covariates.header is not None)
     table = table.with_gaps() if sites is None else table
-    if table.header is not None:
-        factors = {*factors, *(name for name in table.header if name not in needed)}
-    X = covariate_frame(table, sites, factors)
+    X = covariate_frame(table, sites, factors, needed)
     notes = _account(table, X[[name for name in X if name in needed]], "covariate") + notes
     if y is None or known is None:
         return X, None, notes
-    known, pairing = pair_known(known, X, y, x)
+    known, pairing = pair_known(known.set_axis(spelled_alike(known, X, y)), X, y, x)
     return X, known, [*notes, pairing]
 
 
 def read_traits(source: Source, outcomes: "pd.Index[str]") -> tuple[pd.DataFrame, list[str]]:
     table, names = find_sites(open_table(source), outcomes.rename("species"))
+    if outcomes.isin(table.names).mean() > 0.5:
+        raise source.error(
+            f"its columns ({table.sheet.form}) are the outcomes. Give a row for each outcome and a "
+            f"column for each trait. In a workbook, choose them with {source.option('sheet', ...)}."
+        )
     frame = covariate_frame(table, names, ())
     if names is None:
         source.note("It does not name the outcomes, so its rows were taken in their order.")
+    else:
+        frame.index = pd.Index(respelled(source, frame.index, outcomes), name=frame.index.name)
     return frame, _account(table, frame, "trait", "outcome")
 
 

@@ -1,13 +1,14 @@
-"""Tells whether a table's first row is a header."""
-
-from dataclasses import replace
+"""Opens a file as a table, telling whether its first row is a header."""
 
 import numpy as np
 
-from .._base import Flags
-from .formats import PARQUET, open_sheet
+from .._base import Flags, name_some
+from .choosing import choose
+from .formats import open_sheet
 from .headings import OUTCOME_HEADINGS, SITE_HEADINGS, counts_up
 from .options import Source
+from .pipelines import as_declared
+from .second_header import with_header
 from .sheet import SAMPLE_ROWS
 from .table import Table
 from .trimming import trim
@@ -15,22 +16,33 @@ from .values import Kind, plain
 
 
 def open_table(source: Source) -> Table:
-    table = trim(source, open_sheet(source))
-    if not (_has_header(table) if source.header is None else source.header):
-        if source.header is None:
-            source.note(
-                "Its first line was read as data. If it is a header, give "
-                f"{source.option('header', True)}."
-            )
-        return table
-    if len(table.codes) == 1:
-        raise source.error("it has no data under its header. Give one row per site.")
-    return replace(table.rows(slice(1, None)), header=table.sheet.words[table.codes[0]].tolist())
+    table = trim(source, as_declared(source, open_sheet(source)))
+    if _has_header(table) if source.header is None else source.header:
+        if len(table.codes) == 1:
+            raise source.error("it has no data under its header. Give one row per site.")
+        table = with_header(table)
+    elif source.header is None:
+        source.note(
+            "Its first line was read as data. If it is a header, give "
+            f"{source.option('header', True)}."
+        )
+    return _without_unwanted(table) if source.drop else table
+
+
+def _without_unwanted(table: Table) -> Table:
+    names = table.header or [*map(str, table.columns)]
+    unwanted, found = choose(names, table.source.drop)
+    table.source.dropped.update(found)
+    if unwanted.all():
+        raise table.source.error("every column of it is to be dropped. Keep some.")
+    if columns := np.flatnonzero(unwanted).tolist():
+        table.source.note(f"Left out, as asked: {name_some((names[at] for at in columns), 5)}.")
+    return table.without(columns)
 
 
 def _has_header(table: Table) -> bool:
     sheet, top, body = table.sheet, table.codes[0], table.codes[1:]
-    if sheet.form == PARQUET:
+    if sheet.headed:
         return True
     words = sheet.kinds[top] == Kind.WORD
     if not len(body):

@@ -1,38 +1,111 @@
-"""The long layout: a line for each site and outcome, perhaps with a value."""
+"""Finds the columns of a long table: a line for each site and outcome, perhaps with a value."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
-import pandas as pd
 
-from .._base import InputError, counted, name_some, option, quote
-from .headings import OUTCOME_HEADINGS, SITE_HEADINGS, VALUE_HEADINGS, counts_up
-from .observed import Observed
-from .presence import MISSING, Coding, Presence, either_blanks
-from .sheet import check_cells
-from .site_column import column_sharing, named_column
+from .._base import InputError, name_some, option
+from .headings import OUTCOME_HEADINGS, PRESENCE_HEADINGS, SITE_HEADINGS, counts_up, is_value
+from .layout import Layout
+from .options import Request
+from .site_column import column_sharing, holds_names, named_column
 from .table import Table
-from .values import NO_LEVEL, Kind, plain
+from .values import TRUTHS, Kind, number, plain
+
+NEARLY_WHOLE = 0.9  # of all sites × outcomes; a table with more lines cannot be a list of finds
 
 _MOST_COLUMNS = 100  # a wider table is not looked at as a long one
+_STATUSES = {"present", "absent", "detected", "notdetected"}
 
 
-def long_columns(
-    table: Table, covariates: Table | None, layout: str | None, given: list[str] | None
-) -> tuple[int, ...]:
-    """The columns of sites, outcomes and perhaps values; none if the table is not long."""
-    if given:
-        return tuple(named_column(table, name) for name in given)
+def long_layout(table: Table, covariates: Table | None, request: Request) -> Layout | None:
+    """None if the table is not long."""
+    if request.long_columns:
+        columns = long_columns(table, request.long_columns)
+        status = _status(table, columns, by_heading=True) if len(columns) == 2 else None
+        return Layout("long", columns[0], columns, status)
     found = _labels(table, covariates) if 2 <= table.width <= _MOST_COLUMNS else None
-    if found is None or not (layout or _repeats_both(table, *found)):
-        if layout:
+    if found is None or not (request.layout or _repeats_both(table, *found)):
+        if request.layout:
             raise _unclear(table, "its sites and outcomes", range(table.width))
-        return ()
-    others = [at for at in range(table.width) if at not in found and not counts_up(table.cells(at))]
-    valued = [at for at in others if plain(table.names[at]) in VALUE_HEADINGS] or others
-    if len(valued) > 1:
-        raise _unclear(table, "its values, if it has any,", valued)
-    return (*found, *valued)
+        return None
+    status = _status(table, found, by_heading=False)
+    others = [at for at in range(table.width) if at not in (*found, status)]
+    others = [at for at in others if is_value(table.names[at]) or not counts_up(table.cells(at))]
+    valued = [at for at in others if is_value(table.names[at])]
+    if len(valued) > 1 and status is None:
+        status = _status(table, found, by_heading=True)
+    if status is not None:
+        valued = [at for at in valued if at != status][:1]
+    elif len(valued) != 1 and others:
+        valued = [_asked_about(table, found, valued or others)]
+    return Layout("long", found[0], (*found, *valued), status)
+
+
+def long_columns(table: Table, names: Sequence[str]) -> tuple[int, ...]:
+    return tuple(named_column(table, name) for name in names)
+
+
+def site_among(
+    table: Table, covariates: Table | None, outcomes: int, headings: Sequence[str]
+) -> int:
+    """The column with the covariates' sites, or else the only one with such a heading."""
+    usual = [at for at, x in enumerate(table.names) if plain(x) in {*headings, *SITE_HEADINGS}]
+    usual = [at for at in usual if table.codes[:, at].any() and plain(table.names[at]) != "id"]
+    others = [at for at in range(table.width) if at != outcomes and at not in usual]
+    for columns in (usual, others):
+        if shared := [at for at in columns if _is_shared(table, at, covariates)]:
+            alike = [at for at in shared if covariates and table.names[at] in covariates.names]
+            if len({table.codes[:, at].tobytes() for at in alike or shared}) == 1:
+                return (alike or shared)[0]
+            raise _unclear(table, "its sites", shared)
+    if len({table.codes[:, at].tobytes() for at in usual}) != 1:
+        raise _unclear(table, "its sites", usual or others)
+    return usual[0]
+
+
+def _is_shared(table: Table, column: int, covariates: Table | None) -> bool:
+    if covariates is None:
+        return False
+    return column_sharing(covariates, table.cells(column), table.names[column]) is not None
+
+
+def _status(table: Table, taken: Sequence[int], by_heading: bool) -> int | None:
+    """The column that says present or absent, in those words or under such a heading."""
+    for at in range(table.width):
+        codes = np.unique(table.codes[:, at])
+        words = {
+            x.lower() for x in table.sheet.words[codes[table.sheet.kinds[codes] != Kind.MISSING]]
+        }
+        if at in taken or not words:
+            continue
+        headed = plain(table.names[at]) in PRESENCE_HEADINGS
+        if by_heading and headed and words <= {*TRUTHS, "0", "1"}:
+            return at
+        if {*map(plain, words)} <= _STATUSES:
+            return at
+    return None
+
+
+def _asked_about(table: Table, labels: tuple[int, int], columns: list[int]) -> int:
+    """The one column left, unless it could say "absent" of what a line says was found."""
+    if len(columns) == 1:
+        codes = np.unique(table.codes[:, columns[0]])
+        positive = all(number(x.replace(",", "."), "point") > 0 for x in table.sheet.words[codes])
+        cells = table.distinct(labels[0]) * table.distinct(labels[1])
+        lines = len(np.unique(table.codes[:, labels], axis=0))
+        if positive or table.header is None or lines >= NEARLY_WHOLE * cells:
+            return columns[0]
+    both, names = (
+        [table.names[at] or str(table.columns[at]) for at in x] for x in (labels, columns)
+    )
+    which = name_some(names) if len(names) == 1 else f"any of {name_some(names)}"
+    value = names[0] if len(names) == 1 else "VALUE"
+    raise table.source.error(
+        f"it has a line per site and outcome, and it is unclear whether {which} holds their "
+        f"values. If every line is a presence, give {option('long_columns', both)}. If that column "
+        f"tells presence from absence, give {option('long_columns', [*both, value])}."
+    )
 
 
 def _unclear(table: Table, what: str, columns: Iterable[int]) -> InputError:
@@ -53,9 +126,7 @@ def _labels(table: Table, covariates: Table | None) -> tuple[int, int] | None:
     )
 
     def shared(at: int) -> bool:
-        return bool(
-            covariates and column_sharing(covariates, table.cells(at), table.names[at]) is not None
-        )
+        return _is_shared(table, at, covariates)
 
     if table.width <= 3:
         if len(sites) == len(outcomes) == 1:
@@ -64,12 +135,23 @@ def _labels(table: Table, covariates: Table | None) -> tuple[int, int] | None:
     repeating = [at for at in columns if table.distinct(at) < rows and at not in outcomes]
     if not outcomes or (sites and not set(sites) & set(repeating)):
         return None
-    if not sites and table.distinct(outcomes[0]) > 0.8 * rows:  # outcomes in rows
+    if not sites and _has_outcomes_in_rows(table, covariates, outcomes[0]):
         return None
     sites = [*filter(shared, repeating)] or [at for at in sites if at in repeating]
     if len(sites) != 1:
         raise _unclear(table, "its sites", sites or repeating)
     return sites[0], outcomes[0]
+
+
+def _has_outcomes_in_rows(table: Table, covariates: Table | None, outcomes: int) -> bool:
+    """Its column of species may be part of a taxonomy, and mostly empty."""
+    rows = len(table.codes)
+    if table.distinct(outcomes) > 0.8 * rows:
+        return True
+    if covariates is not None and column_sharing(covariates, table.names) is not None:
+        return True
+    named = any(table.distinct(at) == rows and holds_names(table, at) for at in (0, 1))
+    return named and table.sheet.valued(table.codes).sum() > 2
 
 
 def _repeats_both(table: Table, sites: int, outcomes: int) -> bool:
@@ -86,67 +168,3 @@ def _repeats_both(table: Table, sites: int, outcomes: int) -> bool:
         and (headed[1] or worded[1])
         and (headed[0] or worded[0] or table.distinct(sites) > 2)
     )
-
-
-def spread(table: Table, columns: tuple[int, ...], coding: Coding) -> Observed:
-    source, words = table.source, table.sheet.words
-    parts = zip(("sites", "outcomes", "values"), columns, strict=False)
-    source.note(
-        "It is in long format, with "
-        + ", ".join(f"{noun} in column {table.name_of(at)}" for noun, at in parts)
-        + "."
-    )
-    if unused := [
-        table.names[at] for at in range(table.width) if at not in columns and table.names[at]
-    ]:
-        source.note(f"Its other columns were not used: {name_some(unused)}.")
-    nameless = np.array([word.lower() in NO_LEVEL for word in words])[table.codes[:, columns[:2]]]
-    if nameless[:, 0].any():
-        raise table.refuse(
-            int(nameless[:, 0].argmax()), columns[0], "Name the site, or remove the line."
-        )
-    rows, sites = pd.factorize(table.codes[:, columns[0]])
-    # A line without an outcome stands for a site where nothing was found.
-    table, rows = table.rows(~nameless[:, 1]), rows[~nameless[:, 1]]
-    places, outcomes = pd.factorize(table.codes[:, columns[1]])
-    check_cells(source, len(sites) * len(outcomes))
-
-    values, depth = np.ones(len(rows), np.int8), None
-    if len(columns) == 3:
-        column = table.without(set(range(table.width)) - {columns[2]})
-        values = coding.presence(column)[:, 0]
-        if (counts := coding.totals(column, 1)) is not None:
-            depth = np.bincount(rows, counts, len(sites)).astype(float)
-        coding.settle_blanks(source, values, values == MISSING)
-    presence = np.full((len(sites), len(outcomes)), MISSING, np.int8)
-    np.maximum.at(presence, (rows, places), values)
-    if not coding.binarize and (clash := presence[rows, places] != values).any():
-        row = int(clash.argmax())
-        site, outcome = (quote(words[table.codes[row, at]]) for at in columns[:2])
-        raise source.error(
-            f"another line gives {outcome} at {site} another value. Remove one, or count any "
-            f"presence with {option('binarize')}.",
-            table.lines[row],
-        )
-    unlisted = np.ones(presence.shape, bool)
-    unlisted[rows, places] = False
-    if repeats := len(rows) - int((~unlisted).sum()):
-        source.note(f"Merged {counted(repeats, 'line')} with others of the same site and outcome.")
-    if unlisted.any() and _are_absent(table, presence, int(unlisted.sum()), coding):
-        presence[unlisted] = 0
-    index = pd.Index(words[sites].tolist(), name=table.names[columns[0]] or "site")
-    return Observed.of(presence, depth, index, words[outcomes].tolist())
-
-
-def _are_absent(table: Table, presence: Presence, unlisted: int, coding: Coding) -> bool:
-    """A list of presences leaves out the absences. One that is nearly whole has left out gaps."""
-    zeros, meaning = int((presence == 0).sum()), coding.blanks
-    if meaning is None and 0 < zeros < unlisted:
-        raise table.source.error(f"it lists some zeros, so {either_blanks(unlisted, 'unlisted')}")
-    meaning = meaning or ("missing" if zeros else "absent")
-    other = "absent" if meaning == "missing" else "missing"
-    table.source.note(
-        f"Read {counted(unlisted, 'unlisted cell')} as {meaning}. "
-        f"If they are {other}, give {option('blanks', other)}."
-    )
-    return meaning == "absent"

@@ -1,6 +1,6 @@
 """What the outcomes' file says of each site."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,8 @@ class Observed:
 
     Y: pd.DataFrame
     depth: "pd.Series[float] | None"  # each site's total count, if the file has counts
+    finds_only: bool = False  # whether it is long, and has no line for an absence
+    columns: tuple[int, ...] = ()  # of a wide file: those that hold its values
 
     @classmethod
     def of(
@@ -33,8 +35,8 @@ class Observed:
     def at(self, sites: "pd.Index[Any]") -> "Observed":
         """Nothing was found at a site that is new."""
         depth = None if self.depth is None else self.depth.reindex(sites, fill_value=0)
-        return Observed(self.Y.reindex(sites, fill_value=0), depth)
+        return replace(self, Y=self.Y.reindex(sites, fill_value=0), depth=depth)
 
     def renamed(self, sites: "pd.Index[Any]") -> "Observed":
         depth = None if self.depth is None else self.depth.set_axis(sites)
-        return Observed(self.Y.set_axis(sites), depth)
+        return replace(self, Y=self.Y.set_axis(sites), depth=depth)

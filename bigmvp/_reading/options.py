@@ -1,14 +1,15 @@
-"""What the user has settled about a file, and the notes on what was assumed."""
+"""What the user has settled about the files, and the notes on what was assumed."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
-from .._base import InputError, caution, option
+from .._base import ON_COMMAND_LINE, InputError, caution, option
 
 LAYOUTS = ("sites-in-rows", "outcomes-in-rows", "long")
 BLANKS = ("missing", "absent")
 DECIMALS = ("point", "comma")
+DATES = ("day-first", "month-first")
 
 
 @dataclass(frozen=True)
@@ -17,13 +18,20 @@ class Source:
 
     path: Path
     role: Literal["y", "x", "traits"]
-    header: bool | None = None
+    header: bool | int | None = None  # a number is its line
     sites: str | Literal[False] | None = None
     sheet: str | None = None
     encoding: str | None = None
     separator: str | None = None
+    likely_separator: str | None = None  # given for all the files, so perhaps meant for another
     decimal: str | None = None
+    dates: str | None = None
+    rank: str | None = None
     missing: frozenset[str] = frozenset()
+    codes: frozenset[str] = frozenset()  # words that are values, as they mean present or absent
+    drop: tuple[str, ...] = ()
+    keep: tuple[str, ...] = ()
+    dropped: set[str] = field(default_factory=set)  # those of `drop` that the file had
     notes: list[str] = field(default_factory=list)
 
     def option(self, name: str, value: object) -> str:
@@ -39,3 +47,21 @@ class Source:
     def error(self, text: str, line: int | None = None) -> InputError:
         place = self.path if line is None else f"{self.path}, line {line}"
         return InputError(f"{place}{', ' if line and text.startswith('column') else ': '}{text}")
+
+
+@dataclass(frozen=True)
+class Request:
+    """What only the outcomes' file needs."""
+
+    layout: str | None = None
+    long_columns: tuple[str, ...] = ()
+    outcomes: tuple[str, ...] = ()
+    binarize: bool = False
+    blanks: str | None = None
+    present: tuple[str, ...] = ()
+    absent: tuple[str, ...] = ()
+
+
+def outcomes_option(value: object = ...) -> str:
+    """In Python, `outcomes` is the file."""
+    return option("outcomes" if ON_COMMAND_LINE.get() else "outcome_columns", value)

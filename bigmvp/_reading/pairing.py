@@ -1,5 +1,7 @@
 """Makes sure that the two files' rows are paired by name where they can be, and else in order."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -7,6 +9,7 @@ from .._base import InputError, counted, name_some, option
 from .observed import Observed
 from .options import Source
 from .site_column import ROW_NUMBERS
+from .spelling import loose, respelled
 from .table import Table
 
 _BY_NAME = "The files' rows were paired by site name."
@@ -23,6 +26,13 @@ def settle_gaps(outcomes: Table, covariates: Table) -> tuple[Table, Table]:
     return outcomes.with_gaps(), covariates.with_gaps()
 
 
+def spelled_alike(Y: pd.DataFrame, X: pd.DataFrame, y: Source) -> "pd.Index[Any]":
+    """The outcomes' sites, as the covariates spell them."""
+    if {Y.index.name, X.index.name} & {None, ROW_NUMBERS}:
+        return Y.index
+    return pd.Index(respelled(y, Y.index, X.index), name=Y.index.name)
+
+
 def pair_rows(
     seen: Observed, X: pd.DataFrame, y: Source, x: Source
 ) -> tuple[Observed, pd.DataFrame, str]:
@@ -30,6 +40,7 @@ def pair_rows(
     Y = seen.Y
     if not all(named := _naming(Y, X)):
         _check_sizes(Y, X, y, x)
+        _refuse_shuffled_numbers(Y, X, y, x)
         index = X.index if named[1] or Y.index.name is None else Y.index
         return seen.renamed(index), X.set_axis(index), _IN_ORDER
     shared = Y.index[Y.index.isin(X.index)]
@@ -37,7 +48,8 @@ def pair_rows(
         raise InputError(
             f"{y.path} and {x.path} have different sites ({name_some(Y.index, 3)}; "
             f"{name_some(X.index, 3)}). Give both the same names, or say which columns hold them "
-            f"with {y.option('sites', ...)} and {x.option('sites', ...)}."
+            f"with {y.option('sites', ...)} and {x.option('sites', ...)}. If the rows belong "
+            f"together as they stand, leave the names out with {option('drop_columns', ...)}."
         )
     _warn_of_row_numbers(Y, X, y, x)
     if len(shared) < _LEAST_SHARED * len(Y):
@@ -97,6 +109,20 @@ def _warn_of_row_numbers(Y: pd.DataFrame, X: pd.DataFrame, y: Source, x: Source)
                     f"its row numbers were taken as site names, which {other.path} has in another "
                     f"order. If the rows belong together as they stand, give "
                     f"{own.option('sites', False)}."
+                )
+
+
+def _refuse_shuffled_numbers(Y: pd.DataFrame, X: pd.DataFrame, y: Source, x: Source) -> None:
+    """Row numbers that are most of the other file's names may be names, with a slip in one."""
+    for table, other, source in ((Y, X, y), (X, Y, x)):
+        if table.index.name == ROW_NUMBERS and other.index.name not in (None, ROW_NUMBERS):
+            shared = other.index[other.index.map(loose).isin(table.index)]
+            rising = shared.map(lambda name: int(loose(name))).is_monotonic_increasing
+            if 2 * len(shared) > len(table) and not rising:
+                raise source.error(
+                    "its row numbers are most of the other file's site names, in another order. If "
+                    "they name the sites, head their column 'site'. If the rows belong together as "
+                    f"they stand, give {source.option('sites', False)}."
                 )
 
 

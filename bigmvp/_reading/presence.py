@@ -2,80 +2,120 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._base import Flags, Floats, counted, option
-from .options import DECIMALS, Source
+from .._base import Flags, Floats, counted, name_some, option
+from .codes import check_numbers, refuse_codes
+from .options import DECIMALS, Request, Source
+from .sheet import Codes, Sheet
 from .table import Table
-from .values import TRUTHS, Kind, number
+from .values import BLANK, DECLARED_MISSING, TRUTHS, Kind, number
 
 Presence = NDArray[np.int8]  # 0, 1 or MISSING
-MISSING, _COUNT, _NO_VALUE = -1, 2, 3
+MISSING, COUNT, _NO_VALUE = -1, 2, 3
+
+_SAID = TRUTHS | {"detected": 1.0, "not detected": 0.0, "notdetected": 0.0}
 _CELLS_AT_ONCE = 2**22
 
 
 @dataclass(frozen=True)
 class Coding:
-    binarize: bool
-    blanks: str | None
+    """What each of a sheet's words says of an outcome."""
 
-    def meanings(self, table: Table) -> Presence:
-        """Of each of the sheet's words."""
-        amounts = _amounts(table)
-        meanings = np.where(table.sheet.kinds == Kind.MISSING, MISSING, _NO_VALUE).astype(np.int8)
-        meanings[amounts > 0] = _COUNT
-        meanings[amounts == 0], meanings[amounts == 1] = 0, 1
+    source: Source
+    sheet: Sheet
+    request: Request
+
+    @cached_property
+    def numbers(self) -> Floats:
+        """As they are written, whatever the user declares."""
+        marks = sorted(DECIMALS, key=lambda mark: mark != self.source.decimal)
+        found = np.full(len(self.sheet.words), np.nan)
+        for at in np.flatnonzero(self.sheet.kinds == Kind.NUMBER):
+            readings = (number(self.sheet.words[at], mark) for mark in marks)
+            found[at] = next(x for x in readings if x == x)
+        return found
+
+    @cached_property
+    def declared(self) -> Floats:
+        """1 or 0 for the user's codes, and NaN for other words."""
+        words, found = self.sheet.words, np.full(len(self.sheet.words), np.nan)
+        codes = dict.fromkeys(self.request.present, 1) | dict.fromkeys(self.request.absent, 0)
+        folded = np.array([word.lower() for word in words] if codes else [], object)
+        for code, value in codes.items():
+            found[(folded == code.lower()) | (self.numbers == number(code, "point"))] = value
+        for code, value in codes.items():  # two codes may differ in case alone
+            found[words == code] = value
+        return found
+
+    @cached_property
+    def amounts(self) -> Floats:
+        """NaN for a word that is no amount."""
+        amounts = np.where((self.numbers >= 0) & (self.numbers < math.inf), self.numbers, np.nan)
+        if any(number(code, "point") > 0 for code in self.request.absent):
+            amounts[amounts > 1] = np.nan  # the numbers are codes, so none is a count
+        for at in np.flatnonzero(np.isin(self.sheet.kinds, [Kind.TRUTH, Kind.WORD])):
+            amounts[at] = _SAID.get(self.sheet.words[at].lower(), np.nan)
+        return np.where(np.isnan(self.declared), amounts, self.declared)
+
+    @cached_property
+    def meanings(self) -> Presence:
+        meanings = np.where(self.sheet.kinds == Kind.MISSING, MISSING, _NO_VALUE).astype(np.int8)
+        meanings[self.amounts > 0] = COUNT
+        meanings[self.amounts == 0], meanings[self.amounts == 1] = 0, 1
         return meanings
 
-    def totals(self, table: Table, axis: int) -> Floats | None:
-        """The sums of its counts along an axis, or None if it holds only presences."""
-        if not (self.meanings(table) == _COUNT)[table.codes].any():
+    def totals(self, codes: Codes) -> Floats | None:
+        """The sum of each row's counts, or None if they are only presences."""
+        if not (self.meanings == COUNT)[codes].any():
             return None
-        amounts = np.nan_to_num(_amounts(table))
-        codes = table.codes if axis else table.codes.T
-        step = max(_CELLS_AT_ONCE // codes.shape[1], 1)
+        amounts, step = np.nan_to_num(self.amounts), max(_CELLS_AT_ONCE // codes.shape[1], 1)
         parts = (amounts[codes[at : at + step]].sum(axis=1) for at in range(0, len(codes), step))
         return np.concatenate([*parts])
 
-    def presence(self, table: Table) -> Presence:
-        presence = self.meanings(table)[table.codes]
-        if (presence == _NO_VALUE).any():
-            raise table.refuse(
-                *_first(presence == _NO_VALUE),
-                "Give 0, 1, a count or NA, and remove columns that are no outcomes. If it means "
-                f"missing, give {option('missing', ...)}.",
-            )
-        if (counts := presence == _COUNT).any():
-            if not self.binarize:
-                remedy = f"Give 0, 1 or NA, or turn counts into presence with {option('binarize')}."
-                raise table.refuse(*_first(counts), remedy)
+    def presence(self, table: Table, whole: bool = True) -> Presence:
+        """It is `whole` if it has a cell for every site and outcome."""
+        used, presence = table.used(), self.meanings[table.codes]
+        if (unknown := used & (self.meanings == _NO_VALUE)).any():
+            raise refuse_codes(table, unknown)
+        if (counts := used & (self.meanings == COUNT)).any():
+            numbers = np.where(used & np.isnan(self.declared), self.numbers, np.nan)
+            absences = (self.meanings[used] == 0).any() or not whole
+            absences |= self.request.blanks == "absent" and (self.meanings[used] == MISSING).any()
+            check_numbers(table, numbers, counts, absences, self.request.binarize)
             table.source.note("Every value above 0 was read as a presence.")
-            presence[counts] = 1
+            presence[presence == COUNT] = 1
         return presence
 
-    def settle_blanks(self, source: Source, presence: Presence, blank: Flags) -> None:
+    def settle_blanks(self, codes: Codes, presence: Presence) -> None:
         """A table without a single absence has probably left them blank."""
-        if not blank.any():
+        if not (blank := presence == MISSING).any():
             return
-        if self.blanks == "absent":
-            source.note(f"Read {counted(blank.sum(), 'blank cell')} as absences.")
+        if self.request.blanks == "absent":
+            blank = self._truly_blank(codes, blank)
+            self.source.note(f"Read {counted(blank.sum(), 'blank cell')} as absences.")
             presence[blank] = 0
-        elif self.blanks is None and not (presence == 0).any():
-            raise source.error(f"it has no zeros, and {either_blanks(int(blank.sum()), 'blank')}")
+        elif self.request.blanks is None and not (presence == 0).any():
+            raise self.source.error(
+                f"it has no zeros, and {either_blanks(int(blank.sum()), 'blank')}"
+            )
 
-
-def _amounts(table: Table) -> Floats:
-    """Of each of the sheet's words; NaN for one that is no amount."""
-    sheet, marks = table.sheet, [table.source.decimal] if table.source.decimal else DECIMALS
-    amounts = np.full(len(sheet.words), np.nan)
-    for at in np.flatnonzero(np.isin(sheet.kinds, [Kind.NUMBER, Kind.TRUTH])):
-        word = sheet.words[at]
-        readings = [TRUTHS.get(word.lower(), number(word, mark)) for mark in marks]
-        if 0 <= (value := next((x for x in readings if x == x), -1)) < math.inf:
-            amounts[at] = value
-    return amounts
+    def _truly_blank(self, codes: Codes, missing: Flags) -> Flags:
+        """Who writes NA in some cells and leaves others blank means two things."""
+        spelled = {code: self.sheet.words[code] for code in np.unique(codes[missing])}
+        named = [code for code, word in spelled.items() if word not in BLANK]
+        if len(named) in (0, len(spelled)):
+            return missing
+        words = [spelled[code] for code in named if spelled[code] != DECLARED_MISSING]
+        if words:
+            self.source.caution(
+                f"its blank cells were read as absences, but {name_some(words)} as missing. If "
+                f"those are absences too, give {option('absent', words)}."
+            )
+        return missing & ~np.isin(codes, named)
 
 
 def either_blanks(count: int, how: str) -> str:
@@ -83,7 +123,3 @@ def either_blanks(count: int, how: str) -> str:
         f"its {counted(count, f'{how} cell')} may be absences or missing values. Give "
         f"{option('blanks', 'absent')} or {option('blanks', 'missing')}."
     )
-
-
-def _first(flags: Flags) -> tuple[int, int]:
-    return divmod(int(flags.argmax()), int(flags.shape[1]))

@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._base import name_some, quote
-from .headings import NUMBER_HEADINGS, SITE_HEADINGS, counts_up
+from .._base import name_some, option, quote
+from .dates import holds_dates
+from .headings import NUMBER_HEADINGS, SITE_HEADINGS, counts_up, is_identifier
+from .spelling import loose
 from .table import Table
 from .values import Kind, plain
 
@@ -40,15 +42,28 @@ def holds_names(table: Table, column: int) -> bool:
     return len(names) > len(table.codes) / 2
 
 
+def could_name_rows(table: Table, column: int) -> bool:
+    """Whether a column that no heading vouches for holds names, and not dates or remarks."""
+    if not holds_names(table, column) or holds_dates(table, column):
+        return False
+    return bool(np.median([cell.count(" ") for cell in table.cells(column)]) < 3)
+
+
+def _varied(table: Table, share: float) -> list[int]:
+    """The columns with at least this share of distinct cells."""
+    top = np.sort(table.codes[:20], axis=0)
+    likely = (np.diff(top, axis=0) != 0).sum(axis=0) + 2 > share * len(top)
+    least = share * len(table.codes)
+    return [at for at in np.flatnonzero(likely).tolist() if table.distinct(at) >= least]
+
+
 def label_columns(table: Table) -> list[int]:
     """Those that could name the rows: words or whole numbers, with next to no repeats."""
-    top = np.sort(table.codes[:20], axis=0)
-    varied = (np.diff(top, axis=0) != 0).sum(axis=0) + 2 > _LEAST_DISTINCT * len(top)
     return [
         at
-        for at in np.flatnonzero(varied).tolist()
-        if table.distinct(at) >= _LEAST_DISTINCT * len(table.codes)
-        and (holds_names(table, at) or all(map(str.isdigit, table.cells(at))))
+        for at in _varied(table, _LEAST_DISTINCT)
+        if holds_names(table, at)
+        or sum(map(str.isdigit, table.cells(at))) >= _LEAST_DISTINCT * len(table.codes)
     ]
 
 
@@ -63,16 +78,23 @@ def headed_sites(table: Table) -> int | None:
 def column_sharing(table: Table, labels: Collection[str], heading: str = "") -> int | None:
     """The column that names its rows by these labels, or by over half of them.
 
-    Numbers may agree by chance, so they must agree in full unless the heading vouches for them.
+    Small numbers agree by chance, so more of them must unless the heading vouches for them.
     """
-    wanted, merits = set(labels), {}
-    for at in label_columns(table):
-        own = set(table.cells(at))
-        alike = bool(heading) and plain(table.names[at]) == plain(heading)
-        vouched = alike or is_headed_as_sites(table, at) or holds_names(table, at)
+    wanted, merits = {*map(loose, set(labels) - {""})}, {}
+    small = all(label.isdigit() and len(label) < 4 for label in wanted)
+    for at in _varied(table, _LEAST_DISTINCT if small else 0.5):
+        own, name = {*map(loose, set(table.cells(at)))}, table.names[at]
+        alike = bool(heading) and plain(name) == plain(heading)
+        vouched = alike or is_headed_as_sites(table, at) or is_identifier(name)
         shared = len(own & wanted)
-        if shared > min(len(own), len(wanted)) / 2 and (vouched or (own == wanted and shared > 2)):
-            merits[at] = alike, shared, bool(table.names[at])
+        if vouched or holds_names(table, at):
+            enough = shared > min(len(own), len(wanted)) / 2
+        elif small:
+            enough = shared > 2 and shared >= 0.75 * len(wanted) and shared > len(own) / 2
+        else:
+            enough = shared > max(len(wanted) / 2, 2)
+        if enough:
+            merits[at] = alike, shared, bool(name)
     return max(merits, key=merits.__getitem__, default=None)
 
 
@@ -103,7 +125,12 @@ def row_labels(table: Table, column: int, noun: str) -> list[str]:
             f"column {table.name_of(column)} names no {noun}. Name it, or remove the line.",
             table.lines[labels.index("")],
         )
-    _refuse_repeats(table, labels, f"the {noun}s in column {table.name_of(column)}")
+    if (failed := table.kinds(column) == Kind.ERROR).any():
+        raise table.refuse(int(failed.argmax()), column, f"A formula failed. Name the {noun}.")
+    long = table.source.role == "y" and 2 * len(set(labels)) <= len(labels)
+    columns = option("long_columns", ["SITE", "OUTCOME", "VALUE"])
+    remedy = f" If it has a line per site and outcome, give {columns}, with a value or without."
+    _refuse_repeats(table, labels, f"the {noun}s in column {table.name_of(column)}", remedy * long)
     return labels
 
 
@@ -118,6 +145,8 @@ def column_labels(table: Table, stem: str) -> list[str]:
     return table.header
 
 
-def _refuse_repeats(table: Table, labels: list[str], what: str) -> None:
+def _refuse_repeats(table: Table, labels: list[str], what: str, or_else: str = "") -> None:
     if repeated := [label for label, count in Counter(labels).items() if count > 1]:
-        raise table.source.error(f"{what} repeat: {name_some(repeated)}. Give each its own label.")
+        raise table.source.error(
+            f"{what} repeat: {name_some(repeated)}. Give each its own label.{or_else}"
+        )

@@ -1,7 +1,7 @@
 """A sheet's table: the cells under its header, without titles, footnotes and empty space."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from .._base import Flags, InputError, Positions, quote
 from .options import Source
 from .sheet import Codes, Sheet
+from .values import plain
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,7 @@ class Table:
     lines: Positions  # in the file, of each row
     columns: Positions  # and of each column, counted from 1
     gaps: Positions  # the lines among the rows that have every cell, all empty
+    hints: Mapping[int, str] = field(default_factory=dict)  # for a refusal of these lines
 
     @property
     def width(self) -> int:
@@ -39,8 +41,22 @@ class Table:
     def distinct(self, column: int) -> int:
         return len(np.unique(self.codes[:, column]))
 
+    def used(self) -> Flags:
+        """Which of the sheet's words it holds."""
+        used = np.zeros(len(self.sheet.words), bool)
+        used[self.codes] = True
+        return used
+
+    def first_of(self, *headings: str) -> int | None:
+        """The column with the first of these plain headings that it has."""
+        own = [*map(plain, self.names)]
+        return next((own.index(heading) for heading in headings if heading in own), None)
+
     def without(self, columns: Iterable[int | None]) -> "Table":
-        kept = np.delete(np.arange(self.width), [at for at in columns if at is not None])
+        unwanted = [at for at in columns if at is not None]
+        return self.only(np.delete(np.arange(self.width), unwanted).tolist()) if unwanted else self
+
+    def only(self, kept: list[int]) -> "Table":
         header = self.header and [self.header[at] for at in kept]
         return replace(self, header=header, codes=self.codes[:, kept], columns=self.columns[kept])
 
@@ -59,6 +75,7 @@ class Table:
 
     def refuse(self, row: int, column: int, remedy: str) -> InputError:
         cell = quote(self.sheet.words[self.codes[row, column]][:60])
+        hint = self.hints.get(line := int(self.lines[row]), "")
         return self.source.error(
-            f"column {self.name_of(column)} holds {cell}. {remedy}", self.lines[row]
+            f"column {self.name_of(column)} holds {cell}.{hint} {remedy}", line
         )

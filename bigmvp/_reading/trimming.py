@@ -4,8 +4,7 @@ import re
 
 import numpy as np
 
-from .._base import Positions, counted, option, quote
-from .formats import PARQUET
+from .._base import Positions, counted, quote
 from .headings import SITE_HEADINGS, counts_up
 from .options import Source
 from .sheet import Codes, Sheet
@@ -22,8 +21,9 @@ def trim(source: Source, sheet: Sheet) -> Table:
     if empty.all():
         raise source.error("it has no data. Give one row per site.")
     rows, extents = np.flatnonzero(~empty), filled.shape[1] - filled[:, ::-1].argmax(axis=1)
-    if sheet.form != PARQUET:
-        for without in (_without_footnotes, _without_title, _without_remarks):
+    if not sheet.headed:
+        title = _without_title if type(source.header) is not int else _from_the_header
+        for without in (_without_footnotes, title, _without_remarks):
             rows = without(source, sheet, rows, extents)
     codes = _rectangle(source, sheet, rows, extents)
 
@@ -36,16 +36,23 @@ def trim(source: Source, sheet: Sheet) -> Table:
 def _without_remarks(
     source: Source, sheet: Sheet, rows: Positions, extents: Positions
 ) -> Positions:
-    """QIIME allows them under the header, and a row of types too."""
-    starts = sheet.words[sheet.codes[rows, 0]]
-    short = (extents[rows] == 1) & (extents[rows[0]] > 1)
-    remarks = [
-        x == "#q2:types" or (lone and x.startswith("#"))
-        for x, lone in zip(starts, short, strict=True)
-    ]
-    if any(remarks[1:]):
-        source.note(f"Skipped {counted(sum(remarks[1:]), 'line')} that began with #.")
+    """Lines of one cell under the header that begin with #."""
+    remarks = (extents[rows] == 1) & (extents[rows[0]] > 1)
+    remarks[remarks] = [x.startswith("#") for x in sheet.words[sheet.codes[rows[remarks], 0]]]
+    if remarks[1:].any():
+        source.note(f"Skipped {counted(remarks[1:].sum(), 'line')} that began with #.")
     return np.delete(rows, 1 + np.flatnonzero(remarks[1:]))
+
+
+def _from_the_header(
+    source: Source, sheet: Sheet, rows: Positions, extents: Positions
+) -> Positions:
+    if source.header not in sheet.lines[rows]:
+        raise source.error(
+            f"line {source.header} is empty. Give {source.option('header', ...)} the number of the "
+            "line that names the columns."
+        )
+    return rows[sheet.lines[rows].tolist().index(source.header) :]
 
 
 def _without_title(source: Source, sheet: Sheet, rows: Positions, extents: Positions) -> Positions:
@@ -56,7 +63,7 @@ def _without_title(source: Source, sheet: Sheet, rows: Positions, extents: Posit
     def is_title(at: int) -> bool:
         row, below = rows[at], rows[at + 1]
         start, next_start = sheet.words[sheet.codes[[row, below], 0]]
-        remark = start.startswith("#") and next_start != "#q2:types"
+        remark = start.startswith("#")
         narrow = (sheet.codes[row] != 0).sum() < min(usual - 1, usual / 2)
         if narrow or extents[row] < usual - 1:
             return bool(worded[at].any() or remark or (worded[at + 1] & valued).any())
@@ -101,7 +108,8 @@ def _rectangle(source: Source, sheet: Sheet, rows: Positions, extents: Positions
         raise source.error(
             f"it has {counted(sheet.lengths[row], 'cell')}, and line {sheet.lines[first]} has "
             f"{width:,}. Give every line as many, with quotation marks around any cell that holds "
-            f"the separator. If the file is not {sheet.form}, give {option('separator', ...)}.",
+            f"the separator. If the file is not {sheet.form}, give "
+            f"{source.option('separator', ...)}.",
             sheet.lines[row],
         )
     return codes[:, : max(width, extents[body].max(initial=0))]

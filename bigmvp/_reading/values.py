@@ -5,9 +5,16 @@ import math
 import re
 import unicodedata
 
+from .._base import option
+
 # A factor may well have a level called "none" or "-", so those are missing only among numbers.
 NO_LEVEL = {"", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "null", "?", "\\n"}
 _NO_NUMBER = NO_LEVEL | {"-", "--", "–", "—", ".", "none", "missing", "nd", "n.d.", "#nv"}
+BLANK = {"", ".", "-", "--", "–", "—"}  # as tables leave a cell empty
+DECLARED_MISSING = "<NA>"  # what a code becomes that the user says is missing
+_SPREADSHEET_ERROR = re.compile(
+    r"#(REF!|DIV/0!|VALUE!|NAME\?|NUM!|NULL!|SPILL!|CALC!|BEZUG!|WERT!|ZAHL!|VALEUR!)|Err:\d{3}"
+)
 
 _TRUE = ("true", "t", "yes", "y", "present", "wahr", "vrai", "verdadero")
 _FALSE = ("false", "f", "no", "n", "absent", "falsch", "faux", "falso")
@@ -34,6 +41,7 @@ class Kind(enum.IntEnum):
     TRUTH = 1
     NUMBER = 2
     WORD = 3
+    ERROR = 4  # a spreadsheet's formula that failed, or was never computed
 
 
 def kind_of(cell: str) -> Kind:
@@ -41,6 +49,8 @@ def kind_of(cell: str) -> Kind:
         return Kind.NUMBER
     if cell.lower() in _NO_NUMBER:
         return Kind.MISSING
+    if _SPREADSHEET_ERROR.fullmatch(cell):
+        return Kind.ERROR
     return Kind.TRUTH if cell.lower() in TRUTHS else Kind.WORD
 
 
@@ -49,6 +59,15 @@ def number(cell: str, decimal: str) -> float:
     if _PATTERNS[decimal].fullmatch(cell):
         return float(cell.translate(_TO_PYTHON[decimal]))
     return math.nan
+
+
+def mend_formula(cell: str) -> str:
+    """The remedy for a cell of the kind ERROR."""
+    if cell.startswith("="):
+        return "That formula was never computed. Open the workbook in a spreadsheet, and save it."
+    return (
+        f"A formula failed there. Mend it, or read it as missing with {option('missing', [cell])}."
+    )
 
 
 def plain(heading: str) -> str:

@@ -25,7 +25,8 @@ def test_the_corner_or_a_flag_turns_a_table_that_stands_alone(clean):
     clean[0].T.to_csv("Y", index_label="Species")
     assert_same(read_tables("Y"), clean[:1])
     clean[0].T.to_csv("Y")
-    assert "layout='outcomes-in-rows'" in str(read_tables("Y"))
+    with pytest.warns(FitWarning, match="read as outcomes.*layout='sites-in-rows'"):
+        assert_same(read_tables("Y"), clean[:1])
     assert_same(read_tables("Y", layout="outcomes-in-rows"), clean[:1])
 
 

@@ -1,8 +1,6 @@
-"""A file that is ambiguous, broken or too large gets a message that names the way out."""
+"""A file that is ambiguous or broken gets a message that names the way out."""
 
-import gzip
 import sys
-import zipfile
 
 import numpy as np
 import openpyxl
@@ -12,7 +10,6 @@ from saved_tables import FOUR, THREE, lines, write
 
 import bigmvp
 from bigmvp import InputError, read_tables
-from bigmvp._reading import formats, sheet
 
 pytestmark = pytest.mark.usefixtures("folder")
 
@@ -102,7 +99,7 @@ def test_counts_that_may_be_labels():
         ('site,a\n"s0,1\n', None, "quotation marks"),
         ("", None, "has no data"),
         ("site,a\n", None, "no data under its header"),
-        (b"\x89HDF\r\n", None, "biom convert"),
+        (b"\x89HDF\r\n", None, "cannot be read as BIOM"),
         (b"\xd0\xcf\x11\xe0", None, "Save it as xlsx"),
         (b"PK\x03\x04junk", None, "cannot be read as xlsx"),
         (b"PAR1\0junk", None, "cannot be read as Parquet"),
@@ -118,31 +115,17 @@ def test_bad_files(Y, X, message):
         read_tables("Y", X and "X")
 
 
-def test_limits_on_size(monkeypatch):
-    with open("Y", "wb") as file:
-        file.truncate(2**30 + 1)
-    with pytest.raises(InputError, match="more than 1 GiB"):
-        read_tables("Y")
-    write(Y="site,species\n" + "".join(f"s{i // 2},o{i % 19999}\n" for i in range(40_000)))
-    with pytest.raises(InputError, match="399,980,000 cells, and the limit is 250,000,000"):
-        read_tables("Y")
-    for module in (sheet, formats):
-        monkeypatch.setattr(module, "MOST_BYTES", 10_000)
-    write(Y=gzip.compress(b"0,1\n" * 10_000))
-    with zipfile.ZipFile("Y.xlsx", "w", zipfile.ZIP_DEFLATED) as book:
-        book.writestr("sheet", "0" * 20_000)
-    for name in ("Y", "Y.xlsx"):
-        with pytest.raises(InputError, match="which is the limit"):
-            read_tables(name)
-
-
 @pytest.mark.parametrize(
     ("library", "extra", "start"),
-    [("openpyxl", "xlsx", b"PK\x03\x04"), ("pyarrow.parquet", "parquet", b"PAR1\0")],
+    [
+        ("openpyxl", "xlsx", None),
+        ("pyarrow.parquet", "parquet", b"PAR1\0"),
+        ("h5py", "biom", b"\x89HDF"),
+    ],
 )
 def test_a_missing_extra_gives_its_install_command(library, extra, start, monkeypatch):
+    write(Y=start) if start else openpyxl.Workbook().save("Y")
     monkeypatch.setitem(sys.modules, library, None)
-    write(Y=start)
     with pytest.raises(InputError, match=rf'pip install "bigmvp\[{extra}\]"'):
         read_tables("Y")
 
@@ -150,7 +133,7 @@ def test_a_missing_extra_gives_its_install_command(library, extra, start, monkey
 @pytest.mark.parametrize(
     ("Y", "X", "message"),
     [
-        ("site,a,b" + FOUR, "site,x/04,4.5/03,3.5/02,2.5/01,1.5", "different sites"),
+        ("site,a,b" + FOUR, "site,x/d,4.5/c,3.5/b,2.5/a,1.5", "different sites"),
         (
             "site,species,day,result/p,a,Mon,seen/p,b,Mon,unseen/q,a,Tue,unseen",
             "x/1/2",

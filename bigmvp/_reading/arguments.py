@@ -1,0 +1,89 @@
+"""Checks the arguments of `read_tables`, and sorts them by the file that they are for."""
+
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, Literal
+
+from .._base import InputError, check_choice, check_count, check_flag, name_some, option, quote
+from .delimited import SEPARATORS
+from .options import BLANKS, DATES, DECIMALS, LAYOUTS, Request, Source
+from .values import tidy
+
+Settings = Mapping[str, Any]
+
+
+def texts(given: Any) -> tuple[str, ...]:
+    if given is None:
+        return ()
+    several = isinstance(given, Iterable) and not isinstance(given, str)
+    return tuple(tidy(str(text)) for text in (given if several else [given]))
+
+
+def request_of(settings: Settings) -> Request:
+    layout, long = _choice(settings, "layout", LAYOUTS), texts(settings.get("long_columns"))
+    fitting = len(set(long)) == len(long) in (2, 3) and layout in (None, "long")
+    if settings.get("long_columns") is not None and not fitting:
+        raise InputError(
+            f"long_columns is {[*long]}; with the long layout, give the headings of the sites, "
+            "the outcomes and perhaps the values."
+        )
+    present, absent, missing = (texts(settings.get(x)) for x in ("present", "absent", "missing"))
+    if twice := [x for x in present if x in absent] + [x for x in present + absent if x in missing]:
+        raise InputError(
+            f"The code {name_some(twice)} has two meanings. Give it to only one of "
+            f"{option('present', ...)}, {option('absent', ...)} and {option('missing', ...)}."
+        )
+    outcomes, blanks = texts(settings.get("outcome_columns")), _choice(settings, "blanks", BLANKS)
+    binarize = check_flag("binarize", settings["binarize"])
+    return Request(layout, long, outcomes, binarize, blanks, present, absent)
+
+
+def source_of(path: Any, role: Literal["y", "x", "traits"], settings: Settings) -> Source:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(
+            f"read_tables takes paths, not {quote(type(path).__name__)}. "
+            "Give tables that are in memory straight to bigmvp.fit."
+        )
+    sites, rank = settings.get(f"{role}_sites"), settings.get("rank")
+    codes = texts(settings.get("present")) + texts(settings.get("absent"))
+    return Source(
+        Path(path).expanduser(),
+        role,
+        header=True if role == "traits" else _header(f"{role}_header", settings),
+        sites=sites if sites is None or sites is False else str(sites),
+        sheet=settings.get(f"{role}_sheet"),
+        encoding=settings.get("encoding"),
+        separator=_choice(settings, f"{role}_separator", SEPARATORS),
+        likely_separator=_choice(settings, "separator", SEPARATORS),
+        decimal=_choice(settings, "decimal", DECIMALS),
+        dates=_choice(settings, "dates", DATES),
+        rank=None if rank is None else str(rank),
+        missing=frozenset(texts(settings.get("missing"))),
+        codes=frozenset(codes if role == "y" else ()),
+        drop=texts(settings.get("drop_columns")),
+        keep=texts(settings.get("keep_columns")),
+    )
+
+
+def check_dropped(sources: list[Source]) -> None:
+    """A slip of the pen would leave the column in."""
+    if unknown := [x for x in sources[0].drop if not any(x in own.dropped for own in sources)]:
+        raise InputError(
+            f"No file has the column {name_some(unknown)}. Give {option('drop_columns', ...)} "
+            "headings as the files spell them."
+        )
+
+
+def _choice(settings: Settings, name: str, choices: Iterable[str]) -> str | None:
+    value: str | None = settings.get(name)
+    if value is not None:
+        check_choice(name, value, [*choices])
+    return value
+
+
+def _header(name: str, settings: Settings) -> bool | int | None:
+    value = settings.get(name)
+    if type(value) is int:
+        return check_count(name, value, 1)
+    return None if value is None else check_flag(name, value)

@@ -1,0 +1,170 @@
+"""Spreads the lines of a long table into sites × outcomes."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from .._base import Flags, Floats, Positions, counted, name_some, option, quote
+from .choosing import choose, chosen_outcomes
+from .codes import with_known_scale
+from .layout import Layout
+from .limits import check_cells
+from .long import NEARLY_WHOLE
+from .observed import Observed
+from .options import Request
+from .presence import MISSING, Coding, Presence, either_blanks
+from .ranks import one_rank
+from .table import Table
+from .values import DECLARED_MISSING, NO_LEVEL, Kind
+
+
+def spread(table: Table, layout: Layout, request: Request) -> Observed:
+    source, words, (at_sites, at_outcomes) = table.source, table.sheet.words, layout.long[:2]
+    _note_columns(table, layout)
+    nameless = np.array([word.lower() in NO_LEVEL for word in words])
+    if (unnamed := (nameless | (table.sheet.kinds == Kind.ERROR))[table.codes[:, at_sites]]).any():
+        raise table.refuse(int(unnamed.argmax()), at_sites, "Name the site, or remove the line.")
+    rows, sites = pd.factorize(table.codes[:, at_sites])
+    # A line without an outcome stands for a site where nothing was found.
+    wanted = _wanted(table, layout, request, ~nameless[table.codes[:, at_outcomes]], rows)
+    table, rows = table.rows(wanted), rows[wanted]
+    places, outcomes = pd.factorize(table.codes[:, at_outcomes])
+    check_cells(source, len(sites), len(outcomes))
+    unlisted = np.ones((len(sites), len(outcomes)), bool)
+    unlisted[rows, places] = False
+
+    values, counts = _values(table, layout, request, 1 - unlisted.mean() >= NEARLY_WHOLE)
+    presence = np.full(unlisted.shape, MISSING, np.int8)
+    np.maximum.at(presence, (rows, places), values)
+    if not (request.binarize or layout.records):
+        _refuse_clashes(table, layout, presence[rows, places] != values)
+    if repeats := len(rows) - int((~unlisted).sum()):
+        source.note(f"Merged {counted(repeats, 'line')} with others of the same site and outcome.")
+    if unlisted.any() and _are_absent(table, layout, presence, int(unlisted.sum()), request):
+        presence[unlisted] = 0
+    depth = None if counts is None else np.bincount(rows, counts, len(sites)).astype(float)
+    index = pd.Index(words[sites].tolist(), name=table.names[at_sites] or "site")
+    seen = Observed.of(presence, depth, index, words[outcomes].tolist())
+    return replace(seen, finds_only=not (values == 0).any())
+
+
+def _note_columns(table: Table, layout: Layout) -> None:
+    nouns = dict(zip(layout.long, ("sites", "outcomes", "values"), strict=False))
+    if layout.status is not None:
+        nouns[layout.status] = "presence"
+    parts = (f"{noun} in column {table.name_of(at)}" for at, noun in nouns.items())
+    table.source.note(f"It is in long format, with {', '.join(parts)}.")
+    if unused := [name for at, name in enumerate(table.names) if at not in nouns and name]:
+        table.source.note(f"Its other columns were not used: {name_some(unused)}.")
+
+
+def _wanted(table: Table, layout: Layout, request: Request, named: Flags, rows: Positions) -> Flags:
+    """The lines of the outcomes to be read. `rows` are the places of the lines' sites."""
+    source = table.source
+    if not named.any():
+        raise source.error(f"column {table.name_of(layout.long[1])} names no outcome. Give some.")
+    places, codes = pd.factorize(table.codes[named, layout.long[1]])
+    labels = table.sheet.words[codes].tolist()
+    unwanted, found = choose(labels, source.drop)
+    source.dropped.update(found)
+    if request.outcomes:
+        unwanted |= ~chosen_outcomes(source, labels, request.outcomes)
+    order, sites = np.argsort(places, kind="stable"), rows[named]
+    starts = np.searchsorted(places[order], np.arange(len(labels) + 1))
+    amounts = np.ones(len(places))
+    if len(layout.long) == 3:
+        known = np.nan_to_num(Coding(source, table.sheet, request).amounts)
+        amounts = known[table.codes[named, layout.long[2]]]
+
+    def amounts_of(outcome: int) -> Floats:
+        lines = order[starts[outcome] : starts[outcome + 1]]
+        return np.bincount(sites[lines], amounts[lines], rows.max() + 1).astype(float)
+
+    unwanted |= ~one_rank(source, labels, amounts_of)
+    if unwanted.all():
+        raise source.error("every outcome of it is to be left out. Keep some.")
+    wanted = named.copy()
+    wanted[named] = ~unwanted[places]
+    return wanted
+
+
+def _values(
+    table: Table, layout: Layout, request: Request, whole: bool
+) -> tuple[Presence, Floats | None]:
+    """Each line's presence, and its count if the lines have counts."""
+    source = table.source
+    request = replace(request, present=(*layout.present, *request.present))
+    values, counts = np.ones(len(table.codes), np.int8), None
+    column = table.only([*layout.long[2:]])
+    if layout.status is not None:
+        coding = Coding(source, table.sheet, request)
+        counts = coding.totals(column.codes) if column.width else None
+        return _by_status(table.only([layout.status]), column, coding, layout.records), counts
+    if column.width:
+        coding = Coding(source, table.sheet, with_known_scale(column, request))
+        values, counts = coding.presence(column, whole)[:, 0], coding.totals(column.codes)
+        blank = (values == MISSING) & (table.sheet.words[column.codes[:, 0]] != DECLARED_MISSING)
+        finds = layout.records or not (whole or (values == 0).any() or request.blanks == "missing")
+        if finds and blank.any():
+            source.caution(
+                f"it lists finds, so its {counted(int(blank.sum()), 'line')} with no value in "
+                f"column {column.name_of(0)} were read as presences. If they are not, remove them."
+            )
+            values[blank] = 1
+        if not finds:
+            coding.settle_blanks(column.codes[:, 0], values)
+    return values, counts
+
+
+def _by_status(status: Table, counts: Table, coding: Coding, records: bool) -> Presence:
+    """A count decides only where the status is blank."""
+    values = coding.presence(status, whole=False)[:, 0]
+    amounts = coding.amounts[counts.codes[:, 0]] if counts.width else np.full(len(values), np.nan)
+    blank, known = values == MISSING, ~np.isnan(amounts)
+    if (odd := ~blank & known & ((amounts > 0) != (values == 1))).any():
+        status.source.caution(
+            f"columns {status.name_of(0)} and {counts.name_of(0)} disagree on "
+            f"{counted(int(odd.sum()), 'line')}, from line {status.lines[odd.argmax()]} on. The "
+            "first was followed."
+        )
+    values[blank & known] = amounts[blank & known] > 0
+    if records and (blank := blank & ~known).any():
+        status.source.caution(
+            f"column {status.name_of(0)} is blank on {counted(int(blank.sum()), 'line')}, which "
+            "were read as presences, as records are. If they are not, fill it in."
+        )
+        values[blank] = 1
+    return values
+
+
+def _refuse_clashes(table: Table, layout: Layout, clashes: Flags) -> None:
+    if clashes.any():
+        row = int(clashes.argmax())
+        site, outcome = (quote(table.sheet.words[table.codes[row, at]]) for at in layout.long[:2])
+        raise table.source.error(
+            f"another line gives {outcome} at {site} another value. Remove one, or count any "
+            f"presence with {option('binarize')}.",
+            table.lines[row],
+        )
+
+
+def _are_absent(
+    table: Table, layout: Layout, presence: Presence, unlisted: int, request: Request
+) -> bool:
+    """A list of presences leaves out the absences. One that is nearly whole has left out gaps."""
+    source, zeros = table.source, int((presence == 0).sum())
+    doubt = request.blanks is None and zeros > 0 and (layout.records or zeros < unlisted)
+    if doubt and not layout.records:
+        raise source.error(f"it lists some zeros, so {either_blanks(unlisted, 'unlisted')}")
+    meaning = request.blanks or ("missing" if zeros >= unlisted else "absent")
+    other = "absent" if meaning == "missing" else "missing"
+    reading = (
+        f"{counted(unlisted, 'unlisted cell')} as {meaning}. "
+        f"If they are {other}, give {option('blanks', other)}."
+    )
+    if doubt:
+        source.caution(f"it lists some absences but not all. Read {reading}")
+    else:
+        source.note(f"Read {reading}")
+    return meaning == "absent"

@@ -1,0 +1,92 @@
+"""Takes a table's header from among several lines of headings, such as families, codes or units."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from .._base import name_some
+from .headings import OUTCOME_HEADINGS, SITE_HEADINGS
+from .table import Table
+from .values import Kind, plain
+
+_MOST_LINES = 5
+_ROW_HEADINGS = SITE_HEADINGS | OUTCOME_HEADINGS
+_SAYS_SO = _ROW_HEADINGS | {
+    *("", "unit", "units", "code", "codes", "abbreviation", "name", "commonname", "family"),
+    *("description", "type", "text"),
+}
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|.*[%°‰].*|[a-zµμ]+[²³23]?( ?/ ?\w+| \w+[-⁻][1-3¹²³])+|[kcmµμnd]?[mgls][²³23]?"
+    r"|deg(rees)? ?[cf]?|percent|pp[mbt]|psu|ntu|ha|min|days?|years?|h|c|ph|m ?a\.?s\.?l\.?",
+    re.IGNORECASE,
+)
+
+
+def with_header(table: Table) -> Table:
+    """The rows under its headings, named by the line of them that tells the columns apart."""
+    source, words = table.source, table.sheet.words
+    given, count, hints = type(source.header) is int, 1, {}
+    most = 1 if table.sheet.headed else min(_MOST_LINES, len(table.codes) - 1)
+    while count < most and (odd := _headings(table, count)):
+        if not (given or _is_surely_no_site(table, count, odd)):
+            if source.role != "traits":
+                hints[int(table.lines[count])] = (
+                    " If this line holds units or more headings, give "
+                    f"{source.option('header', int(table.lines[0]))}."
+                )
+            break
+        count += 1
+
+    def merit(row: int) -> tuple[bool, bool, bool]:
+        names = words[table.codes[row, 1:]].tolist()
+        distinct = len({*names} - {""}) == len(names)
+        return not _are_units(names), distinct, plain(words[table.codes[row, 0]]) in _ROW_HEADINGS
+
+    chosen = 0 if given or count == 1 else max(range(count), key=merit)
+    header = table.codes[chosen].copy()
+    for row in range(count):
+        if row != chosen:
+            _note_skipped(table, row)
+            header[1:] = np.where(header[1:] == 0, table.codes[row, 1:], header[1:])
+    return replace(table.rows(slice(count, None)), header=words[header].tolist(), hints=hints)
+
+
+def _headings(table: Table, row: int) -> list[str]:
+    """Its words above numbers, if it has no number there and they do not recur below."""
+    sheet, below = table.sheet, table.codes[row + 1 :]
+    valued = sheet.valued(below)
+    codes = table.codes[row, valued]
+    kinds = sheet.kinds[codes]
+    worded = codes[kinds == Kind.WORD]
+    if not len(worded) or np.isin(kinds, [Kind.NUMBER, Kind.ERROR]).any():
+        return []
+    if np.isin(below[:, valued], codes[kinds != Kind.MISSING]).any():
+        return []
+    return [*sheet.words[worded]]
+
+
+def _is_surely_no_site(table: Table, row: int, words: list[str]) -> bool:
+    if table.source.role != "y" and _are_units(words):
+        return True
+    first, named = table.sheet.words[table.codes[row, 0]], len({*words}) == table.width > 1
+    return plain(first) in _SAYS_SO or (named and not any(x[0] in "<>" for x in words))
+
+
+def _are_units(cells: list[str]) -> bool:
+    words = [cell for cell in cells if cell not in ("", "-")]
+    units = [word for word in words if _UNIT.fullmatch(word) and not word[0].isdigit()]
+    return 2 * len(units) > len(words)
+
+
+def _note_skipped(table: Table, row: int) -> None:
+    source, line = table.source, int(table.lines[row])
+    cells = [*filter(None, table.sheet.words[table.codes[row]])]
+    if _are_units(cells[len(cells) == table.width > 1 :]):
+        source.note(f"Skipped line {line}, a row of units: {name_some(cells, 3)}.")
+        return
+    choice = f" To name the columns by it, give {source.option('header', line)}."
+    source.note(
+        f"Skipped line {line}, a second header: {name_some(cells, 3)}."
+        f"{'' if source.role == 'traits' else choice}"
+    )

@@ -1,0 +1,47 @@
+"""Notices that the covariates' file was given first, and the outcomes' second."""
+
+import numpy as np
+
+from .._base import InputError
+from .headings import OUTCOME_HEADINGS, is_value
+from .options import Request
+from .presence import MISSING, Coding
+from .table import Table
+from .values import Kind
+
+_SELDOM = 0.05  # of the cells that are absences
+
+
+def refuse_swapped(y: Table, x: Table, request: Request) -> None:
+    """The first must be a table of measurements, and the second one of outcomes."""
+    if request.layout or request.long_columns or request.outcomes or y.width > 10 * x.width:
+        return
+    if y.first_of(*OUTCOME_HEADINGS) is not None or y.distinct(0) < len(y.codes) / 2:
+        return
+    ours, theirs = (Coding(table.source, table.sheet, Request()) for table in (y, x))
+    values = y.codes[:, y.sheet.valued(y.codes)]
+    meanings = ours.meanings[values]
+    varied = (np.diff(np.sort(values, axis=0), axis=0) != 0).sum(axis=0) >= 2
+    measured = varied & (np.isin(meanings, (0, MISSING)).mean(axis=0) <= 2 * _SELDOM)
+    if not measured.size or measured.mean() < 0.5:
+        return
+    width = _outcomes_in(x, theirs)
+    no_counts = (ours.numbers[values] < 0).any() or not (meanings == 0).any()
+    if width > measured.size or (width > 1 and no_counts):
+        raise InputError(
+            f"{y.source.path} looks like covariates and {x.source.path} like outcomes, so they "
+            "seem to be swapped. Give the outcomes first, and the covariates second."
+        )
+
+
+def _outcomes_in(table: Table, coding: Coding) -> int:
+    """How many columns of presences or counts it has, or 0 if others are as common."""
+    if (at := table.first_of(*OUTCOME_HEADINGS)) is not None and table.width <= 3:
+        others = [name for place, name in enumerate(table.names[1:], 1) if place != at]
+        if at and table.distinct(0) < len(table.codes) and all(map(is_value, others)):
+            return table.distinct(at)  # it is long
+    codes = table.codes[:, table.sheet.valued(table.codes)]
+    odd = (table.sheet.kinds == Kind.NUMBER) & np.isnan(coding.amounts)
+    absent = np.isin(coding.meanings[codes], (0, MISSING)).mean(axis=0) > _SELDOM
+    likely = absent & ~odd[codes].any(axis=0)
+    return int(likely.sum()) if likely.size and likely.mean() > 0.7 else 0
