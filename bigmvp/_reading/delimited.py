@@ -1,6 +1,7 @@
 """Splits text into cells, finding what separates them."""
 
 import csv
+import io
 import re
 from collections import Counter
 from collections.abc import Iterator
@@ -49,7 +50,8 @@ def read_text(source: Source, stream: IO[bytes]) -> Sheet:
 
 
 def _lines(text: str) -> Iterator[str]:
-    return (found[0] for found in re.finditer(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+", text))
+    """A StringIO would take four bytes for each character."""
+    return io.TextIOWrapper(io.BytesIO(text.encode()), "utf-8", newline="")
 
 
 def _quotes_hide_nothing(text: str) -> bool:

@@ -11,6 +11,7 @@ from .options import Source
 
 MOST_BYTES = 2**30  # of a file, once it is unpacked
 MOST_CELLS = 250_000_000
+MOST_SPANNED = 60_000_000  # cells of a workbook, counting each row up to its last
 MOST_EMPTY_LINES = 5_000_000  # a spreadsheet may export a million
 MOST_LINE_BYTES = 2**26
 

@@ -8,7 +8,7 @@ from typing import IO, Any
 import numpy as np
 
 from .._base import Flags, Positions, counted, ignoring_warnings, name_some, quote, require
-from .limits import MOST_CELLS, check_cells
+from .limits import MOST_SPANNED, check_cells
 from .options import Source
 from .sheet import Sheet, Vocabulary, text_of
 from .values import Kind, tidy
@@ -71,9 +71,9 @@ def _cells(source: Source, page: Any) -> Iterator[Any]:
     page.reset_dimensions()  # some programs write them wrong
     passed = 0
     for row in page.rows:
-        if (passed := passed + len(row)) > MOST_CELLS / 4:
+        if (passed := passed + len(row)) > MOST_SPANNED:
             raise source.error(
-                f"its sheet {quote(page.title)} spans more than {MOST_CELLS // 4:,} cells, which "
+                f"its sheet {quote(page.title)} spans more than {MOST_SPANNED:,} cells, which "
                 "is the limit for a workbook. Delete the columns to the right of the table, or "
                 "save it as CSV."
             )

@@ -133,7 +133,7 @@ def test_a_missing_extra_gives_its_install_command(library, extra, start, monkey
 @pytest.mark.parametrize(
     ("Y", "X", "message"),
     [
-        ("site,a,b" + FOUR, "site,x/d,4.5/c,3.5/b,2.5/a,1.5", "different sites"),
+        ("site,a,b" + FOUR, "site,x/s,4.5/r,3.5/q,2.5/p,1.5", "different sites"),
         (
             "site,species,day,result/p,a,Mon,seen/p,b,Mon,unseen/q,a,Tue,unseen",
             "x/1/2",
