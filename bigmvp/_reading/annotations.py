@@ -31,8 +31,7 @@ def without_annotations(wide: Wide, coding: Coding, covariates: Table | None) ->
     sites = _sites_of(wide, covariates)
     wide = _drop(wide, "site", _about_outcomes(wide, sites), "of totals or annotations")
     if not coding.request.outcomes:
-        totals = _labelled(wide, "outcome", lambda label: plain(label) in TOTALS)
-        wide = _drop(wide, "outcome", totals, "of totals")
+        wide = _drop(wide, "outcome", _totals(wide, coding), "of totals")
         wide = _drop(wide, "outcome", _copies(wide, coding, covariates), "of covariates")
     sides: list[Side] = ["site", "outcome"]
     for side in sorted(sides, key=wide.is_rows):
@@ -73,6 +72,13 @@ def _about_outcomes(wide: Wide, sites: set[str]) -> Flags:
         return (plain(label) in TOTALS or is_annotation(label)) and loose(label) not in sites
 
     return _labelled(wide, "site", test)
+
+
+def _totals(wide: Wide, coding: Coding) -> Flags:
+    """With only 0 and 1 under it, "sum" or "richness" may name an outcome."""
+    totals = _labelled(wide, "outcome", lambda label: plain(label) in TOTALS)
+    totals[totals] = (coding.meanings[wide.codes("outcome")[totals]] == COUNT).any(axis=1)
+    return totals | _labelled(wide, "outcome", lambda x: plain(x) in TOTALS - {"sum", "richness"})
 
 
 def _copies(wide: Wide, coding: Coding, covariates: Table | None) -> Flags:

@@ -33,7 +33,8 @@ def read_json(source: Source, stream: IO[bytes]) -> Sheet:
     data = np.array(table["data"], float)
     if table.get("matrix_type") == "dense":
         data = data.reshape(len(outcomes), len(sites))
-        return _sheet(source, outcomes, sites, *np.nonzero(data), data[data != 0])
+        rows, columns = np.nonzero(data)
+        return _sheet(source, outcomes, sites, rows, columns, data[rows, columns])
     rows, columns, values = data.reshape(-1, 3).T
     return _sheet(source, outcomes, sites, rows.astype(int), columns.astype(int), values)
 

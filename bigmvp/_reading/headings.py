@@ -28,7 +28,18 @@ TOTALS = {"total", "totals", "grandtotal", "sum", "richness"}
 # What describes a site. Under these, numbers above 1 are seldom counts of an outcome.
 METADATA = {
     *("year", "month", "day", "date", "lat", "latitude", "lon", "long", "longitude"),
-    *("elevation", "altitude", "depth", "ph", "label", "numotus", "temp", "temperature"),
+    *(
+        "elevation",
+        "elev",
+        "altitude",
+        "alt",
+        "depth",
+        "ph",
+        "label",
+        "numotus",
+        "temp",
+        "temperature",
+    ),
     *("moist", "moisture", "salinity", "slope", "aspect", "area", "age", "bmi", "weight"),
     *("reads", "totalreads", "librarysize", "effort", "duration"),
 }
@@ -57,9 +68,10 @@ def is_identifier(heading: str) -> bool:
 
 
 def is_value(heading: str) -> bool:
-    """By its last word, so that "read_count" is and "present_on_admission" is not."""
+    """ "read_count" is, while "present_on_admission" and "tree_cover" may be anything."""
     words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+", heading) or [""]
-    return not {plain(heading), words[-1].lower()}.isdisjoint(_AMOUNTS | PRESENCE_HEADINGS)
+    tallied = words[-1].lower() in ("count", "counts", "reads", "abundance", "individuals")
+    return tallied or plain(heading) in _AMOUNTS | PRESENCE_HEADINGS
 
 
 def counts_up(labels: Sequence[str]) -> bool:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._base import name_some, option
 from .dates import holds_dates
-from .headings import counts_up, is_identifier
+from .headings import METADATA, counts_up, is_identifier
 from .site_column import (
     ROW_NUMBERS,
     column_sharing,
@@ -90,7 +90,7 @@ def without_identifiers(
             f"left out {name_some(names)}, which has another number for each site and is headed as "
             f"an ID. If it is a covariate, give {option('keep_columns', names)}."
         )
-    others = [at for at in numbers if at not in unwanted]
+    others = [at for at in numbers if at not in unwanted and plain(table.names[at]) not in METADATA]
     if others and named and sites is None and source.sites is None:
         name = table.names[others[0]] or str(table.columns[others[0]])
         source.caution(

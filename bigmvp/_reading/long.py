@@ -21,9 +21,7 @@ _STATUSES = {"present", "absent", "detected", "notdetected"}
 def long_layout(table: Table, covariates: Table | None, request: Request) -> Layout | None:
     """None if the table is not long."""
     if request.long_columns:
-        columns = long_columns(table, request.long_columns)
-        status = _status(table, columns, by_heading=True) if len(columns) == 2 else None
-        return Layout("long", columns[0], columns, status)
+        return named_layout(table, request.long_columns)
     found = _labels(table, covariates) if 2 <= table.width <= _MOST_COLUMNS else None
     if found is None or not (request.layout or _repeats_both(table, *found)):
         if request.layout:
@@ -42,8 +40,13 @@ def long_layout(table: Table, covariates: Table | None, request: Request) -> Lay
     return Layout("long", found[0], (*found, *valued), status)
 
 
-def long_columns(table: Table, names: Sequence[str]) -> tuple[int, ...]:
-    return tuple(named_column(table, name) for name in names)
+def named_layout(table: Table, names: Sequence[str]) -> Layout:
+    """With the columns that the user names. A column of statuses still decides."""
+    columns = tuple(named_column(table, name) for name in names)
+    status = _status(table, columns, by_heading=len(columns) == 2)
+    if status is None and len(columns) == 2:
+        _warn_of_unused_zeros(table, names)
+    return Layout("long", columns[0], columns, status)
 
 
 def site_among(
@@ -85,6 +88,15 @@ def _status(table: Table, taken: Sequence[int], by_heading: bool) -> int | None:
         if {*map(plain, words)} <= _STATUSES:
             return at
     return None
+
+
+def _warn_of_unused_zeros(table: Table, named: Sequence[str]) -> None:
+    for at, name in enumerate(table.names):
+        if is_value(name) and any(number(cell, "point") == 0 for cell in set(table.cells(at))):
+            table.source.caution(
+                f"every line was read as a presence, though column {table.name_of(at)} holds 0. "
+                f"If that is an absence, give {option('long_columns', [*named, name])}."
+            )
 
 
 def _asked_about(table: Table, labels: tuple[int, int], columns: list[int]) -> int:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from .._base import option
 from .biom import BIOM
+from .choosing import choose
 from .headings import NUMBER_HEADINGS, OUTCOME_HEADINGS, SITE_HEADINGS, counts_up, is_identifier
 from .layout import Layout
 from .options import Request
@@ -35,8 +36,8 @@ _SAMPLE = 200
 
 def wide_layout(table: Table, covariates: Table | None, request: Request) -> tuple[Table, Layout]:
     table, labels = without_row_numbers(table, _label_column(table, covariates, request))
-    if request.layout:
-        return table, Layout(request.layout, labels)
+    if request.layout or choose(table.names, request.outcomes)[0].any():
+        return table, Layout(request.layout or "sites-in-rows", labels)
     turned, doubt = _is_turned(table, labels, covariates)
     name, other = ("sites-in-rows", "outcomes-in-rows")[:: -1 if turned else 1]
     reading = (
@@ -85,9 +86,9 @@ def _numbered(table: Table, request: Request) -> int | None:
     source, cells = table.source, table.cells(0)
     if len(set(cells)) < max(len(cells), 3) or not all(map(str.isdigit, cells)):
         return None
-    if counts_up(cells) or not request.binarize:
+    if counts_up(cells) or not (request.binarize or request.outcomes):
         return 0
-    if "0" in cells:
+    if "0" in cells or request.outcomes:
         return None
     raise source.error(
         f"column {table.name_of(0)} may hold counts or the sites' numbers. Give "
@@ -106,10 +107,12 @@ def _is_turned(table: Table, labels: int | None, covariates: Table | None) -> tu
     fits = len(table.codes) == sites, table.width - (labels is not None) == sites
     if covariates is not None:
         named = [bool(x) and column_sharing(covariates, x) is not None for x in (down, across)]
-        if named[0] != named[1]:
-            numbered = counts_up([*map(loose, across if named[1] else down)])
-            if not numbered or (named[1] and not fits[0]):
-                return named[1], False
+        if named == [True, False] and not counts_up(down):
+            return False, False
+        # R calls unnamed columns X1, X2, …, and those are no sites if the rows are as many.
+        by_chance = named[1] and (counts_up([*map(loose, across)]) or not (down or fits[1]))
+        if named == [False, True] and not (by_chance and fits[0]):
+            return True, False
     if table.sheet.form == BIOM:
         return True, False
     corner = "" if labels is None else plain(table.names[labels])

@@ -52,7 +52,9 @@ def observe(table: Table, layout: Layout, request: Request, covariates: Table | 
 
     sites, outcomes = _labels(wide)
     if (scaled := with_known_scale(wide.values, request)) != request:
-        coding = replace(coding, request=replace(scaled, blanks=request.blanks or "absent"))
+        zeros = (coding.meanings[wide.values.used()] == 0).any()
+        blanks = request.blanks or (None if zeros else "absent")
+        coding = replace(coding, request=replace(scaled, blanks=blanks))
     presence = coding.presence(wide.values)
     coding.settle_blanks(wide.values.codes, presence)
     depth = coding.totals(wide.codes("site"))

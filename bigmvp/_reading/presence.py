@@ -79,7 +79,10 @@ class Coding:
     def presence(self, table: Table, whole: bool = True) -> Presence:
         """It is `whole` if it has a cell for every site and outcome."""
         used, presence = table.used(), self.meanings[table.codes]
-        if (unknown := used & (self.meanings == _NO_VALUE)).any():
+        unknown = used & (self.meanings == _NO_VALUE)
+        if unknown.any() or any(code.isalpha() for code in self.request.present):
+            unknown |= self._lone_letters(used)
+        if unknown.any():
             raise refuse_codes(table, unknown)
         if (counts := used & (self.meanings == COUNT)).any():
             numbers = np.where(used & np.isnan(self.declared), self.numbers, np.nan)
@@ -89,6 +92,12 @@ class Coding:
             table.source.note("Every value above 0 was read as a presence.")
             presence[presence == COUNT] = 1
         return presence
+
+    def _lone_letters(self, used: Flags) -> Flags:
+        """Among other codes and with no T or Y, F may be "frequent" and N a nest."""
+        words = np.array([word.lower() for word in self.sheet.words], object)
+        lone = [no for no, yes in ("ft", "ny") if yes not in words[used]]
+        return np.asarray(used & np.isin(words, lone) & np.isnan(self.declared))
 
     def settle_blanks(self, codes: Codes, presence: Presence) -> None:
         """A table without a single absence has probably left them blank."""

@@ -87,9 +87,9 @@ def _are_nested(
         len(clades) > 1 or len(paths) < 4
     ):
         return True
-    clade, member = (quote(labels[at]) for at in held[0])
+    whole, member = (quote(labels[at]) for at in held[0])
     source.caution(
-        f"some outcomes may be nested, as {member} is found only with {clade}, and would then seem "
+        f"some outcomes may be nested, as {member} is found only with {whole}, and would then seem "
         f"associated. To fit one rank, give {option('rank', ...)}."
     )
     return False

@@ -8,6 +8,7 @@ import pandas as pd
 from .._base import Flags, Floats, Positions, counted, name_some, option, quote
 from .choosing import choose, chosen_outcomes
 from .codes import with_known_scale
+from .headings import TOTALS
 from .layout import Layout
 from .limits import check_cells
 from .long import NEARLY_WHOLE
@@ -16,7 +17,7 @@ from .options import Request
 from .presence import MISSING, Coding, Presence, either_blanks
 from .ranks import one_rank
 from .table import Table
-from .values import DECLARED_MISSING, NO_LEVEL, Kind
+from .values import DECLARED_MISSING, NO_LEVEL, Kind, plain
 
 
 def spread(table: Table, layout: Layout, request: Request) -> Observed:
@@ -68,6 +69,9 @@ def _wanted(table: Table, layout: Layout, request: Request, named: Flags, rows: 
     labels = table.sheet.words[codes].tolist()
     unwanted, found = choose(labels, source.drop)
     source.dropped.update(found)
+    if totals := [x for x in labels if plain(x) in TOTALS and "total" in x.lower()]:
+        source.note(f"Left out its lines of totals: {name_some(totals)}.")
+        unwanted |= np.isin(labels, totals)
     if request.outcomes:
         unwanted |= ~chosen_outcomes(source, labels, request.outcomes)
     order, sites = np.argsort(places, kind="stable"), rows[named]

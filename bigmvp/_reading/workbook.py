@@ -121,4 +121,4 @@ def _lines(rows: Positions) -> Positions:
     used = np.unique(rows).astype(np.int64)
     steps = np.diff(used, append=used[-1:] + 1)
     spans = np.where(steps > _FAR_ROWS, 2, steps)
-    return np.repeat(used - np.cumsum(spans) + spans, spans) + np.arange(spans.sum())
+    return np.asarray(np.repeat(used - np.cumsum(spans) + spans, spans) + np.arange(spans.sum()))

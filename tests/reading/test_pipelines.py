@@ -48,7 +48,7 @@ def test_a_taxonomy_that_is_mostly_empty(survey, X):
 def test_unknown_annotations_are_no_sites(survey, turned):
     table = survey.counts.T.assign(gc=np.linspace(0.4, 0.6, 6), all2=survey.counts.sum(), hits=7)
     table.to_csv("Y", index_label="species") if turned else table.T.to_csv("Y")
-    with pytest.warns(FitWarning, match="describe the outcomes.*'gc', 'all2', 'hits'"):
+    with pytest.warns(FitWarning, match=r"describe the outcomes.*'gc', 'all2', 'hits'"):
         survey.assert_read(read(None), depth=True)
     assert len(read(None, keep_columns=["gc:hits"]).Y) == 33
 
@@ -136,7 +136,7 @@ def test_nested_ranks(survey, form, X):
         "long": nested.records.to_csv(index=False),
     }
     write(Y=texts[form])
-    with pytest.warns(FitWarning, match="nested.*6 outcomes of the rank 'species'.*rank="):
+    with pytest.warns(FitWarning, match=r"nested.*6 outcomes of the rank 'species'.*rank="):
         clades(survey, 4).assert_read(read(X), depth=True)
     for rank, depth in {"genus": 3, "p": 2, "2": 2}.items():
         clades(survey, depth).assert_read(read(X, rank=rank), depth=True)
@@ -169,7 +169,7 @@ def test_labels_turn_a_table_that_stands_alone(survey, corner):
 def test_labels_that_settle_nothing_are_warned_of(survey):
     survey = survey.renamed([f"lake{i}" for i in range(30)], [*"abcdef"])
     survey.counts.T.to_csv("Y")
-    with pytest.warns(FitWarning, match="do not settle.*layout='outcomes-in-rows'"):
+    with pytest.warns(FitWarning, match=r"do not settle.*layout='outcomes-in-rows'"):
         read(None)
     survey.assert_read(read(None, layout="outcomes-in-rows"))
 
@@ -184,7 +184,7 @@ def test_mothurs_labels(survey, header_again, X):
     ]
     blocks = [x.set_index(["label", "Group", "numOtus"]) for x in blocks]
     write(Y=blocks[0].to_csv(sep="\t") + blocks[1].to_csv(sep="\t", header=header_again))
-    with pytest.warns(FitWarning, match="Group repeats, once for each label.*rank='0.05'"):
+    with pytest.warns(FitWarning, match=r"Group repeats, once for each label.*rank='0.05'"):
         survey.assert_read(read(X), depth=True)
     coarse.assert_read(read(X, rank="0.05"), depth=True)
 
@@ -241,3 +241,9 @@ def test_a_first_site_with_words_is_not_taken_for_headings(survey):
     with pytest.raises(InputError, match=r"line 2.*units or more headings, give x_header=1"):
         read()
     survey.assert_read(read(x_header=1))
+
+
+def test_one_file_without_site_names_keeps_its_first_covariate(survey):
+    survey.Y.assign(height=range(100, 400, 10)).iloc[:, ::-1].to_csv("Y", index=False)
+    tables = read_tables("Y", outcome_columns=["* *"])
+    assert tables.X.to_dict("list") == {"height": [*range(100, 400, 10)]}

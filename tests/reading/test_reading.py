@@ -155,9 +155,9 @@ def test_files_as_their_authors_saved_them():
 def test_the_widest_real_file():
     Y, X = bigmvp.read_tables(*real_data.files("midas_sludge"))
     assert Y.shape == (658, 14_969)
-    assert X.dtypes.astype(str).tolist() == [
+    assert [kind.name.partition("[")[0] for kind in X.dtypes] == [
         "category",
-        "category",
+        "datetime64",
         "float64",
         "category",
         "float64",

@@ -175,3 +175,27 @@ def test_blanks_become_absences_and_na_beside_them_stays_missing(folder):
 def test_a_code_has_one_meaning(survey):
     with pytest.raises(InputError, match="'x' has two meanings"):
         read_tables("Y", present=["x"], missing=["x"])
+
+
+def test_f_among_other_letters_is_not_taken_for_false(survey):
+    coded(survey, [*"DAFOR"], "0").to_csv("Y")
+    with pytest.raises(InputError, match="say what 'F' means"):
+        read_tables("Y", "X", present=[*"DAOR"])
+    survey.assert_read(read_tables("Y", "X", present=[*"DAFOR"]))
+
+
+def test_cover_with_zeros_keeps_its_blanks_missing(folder):
+    write(Y="site,a,b\ns0,r,0\ns1,,2a\n")
+    np.testing.assert_array_equal(read_tables("Y").Y, [[1, 0], [np.nan, 1]])
+
+
+def test_zeros_in_a_column_that_was_not_named_are_warned_of(survey):
+    survey.records.to_csv("Y", index=False)
+    with pytest.warns(FitWarning, match="though column 'count' holds 0"):
+        read_tables("Y", "X", long_columns=["site", "species"])
+
+
+def test_records_with_ids_keep_their_counts_and_lose_their_totals(survey):
+    table = Survey(survey.counts.assign(Total=survey.counts.sum(axis=1)), None).records
+    table.to_csv("Y", index_label="occurrenceID")
+    survey.assert_read(read_tables("Y", "X", binarize=True), depth=True)

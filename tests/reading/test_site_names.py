@@ -79,7 +79,7 @@ def test_names_that_repeat_are_refused_under_any_heading(survey):
 def test_row_numbers_that_are_nearly_the_other_files_names_are_refused(survey):
     survey.Y.set_axis(range(1, 31)).to_csv("Y")
     survey.X.set_axis(pd.Index([99, *range(2, 31)], name="site"))[::-1].to_csv("X")
-    with pytest.raises(InputError, match="row numbers are most of.*y_sites=False"):
+    with pytest.raises(InputError, match=r"row numbers are most of.*y_sites=False"):
         read_tables("Y", "X")
 
 
@@ -87,14 +87,14 @@ def test_whole_numbers_that_may_be_names_are_warned_of(survey):
     survey.Y.to_csv("Y")
     X = survey.X.assign(height=np.arange(30) ** 2 + 50)
     X.to_csv("X", index=False)
-    with pytest.warns(FitWarning, match="paired in order.*x_sites='height'"):
+    with pytest.warns(FitWarning, match=r"paired in order.*x_sites='height'"):
         read_tables("Y", "X")
     Survey(survey.counts, X).assert_read(read_tables("Y", "X", x_sites=False))
 
 
 def test_a_second_id_is_no_covariate(survey):
     survey.Y.to_csv("Y"), survey.X.assign(tube_id=NUMBERS).to_csv("X")
-    with pytest.warns(FitWarning, match="left out 'tube_id'.*keep_columns"):
+    with pytest.warns(FitWarning, match=r"left out 'tube_id'.*keep_columns"):
         survey.assert_read(read_tables("Y", "X"))
     assert "tube_id" in read_tables("Y", "X", keep_columns=["tube_id"]).X
 
@@ -110,5 +110,5 @@ def test_outcomes_that_r_numbered_are_no_sites(survey):
 def test_swapped_files_are_named_as_such(survey, form, binarize):
     tables = {"wide": survey.Y, "turned": survey.counts.T, "long": survey.records.set_index("site")}
     tables[form].to_csv("Y")
-    with pytest.raises(InputError, match="X looks like covariates and Y like outcomes.*swapped"):
+    with pytest.raises(InputError, match=r"X looks like covariates and Y like outcomes.*swapped"):
         read_tables("X", "Y", binarize=binarize)

@@ -1,9 +1,13 @@
 """Darwin Core, as GBIF and OBIS export it: a line is a record, and its status decides presence."""
 
+from dataclasses import replace
+
+from ..headings import is_value
 from ..layout import Layout
-from ..long import long_columns, site_among
+from ..long import named_layout, site_among
 from ..options import Request
 from ..table import Table
+from ..values import plain
 
 _MARKS = ("occurrencestatus", "gbifid", "occurrenceid", "basisofrecord")
 _SITES = ("locationid", "eventid", "locality", "verbatimlocality", "parenteventid")
@@ -14,11 +18,14 @@ def read(table: Table, covariates: Table | None, request: Request) -> Layout | N
         return None
     status = table.first_of("occurrencestatus")
     if request.long_columns:
-        columns = long_columns(table, request.long_columns)
-    elif (outcomes := table.first_of("species", "scientificname")) is not None:
-        counts = table.first_of("individualcount", "organismquantity")
-        columns = site_among(table, covariates, outcomes, _SITES), outcomes
-        columns += () if counts is None or not table.codes[:, counts].any() else (counts,)
-    else:
+        named = named_layout(table, request.long_columns)
+        return replace(named, status=named.status if status is None else status, records=True)
+    if (outcomes := table.first_of("species", "scientificname")) is None:
         return None
-    return Layout("long", columns[0], columns, status, records=True)
+    counts = [
+        at
+        for at, name in enumerate(table.names)
+        if (is_value(name) or plain(name) == "organismquantity") and table.codes[:, at].any()
+    ]
+    sites = site_among(table, covariates, outcomes, _SITES)
+    return Layout("long", sites, (sites, outcomes, *counts[:1]), status, records=True)
