@@ -140,7 +140,7 @@ def test_nested_ranks(survey, form, X):
         clades(survey, 4).assert_read(read(X), depth=True)
     for rank, depth in {"genus": 3, "p": 2, "2": 2}.items():
         clades(survey, depth).assert_read(read(X, rank=rank), depth=True)
-    with pytest.raises(InputError, match="no outcome of the rank 'order'. Choose from 'kingdom'"):
+    with pytest.raises(InputError, match=r"no outcome of the rank 'order'. Choose from 'kingdom'"):
         read(X, rank="order")
 
 
