@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from .._base import Floats, InputError, Label, check_memory, label_text, name_some, quote
+from .._base import Floats, InputError, Label, caution, check_memory, label_text, name_some, quote
 from .._data import Smooth
 from .._stage1 import Margins
 from .._state import Stage1State
@@ -110,6 +110,13 @@ def variance_partition(state: Stage1State, groups: Mapping[Label, Any] | None) -
     explained = of_fixed(range(fixed))
     parts = alone / alone.sum(axis=0).clip(min=1e-300) * explained + added
     shares = np.vstack([parts, np.ones(len(coef))]) / (1 + explained + variances.sum(axis=0))
+    scale = state.margins.scale
+    if (constant := (scale.max(axis=1) <= 0) | (scale.min(axis=1) >= 0)).any():
+        shares[:, constant] = np.nan
+        caution(
+            "Outcomes that were never or always seen have no variation to share out, so their "
+            f"shares are NaN: {name_some(state.labels[j] for j in np.flatnonzero(constant))}."
+        )
     return pd.DataFrame(shares.T, state.labels, [*members, RESIDUAL]).rename_axis("outcome")
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._base import Floats, Positions, half_width, label_text
+from .._base import Flags, Floats, Positions, half_width, label_text
 from .._data import Covariates, Design, Field, Rows
 from .._stage1 import Margins
 from .predictive import presence_chances
@@ -66,13 +66,31 @@ def contrasts(design: Design, margins: Margins, covariate: int) -> Contrasts:
     """Over its middle 90%, or its levels, so that a few odd sites do not make a finding."""
     column = design.training.values[:, covariate]
     values = np.unique(np.quantile(column, np.linspace(0.05, 0.95, 19), method="nearest"))
+    alone = False  # whether all but one of the values are at one site each
     if design.training.levels[covariate] or len(values) == 1:
         values, counts = np.unique(column, return_counts=True)
-        values = values[counts >= min(_LEAST_SITES, np.sort(counts)[-2:][0])]
+        least = min(_LEAST_SITES, np.sort(counts)[-2:][0])
+        values, alone = values[counts >= least], least == 1
     rows = rows_along(design, covariate, values)
     ends, z = (_plain_ends if margins.effects is None else _mixed_ends)(margins, rows)
     chances = np.take_along_axis(presence_chances(margins, rows), ends, axis=0)
-    return Contrasts(values[ends], chances, z)
+    return Contrasts(values[ends], chances, np.zeros_like(z) if alone else z)
+
+
+def terms_on_one_site(design: Design) -> Flags:
+    """Those that only one site tells of, as when it alone has a level, or the first level."""
+    training, lone = design.training, set[int]()
+    for values, levels in zip(training.values.T, training.levels, strict=True):
+        distinct, first, counts = np.unique(values, return_index=True, return_counts=True)
+        if levels or len(distinct) == 2:
+            lone.update(first[counts == 1].tolist())
+    if not lone:
+        return np.zeros(len(design.terms), bool)
+    matrix, sites = design.matrix(), sorted(lone)
+    pulls = np.linalg.pinv(matrix)[:, sites]  # of each such site on each coefficient
+    free = np.einsum("sa,as->s", matrix[sites], pulls) > 1 - 1e-8  # it is fitted exactly
+    pulled = np.abs(pulls[:, free]) * matrix.std(axis=0)[:, None] > 1e-8
+    return np.asarray(pulled.any(axis=1))
 
 
 def _plain_ends(margins: Margins, rows: Rows) -> tuple[Positions, Floats]:

@@ -10,6 +10,7 @@ from .._base import Label, counted, name_some
 from .._stage1 import FieldBasis
 from .._state import Stage1State
 from .._tiles import Estimates
+from .responses import terms_on_one_site
 
 _MOST_TERMS = 20
 _MOST_PAIRS_READ = 5_000_000  # printing must be quick
@@ -67,6 +68,8 @@ def summarise(state: Stage1State, estimates: Estimates | None, level: float = 0.
     effects: list[tuple[str, ...]] = [
         (str(term), f"{median:.3g}", f"{up:,}", f"{down:,}") for term, median, up, down in columns
     ]
+    for at in np.flatnonzero(terms_on_one_site(state.design)):
+        effects[at] = (*effects[at][:2], "one site", "one site")
     if len(effects) > _MOST_TERMS:
         effects[_MOST_TERMS - 1 :] = [(f"{len(effects) - _MOST_TERMS + 1} more", "", "", "")]
     title = ", ".join(counted(size, noun) for noun, size in sizes.items())

@@ -1,6 +1,6 @@
 """The public calls, which check their arguments and hand the work on."""
 
-from .fitting import fit, load
+from .fitting import check_data, fit, load
 from .full_posterior import GibbsFit, gibbs
 from .result import Fit
 from .simulation import Simulation, simulate
@@ -11,6 +11,7 @@ __all__ = [
     "Fit",
     "GibbsFit",
     "Simulation",
+    "check_data",
     "cross_validate",
     "fit",
     "gibbs",

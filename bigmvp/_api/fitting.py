@@ -24,7 +24,7 @@ from .._base import (
     option,
     recording_cautions,
 )
-from .._data import Data, Traits, check_outcomes, check_traits, with_covariates, with_depth
+from .._data import Data, Traits, check_outcomes_beside, check_traits, with_covariates, with_depth
 from .._hierarchy import (
     CoefPrior,
     PairPrior,
@@ -157,15 +157,18 @@ def fit(
     path, rng = None if store is None else check_path("store", store), check_seed(seed)
     on_coef = check_coef_prior(coef_prior)
 
-    outcomes = with_depth(check_outcomes(Y, binarize), depth)
-    admit = partial(check_room_for_prior, on_coef, len(outcomes.labels))
-    data = with_covariates(
-        outcomes, X, formula, standardize, drop_incomplete, min_presences, adjust_depth, admit
-    )
-    known = (
-        None
-        if traits is None
-        else check_traits(traits, outcomes.labels, outcomes.labelled, data.labels)
+    data, known = check_data(
+        Y,
+        X,
+        formula=formula,
+        traits=traits,
+        depth=depth,
+        min_presences=min_presences,
+        drop_incomplete=drop_incomplete,
+        adjust_depth=adjust_depth,
+        binarize=binarize,
+        standardize=standardize,
+        coef_prior=on_coef,
     )
     wanted, threshold = _check_pairs(data.labels, pairs, threshold, in_memory=path is None)
     options = Options(
@@ -181,6 +184,31 @@ def fit(
         adjust_depth=bool(adjust_depth),
     )
     return _fit_checked(data, known, options, rng, runner, path)
+
+
+def check_data(
+    Y: Any,
+    X: Any,
+    *,
+    formula: str | None,
+    traits: Any,
+    depth: Any,
+    min_presences: int,
+    drop_incomplete: bool,
+    adjust_depth: bool,
+    binarize: bool = False,
+    standardize: bool = True,
+    coef_prior: object = "hierarchical",
+) -> tuple[Data, Traits | None]:
+    """What `fit` would fit."""
+    outcomes = with_depth(check_outcomes_beside(Y, X, binarize), depth)
+    admit = partial(check_room_for_prior, check_coef_prior(coef_prior), len(outcomes.labels))
+    data = with_covariates(
+        outcomes, X, formula, standardize, drop_incomplete, min_presences, adjust_depth, admit
+    )
+    if traits is None:
+        return data, None
+    return data, check_traits(traits, outcomes.labels, outcomes.labelled, data.labels)
 
 
 def fit_fold(

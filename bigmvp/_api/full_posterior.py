@@ -6,7 +6,7 @@ import numpy as np
 
 from .._analysis import sampled_coef_table, sampled_corr_table
 from .._base import Floats, InputError, Label, Seed, check_memory, check_seed, counted, quote
-from .._data import Data, check_outcomes, with_covariates
+from .._data import Data, check_outcomes_beside, with_covariates
 from .._mcmc import Goal, Sample, Schedule, run_chains, warn_of_mixing
 from .._native import core, runtime
 from .._stage1 import Margins, change_coef, fit_margins, warn_of_outcomes, whiten
@@ -145,7 +145,7 @@ def gibbs(
     schedule, rng = Schedule(sweeps, burn_in, chains, thin), check_seed(seed)
     thread_count = min(runtime.thread_count(threads), schedule.chains)
     normal, joint = _check_priors(coef_prior, corr_prior)
-    outcomes = check_outcomes(Y)
+    outcomes = check_outcomes_beside(Y, X)
     count = len(outcomes.labels)
     if count > MOST_OUTCOMES:
         raise InputError(

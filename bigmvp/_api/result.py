@@ -606,6 +606,9 @@ class Fit:
         Raises:
             InputError: If `groups` lists something unknown or twice, or a group's name is taken.
 
+        Warns:
+            FitWarning: Of outcomes that were never or always seen. Their shares are NaN.
+
         Examples:
             >>> import bigmvp
             >>> data = bigmvp.simulate(sites=300, outcomes=8, covariates=2)

@@ -26,7 +26,7 @@ from .._base import (
     progress_bar,
     recording_cautions,
 )
-from .._data import Data, Rows, check_outcomes, check_traits, with_covariates, with_depth
+from .._data import Data, Rows, check_outcomes_beside, check_traits, with_covariates, with_depth
 from .fitting import fit, fit_fold
 from .folds import assign_folds
 
@@ -139,7 +139,7 @@ def cross_validate(
             "Give its own, or those of bigmvp.fit."
         )
     conditional, rng = check_flag("conditional", conditional), check_seed(seed)
-    outcomes = with_depth(check_outcomes(Y, binarize), options.pop("depth", None))
+    outcomes = with_depth(check_outcomes_beside(Y, X, binarize), options.pop("depth", None))
     standardize, adjusted = options.pop("standardize", True), options.pop("adjust_depth", False)
     data = with_covariates(
         outcomes, X, formula, standardize, drop_incomplete, min_presences, adjusted

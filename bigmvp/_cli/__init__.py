@@ -6,10 +6,11 @@ import warnings
 from collections.abc import Sequence
 
 from .._base import ON_COMMAND_LINE, FitWarning, InputError, __version__
-from . import demo, fit, predict, validate
+from . import check, demo, fit, predict, validate
 
 _EXAMPLES = """examples:
   bigmvp demo
+  bigmvp check species.csv sites.xlsx
   bigmvp fit species.csv sites.xlsx --out results
   bigmvp fit counts.tsv sites.csv --out results --binarize --formula "~ poly(depth, 2) + habitat"
   bigmvp predict results new_sites.csv --out chances.csv
@@ -62,6 +63,7 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for name, module in {
         "demo": demo,
+        "check": check,
         "fit": fit,
         "predict": predict,
         "cross-validate": validate,
@@ -71,5 +73,6 @@ def _parser() -> argparse.ArgumentParser:
         )
         command.set_defaults(run=module.run)
         module.add_arguments(command)
-        command.add_argument("--overwrite", action="store_true", help="replace earlier results")
+        if module is not check:
+            command.add_argument("--overwrite", action="store_true", help="replace earlier results")
     return parser

@@ -1,6 +1,6 @@
-"""Fit a table of outcomes and a table of covariates. Each is CSV, TSV or R's write.table (perhaps
-gzipped), BIOM text, xlsx or Parquet. Writes coefficients.csv, correlations.csv, the network,
-report.html and fit.zarr."""
+"""Fit a table of outcomes and a table of covariates. Each is CSV, TSV, R's write.table, BIOM, xlsx
+or Parquet, perhaps in a gzip, zip or qza. Writes coefficients.csv, correlations.csv, the
+network, report.html and fit.zarr."""
 
 import argparse
 import time

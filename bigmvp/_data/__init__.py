@@ -5,12 +5,13 @@ from .covariates import Covariates, labels_of, read_numbers
 from .dataset import Data, with_covariates
 from .depth import with_depth
 from .design import Design, orthonormalise
-from .inputs import Outcomes, Table, check_outcomes, is_pandas, signs_of
+from .inputs import Outcomes, Table, is_pandas, signs_of
 from .language.syntax import as_written
 from .rows import Rows
 from .sites import match_sites, values_by_site
 from .structure import Structure
 from .suspects import Suspect, formula_with, suspects_in
+from .swap import check_outcomes_beside
 from .terms import Field, Grouping, Smooth, split_formula
 from .traits import Traits, check_traits
 
@@ -28,7 +29,7 @@ __all__ = [
     "Table",
     "Traits",
     "as_written",
-    "check_outcomes",
+    "check_outcomes_beside",
     "check_traits",
     "find_column",
     "formula_with",

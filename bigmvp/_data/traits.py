@@ -5,11 +5,24 @@ from typing import Any
 
 import numpy as np
 
-from .._base import Floats, InputError, Label, Positions, counted, label_text, name_some
+from .._base import (
+    ON_COMMAND_LINE,
+    Floats,
+    InputError,
+    Label,
+    Positions,
+    counted,
+    label_text,
+    name_some,
+    option,
+    quote,
+)
 from .columns import find_varying, refuse_incomplete
-from .covariates import covariate_table, read_columns
+from .covariates import Covariates, covariate_table, read_columns
 from .design import formula_for
 from .inputs import Table, refuse_duplicates
+
+_MOST_LEVELS = 1000  # of all the factors; each level is a column
 
 
 @dataclass(frozen=True)
@@ -36,6 +49,7 @@ def check_traits(traits: Any, given: list[Label], labelled: bool, kept: list[Lab
     rows = _rows(table, given, labelled, kept)
     columns = read_columns(table, range(table.shape[1])).at_sites(rows)
     refuse_incomplete(columns, kept, "drop those outcomes", "traits", "outcome")
+    _check_levels(columns, len(kept))
     formula = formula_for(None, columns)
     labels, values = (
         (columns.labels, columns.values) if formula is None else formula.encode(columns)
@@ -47,6 +61,21 @@ def check_traits(traits: Any, given: list[Label], labelled: bool, kept: list[Lab
             "Use fewer traits, and keep the outcomes' names in the index."
         )
     return Traits([labels[at] for at in np.flatnonzero(varies)], values[:, varies])
+
+
+def _check_levels(traits: Covariates, outcomes: int) -> None:
+    """Before they are encoded, as a column of names would take outcomes² cells."""
+    added = [len(levels) - 1 if levels else 0 for levels in traits.levels]
+    if sum(added) > (most := min(_MOST_LEVELS, max(outcomes - 2, 0))):
+        name = traits.labels[int(np.argmax(added))]
+        remedy = ", and keep the outcomes' names in the index"
+        if ON_COMMAND_LINE.get():
+            remedy = f" with {option('drop_columns', [str(name)])}"
+        raise InputError(
+            f"traits makes {counted(sum(added), 'column')} of factors, and the limit for "
+            f"{counted(outcomes, 'outcome')} is {most:,}. Its column {quote(name)} has "
+            f"{max(added) + 1:,} levels. Merge them, or drop it{remedy}."
+        )
 
 
 def _rows(table: Table, given: list[Label], labelled: bool, kept: list[Label]) -> Positions:

@@ -1,5 +1,6 @@
 """The covariates' table: each column as numbers, dates or a factor."""
 
+import re
 from collections.abc import Collection
 from typing import Any
 
@@ -14,6 +15,7 @@ from .table import Table
 from .values import NO_LEVEL, TRUTHS, Kind, kind_of, mend_formula, number
 
 _MISSING_CODES = (-99.0, -999.0, -9999.0, -99999.0, -32768.0)
+_SERIAL_DAYS = 25_569, 55_000  # 1970 to 2050
 
 
 def covariate_frame(
@@ -125,6 +127,7 @@ def _numbers(table: Table, column: int, mark: str) -> Floats:
             f"{option('factors', [table.names[column] or ...])}.",
         )
     _warn_of_codes(table, column, values)
+    _warn_of_serial_dates(table, column, values)
     return values
 
 
@@ -135,4 +138,15 @@ def _warn_of_codes(table: Table, column: int, values: Floats) -> None:
         table.source.caution(
             f"column {table.name_of(column)} holds {code}, which was read as a number. "
             f"If it means missing, give {option('missing', [code])}."
+        )
+
+
+def _warn_of_serial_dates(table: Table, column: int, values: Floats) -> None:
+    known = values[~np.isnan(values)]
+    serial = len(known) and _SERIAL_DAYS[0] < known.min() and known.max() < _SERIAL_DAYS[1]
+    if serial and re.search("date|datum|fecha", table.names[column], re.IGNORECASE):
+        table.source.caution(
+            f"column {table.name_of(column)} seems to hold a spreadsheet's day numbers, which "
+            "count from 1900, and was read as numbers. To take months or years from it, format it "
+            "as dates and save it again."
         )

@@ -24,7 +24,11 @@ def decode(source: Source, data: bytes) -> str:
     except UnicodeDecodeError as error:
         text = _legacy(source, data, error.start)
     if "\0" in text:
-        raise source.error("this is not a table. Give a CSV, TSV, xlsx or Parquet file.")
+        raise source.error(
+            "it holds a NUL character, so it is damaged or is not a table. Remove that, or give a "
+            "CSV, TSV, xlsx or Parquet file.",
+            text.count("\n", 0, text.index("\0")) + 1,
+        )
     return text
 
 
@@ -56,11 +60,17 @@ def _legacy(source: Source, data: bytes, start: int) -> str:
     text = data.decode("cp1252", "replace")
     before, after = text[max(start - 20, 0) : start], text[start : start + 20]
     example = quote(re.split(r'[,;\t"\r\n]', before)[-1] + re.split(r'[,;\t"\r\n]', after)[0])
+    line = len(data[: start + 1].splitlines())
+    lenient = data[: start + 2**20].decode("utf-8", "replace")
+    if len(re.findall("[^\x00-\x7f]", lenient)) > 4 * lenient.count("\ufffd"):
+        raise source.error(
+            f"{example} is not UTF-8, though most of the file is. Type that cell again.", line
+        )
     if _NOT_WESTERN.search(text):
         raise source.error(
             f"{example} is not UTF-8, and the file does not say what it is. Name its code page, "
             f"as in {option('encoding', 'cp1250')}, or save it as 'CSV UTF-8'.",
-            len(data[: start + 1].splitlines()),
+            line,
         )
     source.caution(
         f"it is not UTF-8, so it was read as Western European (cp1252), which gives {example}. "

@@ -59,6 +59,9 @@ def _headings(table: Table, row: int) -> list[str]:
     codes = table.codes[row, valued]
     kinds = sheet.kinds[codes]
     worded = codes[kinds == Kind.WORD]
+    named = not valued[0] and table.distinct(0) == len(table.codes)
+    if named and not table.codes[row, 0] and {*sheet.words[table.codes[row]]} == {"", "-"}:
+        return ["-"]  # the units of numbers that have none
     if not len(worded) or np.isin(kinds, [Kind.NUMBER, Kind.ERROR]).any():
         return []
     if np.isin(below[:, valued], codes[kinds != Kind.MISSING]).any():
@@ -76,7 +79,7 @@ def _is_surely_no_site(table: Table, row: int, words: list[str]) -> bool:
 def _are_units(cells: list[str]) -> bool:
     words = [cell for cell in cells if cell not in ("", "-")]
     units = [word for word in words if _UNIT.fullmatch(word) and not word[0].isdigit()]
-    return 2 * len(units) > len(words)
+    return 2 * len(units) > len(words) or (not words and "-" in cells)
 
 
 def _note_skipped(table: Table, row: int) -> None:

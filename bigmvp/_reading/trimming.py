@@ -89,7 +89,7 @@ def _without_footnotes(
         return rows
     text = sheet.words[sheet.codes[rows[end], 0]]
     apart = rows[end] > rows[end - 1] + 1 and sheet.kinds[sheet.codes[rows[end], 0]] == Kind.WORD
-    if not (apart or text.startswith("#")):
+    if not (apart or text.startswith(("#", "```"))):
         return rows
     source.note(f"Skipped {counted(len(rows) - end, 'line')} under the table: {quote(text[:50])}.")
     return rows[:end]

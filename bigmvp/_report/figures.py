@@ -12,7 +12,7 @@ from .. import plot
 from .._api import Fit
 from .._base import ignoring_warnings, require
 from ..plot._random import mapped_terms, most_varied
-from .findings import Associations, Effect
+from .findings import Associations, Effect, explained
 
 _TERMS, _RESPONSES, _MAPS, _NAMED = 4, 4, 4, 40
 
@@ -46,7 +46,7 @@ def figures(
     for at in mapped_terms(fit)[:1]:
         maps = (partial(plot.map, fit, j) for j in most_varied(fit, at)[:_MAPS])
         drawn["maps"] = _image((4.8, 4.4), *maps)
-    if effects or fit.random_terms:
+    if (effects or fit.random_terms) and explained(fit):
         drawn["variance"] = _image((8.5, 4), partial(plot.variance, fit))
     drawn["residuals"] = _image((5, 3.6), partial(plot.residuals, fit))
 

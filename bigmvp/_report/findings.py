@@ -6,7 +6,7 @@ import numpy as np
 
 from .._analysis import contrasts
 from .._api import Fit
-from .._base import Label, date_text
+from .._base import Label, date_text, holding_cautions
 
 _RARE = 10  # presences or absences
 _COVARIATES, _OUTCOMES_EACH = 8, 4
@@ -83,7 +83,11 @@ def _number(value: float, among: np.ndarray) -> str:
 
 def explained(fit: Fit) -> list[tuple[Label, float]]:
     """The mean shares of the variance, the largest first and the residual last."""
-    *covariates, residual = fit.variance_partition().mean().items()
+    with holding_cautions():  # the page says whom the mean is over
+        shares = fit.variance_partition().dropna()
+    if shares.empty:
+        return []
+    *covariates, residual = shares.mean().items()
     return [*sorted(covariates, key=lambda share: -share[1])[:_COVARIATES], residual]
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._analysis import quantile_residuals
 from .._api import Fit
-from .._base import InputError, Label, Seed, check_count, check_seed, half_width
+from .._base import InputError, Label, Seed, check_count, check_seed, half_width, holding_cautions
 from .._data import find_column
 from ._style import (
     COLOURS,
@@ -126,7 +126,7 @@ def variance(
     """Each outcome's shares of `fit.variance_partition`, from the best explained to the worst.
 
     Of more than 300 outcomes, a bar is the mean of several. Of more than six groups, the least are
-    merged.
+    merged. Outcomes that were never or always seen are left out.
 
     Args:
         fit: What `bigmvp.fit` returned.
@@ -137,10 +137,13 @@ def variance(
         The axes.
 
     Raises:
-        InputError: As `Fit.variance_partition` does.
+        InputError: As `Fit.variance_partition` does, or if no outcome varies.
     """
     ax = axes_for(fit, ax, (8, 4))
-    table = fit.variance_partition(groups)
+    with holding_cautions():
+        table = fit.variance_partition(groups).dropna()
+    if table.empty:
+        raise InputError("Every outcome was never or always seen, so none has variance to share.")
     order = np.argsort(table.iloc[:, -1].to_numpy(), kind="stable")
     shares = table.to_numpy()[order, :-1].T
     ranked = np.argsort(-shares.mean(axis=1), kind="stable")
@@ -157,7 +160,7 @@ def variance(
     named = order if len(order) <= MOST_LABELS else order[:0]
     ax.set_xticks(
         np.arange(len(named)) + 0.5,
-        [shown(fit.outcomes[j]) for j in named],
+        [shown(table.index[j]) for j in named],
         rotation=90,
         size=label_size(len(order)),
     )

@@ -42,3 +42,9 @@ def test_a_day_that_does_not_exist_is_named():
 
 def test_dates_may_be_a_factor():
     assert list(dates(["2021-02-01"] * 3, factors=["day"])) == ["2021-02-01"] * 3
+
+
+def test_a_spreadsheets_day_numbers_are_warned_of():
+    write(Y=THREE, X="date\n44298\n44349\n44298\n")
+    with pytest.warns(FitWarning, match="'date' seems to hold a spreadsheet's day numbers"):
+        assert list(read_tables("Y", "X").X["date"]) == [44298, 44349, 44298]

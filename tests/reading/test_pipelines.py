@@ -229,7 +229,7 @@ def test_a_second_line_of_headings(survey, extra):
         survey.assert_read(read(y_header=lines.index(header) + 1))
 
 
-@pytest.mark.parametrize("units", [",°C,%", "unit,deg C,mg/l", "-,(C),", "text,[K],kg m-2"])
+@pytest.mark.parametrize("units", [",°C,%", "unit,deg C,mg/l", "-,(C),", ",-,-", "text,[K],kg m-2"])
 def test_a_row_of_units_is_named_as_such(survey, units):
     write(Y=survey.Y.to_csv(), X=survey.X.to_csv().replace("\n", f"\n{units}\n", 1))
     survey.assert_read(tables := read())

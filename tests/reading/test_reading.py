@@ -53,6 +53,7 @@ SAVES = {
     "row numbers": lambda t: t.reset_index().to_csv(),
     "title": lambda t: f"Survey of birds, 2020\n\n{t.to_csv()}\n\n",
     "title and footnote in cells": lambda t: padded(t, "Survey", "Source: our own"),
+    "code fence": lambda t: f"```csv\n{t.to_csv()}```\n",
     "remarks": lambda t: f"# exported\n# by hand\n{t.to_csv()}# end\n",
     "empty rows": lambda t: t.to_csv().replace("\ns7,", f"\n\n{',' * t.shape[1]}\ns7,"),
     "empty columns": lambda t: "".join(f",{line},,\n" for line in t.to_csv().splitlines()),

@@ -1,0 +1,50 @@
+"""Notices that the covariates were given in the place of the outcomes."""
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from .._base import InputError
+from .inputs import Outcomes, Table, check_outcomes, is_sparse
+
+_SELDOM = 0.1  # of the cells that are 0
+
+
+def check_outcomes_beside(Y: Any, X: Any, binarize: bool = False) -> Outcomes:
+    """As `check_outcomes`, whose advice would turn covariates into outcomes."""
+    try:
+        outcomes = check_outcomes(Y, binarize)
+    except InputError:
+        _refuse_swapped(Y, X)
+        raise
+    if not (outcomes.sign < 0).any():
+        _refuse_swapped(Y, X)
+    return outcomes
+
+
+def _refuse_swapped(Y: Any, X: Any) -> None:
+    swapped = False
+    with suppress(InputError):
+        swapped = X is not None and _are_measurements(Table(Y, "Y")) and _are_outcomes(X)
+    if swapped:
+        raise InputError(
+            "Y looks like covariates and X like outcomes, so they seem to be swapped. Give the "
+            "outcomes first, and the covariates second."
+        ) from None
+
+
+def _are_measurements(table: Table) -> bool:
+    """Whether half of its columns take many values, and 0 seldom."""
+    if is_sparse(table.cells) or not table.cells.size:
+        return False
+    columns = (table.cells[:1000, at].tolist() for at in range(min(table.shape[1], 1000)))
+    return bool(
+        np.mean([len({*map(str, x)}) > 2 and x.count(0) <= _SELDOM * len(x) for x in columns])
+        >= 0.5
+    )
+
+
+def _are_outcomes(X: Any) -> bool:
+    absent = (check_outcomes(X, binarize=True).sign < 0).mean(axis=1)
+    return len(absent) > 1 and bool((absent > _SELDOM).mean() > 0.7)
