@@ -72,9 +72,9 @@ def _check_levels(traits: Covariates, outcomes: int) -> None:
         if ON_COMMAND_LINE.get():
             remedy = f" with {option('drop_columns', [str(name)])}"
         raise InputError(
-            f"traits makes {counted(sum(added), 'column')} of factors, and the limit for "
-            f"{counted(outcomes, 'outcome')} is {most:,}. Its column {quote(name)} has "
-            f"{max(added) + 1:,} levels. Merge them, or drop it{remedy}."
+            f"traits makes {counted(sum(added) + traits.levels.count(None), 'column')} for "
+            f"{counted(outcomes, 'outcome')}, and the limit for its factors is {most:,}. Its "
+            f"column {quote(name)} has {max(added) + 1:,} levels. Merge them, or drop it{remedy}."
         )
 
 

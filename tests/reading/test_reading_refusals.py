@@ -98,7 +98,7 @@ def test_counts_that_may_be_labels():
         ("site,a,b\ns0,x,0\ns1,,1\n", None, "line 2, column 'a' holds 'x'"),
         ('site,a\n"s0,1\n', None, "quotation marks"),
         ("site,a\ns0,1\ns1\0,0\n", None, "line 3: it holds a NUL"),
-        ("site,a\nсова,1\n".encode() + b"\xe9,0\n", None, "line 3.*most of the file is"),
+        ("site,a\n均济粱糕均,1\n".encode() + b"\xe9,0\n", None, "line 3.*most of the file is"),
         ("", None, "has no data"),
         ("site,a\n", None, "no data under its header"),
         (b"\x89HDF\r\n", None, "cannot be read as BIOM"),

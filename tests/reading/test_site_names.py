@@ -112,3 +112,12 @@ def test_swapped_files_are_named_as_such(survey, form, binarize):
     tables[form].to_csv("Y")
     with pytest.raises(InputError, match=r"X looks like covariates and Y like outcomes.*swapped"):
         read_tables("X", "Y", binarize=binarize)
+
+
+def test_swapped_files_whose_covariates_are_mostly_factors(survey):
+    survey.Y.to_csv("Y")
+    factors = survey.X[[]].assign(soil=["peat", "sand"] * 15)
+    for X in (factors, factors.assign(a=[0, 1] * 15, b=[0, 1, 1] * 10, heat=survey.X["heat"])):
+        X.to_csv("X")
+        with pytest.raises(InputError, match="swapped"):
+            read_tables("X", "Y", binarize=True)
