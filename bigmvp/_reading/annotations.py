@@ -11,7 +11,7 @@ import numpy as np
 
 from .._base import Flags, Floats, counted, name_some, option
 from .choosing import choose
-from .headings import METADATA, SITE_HEADINGS, TOTALS, is_annotation, is_identifier
+from .headings import METADATA, SITE_HEADINGS, TOTALS, is_annotation, is_identifier, is_measurement
 from .options import outcomes_option
 from .orientation import lean
 from .presence import COUNT, MISSING, Coding
@@ -23,6 +23,7 @@ from .wide import Side, Wide
 
 _LONGEST_MARK = 2  # a text as short as "x" or "+" marks a presence, and is no remark
 _SELDOM, _OFTEN = 0.05, 0.2  # shares of absences
+_BY_CHANCE = 0.01
 _LEAST_VALUES = 5  # that show what a row or column is
 
 
@@ -172,6 +173,10 @@ def _without_false_sites(wide: Wide, coding: Coding, sites: set[str]) -> Wide:
     numbered = _labelled(wide, "site", lambda label: any(map(str.isdigit, label)))
     odd = _out_of_kind(wide, "site", coding, absences)
     odd |= ~numbered & (numbered[~full].mean() > 0.9)
+    # At either end, where chance would hardly put a site with every outcome.
+    if (coding.meanings[codes[~full]] > 0).mean(axis=0).prod() < _BY_CHANCE:
+        ends = np.isin(np.arange(len(full)), (0, len(full) - 1))
+        odd |= _next_to(ends & full & ~numbered, full & ~numbered)
     if (rest := coding.totals(codes[~full].T)) is not None:
         odd[full] |= [np.allclose(coding.amounts[row], rest) for row in codes[full]]
     odd &= full & _labelled(wide, "site", lambda label: loose(label) not in sites)
@@ -192,6 +197,7 @@ def _without_measurements(wide: Wide, coding: Coding, covariates: Table | None) 
     if codes.shape[1] >= _LEAST_VALUES:
         likely |= _out_of_kind(wide, "outcome", coding, absences)
         if np.median(absences) > _OFTEN:
+            likely |= beyond & (absences <= _SELDOM) & _labelled(wide, "outcome", is_measurement)
             taxa = _labelled(wide, "outcome", lambda label: lean([label]) > 0)
             likely |= _next_to(sure | likely, beyond & (absences == 0) & ~taxa)
     kept = choose(wide.labels("outcome"), coding.source.keep)[0]

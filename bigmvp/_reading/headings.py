@@ -63,6 +63,12 @@ def is_annotation(heading: str) -> bool:
     return bool(_ANNOTATION.fullmatch(plain(heading))) or plain(heading) in RANK_HEADINGS
 
 
+def is_measurement(heading: str) -> bool:
+    """Such as "Altitude (m)", "Herb cover %" or "moisture_pct"."""
+    first = re.split(r"[\W_]+", heading.lower())[0]
+    return first in METADATA or bool(re.search(r"[%°]|[(\[]\w{1,3}[)\]]$", heading))
+
+
 def is_identifier(heading: str) -> bool:
     return bool(_IDENTIFIER.search(heading))
 

@@ -5,7 +5,15 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from .._base import InputError, name_some, option
-from .headings import OUTCOME_HEADINGS, PRESENCE_HEADINGS, SITE_HEADINGS, counts_up, is_value
+from .dates import holds_dates
+from .headings import (
+    OUTCOME_HEADINGS,
+    PRESENCE_HEADINGS,
+    SITE_HEADINGS,
+    counts_up,
+    is_identifier,
+    is_value,
+)
 from .layout import Layout
 from .options import Request
 from .site_column import column_sharing, holds_names, named_column
@@ -15,7 +23,7 @@ from .values import TRUTHS, Kind, number, plain
 NEARLY_WHOLE = 0.9  # of all sites × outcomes; a table with more lines cannot be a list of finds
 
 _MOST_COLUMNS = 100  # a wider table is not looked at as a long one
-_STATUSES = {"present", "absent", "detected", "notdetected"}
+_STATUSES = {"present", "absent", "detected", "notdetected", "positive", "negative"}
 
 
 def long_layout(table: Table, covariates: Table | None, request: Request) -> Layout | None:
@@ -116,7 +124,8 @@ def _asked_about(table: Table, labels: tuple[int, int], columns: list[int]) -> i
     raise table.source.error(
         f"it has a line per site and outcome, and it is unclear whether {which} holds their "
         f"values. If every line is a presence, give {option('long_columns', both)}. If that column "
-        f"tells presence from absence, give {option('long_columns', [*both, value])}."
+        f"tells presence from absence, give {option('long_columns', [*both, value])}. If it is "
+        f"not long, give {option('layout', ...)}."
     )
 
 
@@ -145,7 +154,9 @@ def _labels(table: Table, covariates: Table | None) -> tuple[int, int] | None:
             return sites[0], outcomes[0]
         return (1, 0) if sites == [1] or outcomes == [0] or shared(1) > shared(0) else (0, 1)
     repeating = [at for at in columns if table.distinct(at) < rows and at not in outcomes]
-    if not outcomes or (sites and not set(sites) & set(repeating)):
+    if not outcomes:
+        return _sparse_pairs(table)
+    if sites and not set(sites) & set(repeating):
         return None
     if not sites and _has_outcomes_in_rows(table, covariates, outcomes[0]):
         return None
@@ -153,6 +164,21 @@ def _labels(table: Table, covariates: Table | None) -> tuple[int, int] | None:
     if len(sites) != 1:
         raise _unclear(table, "its sites", sites or repeating)
     return sites[0], outcomes[0]
+
+
+def _sparse_pairs(table: Table) -> tuple[int, int] | None:
+    """IDs that repeat, each with a few of many words, as patients have diagnoses."""
+    if not (is_identifier(table.names[0]) or plain(table.names[0]) in SITE_HEADINGS):
+        return None
+    rows, valued = len(table.codes), table.sheet.valued(table.codes)
+    if table.distinct(0) > 0.8 * rows or valued[1:].sum() > 2:
+        return None
+    for at in range(1, table.width):
+        if (table.kinds(at) == Kind.WORD).all() and not holds_dates(table, at):
+            pairs = len(np.unique(table.codes[:, [0, at]], axis=0))
+            if 0.8 * rows <= pairs < NEARLY_WHOLE * table.distinct(0) * table.distinct(at):
+                return 0, at
+    return None
 
 
 def _has_outcomes_in_rows(table: Table, covariates: Table | None, outcomes: int) -> bool:

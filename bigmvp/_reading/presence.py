@@ -17,7 +17,7 @@ from .values import BLANK, DECLARED_MISSING, TRUTHS, Kind, number
 Presence = NDArray[np.int8]  # 0, 1 or MISSING
 MISSING, COUNT, _NO_VALUE = -1, 2, 3
 
-_SAID = TRUTHS | {"detected": 1.0, "not detected": 0.0, "notdetected": 0.0}
+_SAID = TRUTHS | {"detected": 1, "positive": 1, "not detected": 0, "notdetected": 0, "negative": 0}
 _CELLS_AT_ONCE = 2**22
 
 

@@ -247,3 +247,17 @@ def test_one_file_without_site_names_keeps_its_first_covariate(survey):
     survey.Y.assign(height=range(100, 400, 10)).iloc[:, ::-1].to_csv("Y", index=False)
     tables = read_tables("Y", outcome_columns=["* *"])
     assert tables.X.to_dict("list") == {"height": [*range(100, 400, 10)]}
+
+
+def test_annotations_among_sites_named_in_words(survey):
+    survey = survey.renamed([a + b for a in ("Oak", "Ash", "Elm") for b in "abcdefghij"])
+    survey.counts.T.assign(hits=5, mismatches=2).to_csv("Y", index_label="species")
+    with pytest.warns(FitWarning, match="'hits', 'mismatches'"):
+        survey.assert_read(read(None), depth=True)
+
+
+def test_the_head_of_a_releve_table(survey):
+    head = pd.DataFrame({"Altitude (m)": range(200, 230), "Herb layer %": 80}, survey.Y.index)
+    head.join(survey.counts).T.to_csv("Y", index_label="species")
+    with pytest.warns(FitWarning, match="left out 2 rows of covariates"):
+        survey.assert_read(read(), depth=True)

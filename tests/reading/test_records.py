@@ -199,3 +199,11 @@ def test_records_with_ids_keep_their_counts_and_lose_their_totals(survey):
     table = Survey(survey.counts.assign(Total=survey.counts.sum(axis=1)), None).records
     table.to_csv("Y", index_label="occurrenceID")
     survey.assert_read(read_tables("Y", "X", binarize=True), depth=True)
+
+
+def test_diagnoses_with_several_further_columns_are_asked_about(survey, finds):
+    table = finds[["site", "species"]].set_axis(["patient_id", "dx"], axis=1)
+    table.assign(poa="Y", day="2020-01-01").to_csv("Y", index=False)
+    with pytest.raises(InputError, match=r"long_columns=\['patient_id', 'dx'\]"):
+        read_tables("Y")
+    survey.assert_read(read_tables("Y", long_columns=["patient_id", "dx"]))
