@@ -66,7 +66,7 @@ def is_annotation(heading: str) -> bool:
 def is_measurement(heading: str) -> bool:
     """Such as "Altitude (m)", "Herb cover %" or "moisture_pct"."""
     first = re.split(r"[\W_]+", heading.lower())[0]
-    return first in METADATA or bool(re.search(r"[%°]|[(\[]\w{1,3}[)\]]$", heading))
+    return first in METADATA or bool(re.search(r"[%°]|[(\[]([kcm]?m[2²]?|ha|kg)[)\]]$", heading))
 
 
 def is_identifier(heading: str) -> bool:
