@@ -58,19 +58,24 @@ def _drop(wide: Wide, side: Side, which: Flags, what: str, remedy: str | None = 
 
 
 def _labelled(wide: Wide, side: Side, test: Callable[[str], bool]) -> Flags:
-    return np.array([*map(test, wide.labels(side))], bool)
+    labels = wide.labels(side)
+    passing = {*filter(test, set(labels))}
+    return np.array([label in passing for label in labels], bool)
 
 
 def _sites_of(wide: Wide, covariates: Table | None) -> set[str]:
     """Those that the covariates name, which are sites whatever they look like."""
     if covariates is None or (at := column_sharing(covariates, wide.labels("site"))) is None:
         return set()
-    return {*map(loose, covariates.cells(at))}
+    names = {*covariates.cells(at)}
+    strays = {*wide.labels("site")} - names
+    keys = {*map(loose, names)} if strays else set()
+    return names | {label for label in strays if loose(label) in keys}
 
 
 def _about_outcomes(wide: Wide, sites: set[str]) -> Flags:
     def test(label: str) -> bool:
-        return (plain(label) in TOTALS or is_annotation(label)) and loose(label) not in sites
+        return (plain(label) in TOTALS or is_annotation(label)) and label not in sites
 
     return _labelled(wide, "site", test)
 
@@ -89,6 +94,8 @@ def _copies(wide: Wide, coding: Coding, covariates: Table | None) -> Flags:
     if covariates is None:
         return found
     column_of = {plain(name): at for at, name in enumerate(covariates.names) if plain(name)}
+    if column_of.keys().isdisjoint(map(plain, labels)):
+        return found
     rows = _rows_in(covariates, wide.labels("site"))
     for at, label in enumerate(labels):
         if (column := column_of.get(plain(label))) is not None:
@@ -134,7 +141,7 @@ def _without_text(wide: Wide, side: Side, coding: Coding, sites: set[str]) -> Wi
     remarks[[x for x in uses if x not in shared and len(sheet.words[x]) > _LONGEST_MARK]] = True
     text = remarks[codes].any(axis=1) & ~valued
     if side == "site":
-        text &= _labelled(wide, side, lambda label: loose(label) not in sites)
+        text &= _labelled(wide, side, lambda label: label not in sites)
     # A few words, in lines that are mostly blank, may as well be marks of presence.
     blank = (coding.meanings == MISSING)[codes[text]].mean(axis=1) > 0.5
     few = np.array([len({*row[words[row]].tolist()}) <= 2 for row in codes[text]], bool)
@@ -179,7 +186,7 @@ def _without_false_sites(wide: Wide, coding: Coding, sites: set[str]) -> Wide:
         odd |= _next_to(ends & full & ~numbered, full & ~numbered)
     if (rest := coding.totals(codes[~full].T)) is not None:
         odd[full] |= [np.allclose(coding.amounts[row], rest) for row in codes[full]]
-    odd &= full & _labelled(wide, "site", lambda label: loose(label) not in sites)
+    odd &= full & _labelled(wide, "site", lambda label: label not in sites)
     return _drop(wide, "site", odd, "that may describe the outcomes, with no 0", "")
 
 

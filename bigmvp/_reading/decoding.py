@@ -64,7 +64,7 @@ def _legacy(source: Source, data: bytes, start: int) -> str:
     lenient = data[: start + 2**20].decode("utf-8", "replace")
     if len(re.findall("[^\x00-\x7f]", lenient)) > 4 * lenient.count("\ufffd"):
         raise source.error(
-            f"{example} is not UTF-8, though most of the file is. Type that cell again.", line
+            "a character here is not UTF-8, though most of the file is. Type it again.", line
         )
     if _NOT_WESTERN.search(text):
         raise source.error(

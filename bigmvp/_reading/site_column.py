@@ -1,7 +1,9 @@
 """Finds the column that names the sites, and reads labels."""
 
+import re
 from collections import Counter
 from collections.abc import Collection
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -37,9 +39,8 @@ def is_headed_as_sites(table: Table, column: int) -> bool:
 
 def holds_names(table: Table, column: int) -> bool:
     """Mostly distinct words, and not numbers in some other spelling, such as 12%."""
-    cells = zip(table.cells(column), table.kinds(column), strict=True)
-    names = {cell for cell, kind in cells if kind == Kind.WORD and not cell.endswith("%")}
-    return len(names) > len(table.codes) / 2
+    words = table.sheet.words[np.unique(table.codes[table.kinds(column) == Kind.WORD, column])]
+    return sum(not word.endswith("%") for word in words) > len(table.codes) / 2
 
 
 def could_name_rows(table: Table, column: int) -> bool:
@@ -80,13 +81,16 @@ def column_sharing(table: Table, labels: Collection[str], heading: str = "") -> 
 
     Small numbers agree by chance, so more of them must unless the heading vouches for them.
     """
-    wanted, merits = {*map(loose, set(labels) - {""})}, {}
-    small = all(label.isdigit() and len(label) < 4 for label in wanted)
+    wanted, merits = set(labels) - {""}, {}
+    loosely = cache(lambda: {*map(loose, wanted)})
+    numbers, most = (re.fullmatch(r"X?0*(\d{1,9})(\.0)?", x) for x in wanted), 3 * len(wanted)
+    small = all(found and int(found[1]) < max(most, 1000) for found in numbers)
     for at in _varied(table, _LEAST_DISTINCT if small else 0.5):
-        own, name = {*map(loose, set(table.cells(at)))}, table.names[at]
+        own, name = set(table.cells(at)), table.names[at]
         alike = bool(heading) and plain(name) == plain(heading)
         vouched = alike or is_headed_as_sites(table, at) or is_identifier(name)
-        shared = len(own & wanted)
+        if (shared := len(own & wanted)) < min(len(own), len(wanted)):
+            shared = max(shared, len({*map(loose, own)} & loosely()))
         if vouched or holds_names(table, at):
             enough = shared > min(len(own), len(wanted)) / 2
         elif small:

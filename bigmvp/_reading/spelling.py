@@ -7,11 +7,13 @@ from collections.abc import Iterable
 from .._base import counted, quote
 from .options import Source
 
+_ADDED = re.compile(r"^X(?=[\d.])|(?<![\d.])0+(?=\d)|(?<=\d)\.0$")
+_MARK = re.compile(r"[\W_]")
+
 
 def loose(name: str) -> str:
     """The same for 007 and 7, 7.0 and R's X7, and for Plot-a and plot.A."""
-    name = re.sub(r"^X(?=[\d.])|^(\d+)\.0$", r"\1", name)
-    return re.sub(r"[\W_]", ".", re.sub(r"(?<![\d.])0+(?=\d)", "", name)).casefold()
+    return _MARK.sub(".", _ADDED.sub("", name)).casefold()
 
 
 def respelled(source: Source, names: Iterable[str], others: Iterable[str]) -> list[str]:

@@ -72,7 +72,7 @@ def mend_formula(cell: str) -> str:
 
 def plain(heading: str) -> str:
     """The same for "Sample ID", "sample_id" and "#SampleID"."""
-    return re.sub(r"[\W_]", "", heading.lower())
+    return "".join(filter(str.isalnum, heading.lower()))
 
 
 def tidy(cell: str) -> str:

@@ -121,3 +121,10 @@ def test_swapped_files_whose_covariates_are_mostly_factors(survey):
         X.to_csv("X")
         with pytest.raises(InputError, match="swapped"):
             read_tables("X", "Y", binarize=True)
+
+
+def test_a_measurement_that_shares_many_numbered_sites_by_chance(folder):
+    heights = np.random.default_rng(0).integers(1, 2000, 2000)
+    pd.DataFrame({"a": heights % 2}, range(1, 2001)).to_csv("Y")
+    pd.DataFrame({"height": heights}).to_csv("X", index=False)
+    assert list(read_tables("Y", "X").X["height"]) == list(heights)
