@@ -9,7 +9,7 @@ from .cautions import (
     ignoring_warnings,
     recording_cautions,
 )
-from .dates import calendar_part, date_text, days_in, days_of, is_date
+from .dates import calendar_part, date_text, days_in, days_of, is_date, moments_of
 from .errors import DamagedStore, FitWarning, ForeignStore, InputError, MissingExtra, require
 from .intervals import half_width, tails, two_sided_z
 from .labels import label_text, objects
@@ -81,6 +81,7 @@ __all__ = [
     "is_date",
     "is_unsafe_fork",
     "label_text",
+    "moments_of",
     "name_some",
     "objects",
     "one_blas_thread",

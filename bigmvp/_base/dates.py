@@ -24,12 +24,14 @@ def is_date(cell: object) -> bool:
     return not (math.isnan(_days(cell, True)) and math.isnan(_days(cell, False)))
 
 
-def days_in(cells: Iterable[Any]) -> Floats | None:
-    """NaN for what is no date. None if no cell tells whether days or months come first."""
+def days_in(cells: Iterable[Any], day_first: bool | None = None) -> Floats | None:
+    """NaN for what is no date. None if nothing tells whether days or months come first."""
     cells = list(cells)
     distinct = list(dict.fromkeys(cells))
     by_day, by_month = (np.array([_days(x, first) for x in distinct]) for first in (True, False))
     lead = np.isnan(by_month).sum() - np.isnan(by_day).sum()
+    if day_first is not None:
+        lead = 1 if day_first else -1
     if not lead and not np.array_equal(by_day, by_month, equal_nan=True):
         return None
     found = dict(zip(distinct, by_month if lead < 0 else by_day, strict=True))
@@ -66,17 +68,17 @@ def days_of(moments: Any) -> Floats:
     return np.asarray(spans.astype("m8[us]") / np.timedelta64(1, "D"), float)
 
 
-def _moments(days: Any) -> Any:
+def moments_of(days: Any) -> Any:
     return np.round(np.asarray(days) * 86_400_000).astype("M8[ms]")
 
 
 def date_text(days: float) -> str:
-    return str(np.datetime_as_string(_moments(days), "auto"))
+    return str(np.datetime_as_string(moments_of(days), "auto"))
 
 
 def calendar_part(days: Floats, part: str) -> Floats:
     """The "year", "month", "day" of the month, "doy" (day of the year) or "hour", as R counts."""
-    moments = _moments(np.nan_to_num(days))
+    moments = moments_of(np.nan_to_num(days))
     if part == "year":
         counts = moments.astype("M8[Y]").astype(int) + 1970
     else:

@@ -1,78 +1,68 @@
 """Reads a column of dates. It does not guess whether the day or the month comes first."""
 
-import datetime
 import re
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._base import option, quote
+from .._base import days_in, is_date, moments_of, option, quote
 from .options import DATES
+from .sheet import SAMPLE_ROWS
 from .table import Table
 from .values import Kind
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]*\.?"
-_DATE = re.compile(
-    rf"(?P<day>\d{{4}}([-/.])\d\d?\2\d\d?|\d\d?([-/.])\d\d?\3\d{{4}}|\d\d?/\d\d?/\d\d|\d\d\.\d\d\.\d\d"
-    rf"|\d\d?[- ]?{_MONTH}[- ]?(\d\d)?\d\d|{_MONTH} \d\d?,? \d{{4}})"
-    r"([ T](?P<time>\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[ap]m)?) ?(Z|UTC|[-+]\d\d(:?\d\d)?)?)?",
-    re.IGNORECASE,
+_MONTH = rf"(?P<month>{'|'.join(_MONTHS)})[a-z]*\.?"
+_NAMED = (
+    re.compile(rf"(?P<day>\d\d?)[- ]?{_MONTH}[- ]?(?P<year>\d\d(\d\d)?)\b"),
+    re.compile(rf"{_MONTH} (?P<day>\d\d?),? (?P<year>\d{{4}})\b"),
 )
-_YEARS = 1678, 2261  # that every version of pandas can hold
+_SHORT_YEAR = re.compile(r"^(\d\d?/\d\d?/|\d\d\.\d\d\.)(\d\d)\b")
+_HALF_DAY = re.compile(r" (\d\d?)(:[\d:.]+) ?([ap])m$")
 
 
 def holds_dates(table: Table, column: int) -> bool:
-    words = table.sheet.words[table.codes[:200, column][table.kinds(column)[:200] == Kind.WORD]]
-    return 2 * sum(bool(_DATE.fullmatch(word)) for word in words) > len(words)
+    top = table.rows(slice(SAMPLE_ROWS))
+    words = top.sheet.words[top.codes[top.kinds(column) == Kind.WORD, column]]
+    return 2 * sum(is_date(_in_digits(word)) for word in words) > len(words)
 
 
-def dates_in(table: Table, column: int) -> "pd.DatetimeIndex | None":
-    """None, with a warning, if some cannot be read. A time is that of its own clock."""
+def dates_in(table: Table, column: int) -> Any:
+    """As NumPy holds them. None, with a warning, if some cannot be read."""
     source, cells = table.source, np.array(table.cells(column), object)
     cells[table.kinds(column) == Kind.MISSING] = None
     places, texts = pd.factorize(cells)
-    orders = [source.dates] if source.dates else DATES
-    readings = [pd.DatetimeIndex([_date(text, order) for text in texts]) for order in orders]
-    whole = [reading for reading in readings if not reading.hasnans]
+    day_first = None if source.dates is None else source.dates == "day-first"
+    days = days_in(map(_in_digits, texts), day_first)
     start = f"column {table.name_of(column)} was read as a factor, as"
-    if not whole:
-        wrong = texts[min(readings, key=lambda x: -len(x.dropna())).isna().argmax()]
-        source.caution(f"{start} {quote(wrong)} is no date like the others. Mend it.")
-    elif len(whole) > 1 and not whole[0].equals(whole[1]):
+    if days is None:
         source.caution(
-            f"{start} the day or the month may come first in "
-            f"{quote(texts[(whole[0] != whole[1]).argmax()])}. To read dates, give "
-            f"{option('dates', DATES[0])} or {option('dates', DATES[1])}."
+            f"{start} the day or the month may come first in dates like {quote(texts[0])}. To read "
+            f"dates, give {option('dates', DATES[0])} or {option('dates', DATES[1])}."
+        )
+    elif (wrong := np.isnan(days)).any():
+        source.caution(
+            f"{start} {quote(texts[wrong.argmax()])} is no date like the others. Mend it."
         )
     else:
         source.note(f"Column {table.name_of(column)} was read as dates.")
-        return pd.DatetimeIndex([*whole[0], pd.NaT])[places]  # a missing cell has the place -1
+        return np.append(moments_of(days), np.datetime64("NaT", "ms"))[places]  # a gap is at -1
     return None
 
 
-def _date(text: str, order: str) -> Any:
-    if not (found := _DATE.fullmatch(text)):
-        return pd.NaT
-    try:
-        date = pd.Timestamp(f"{_in_order(found['day'], order)} {found['time'] or ''}")
-    except ValueError:
-        return pd.NaT
-    return date if _YEARS[0] <= date.year <= _YEARS[1] else pd.NaT
+def _in_digits(text: str) -> str:
+    """With a numbered month, a whole year and a clock of 24 hours, as spreadsheets may not have."""
+    for pattern in _NAMED:
+        if found := pattern.match(text.lower()):
+            month = _MONTHS.index(found["month"]) + 1
+            text = f"{_whole(found['year'])}-{month}-{found['day']}{text[found.end() :]}"
+    text = _SHORT_YEAR.sub(lambda found: found[1] + _whole(found[2]), text)
+    if found := _HALF_DAY.search(text.lower()):
+        text = f"{text[: found.start()]} {int(found[1]) % 12 + 12 * (found[3] == 'p')}{found[2]}"
+    return text
 
 
-def _in_order(day: str, order: str) -> str:
-    """As year-month-day, which cannot be misread."""
-    first, second, year = parts = re.findall(r"\d+|[^\W\d]+", day)
-    if len(first) == 4 and first.isdigit():
-        year, month, number = parts
-    elif first.isalpha() or (second.isdigit() and order == "month-first" and "." not in day):
-        month, number = first, second
-    else:
-        month, number = second, first
-    if len(year) == 2:
-        year = f"{19 if year >= '69' else 20}{year}"  # as POSIX has it
-    if month.isalpha():
-        month = str(_MONTHS.index(month[:3].lower()) + 1)
-    return datetime.date(int(year), int(month), int(number)).isoformat()
+def _whole(year: str) -> str:
+    """Two digits stand for 1969 to 2068, as in POSIX."""
+    return year if len(year) == 4 else f"{19 if year >= '69' else 20}{year}"
