@@ -42,9 +42,7 @@ def dates_in(table: Table, column: int) -> Any:
             f"dates, give {option('dates', DATES[0])} or {option('dates', DATES[1])}."
         )
     elif (wrong := np.isnan(days)).any():
-        source.caution(
-            f"{start} {quote(texts[wrong.argmax()])} is no date like the others. Mend it."
-        )
+        source.caution(f"{start} {quote(texts[wrong.argmax()])} is no date. Mend it.")
     else:
         source.note(f"Column {table.name_of(column)} was read as dates.")
         return np.append(moments_of(days), np.datetime64("NaT", "ms"))[places]  # a gap is at -1
