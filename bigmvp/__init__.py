@@ -1,7 +1,7 @@
 """Fast Bayesian multivariate probit regression for very many binary outcomes."""
 
 from . import plot, priors, special
-from ._analysis import Factors, Network, Ordination
+from ._analysis import CorrBy, Factors, Network, Ordination
 from ._api import (
     CrossValidation,
     Fit,
@@ -21,6 +21,7 @@ from ._reading import Tables, read_tables
 from ._tiles import LazyMatrix
 
 __all__ = [
+    "CorrBy",
     "CrossValidation",
     "Factors",
     "Fit",

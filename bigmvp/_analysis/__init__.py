@@ -1,11 +1,13 @@
 """What follows from a fit: tables, networks, factors, predictions and model checks."""
 
+from .by_level import CorrBy
 from .chain_tables import sampled_coef_table, sampled_corr_table
 from .communities import draw_outcomes
 from .correlations import Correlations
 from .dependence import warn_of_dependence
 from .factors import Factors
 from .joint import chances_given, check_given, conditional_chances, richness
+from .levels import levels_of
 from .model_checks import quantile_residuals, shared_corr, variance_partition
 from .network import Network, network_of
 from .ordination import Ordination, ordinate
@@ -17,6 +19,7 @@ from .summary import random_facts, summarise
 from .tables import coef_table, outcome_table, richness_table, trait_table
 
 __all__ = [
+    "CorrBy",
     "Correlations",
     "Factors",
     "Network",
@@ -29,6 +32,7 @@ __all__ = [
     "draw_outcomes",
     "draw_patterns",
     "find_term",
+    "levels_of",
     "network_of",
     "new_sites",
     "ordinate",

@@ -6,7 +6,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._base import InputError, check_between, check_count, check_flag, check_memory, one_pair
+from .._base import (
+    InputError,
+    Positions,
+    check_between,
+    check_count,
+    check_flag,
+    check_memory,
+    one_pair,
+)
 from .._stage2 import Density, PairModel, counts_by_name, counts_of
 from .._state import Stage1State
 from .._tiles import Estimates, ListedPairs
@@ -27,6 +35,7 @@ class Correlations:
     computed: Estimates | None  # None for a fit without pairs
     threads: int | None
     progress: bool | None
+    part_of: tuple[Stage1State, Positions] | None = None  # a larger fit, and these sites in it
     _latest: Discoveries | None = None  # a table, a network and a report ask for the same
     _factors: dict[tuple[int | None, int | None], Factors] = field(default_factory=dict)
 
@@ -78,7 +87,8 @@ class Correlations:
         found = self._latest
         if found is None or not found.covers(fdr, top):
             listed = self.estimates.pairs if isinstance(self.estimates, ListedPairs) else None
-            test = ScoreTest(self.state.margins, self.state.settings.marginals, self.threads)
+            state, sites = self.part_of or (self.state, None)
+            test = ScoreTest(state.margins, state.settings.marginals, self.threads, sites)
             found = discover(test, listed, fdr, top, self.progress)
             self._latest = found
         return found

@@ -6,12 +6,13 @@ among them. Only their histogram and the smallest of them are held, however many
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
 from .._base import Floats, Pairs, Positions, ordered, progress_bar, some_pairs, two_sided_z
 from .._native import core, runtime
-from .._stage1 import Margins
+from .._stage1 import Margins, at_mode
 from .._tiles import check_room_for_table
 from .small_groups import SmallGroups
 
@@ -39,8 +40,17 @@ class Discoveries:
         return np.minimum.accumulate(ranked[::-1])[::-1].clip(max=self.fdr)
 
 
+class PairTest(Protocol):
+    rank: Positions  # of the outcomes, in the order in which their pairs go fastest
+
+    def log_p(self, pairs: Pairs, least_z: float) -> Floats: ...
+
+
 class ScoreTest:
-    def __init__(self, margins: Margins, marginals: str, threads: int | None) -> None:
+    def __init__(
+        self, margins: Margins, marginals: str, threads: int | None, only: Positions | None = None
+    ) -> None:
+        """`only` are the sites that count."""
         from scipy.special import ndtr
 
         outcomes, sites = margins.limit.shape
@@ -49,19 +59,20 @@ class ScoreTest:
         for rows in margins.batches():
             limit, scale = margins.limit[rows], margins.scale[rows]
             if marginals == "laplace":
-                # Its predictions overstate a rare outcome's chances, which two such outcomes would
-                # share as a correlation. At the mode the residuals balance.
-                limit, scale = limit / np.where(scale, np.abs(scale), 1), np.sign(scale)
+                limit, scale = at_mode(limit, scale)
             limit = limit.clip(-_SUREST, _SUREST)
             chance, density = ndtr(-np.abs(limit)), np.exp(-(limit**2) / 2) / np.sqrt(2 * np.pi)
             jump = np.where(limit < 0, scale, -scale) * density / (chance * (1 - chance))
             self._cells[:, rows, :sites] = chance, jump, jump * ((limit < 0) - chance)
         self.rank, self._threads = margins.rank, runtime.thread_count(threads)
+        idle = np.setdiff1d(np.arange(sites), np.arange(sites) if only is None else only)
+        self._cells[..., idle] = 0
         self.small_groups = SmallGroups.of(margins, threads)
         if self.small_groups:
             self._within = np.zeros_like(self._cells)
             for rows in margins.batches():
                 self._within[:, rows, :sites] = self.small_groups.cells(rows)
+            self._within[..., idle] = 0
 
     def log_p(self, pairs: Pairs, least_z: float) -> Floats:
         """0 for a pair whose score is within `least_z` of its sds."""
@@ -84,7 +95,7 @@ class ScoreTest:
 
 
 def discover(
-    test: ScoreTest,
+    test: PairTest,
     listed: Pairs | None,
     fdr: float,
     most: int | None,
@@ -130,7 +141,7 @@ def _least_z(p: float) -> float:
     return 0.8 * two_sided_z(max(p, 1e-15))
 
 
-def _cutoff_bound(test: ScoreTest, fdr: float) -> float:
+def _cutoff_bound(test: PairTest, fdr: float) -> float:
     """A p-value that the cutoff will hardly exceed, from a sample of the pairs."""
     pilot = some_pairs(len(test.rank), _PILOT_PAIRS, np.random.default_rng(0))
     p, bound = np.exp(test.log_p(pilot, _least_z(fdr))), fdr

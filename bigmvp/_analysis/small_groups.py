@@ -75,7 +75,7 @@ class SmallGroups:
     def _every(self) -> Measured:
         return Measured.of(self.margins, self.term, np.arange(len(self.leak)), self.threads)
 
-    def cells(self, outcomes: slice) -> tuple[Floats, Floats, Floats]:
+    def cells(self, outcomes: slice) -> Floats:
         """As the score test reads them, given each group's number of presences."""
         from scipy.special import ndtr
 
@@ -93,7 +93,8 @@ class SmallGroups:
         in_group = np.add.reduceat(variance, start[:-1], axis=1)[:, level[order]]
         stretch = 1 / np.sqrt(1 - (variance / in_group.clip(min=1e-300)).clip(max=0.5))
         jump = np.where(chance > 0.5, -stretch, stretch)
-        return np.minimum(chance, 1 - chance), jump, (sign > 0) - chance
+        found = np.array([np.minimum(chance, 1 - chance), jump, (sign > 0) - chance])
+        return found.take(np.argsort(order), axis=2)
 
 
 def _leaks(margins: Margins, outcomes: slice, threads: int | None) -> Floats:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._analysis import (
+    CorrBy,
     Correlations,
     Factors,
     Network,
@@ -18,6 +19,7 @@ from .._analysis import (
     draw_outcomes,
     draw_patterns,
     find_term,
+    levels_of,
     network_of,
     new_sites,
     ordinate,
@@ -302,12 +304,46 @@ class Fit:
         table = self.corr_table(level, check_between("fdr", fdr, 0, 1), top=top)
         return network_of(outcome_table(self.outcomes, self._state.margins), table)
 
+    def corr_by(self, factor: Any, *, seed: Seed = 0) -> CorrBy:
+        """The residual correlations at each level of a factor, and where they differ.
+
+        The responses stay those of this fit, which should have the factor among its terms. Each
+        level's correlations have a prior that is learned from its own pairs.
+
+        Args:
+            factor: The name of a covariate or a grouping in the fit, or one label for each site. A
+                Series is matched by its index.
+            seed: For the sample of pairs that a prior is learned from, if there are very many.
+
+        Returns:
+            The correlations by level, with a table and a test of their differences.
+
+        Raises:
+            InputError: If the factor is unknown, is missing at a site, or has not 2 to 30 levels.
+
+        Warns:
+            FitWarning: If the factor is not in the model, and of levels too small to say anything.
+
+        Examples:
+            Here the outcomes go together in the first half of the sites only.
+
+            >>> import numpy as np
+            >>> import bigmvp
+            >>> halves = [bigmvp.simulate(500, 3, 0, corr="equal", rho=x).Y for x in (0.7, 0)]
+            >>> fit = bigmvp.fit(np.vstack(halves), {"habitat": np.repeat(["wood", "bog"], 500)})
+            >>> by = fit.corr_by("habitat")
+            >>> by.corr["wood"].shape, len(by.differences())
+            ((3, 3), 3)
+        """
+        return CorrBy(self._correlations, levels_of(self._state, factor), check_seed(seed))
+
     def report(
         self,
         path: str | os.PathLike[str],
         *,
         level: float = 0.95,
         fdr: float = 0.05,
+        corr_by: Any = None,
         overwrite: bool = False,
     ) -> None:
         """Write one self-contained HTML page: cautions, plots and the main findings in words.
@@ -318,6 +354,7 @@ class Fit:
             path: The file, in a folder that exists.
             level: Of the intervals.
             fdr: The false discovery rate at which the associations are selected.
+            corr_by: A factor as in `corr_by`, for a section on the pairs that differ by its levels.
             overwrite: Replace a file that is there.
 
         Raises:
@@ -327,8 +364,9 @@ class Fit:
         from .._report import report_page
 
         check_target(target := check_path("path", path), check_flag("overwrite", overwrite))
+        by = None if corr_by is None else self.corr_by(corr_by)
         with replacing(target) as draft:
-            draft.write_text(report_page(self, level, fdr), "utf-8")
+            draft.write_text(report_page(self, level, fdr, by=by), "utf-8")
 
     def corr_density(self, j: Label, k: Label, points: int = 401) -> Density:
         """The posterior of one correlation, whether the pair was fitted or not.

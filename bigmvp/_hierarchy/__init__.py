@@ -2,6 +2,7 @@
 
 from .hyper import Hyper
 from .pooling import (
+    LEAST_TO_POOL,
     CoefPrior,
     PairPrior,
     check_coef_prior,
@@ -14,6 +15,7 @@ from .pooling import (
 from .random_terms import fit_random_terms
 
 __all__ = [
+    "LEAST_TO_POOL",
     "CoefPrior",
     "Hyper",
     "PairPrior",

@@ -5,20 +5,22 @@ from importlib.resources import files
 
 import jinja2
 
-from .._analysis import summarise
+from .._analysis import CorrBy, summarise
 from .._api import Fit
 from .._base import MissingExtra, __version__, check_between, xml_text
 from . import findings
 from .figures import figures
 
 
-def report_page(fit: Fit, level: float, fdr: float, notes: Sequence[str] = ()) -> str:
+def report_page(
+    fit: Fit, level: float, fdr: float, notes: Sequence[str] = (), by: CorrBy | None = None
+) -> str:
     """`notes` say how the files were read, and what the tables hold."""
     level, fdr = check_between("level", level, 0, 1), check_between("fdr", fdr, 0, 1)
     effects = findings.effects(fit, level)
     associations = findings.associations(fit, level, fdr)
     try:
-        drawn, lacking = figures(fit, level, fdr, effects, associations), None
+        drawn, lacking = figures(fit, level, fdr, effects, associations, by), None
     except MissingExtra as error:
         drawn, lacking = {}, str(error)
     pages = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
@@ -38,6 +40,8 @@ def report_page(fit: Fit, level: float, fdr: float, notes: Sequence[str] = ()) -
         trait_effects=findings.trait_effects(fit, level),
         factors=associations and fit.factors(),
         associations=associations,
+        by=by,
+        differing=by and findings.differing(by, fdr),
         figures=drawn,
         lacking=lacking,
     )

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .. import plot
+from .._analysis import CorrBy
 from .._api import Fit
 from .._base import ignoring_warnings, require
 from ..plot._random import mapped_terms, most_varied
@@ -20,7 +21,12 @@ Drawing = Callable[..., object]  # takes `ax`
 
 
 def figures(
-    fit: Fit, level: float, fdr: float, effects: list[Effect], associations: Associations | None
+    fit: Fit,
+    level: float,
+    fdr: float,
+    effects: list[Effect],
+    associations: Associations | None,
+    by: CorrBy | None,
 ) -> dict[str, Any]:
     """Each as a data address, under the name that the page uses."""
     drawn: dict[str, Any] = {}
@@ -62,6 +68,8 @@ def figures(
             drawn["pairs"] = _image(
                 (4.8, 3), *(partial(plot.pair, fit, x["a"], x["b"], level=level) for x in ends)
             )
+    if by is not None:
+        drawn["differences"] = _image((6.5, 6), partial(plot.differences, by, fdr=fdr))
     if chains := [
         partial(plot.traces, fit, name, _slowest_term(fit, name)) for name in fit.hyper.draws
     ]:

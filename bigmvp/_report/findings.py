@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._analysis import contrasts
+from .._analysis import CorrBy, contrasts
 from .._api import Fit
 from .._base import Label, date_text, holding_cautions
 
@@ -117,6 +117,12 @@ def trait_effects(fit: Fit, level: float) -> list[dict[Any, Any]]:
     table = fit.trait_table(level).query("lower > 0 or upper < 0")
     clearest = (table["mean"] / table["sd"]).abs().nlargest(_PAIRS_EACH).index
     return table.loc[clearest].to_dict("records")
+
+
+def differing(by: CorrBy, fdr: float) -> tuple[int, list[list[Any]]]:
+    """How many pairs differ, and the clearest rows of their table."""
+    clearest = by.differences(fdr, top=_PAIRS_EACH).to_numpy().tolist()
+    return by._differing(fdr, _PAIRS_EACH).count, clearest
 
 
 def associations(fit: Fit, level: float, fdr: float) -> Associations | None:

@@ -1,6 +1,6 @@
 """Stage 1: each outcome's probit regression."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -44,6 +44,12 @@ class Margins:
         """Of the random effects and the coefficients together."""
         cells = self.limit, self.scale
         return EffectsPosterior(self.random, self.regression, cells, outcomes, threads)
+
+    def at_sites(self, sites: Positions) -> "Margins":
+        """For stage 2 on those sites alone."""
+        limit, scale = (x.take(sites, axis=1) for x in (self.limit, self.scale))
+        regression = replace(self.regression, design=self.regression.design[:, sites])
+        return replace(self, regression=regression, limit=limit, scale=scale, effects=None)
 
     @cached_property
     def rank(self) -> Positions:
@@ -113,6 +119,12 @@ class Margins:
         }
         notes: list[str] = np.select(list(conditions.values()), list(conditions), "").tolist()
         return notes
+
+
+def at_mode(limit: Floats, scale: Floats) -> tuple[Floats, Floats]:
+    """Laplace's cells at the mode, where the residuals balance. Its predictions overstate a rare
+    outcome's chances, which two such outcomes would share as a correlation."""
+    return limit / np.where(scale, np.abs(scale), 1), np.sign(scale)
 
 
 def fit_margins(

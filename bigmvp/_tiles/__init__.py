@@ -8,6 +8,7 @@ from .estimates import (
     check_room_for_table,
 )
 from .lazy_matrix import LazyMatrix
+from .on_demand import PairsOnDemand
 from .runner import Runner, check_client, share_kept
 from .tiling import Tile, TileJob, TileResult, Tiling
 
@@ -15,6 +16,7 @@ __all__ = [
     "Estimates",
     "LazyMatrix",
     "ListedPairs",
+    "PairsOnDemand",
     "Runner",
     "Tile",
     "TileJob",

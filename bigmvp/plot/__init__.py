@@ -5,6 +5,7 @@ They need matplotlib: `pip install "bigmvp[plot]"`. Each raises an `InputError` 
 """
 
 from ._associations import correlations, network, pair
+from ._by_level import differences
 from ._effects import coefficients, response
 from ._model_checks import ordination, residuals, variance
 from ._random import map, random
@@ -13,6 +14,7 @@ from ._traces import traces
 __all__ = [
     "coefficients",
     "correlations",
+    "differences",
     "map",
     "network",
     "ordination",

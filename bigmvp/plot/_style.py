@@ -24,6 +24,10 @@ _LONGEST_LABEL, _NAMED_POINTS = 32, 30
 def axes_for(fit: object, ax: "Axes | None", size: tuple[float, float]) -> "Axes":
     if not isinstance(fit, Fit):
         raise InputError(f"fit is a {type(fit).__name__}; give what bigmvp.fit returns.")
+    return own_axes(ax, size)
+
+
+def own_axes(ax: "Axes | None", size: tuple[float, float]) -> "Axes":
     if ax is None:
         pyplot = require("matplotlib.pyplot", "Plotting", "plot")
         ax = pyplot.subplots(figsize=size, layout="constrained")[1]

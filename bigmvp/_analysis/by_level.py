@@ -1,0 +1,208 @@
+"""Stage 2 on the sites of each level of a factor, from one stage 1."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+
+from .._base import (
+    Floats,
+    Label,
+    Pairs,
+    caution,
+    check_between,
+    check_count,
+    counted,
+    label_text,
+    name_some,
+    objects,
+    quote,
+    recording_cautions,
+)
+from .._hierarchy import LEAST_TO_POOL, settle_corr_prior
+from .._state import Stage1State
+from .._tiles import LazyMatrix, ListedPairs, PairsOnDemand, Runner
+from ..priors import FisherNormal, HierarchicalFisher
+from .correlations import Correlations
+from .differences import DifferenceTest
+from .discoveries import Discoveries, discover
+from .levels import Levels
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MOST_HELD = 2**23  # entries of all the levels' matrices; more are computed as they are read
+_LEAST_PRECISION = 8  # of a level's best known correlation, which is an sd of 0.35
+_UNPOOLED_SD = 0.85
+
+Value = TypeVar("Value")
+
+
+class _ByLevel(dict[Label, Value]):
+    """A level is also found by its text, as a fit keeps a factor's levels."""
+
+    def __missing__(self, level: Label) -> Value:
+        for known, value in self.items():
+            if label_text(known) == label_text(level):
+                return value
+        raise KeyError(f"There is no level {quote(level)}. Choose from {name_some(self)}.")
+
+
+class CorrBy:
+    """What `Fit.corr_by` returns: the residual correlations at each level of a factor.
+
+    Attributes:
+        factor: Its name, or None.
+        levels: Its levels, in order.
+        outcomes: The outcomes' labels.
+        sites: For each level, how many sites it has.
+        corr: For each level, the (q, q) posterior means. With thousands of outcomes it is a
+            `LazyMatrix`, which computes what is read.
+        corr_sd: The posterior standard deviations, held as `corr` is.
+        prior_sd: For each level, the sd of the prior on atanh σ that was learned from its pairs.
+        cautions: The warnings that `corr_by` gave.
+    """
+
+    __module__ = "bigmvp"
+
+    def __init__(self, whole: Correlations, levels: Levels, rng: np.random.Generator) -> None:
+        self.factor, self.levels, self.outcomes = levels.name, levels.labels, whole.state.labels
+        self._whole = whole
+        self._latest: Discoveries | None = None
+        with recording_cautions() as said:
+            before = len(said)
+            self._parts = [_at_level(whole, levels, at, rng) for at in range(len(self.levels))]
+            _warn(whole.state, levels, [part.state for part in self._parts])
+            self.cautions = said[before:]
+        self.sites = self._each(np.bincount(levels.codes).tolist())
+        self.prior_sd = self._each([x.state.hyper.corr_sd for x in self._parts])
+        self.corr: dict[Label, Floats | LazyMatrix]
+        self.corr_sd: dict[Label, Floats | LazyMatrix]
+        self.corr, self.corr_sd = (
+            self._each([x.estimates.matrices[layer] for x in self._parts]) for layer in range(2)
+        )
+
+    def __repr__(self) -> str:
+        listed = ", ".join(f"{quote(x)} ({counted(n, 'site')})" for x, n in self.sites.items())
+        return f"<bigmvp.CorrBy: {counted(len(self.outcomes), 'outcome')} in {listed}>"
+
+    def table(
+        self,
+        level: float = 0.95,
+        fdr: float | None = None,
+        *,
+        threshold: float | None = None,
+        top: int | None = None,
+    ) -> "pd.DataFrame":
+        """`Fit.corr_table` for each level, one after another.
+
+        A pair that is selected at one level and not at another need not differ between them.
+        `differences` tests that.
+
+        Args:
+            level: Of the intervals, between 0 and 1.
+            fdr: Only the pairs that are associated, at this false discovery rate within each level.
+            threshold: Only the pairs whose mean is at least this far from 0.
+            top: At most so many pairs for each level.
+
+        Returns:
+            The columns of `Fit.corr_table`, after `group`, which holds the level.
+
+        Raises:
+            InputError: If an argument is out of range, or the table is too large for memory.
+        """
+        import pandas as pd
+
+        tables = [x.table(level, fdr, threshold, top, False) for x in self._parts]
+        table = pd.concat([x for x in tables if len(x)] or tables[:1], ignore_index=True)
+        table.insert(0, "group", objects(self.levels).repeat([*map(len, tables)]))
+        return table
+
+    def differences(self, fdr: float = 0.05, *, top: int | None = None) -> "pd.DataFrame":
+        """The pairs whose correlation is not the same at every level.
+
+        A level counts for a pair if both outcomes have five presences and five absences there. The
+        test does not use the learned priors, which would shrink a small level more than a large one.
+
+        Args:
+            fdr: The false discovery rate, between 0 and 1.
+            top: At most so many pairs, the most significant.
+
+        Returns:
+            A row per pair, the most significant first, with `a, b, p_value, q_value`, and then the
+            posterior mean at each level, as in `corr[forest]`.
+
+        Raises:
+            InputError: If an argument is out of range, or the table is too large for memory.
+        """
+        import pandas as pd
+
+        found, labels = self._differing(fdr, top), objects(self.outcomes)
+        pairs = found.pairs.take(slice(top))
+        columns = {"a": labels[pairs.first], "b": labels[pairs.second]}
+        tests = {"p_value": np.exp(found.log_p[:top]), "q_value": found.q_values()[:top]}
+        means = {
+            f"corr[{x}]": mean for x, mean in zip(self.levels, self._means(pairs), strict=True)
+        }
+        return pd.DataFrame(columns | tests | means)
+
+    def _means(self, pairs: Pairs) -> Floats:
+        """(levels, pairs)."""
+        return np.array([part.estimates.entries(*pairs, 0) for part in self._parts])
+
+    def _differing(self, fdr: float, top: int | None) -> Discoveries:
+        fdr, whole = check_between("fdr", fdr, 0, 1), self._whole
+        top = None if top is None else check_count("top", top, 1)
+        found = self._latest
+        if found is None or not found.covers(fdr, top):
+            margins = [part.state.margins for part in self._parts]
+            test = DifferenceTest(margins, whole.state.settings.marginals, whole.threads)
+            found = self._latest = discover(test, _listed(whole), fdr, top, whole.progress)
+        return found
+
+    def _each(self, values: list[Any]) -> dict[Label, Any]:
+        return _ByLevel(zip(self.levels, values, strict=True))
+
+
+def _listed(whole: Correlations) -> Pairs | None:
+    """The pairs that the fit was kept to, if it was."""
+    kept = whole.computed
+    return kept.pairs if isinstance(kept, ListedPairs) and len(kept.pairs.first) else None
+
+
+def _at_level(
+    whole: Correlations, levels: Levels, at: int, rng: np.random.Generator
+) -> Correlations:
+    state, sites, count = whole.state, levels.sites(at), len(whole.state.labels)
+    margins, mean = state.margins.at_sites(sites), state.hyper.corr_mean or 0.0
+    wanted = (
+        HierarchicalFisher(mean) if count >= LEAST_TO_POOL else FisherNormal(mean, _UNPOOLED_SD)
+    )
+    prior, hyper = settle_corr_prior(margins, wanted, state.hyper, rng, whole.threads)
+    settings = replace(state.settings, threshold=None, variance="posterior")
+    state = replace(state, margins=margins, prior=prior, hyper=hyper, settings=settings)
+    if (listed := _listed(whole)) or len(levels.labels) * count**2 <= _MOST_HELD:
+        estimates = state.estimate(listed or "all", Runner(whole.threads, whole.progress))
+    else:
+        estimates = PairsOnDemand.of(state.tile_job(whole.threads))
+    return Correlations(state, estimates, whole.threads, whole.progress, (whole.state, sites))
+
+
+def _warn(state: Stage1State, levels: Levels, parts: list[Stage1State]) -> None:
+    name = f"The factor {quote(levels.name)}" if levels.name else "The factor"
+    if not levels.are_in(state.design):
+        caution(
+            f"{name} is not in the model, so outcomes that are commoner at some of its levels will "
+            f"look associated there, and their correlations will seem to differ. {levels.remedy()}."
+        )
+    small = [
+        f"{quote(label)} ({counted(sites, 'site')})"
+        for label, part in zip(levels.labels, parts, strict=True)
+        for sites in [part.margins.limit.shape[1]]
+        if sites * np.sort(part.margins.information)[-2:].prod() < _LEAST_PRECISION
+    ]
+    if small:
+        caution(
+            f"Some levels are too small to say anything of any pair: {', '.join(small)}. Their "
+            "correlations are little more than the prior. Merge them with other levels if you can."
+        )
