@@ -59,6 +59,7 @@ nav:
       - random.md
       - traits.md
       - associations.md
+      - differences.md
       - joint.md
       - checking.md
       - plots.md

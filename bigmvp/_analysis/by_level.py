@@ -33,7 +33,8 @@ if TYPE_CHECKING:
 
 _MOST_HELD = 2**23  # entries of all the levels' matrices; more are computed as they are read
 _LEAST_PRECISION = 8  # of a level's best known correlation, which is an sd of 0.35
-_UNPOOLED_SD = 0.85
+_WIDE_SD = 0.85  # of a prior on atanh σ that is nearly uniform
+_PRIOR_PAIRS = 10  # what the whole fit's sd is worth, in learning a level's
 
 Value = TypeVar("Value")
 
@@ -122,7 +123,7 @@ class CorrBy:
         """The pairs whose correlation is not the same at every level.
 
         A level counts for a pair if both outcomes have five presences and five absences there. The
-        test does not use the learned priors, which would shrink a small level more than a large one.
+        test does not use the learned priors, which shrink a small level more than a large one.
 
         Args:
             fdr: The false discovery rate, between 0 and 1.
@@ -170,15 +171,24 @@ def _listed(whole: Correlations) -> Pairs | None:
     return kept.pairs if isinstance(kept, ListedPairs) and len(kept.pairs.first) else None
 
 
+def _prior(state: Stage1State) -> FisherNormal | HierarchicalFisher:
+    mean, sd = state.hyper.corr_mean or 0.0, state.hyper.corr_sd
+    if len(state.labels) < LEAST_TO_POOL:
+        return FisherNormal(mean, _WIDE_SD)
+    if sd is None:
+        return HierarchicalFisher(mean)
+    # A level may have strong correlations that the others dilute, so the centre is not too low.
+    return HierarchicalFisher(
+        mean, shape=_PRIOR_PAIRS / 2, scale=_PRIOR_PAIRS / 2 * max(sd, 0.1) ** 2
+    )
+
+
 def _at_level(
     whole: Correlations, levels: Levels, at: int, rng: np.random.Generator
 ) -> Correlations:
     state, sites, count = whole.state, levels.sites(at), len(whole.state.labels)
-    margins, mean = state.margins.at_sites(sites), state.hyper.corr_mean or 0.0
-    wanted = (
-        HierarchicalFisher(mean) if count >= LEAST_TO_POOL else FisherNormal(mean, _UNPOOLED_SD)
-    )
-    prior, hyper = settle_corr_prior(margins, wanted, state.hyper, rng, whole.threads)
+    margins = state.margins.at_sites(sites)
+    prior, hyper = settle_corr_prior(margins, _prior(state), state.hyper, rng, whole.threads)
     settings = replace(state.settings, threshold=None, variance="posterior")
     state = replace(state, margins=margins, prior=prior, hyper=hyper, settings=settings)
     if (listed := _listed(whole)) or len(levels.labels) * count**2 <= _MOST_HELD:

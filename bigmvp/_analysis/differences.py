@@ -1,6 +1,6 @@
 """Tests whether a pair's correlation is the same at several levels of a factor.
 
-Under the uniform prior, each level's posterior turns any value of the correlation into a normal score.
+Under the uniform prior, each level's posterior turns any correlation into a normal score.
 The statistic is the least sum of the levels' squared scores that one value can give. It is χ²
 where the posteriors are normal, and follows their skew where outcomes are rare.
 """
@@ -60,7 +60,8 @@ class DifferenceTest:
 
         knots = np.tile(_SCORES[:, None], (len(telling), 1, len(pairs.first)))
         for own, model, some in zip(knots, self._models, telling, strict=True):
-            own[:, some] = np.arcsin(model.integrate(pairs.take(some), ndtr(_SCORES)).quantiles)
+            found = model.integrate(pairs.take(some), ndtr(_SCORES).tolist())
+            own[:, some] = np.arcsin(found.quantiles)
         low, high = np.full((2, len(pairs.first)), [[-np.pi / 2], [np.pi / 2]])
         for _ in range(30):  # bisection on the slope of the sum
             scores, slopes = _scores_at(middle := (low + high) / 2, knots)
