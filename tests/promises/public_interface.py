@@ -31,6 +31,9 @@ def results():
         fit = bigmvp.fit(data.Y, data.X, traits=np.arange(5.0), threshold=0.01)
         full = bigmvp.gibbs(data.Y[:, :2], sweeps=40)
         scores = bigmvp.cross_validate(data.Y, data.X, folds=2, coef_prior="normal")
+        X = {"half": np.arange(80) // 40, "plot": np.arange(80) // 8}
+        grouped = bigmvp.fit(data.Y, X, formula="~ half + (1|plot)")
+        by = grouped.corr_by("half")
     classifier = bigmvp.sklearn.MultivariateProbitClassifier().fit(data.X, data.Y)
     priors = bigmvp.priors.Normal(), bigmvp.priors.NormalInverseWishart()
     keys = {
@@ -41,6 +44,9 @@ def results():
         "Fit.paths": fit.paths,
         "Fit.richness": fit.richness(data.X[:1]),
         "Fit.trait_table": fit.trait_table(),
+        "Fit.random_table": grouped.random_table(),
+        "CorrBy.table": by.table(),
+        "CorrBy.differences": by.differences(),
         "Hyper.table": fit.hyper.table(),
         "Hyper.draws": fit.hyper.draws,
         "Network.nodes": fit.network().nodes,
@@ -51,7 +57,7 @@ def results():
         "CrossValidation.table": scores.table,
         "show_config": bigmvp.show_config("dict"),
     }
-    return {type(x): x for x in (fit, fit.corr, full, classifier, *priors)}, keys
+    return {type(x): x for x in (fit, fit.corr, by, full, classifier, *priors)}, keys
 
 
 def members(kind, instance):
