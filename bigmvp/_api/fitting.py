@@ -10,21 +10,32 @@ import numpy as np
 
 from .._analysis import warn_of_dependence, warn_of_small_groups
 from .._base import (
+    ForeignStore,
     InputError,
     Label,
     OutcomeIndex,
     Seed,
     Wanted,
+    caution,
     cautions_so_far,
     check_between,
     check_choice,
     check_flag,
     check_path,
     check_seed,
+    name_some,
     option,
     recording_cautions,
 )
-from .._data import Data, Traits, check_outcomes_beside, check_traits, with_covariates, with_depth
+from .._data import (
+    Data,
+    Traits,
+    check_outcomes_beside,
+    check_traits,
+    is_pandas,
+    with_covariates,
+    with_depth,
+)
 from .._hierarchy import (
     CoefPrior,
     PairPrior,
@@ -157,33 +168,59 @@ def fit(
     path, rng = None if store is None else check_path("store", store), check_seed(seed)
     on_coef = check_coef_prior(coef_prior)
 
-    data, known = check_data(
-        Y,
-        X,
-        formula=formula,
-        traits=traits,
-        depth=depth,
-        min_presences=min_presences,
-        drop_incomplete=drop_incomplete,
-        adjust_depth=adjust_depth,
-        binarize=binarize,
-        standardize=standardize,
-        coef_prior=on_coef,
+    def fit_with(X: Any) -> Fit:
+        data, known = check_data(
+            Y,
+            X,
+            formula=formula,
+            traits=traits,
+            depth=depth,
+            min_presences=min_presences,
+            drop_incomplete=drop_incomplete,
+            adjust_depth=adjust_depth,
+            binarize=binarize,
+            standardize=standardize,
+            coef_prior=on_coef,
+        )
+        wanted, least = _check_pairs(data.labels, pairs, threshold, in_memory=path is None)
+        options = Options(
+            *_priors_and_method(
+                data, known, on_coef, corr_prior, marginals, variance, wanted is not None
+            ),
+            standardize=bool(standardize),
+            variance=variance,
+            pairs=wanted,
+            threshold=least,
+            engine=engine,
+            seed=None if seed is None else rng.bit_generator.state,
+            adjust_depth=bool(adjust_depth),
+        )
+        return _fit_checked(data, known, options, rng, runner, path)
+
+    try:
+        return fit_with(X)
+    except ForeignStore as error:
+        return _resume_with_dates_as_factors(error, X, fit_with)
+
+
+def _resume_with_dates_as_factors(error: ForeignStore, X: Any, run: Callable[[Any], Fit]) -> Fit:
+    """A store that release 0.1.0 began under the same call goes on as it began."""
+    if not error.dates or not (is_pandas(X) or isinstance(X, dict)):
+        raise error
+    import pandas as pd
+
+    table = pd.DataFrame(X).copy()
+    for label in table.columns.intersection(pd.Index(error.dates, tupleize_cols=False)):
+        table[label] = table[label].astype(str).where(table[label].notna()).astype("category")
+    try:
+        result = run(table)
+    except ForeignStore:
+        raise error from None
+    caution(
+        f"The store's fit was begun with the dates of {name_some(error.dates)} as a factor, as in "
+        "release 0.1.0, and stays so. To fit them as numbers of days, give another path."
     )
-    wanted, threshold = _check_pairs(data.labels, pairs, threshold, in_memory=path is None)
-    options = Options(
-        *_priors_and_method(
-            data, known, on_coef, corr_prior, marginals, variance, wanted is not None
-        ),
-        standardize=bool(standardize),
-        variance=variance,
-        pairs=wanted,
-        threshold=threshold,
-        engine=engine,
-        seed=None if seed is None else rng.bit_generator.state,
-        adjust_depth=bool(adjust_depth),
-    )
-    return _fit_checked(data, known, options, rng, runner, path)
+    return result
 
 
 def check_data(

@@ -4,7 +4,8 @@ import argparse
 import inspect
 from typing import Any
 
-from .._data import split_formula
+from .._base import InputError
+from .._data import find_column, split_formula
 from .._reading import BLANKS, DATES, DECIMALS, LAYOUTS, SEPARATORS, read_tables
 
 
@@ -91,6 +92,13 @@ def file_settings(options: argparse.Namespace) -> dict[str, Any]:
     if grouping := split_formula(getattr(options, "formula", None)).only_grouping:
         found["factors"] = [*(found["factors"] or ()), *grouping]
     return {name: value for name, value in found.items() if value is not None}
+
+
+def column_of(X: Any, name: str) -> Any:
+    """The column of the covariates' table that a flag names."""
+    if X is None:
+        raise InputError(f"There is no column {name!r} without a file of covariates. Give one.")
+    return X[X.columns[find_column([*X.columns], name, "column")]]
 
 
 def _list(text: str) -> list[str]:

@@ -24,7 +24,7 @@ from .._base import (
 )
 from .._reading import read_tables
 from . import results
-from .file_options import add_file_options, add_table_arguments, file_settings
+from .file_options import add_file_options, add_table_arguments, column_of, file_settings
 from .fit_options import add_fit_options, connected, fit_settings
 
 HELP = "fit two tables, and write tables and a report"
@@ -50,6 +50,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="rows of correlations.csv; of more pairs, it lists the selected (default: a million)",
     )
+    add(
+        "--corr-by", metavar="COLUMN", help="of X; also compare the correlations between its levels"
+    )
     add("--xlsx", action="store_true", help=f"also write the tables as {results.WORKBOOK}")
     add("--no-report", action="store_true", help=f"leave out {results.REPORT}")
     add_fit_options(parser)
@@ -71,6 +74,7 @@ def run(options: argparse.Namespace) -> None:
         if contents.most_pairs > MOST_SHEET_ROWS:
             raise InputError(f"With --xlsx, give --max-pairs at most {MOST_SHEET_ROWS}.")
     tables = read_tables(options.outcomes, options.covariates, **file_settings(options))
+    factor = options.corr_by and column_of(tables.X, options.corr_by)
     results.prepare(options.out, results.FILES, options.overwrite)
     print(tables, flush=True)
 
@@ -91,7 +95,8 @@ def run(options: argparse.Namespace) -> None:
         dropped = counted(tables.Y.shape[1] - len(result.outcomes), "outcome")
         notes.append(f"Dropped {dropped} with fewer than {counted(least, 'presence')}.")
         print(notes[-1])
-    results.write(options.out, results.writers_of(result, contents, notes), replace_store)
+    by = result.corr_by(factor, seed=options.seed) if options.corr_by else None
+    results.write(options.out, results.writers_of(result, contents, notes, by), replace_store)
 
 
 def _stored_fit(

@@ -1,5 +1,6 @@
 """The folder of results: what goes into it, and how it is written."""
 
+import math
 import os
 import shutil
 from collections.abc import Callable, Mapping, Sequence
@@ -9,6 +10,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from .._analysis import CorrBy
 from .._api import Fit
 from .._base import InputError, caution, counted, name_some, write_csv, write_workbook
 from .random_tables import random_tables
@@ -26,6 +28,8 @@ FILES = (
     "random_terms.csv",
     "random_effects.csv",
     "random_corr.csv",
+    "correlations_by.csv",
+    "differences.csv",
     REPORT,
     WORKBOOK,
 )
@@ -76,7 +80,7 @@ def prepare(folder: Path, names: Sequence[str], overwrite: bool) -> None:
             ) from None
 
 
-def writers_of(fit: Fit, contents: Contents, notes: list[str]) -> Writers:
+def writers_of(fit: Fit, contents: Contents, notes: list[str], by: CorrBy | None = None) -> Writers:
     """Says what the tables hold. `notes` go into the report."""
     from .._report import report_page
 
@@ -98,14 +102,30 @@ def writers_of(fit: Fit, contents: Contents, notes: list[str]) -> Writers:
         tables["trait_effects"] = fit.trait_table(level)
     if fit.random_terms:
         tables |= random_tables(fit, level)
+    if by is not None:
+        tables |= _tables_by_level(by, contents)
     writers: Writers = {f"{name}.csv": partial(write_csv, parts=[x]) for name, x in tables.items()}
     writers["network.graphml"] = network.to_graphml
     if contents.report:
-        page = report_page(fit, level, fdr, notes + said)
+        page = report_page(fit, level, fdr, notes + said, by)
         writers[REPORT] = lambda path: path.write_text(page, "utf-8")
     if contents.workbook:
         writers[WORKBOOK] = partial(write_workbook, sheets=tables)
     return writers
+
+
+def _tables_by_level(by: CorrBy, contents: Contents) -> dict[str, "pd.DataFrame"]:
+    fdr, most = contents.fdr or USUAL_FDR, max(contents.most_pairs // len(by.levels), 1)
+    every = contents.fdr is None and math.comb(len(by.outcomes), 2) <= most
+    tables = {
+        "correlations_by": by.table(contents.level, None if every else fdr, top=most),
+        "differences": by.differences(fdr, top=contents.most_pairs),
+    }
+    count = by._differing(fdr, contents.most_pairs).count
+    print(f"Found {counted(count, 'pair')} whose correlation differs by {by.factor}.")
+    if not every:
+        print(f"correlations_by.csv holds each level's selected pairs, up to {most:,} of them.")
+    return tables
 
 
 def _pairs(fit: Fit, contents: Contents) -> tuple["pd.DataFrame", str]:

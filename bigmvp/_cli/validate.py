@@ -6,10 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from .._api import cross_validate
-from .._base import InputError, check_target, write_table
-from .._data import find_column
+from .._base import check_target, write_table
 from .._reading import read_tables
-from .file_options import add_file_options, add_table_arguments, file_settings
+from .file_options import add_file_options, add_table_arguments, column_of, file_settings
 from .fit_options import add_fit_options, fit_settings
 
 HELP = "score predictions of held-out sites"
@@ -46,10 +45,8 @@ def run(options: argparse.Namespace) -> None:
 
     def taken(name: str) -> Any:
         """A column that sets the folds is no covariate, unless the formula names it."""
-        if X is None:
-            raise InputError(f"There is no column {name!r} without a file of covariates. Give one.")
-        label = X.columns[find_column([*X.columns], name, "column")]
-        return X[label] if options.formula else X.pop(label)
+        column = column_of(X, name)
+        return column if options.formula else X.pop(column.name)
 
     folds = int(options.folds) if options.folds.isdecimal() else taken(options.folds)
     groups = options.groups and taken(options.groups)

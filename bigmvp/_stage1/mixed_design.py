@@ -124,7 +124,7 @@ class MixedDesign:
             return np.asarray(self.columns_of(term, rows).T ** power @ values)
         level, value = rows.level[:, term] - part.start, rows.value[:, term] ** power
         sums = [np.bincount(level, x * value) for x in np.atleast_2d(values.T)]
-        return np.transpose(sums).reshape(-1, *values.shape[1:])
+        return np.array(sums, float).T.reshape(-1, *values.shape[1:])
 
     def within_groups(self, residuals: Floats, weights: Floats) -> tuple[Floats, Floats]:
         """(outcomes, sites) residuals less what the finest groups' effects could explain, and the

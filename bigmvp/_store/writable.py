@@ -31,11 +31,13 @@ def open_for_writing(path: Path, fingerprint: Fingerprint, design: Design) -> It
         if differ := [
             name for name in fingerprint | theirs if fingerprint.get(name) != theirs.get(name)
         ]:
-            raise ForeignStore(
+            foreign = ForeignStore(
                 f"The store {path} holds a fit that differs in {', '.join(differ)}. "
                 "Give another path, or repeat the call that made it."
                 + "".join(_explanations(folder, differ, design))
             )
+            foreign.dates = tuple(design.training.dates) if folder.version == 1 else ()
+            raise foreign
         for file in path.rglob("*.partial"):
             if _HALF_WRITTEN.fullmatch(file.name):
                 file.unlink()

@@ -14,6 +14,7 @@ import bigmvp
 from bigmvp._analysis import by_level
 from bigmvp._analysis.differences import DifferenceTest
 from bigmvp._base.pairs import all_pairs
+from bigmvp._cli import main
 from bigmvp.special import bvn_logcdf
 
 NAMES = np.array(["bog", "meadow", "wood"])
@@ -180,3 +181,16 @@ def test_the_plot_and_the_report(fit, by, folder):
     assert_allclose(ax.lines[-1].get_xydata(), higher[["corr[bog]", "corr[meadow]"]])
     fit.report("report.html", corr_by="habitat")
     assert f"<strong>{len(table)}</strong> pairs differ" in Path("report.html").read_text("utf-8")
+
+
+def test_the_flag(tables, by, folder, capsys):
+    pd.DataFrame(tables[0].astype(int)).add_prefix("y").to_csv("Y.csv", index=False)
+    tables[1].to_csv("X.csv", index=False)
+    flags = ["fit", "Y.csv", "X.csv", "--out", "out", "--no-report", "--corr-by"]
+    assert main([*flags, "soil"]) == 2
+    assert "no column 'soil'" in capsys.readouterr().err
+    assert main([*flags, "habitat"]) == 0
+    assert_allclose(
+        pd.read_csv("out/differences.csv")["q_value"], by.differences()["q_value"], rtol=1e-3
+    )
+    assert_allclose(pd.read_csv("out/correlations_by.csv")["mean"], by.table()["mean"], atol=1e-6)

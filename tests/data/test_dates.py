@@ -1,6 +1,7 @@
 """A date is a number of days. The expected values come from Python's own calendar."""
 
 import datetime
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -152,3 +153,24 @@ def test_findings_and_plots_show_dates(tmp_path):
     assert str(sorted(DATES)[7]) in (tmp_path / "report.html").read_text("utf-8")
     ticks = bigmvp.plot.response(fit, "date", ax=Figure().subplots()).get_xticklabels()
     assert "1970-01" in [tick.get_text() for tick in ticks]
+
+
+@pytest.mark.parametrize("days", [4, 60])
+@pytest.mark.parametrize("parse", [str, pd.Timestamp])
+def test_a_store_that_took_dates_for_a_factor_goes_on_so(tmp_path, days, parse):
+    """Release 0.1.0 read text as a category is read now, and left out one of many levels."""
+    truth = bigmvp.simulate(120, 4, 1)
+    text = pd.Series(np.resize(pd.date_range("2021-05-01", periods=days).astype(str), 120))
+    X = pd.DataFrame({"depth": truth.X[:, 0], "date": text.astype("category")})
+    with warnings.catch_warnings(action="ignore"):
+        old = bigmvp.fit(truth.Y, X, store=tmp_path)
+    with pytest.warns(bigmvp.FitWarning) as said:
+        again = bigmvp.fit(truth.Y, X.assign(date=text.map(parse)), store=tmp_path)
+    assert "'date' as a factor" in str(said[-1].message)
+    assert again.terms == old.terms
+    assert "date" not in again.terms
+    with (
+        warnings.catch_warnings(action="ignore"),
+        pytest.raises(bigmvp.InputError, match="differs"),
+    ):
+        bigmvp.fit(truth.Y, X.assign(depth=-X["depth"], date=text.map(parse)), store=tmp_path)

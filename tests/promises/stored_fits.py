@@ -20,7 +20,13 @@ from bigmvp._tiles import tiling
 PROMISES = Path(__file__).parent
 
 NEW_SITES = pd.DataFrame({"depth": [-1.0, 0.2, 1.5], "habitat": ["bog", "wood", "Küste"]})
-NEW_PLACES = {"plot": [3, 99, None], "x": [0.5, 0.1, 3], "y": [0.2, 0.9, 0.5], "year": 2003}
+NEW_PLACES = {
+    "plot": [3, 99, None],
+    "x": [0.5, 0.1, 3],
+    "y": [0.2, 0.9, 0.5],
+    "year": 2003,
+    "day": "2021-05-09",
+}
 
 
 def make_fits():
@@ -31,6 +37,7 @@ def make_fits():
     rng = np.random.default_rng(0)
     X = X.assign(plot=np.arange(60) // 6, x=rng.random(60), y=rng.random(60))
     X["year"] = 2000 + np.arange(60) % 7
+    X["day"] = pd.Timestamp("2021-05-01") + pd.to_timedelta(np.arange(60) % 13, "D")
     return {
         "learned": bigmvp.fit(
             Y,
@@ -52,7 +59,7 @@ def make_fits():
         "listed": bigmvp.fit(
             Y,
             X,
-            formula="~ depth + spatial(x, y, time=year, k=8)",
+            formula="~ depth + doy(day) + spatial(x, y, time=day, k=8)",
             adjust_depth=True,
             depth=100 + np.arange(60) ** 2,
             pairs=[(0, 1), (2, 4)],

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from misread_stores import ARCHIVE, MISREAD, NEW_SITES, SITES, call
+from misread_stores import ARCHIVE, MISREAD, NEW_SITES, call
 from numpy.testing import assert_allclose
 
 import bigmvp
@@ -61,10 +61,7 @@ def test_one_that_was_read_alike_resumes_with_no_warning(folder, spy):
 
 def test_dates_that_were_a_factor_stay_one(folder):
     recorded = unpack("dated", interrupted=True)
-    with (
-        pytest.warns(FitWarning, match="as a number of days"),
-        pytest.raises(InputError, match="to resume its fit, declare them as one"),
-    ):
+    with pytest.warns(FitWarning) as said:
         call("dated", store="dated")
-    call("dated", SITES.astype({"date": "category"}), store="dated")
+    assert "'date' as a factor, as in release 0.1.0" in str(said[-1].message)
     assert_allclose(bigmvp.load("dated").predict(NEW_SITES), recorded, atol=1e-10)
