@@ -1,6 +1,7 @@
 """The public calls, which check their arguments and hand the work on."""
 
-from .fitting import check_data, fit, load
+from .arguments import check_data
+from .fitting import fit, load
 from .full_posterior import GibbsFit, gibbs
 from .result import Fit
 from .simulation import Simulation, simulate

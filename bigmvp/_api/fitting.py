@@ -11,51 +11,35 @@ import numpy as np
 from .._analysis import warn_of_dependence, warn_of_small_groups
 from .._base import (
     ForeignStore,
-    InputError,
     Label,
-    OutcomeIndex,
     Seed,
     Wanted,
     caution,
     cautions_so_far,
-    check_between,
-    check_choice,
     check_flag,
     check_path,
     check_seed,
     name_some,
-    option,
     recording_cautions,
 )
 from .._data import (
     Data,
     Traits,
-    check_outcomes_beside,
-    check_traits,
     is_pandas,
-    with_covariates,
-    with_depth,
 )
 from .._hierarchy import (
-    CoefPrior,
-    PairPrior,
     check_coef_prior,
-    check_corr_prior,
-    check_room_for_prior,
     fit_random_terms,
     settle_coef_prior,
     settle_corr_prior,
-    unpool_if_few,
 )
 from .._native import runtime
-from .._stage1 import MARGINALS, fit_margins, warn_of_outcomes
-from .._stage2 import ENGINES, VARIANCES
+from .._stage1 import fit_margins, warn_of_outcomes
 from .._state import Options, Settings, Stage1State, fingerprint_of
-from .._tiles import Runner, Tiling, check_client, check_room_for_matrices
+from .._tiles import Runner, Tiling, check_client
 from ..priors import CorrPrior, HierarchicalFisher, Normal, NormalInverseWishart
+from .arguments import check_data, check_method, check_pairs, priors_and_method
 from .result import Fit
-
-_LEAST_FOR_EP = 50  # outcomes; with fewer it is not better on every count (docs/study.md)
 
 
 @recording_cautions()
@@ -161,7 +145,7 @@ def fit(
         >>> fit.coef.shape, fit.corr.shape
         ((8, 3), (8, 8))
     """
-    _check_method(engine, marginals, variance)
+    check_method(engine, marginals, variance)
     check_client(client)
     runtime.thread_count(threads)
     runner = Runner(threads, None if progress is None else check_flag("progress", progress), client)
@@ -182,9 +166,9 @@ def fit(
             standardize=standardize,
             coef_prior=on_coef,
         )
-        wanted, least = _check_pairs(data.labels, pairs, threshold, in_memory=path is None)
+        wanted, least = check_pairs(data.labels, pairs, threshold, in_memory=path is None)
         options = Options(
-            *_priors_and_method(
+            *priors_and_method(
                 data, known, on_coef, corr_prior, marginals, variance, wanted is not None
             ),
             standardize=bool(standardize),
@@ -223,31 +207,6 @@ def _resume_with_dates_as_factors(error: ForeignStore, X: Any, run: Callable[[An
     return result
 
 
-def check_data(
-    Y: Any,
-    X: Any,
-    *,
-    formula: str | None,
-    traits: Any,
-    depth: Any,
-    min_presences: int,
-    drop_incomplete: bool,
-    adjust_depth: bool,
-    binarize: bool = False,
-    standardize: bool = True,
-    coef_prior: object = "hierarchical",
-) -> tuple[Data, Traits | None]:
-    """What `fit` would fit."""
-    outcomes = with_depth(check_outcomes_beside(Y, X, binarize), depth)
-    admit = partial(check_room_for_prior, check_coef_prior(coef_prior), len(outcomes.labels))
-    data = with_covariates(
-        outcomes, X, formula, standardize, drop_incomplete, min_presences, adjust_depth, admit
-    )
-    if traits is None:
-        return data, None
-    return data, check_traits(traits, outcomes.labels, outcomes.labelled, data.labels)
-
-
 def fit_fold(
     data: Data,
     traits: Traits | None,
@@ -262,10 +221,10 @@ def fit_fold(
     threads: int | None = None,
 ) -> Fit:
     """As `fit`, of data that are already checked."""
-    _check_method(engine, marginals, variance)
+    check_method(engine, marginals, variance)
     runtime.thread_count(threads)
     on_coef = check_coef_prior(coef_prior)
-    chosen = _priors_and_method(
+    chosen = priors_and_method(
         data, traits, on_coef, corr_prior, marginals, variance, wanted is not None
     )
     options = Options(*chosen, True, variance, wanted, None, engine, None)
@@ -303,63 +262,6 @@ def load(path: str | os.PathLike[str], *, threads: int | None = None) -> Fit:
 
     runtime.thread_count(threads)
     return Fit(*load_fit(check_path("path", path), threads), threads, None)
-
-
-def _check_pairs(
-    labels: list[Label], pairs: object, threshold: object, in_memory: bool
-) -> tuple[Wanted, float | None]:
-    if not (isinstance(pairs, str) and pairs == "all"):
-        if threshold is not None:
-            raise InputError("threshold chooses among all the pairs; leave out either it or pairs.")
-        return None if pairs is None else OutcomeIndex(labels).pairs(pairs), None
-    if threshold is not None:
-        return "all", check_between("threshold", threshold, 0, 1)
-    if in_memory:
-        check_room_for_matrices(
-            len(labels),
-            "Give store= a path to keep them on disk, keep only the strongest with threshold=, "
-            "or pass pairs=None or a list of pairs.",
-        )
-    return "all", None
-
-
-def _check_method(engine: object, marginals: object, variance: object) -> None:
-    check_choice("engine", engine, ENGINES)
-    check_choice("marginals", "ep" if marginals is None else marginals, MARGINALS)
-    check_choice("variance", variance, VARIANCES)
-
-
-def _priors_and_method(
-    data: Data,
-    traits: Traits | None,
-    on_coef: CoefPrior,
-    corr_prior: object,
-    marginals: str | None,
-    variance: str,
-    wants_pairs: bool,
-) -> tuple[CoefPrior, PairPrior, str]:
-    """What the arguments come to for these data. It refuses those that cannot go together."""
-    count, structured = len(data.labels), data.design.structure is not None
-    for name, value, wrong in (
-        ("marginals", marginals, "laplace"),
-        ("variance", variance, "two-stage"),
-    ):
-        if structured and value == wrong:
-            raise InputError(
-                f"{option(name, wrong)} cannot be used with a formula's random terms or offset, "
-                "which need each cell left out of its own prediction. Leave the option out."
-            )
-    on_coef, on_corr = unpool_if_few(
-        data, on_coef, check_corr_prior(corr_prior, count), wants_pairs
-    )
-    pooled = isinstance(on_coef, NormalInverseWishart)
-    if traits is not None and not pooled:
-        raise InputError(
-            "traits shape the prior that the outcomes share. Use the hierarchical coef_prior and "
-            "at least three outcomes, or leave the traits out."
-        )
-    by_ep = structured or (pooled and count >= _LEAST_FOR_EP)
-    return on_coef, on_corr, marginals or ("ep" if by_ep else "laplace")
 
 
 def _fit_checked(

@@ -1,0 +1,118 @@
+"""What the arguments of `bigmvp.fit` come to, and which of them cannot go together."""
+
+from functools import partial
+from typing import Any
+
+from .._base import (
+    InputError,
+    Label,
+    OutcomeIndex,
+    Wanted,
+    check_between,
+    check_choice,
+    option,
+)
+from .._data import (
+    Data,
+    Traits,
+    check_outcomes_beside,
+    check_traits,
+    with_covariates,
+    with_depth,
+)
+from .._hierarchy import (
+    CoefPrior,
+    PairPrior,
+    check_coef_prior,
+    check_corr_prior,
+    check_room_for_prior,
+    unpool_if_few,
+)
+from .._stage1 import MARGINALS
+from .._stage2 import ENGINES, VARIANCES
+from .._tiles import check_room_for_matrices
+from ..priors import NormalInverseWishart
+
+_LEAST_FOR_EP = 50  # outcomes; with fewer it is not better on every count (docs/study.md)
+
+
+def check_data(
+    Y: Any,
+    X: Any,
+    *,
+    formula: str | None,
+    traits: Any,
+    depth: Any,
+    min_presences: int,
+    drop_incomplete: bool,
+    adjust_depth: bool,
+    binarize: bool = False,
+    standardize: bool = True,
+    coef_prior: object = "hierarchical",
+) -> tuple[Data, Traits | None]:
+    """What `fit` would fit."""
+    outcomes = with_depth(check_outcomes_beside(Y, X, binarize), depth)
+    admit = partial(check_room_for_prior, check_coef_prior(coef_prior), len(outcomes.labels))
+    data = with_covariates(
+        outcomes, X, formula, standardize, drop_incomplete, min_presences, adjust_depth, admit
+    )
+    if traits is None:
+        return data, None
+    return data, check_traits(traits, outcomes.labels, outcomes.labelled, data.labels)
+
+
+def check_pairs(
+    labels: list[Label], pairs: object, threshold: object, in_memory: bool
+) -> tuple[Wanted, float | None]:
+    if not (isinstance(pairs, str) and pairs == "all"):
+        if threshold is not None:
+            raise InputError("threshold chooses among all the pairs; leave out either it or pairs.")
+        return None if pairs is None else OutcomeIndex(labels).pairs(pairs), None
+    if threshold is not None:
+        return "all", check_between("threshold", threshold, 0, 1)
+    if in_memory:
+        check_room_for_matrices(
+            len(labels),
+            "Give store= a path to keep them on disk, keep only the strongest with threshold=, "
+            "or pass pairs=None or a list of pairs.",
+        )
+    return "all", None
+
+
+def check_method(engine: object, marginals: object, variance: object) -> None:
+    check_choice("engine", engine, ENGINES)
+    check_choice("marginals", "ep" if marginals is None else marginals, MARGINALS)
+    check_choice("variance", variance, VARIANCES)
+
+
+def priors_and_method(
+    data: Data,
+    traits: Traits | None,
+    on_coef: CoefPrior,
+    corr_prior: object,
+    marginals: str | None,
+    variance: str,
+    wants_pairs: bool,
+) -> tuple[CoefPrior, PairPrior, str]:
+    """What the arguments come to for these data. It refuses those that cannot go together."""
+    count, structured = len(data.labels), data.design.structure is not None
+    for name, value, wrong in (
+        ("marginals", marginals, "laplace"),
+        ("variance", variance, "two-stage"),
+    ):
+        if structured and value == wrong:
+            raise InputError(
+                f"{option(name, wrong)} cannot be used with a formula's random terms or offset, "
+                "which need each cell left out of its own prediction. Leave the option out."
+            )
+    on_coef, on_corr = unpool_if_few(
+        data, on_coef, check_corr_prior(corr_prior, count), wants_pairs
+    )
+    pooled = isinstance(on_coef, NormalInverseWishart)
+    if traits is not None and not pooled:
+        raise InputError(
+            "traits shape the prior that the outcomes share. Use the hierarchical coef_prior and "
+            "at least three outcomes, or leave the traits out."
+        )
+    by_ep = structured or (pooled and count >= _LEAST_FOR_EP)
+    return on_coef, on_corr, marginals or ("ep" if by_ep else "laplace")
