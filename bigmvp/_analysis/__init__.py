@@ -7,6 +7,7 @@ from .correlations import Correlations
 from .dependence import warn_of_dependence
 from .factors import Factors
 from .joint import chances_given, check_given, conditional_chances, richness
+from .leaks import warn_of_leaks
 from .levels import levels_of
 from .model_checks import quantile_residuals, shared_corr, variance_partition
 from .network import Network, network_of
@@ -14,7 +15,6 @@ from .ordination import Ordination, ordinate
 from .predictive import draw_patterns, new_sites, pair_chances, presence_chances, presence_interval
 from .random_terms import find_term, random_effects, random_table
 from .responses import contrasts, rows_along, rows_on_map
-from .small_groups import warn_of_small_groups
 from .summary import random_facts, summarise
 from .tables import coef_table, outcome_table, richness_table, trait_table
 
@@ -55,5 +55,5 @@ __all__ = [
     "trait_table",
     "variance_partition",
     "warn_of_dependence",
-    "warn_of_small_groups",
+    "warn_of_leaks",
 ]

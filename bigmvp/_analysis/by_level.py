@@ -9,6 +9,7 @@ from .._base import (
     Floats,
     Label,
     Pairs,
+    Positions,
     caution,
     check_between,
     check_count,
@@ -19,13 +20,14 @@ from .._base import (
     quote,
     recording_cautions,
 )
-from .._hierarchy import LEAST_TO_POOL, settle_corr_prior
+from .._hierarchy import LEAST_TO_POOL, PairPrior, check_corr_prior, settle_corr_prior
 from .._state import Stage1State
 from .._tiles import LazyMatrix, ListedPairs, PairsOnDemand, Runner
 from ..priors import FisherNormal, HierarchicalFisher
 from .correlations import Correlations
 from .differences import DifferenceTest
 from .discoveries import Discoveries, discover
+from .leaks import leaks_of
 from .levels import Levels
 
 if TYPE_CHECKING:
@@ -60,19 +62,28 @@ class CorrBy:
         corr: For each level, the (q, q) posterior means. With thousands of outcomes it is a
             `LazyMatrix`, which computes what is read.
         corr_sd: The posterior standard deviations, held as `corr` is.
-        prior_sd: For each level, the sd of the prior on atanh σ that was learned from its pairs.
+        prior_sd: For each level, the sd of its normal prior on atanh σ; None under another kind.
         cautions: The warnings that `corr_by` gave.
     """
 
     __module__ = "bigmvp"
 
-    def __init__(self, whole: Correlations, levels: Levels, rng: np.random.Generator) -> None:
+    def __init__(
+        self, whole: Correlations, levels: Levels, prior: object, rng: np.random.Generator
+    ) -> None:
         self.factor, self.levels, self.outcomes = levels.name, levels.labels, whole.state.labels
         self._whole = whole
         self._latest: Discoveries | None = None
+        on_corr, held = (
+            _prior(whole.state, prior),
+            len(self.levels) * len(self.outcomes) ** 2 <= _MOST_HELD,
+        )
         with recording_cautions() as said:
             before = len(said)
-            self._parts = [_at_level(whole, levels, at, rng) for at in range(len(self.levels))]
+            self._parts = [
+                _at_level(whole, levels.sites(at), on_corr, held, rng)
+                for at in range(len(self.levels))
+            ]
             _warn(whole.state, levels, [part.state for part in self._parts])
             self.cautions = said[before:]
         self.sites = self._each(np.bincount(levels.codes).tolist())
@@ -171,7 +182,9 @@ def _listed(whole: Correlations) -> Pairs | None:
     return kept.pairs if isinstance(kept, ListedPairs) and len(kept.pairs.first) else None
 
 
-def _prior(state: Stage1State) -> FisherNormal | HierarchicalFisher:
+def _prior(state: Stage1State, given: object) -> PairPrior:
+    if given is not None:
+        return check_corr_prior(given, len(state.labels))
     mean, sd = state.hyper.corr_mean or 0.0, state.hyper.corr_sd
     if len(state.labels) < LEAST_TO_POOL:
         return FisherNormal(mean, _WIDE_SD)
@@ -184,14 +197,14 @@ def _prior(state: Stage1State) -> FisherNormal | HierarchicalFisher:
 
 
 def _at_level(
-    whole: Correlations, levels: Levels, at: int, rng: np.random.Generator
+    whole: Correlations, sites: Positions, on_corr: PairPrior, held: bool, rng: np.random.Generator
 ) -> Correlations:
-    state, sites, count = whole.state, levels.sites(at), len(whole.state.labels)
-    margins = state.margins.at_sites(sites)
-    prior, hyper = settle_corr_prior(margins, _prior(state), state.hyper, rng, whole.threads)
+    state, margins = whole.state, whole.state.margins.at_sites(sites)
+    unlearned = replace(state.hyper, corr_mean=None, corr_sd=None)
+    prior, hyper = settle_corr_prior(margins, on_corr, unlearned, rng, whole.threads)
     settings = replace(state.settings, threshold=None, variance="posterior")
     state = replace(state, margins=margins, prior=prior, hyper=hyper, settings=settings)
-    if (listed := _listed(whole)) or len(levels.labels) * count**2 <= _MOST_HELD:
+    if (listed := _listed(whole)) or held:
         estimates = state.estimate(listed or "all", Runner(whole.threads, whole.progress))
     else:
         estimates = PairsOnDemand.of(state.tile_job(whole.threads))
@@ -204,6 +217,13 @@ def _warn(state: Stage1State, levels: Levels, parts: list[Stage1State]) -> None:
         caution(
             f"{name} is not in the model, so outcomes that are commoner at some of its levels will "
             f"look associated there, and their correlations will seem to differ. {levels.remedy()}."
+        )
+    if leaking := [x.name for x in leaks_of(state.margins, None) if x.is_common and x.bias[0]]:
+        caution(
+            f"The effects of {name_some(leaking)} are correlated between outcomes, and some of "
+            "that stays in the residuals. If the levels' groups or effects differ in size, "
+            "differences will report that. Check them against table(fdr=...), which allows for it, "
+            "but can find nothing where a group has only one site at a level."
         )
     small = [
         f"{quote(label)} ({counted(sites, 'site')})"

@@ -54,6 +54,7 @@ def warn_of_dependence(data: Data, margins: Margins) -> str | None:
     if best:
         said.append(best.text())
         remedies.append(option("formula", formula_with(data, best.suspect)))
+        remedies += [option("drop_incomplete")] * best.suspect.incomplete
     if depth := _depth_finding(data, margins, chosen):
         said.append(depth)
         remedies.append(option("adjust_depth"))

@@ -14,7 +14,7 @@ from .._base import Floats, Pairs, Positions, ordered, progress_bar, some_pairs,
 from .._native import core, runtime
 from .._stage1 import Margins, at_mode
 from .._tiles import check_room_for_table
-from .small_groups import SmallGroups
+from .leaks import Leak, leaks_of
 
 _STRIP, _STRIP_ROWS = 32, 2**14  # outcomes: a strip's columns stay in the cache
 _BIN, _BINS = 0.005, 8000  # of log p, down from the rate; the cutoff is a bin's edge
@@ -65,28 +65,38 @@ class ScoreTest:
             jump = np.where(limit < 0, scale, -scale) * density / (chance * (1 - chance))
             self._cells[:, rows, :sites] = chance, jump, jump * ((limit < 0) - chance)
         self.rank, self._threads = margins.rank, runtime.thread_count(threads)
-        idle = np.setdiff1d(np.arange(sites), np.arange(sites) if only is None else only)
-        self._cells[..., idle] = 0
-        self.small_groups = SmallGroups.of(margins, threads)
-        if self.small_groups:
+        counted = np.isin(np.arange(sites), np.arange(sites) if only is None else only)
+        self._cells[..., np.flatnonzero(~counted)] = 0
+        self._leaks = leaks_of(margins, threads)
+        self._groups = next((leak for leak in self._leaks if leak.is_of_groups), None)
+        if self._groups:
             self._within = np.zeros_like(self._cells)
             for rows in margins.batches():
-                self._within[:, rows, :sites] = self.small_groups.cells(rows)
-            self._within[..., idle] = 0
+                self._within[:, rows, :sites] = self._groups.cells_within_groups(rows, counted)
 
     def log_p(self, pairs: Pairs, least_z: float) -> Floats:
         """0 for a pair whose score is within `least_z` of its sds."""
-        if (groups := self.small_groups) is None:
-            return self._log_p(self._cells, pairs, least_z)
-        within, log_p = groups.affect(pairs), np.full(len(pairs.first), -np.inf)
-        plain = ~within if groups.are_alike else np.ones(len(within), bool)
-        log_p[plain] = self._log_p(self._cells, pairs.take(plain), least_z)
-        if not groups.are_alike:
-            within &= log_p < 0
-            within[within] = groups.look_alike(pairs.take(within))
-        stricter = self._log_p(self._within, pairs.take(within), least_z)
-        log_p[within] = np.maximum(log_p[within], stricter)
+        log_p = self._log_p(self._cells, pairs, least_z)
+        for leak in self._leaks:
+            at = np.flatnonzero(log_p < 0)
+            at = at[leak.reaches(pairs.take(at))]
+            guarded = (
+                self._log_p(self._within, pairs.take(at), least_z)
+                if leak is self._groups
+                else self._allowing_for(leak, pairs.take(at), log_p[at])
+            )
+            log_p[at] = np.maximum(log_p[at], guarded)
         return log_p
+
+    def _allowing_for(self, leak: Leak, pairs: Pairs, log_p: Floats) -> Floats:
+        """The p-values once the leak is taken off the scores."""
+        from scipy.special import log_ndtr, ndtri_exp
+
+        residuals = self._cells[2]
+        side = np.sign([residuals[j] @ residuals[k] for j, k in zip(*pairs, strict=True)])
+        shift, variance = leak.shift(pairs)
+        z = (-ndtri_exp(log_p - np.log(2)) - side * shift) / np.sqrt(1 + variance)
+        return np.asarray(np.log(2) + log_ndtr(-z.clip(min=0)))
 
     def _log_p(self, cells: Floats, pairs: Pairs, least_z: float) -> Floats:
         rarer = self.rank[pairs.first] < self.rank[pairs.second]

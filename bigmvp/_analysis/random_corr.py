@@ -32,7 +32,7 @@ class Measured(NamedTuple):
         learned = (1 - left / posterior.variance[:, part]).clip(min=0)
         total = effects.total_variance[outcomes, term, None]
         spread = learned * total + left
-        noise, kept = effects.design.within_groups(*margins.residuals(outcomes))
+        noise, kept = effects.design.within_groups(*margins.residuals(outcomes), term)
         noise /= np.linalg.norm(noise, axis=1, keepdims=True).clip(min=1e-300)
         return cls(
             np.sqrt(total) * (learned * effects.shared[part] + mean) / spread,

@@ -41,11 +41,18 @@ def random_table(state: Stage1State, level: float) -> "pd.DataFrame":
     import pandas as pd
 
     effects = effects_of(state)
-    names, margin = objects(state.random_terms), half_width(level) * effects.log_variance_sd
+    names, z = objects(state.random_terms), half_width(level)
+    own, shared = np.exp(effects.log_variance), effects.shared_variance
+    # Each part's variance is log-normal, and their errors add in squares.
+    below, above = (
+        np.hypot(
+            own * np.expm1(side * z * effects.log_variance_sd),
+            shared * np.expm1(side * z * effects.log_shared_variance_sd),
+        )
+        for side in (-1, 1)
+    )
     sd, lower, upper = (
-        np.sqrt(np.exp(effects.log_variance + shift) + effects.shared_variance)
-        / effects.design.units
-        for shift in (0, -margin, margin)
+        np.sqrt(own + shared + x) / effects.design.units for x in (0, -below, above)
     )
     return pd.DataFrame(
         {

@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from .._analysis import warn_of_dependence, warn_of_small_groups
+from .._analysis import warn_of_dependence, warn_of_leaks
 from .._base import (
     ForeignStore,
     Label,
@@ -312,7 +312,7 @@ def _run_stage_1(
     foremost = warn_of_dependence(data, margins)
     warn_of_outcomes(data.labels, margins.notes)
     if options.pairs is not None:
-        warn_of_small_groups(margins, threads)
+        warn_of_leaks(margins, threads)
     if options.pairs is not None or not isinstance(on_corr, HierarchicalFisher):
         prior, hyper = settle_corr_prior(margins, on_corr, hyper, rng, runner.threads)
     cautions = sorted(cautions_so_far(), key=lambda text: text != foremost)

@@ -304,7 +304,7 @@ class Fit:
         table = self.corr_table(level, check_between("fdr", fdr, 0, 1), top=top)
         return network_of(outcome_table(self.outcomes, self._state.margins), table)
 
-    def corr_by(self, factor: Any, *, seed: Seed = 0) -> CorrBy:
+    def corr_by(self, factor: Any, *, corr_prior: Any = None, seed: Seed = 0) -> CorrBy:
         """The residual correlations at each level of a factor, and where they differ.
 
         The responses stay those of this fit, which should have the factor among its terms. Each
@@ -313,6 +313,8 @@ class Fit:
         Args:
             factor: The name of a covariate or a grouping in the fit, or one label for each site. A
                 Series is matched by its index.
+            corr_prior: Another prior, as in `bigmvp.fit`. A learned one understates a few strong
+                pairs among many null ones, and "uniform" does not.
             seed: For the sample of pairs that a prior is learned from, if there are very many.
 
         Returns:
@@ -322,7 +324,8 @@ class Fit:
             InputError: If the factor is unknown, is missing at a site, or has not 2 to 30 levels.
 
         Warns:
-            FitWarning: If the factor is not in the model, and of levels too small to say anything.
+            FitWarning: If the factor is not in the model, of levels too small to say anything, and
+                of random effects that could pass for differences.
 
         Examples:
             Here the outcomes go together in the first half of the sites only.
@@ -335,7 +338,8 @@ class Fit:
             >>> by.corr["wood"].shape, len(by.differences())
             ((3, 3), 3)
         """
-        return CorrBy(self._correlations, levels_of(self._state, factor), check_seed(seed))
+        levels = levels_of(self._state, factor)
+        return CorrBy(self._correlations, levels, corr_prior, check_seed(seed))
 
     def report(
         self,

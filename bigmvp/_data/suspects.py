@@ -3,11 +3,12 @@
 import re
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import combinations, islice
 from typing import NamedTuple
 
 import numpy as np
 
-from .._base import Flags, Floats, InputError, Label, Positions, label_text, quote
+from .._base import Flags, Floats, InputError, Label, Positions, holding_cautions, label_text, quote
 from .covariates import labels_of, read_group, read_numbers
 from .dataset import Data
 from .depth import DEPTH
@@ -17,6 +18,7 @@ from .terms import split_formula
 _MOST_COLUMNS = 40  # that are tried as groups
 _LEAST_RANDOM = 5  # levels; a factor with fewer is better as a fixed term
 _LEAST_CODES = 8  # of whole numbers that were fitted as a quantity
+_MOST_CROSSED, _LEAST_CROSSED = 4, 12  # columns that are tried in twos; the groups that they make
 _MOST_SPELLED = 15  # covariates
 
 _EAST = re.compile(
@@ -31,6 +33,7 @@ class Suspect(NamedTuple):
     term: str
     order: Positions  # of some sites, in which neighbours are near
     paired: Flags  # for each of them but the last, whether it goes with the next
+    incomplete: bool  # whether some site lacks it
     size: float = 0.0  # of the average site's group
     preference: float = 0.7  # among suspects that the data support alike
     replaces: Label = None  # a covariate that it makes needless
@@ -38,22 +41,27 @@ class Suspect(NamedTuple):
 
 def suspects_in(data: Data, most_sites: int) -> Iterator[Suspect]:
     """Each orders at most so many sites."""
-    labels, terms = labels_of(data.table), split_formula(data.design.formula)
-    names, rng = [*map(label_text, labels)], np.random.default_rng(0)
-    known = {*terms.group_columns, *terms.place_columns}
-    used = dict(zip(data.design.training.labels, data.design.training.values.T, strict=True))
-    tried = 0
-    for at in sorted(range(len(labels)), key=lambda at: labels[at] in used):
-        if names[at] in known or tried == _MOST_COLUMNS:
-            continue
-        if (codes := _codes(data, at, used.get(labels[at]))) is not None:
-            tried += 1
-            yield from _grouping(labels[at], codes, labels[at] in used, most_sites, rng)
-    for columns in _coordinates(names) if data.table.columns else ():
-        if not known.intersection(names[at] for at in columns):
-            with suppress(InputError):  # they are no numbers
-                points = [read_numbers(data.table, at)[data.table_rows] for at in columns]
-                yield from _field([names[at] for at in columns], np.array(points), most_sites, rng)
+    terms, rng = split_formula(data.design.formula), np.random.default_rng(0)
+    known = {frozenset(term.factors) for term in terms.groupings if not term.slope}
+    columns = [*islice(_coded_columns(data), _MOST_COLUMNS)]
+    for column in columns:
+        fixed = column.is_fitted and (column.is_factor or column.levels < _LEAST_CODES)
+        if not fixed and frozenset([label_text(column.label)]) not in known:
+            yield from _grouping([column], column.codes, most_sites, rng)
+    # Plots may be numbered anew within each site.
+    few = [column for column in columns if 2 < column.levels <= len(data.rows) / 6]
+    for two in combinations(few[:_MOST_CROSSED], 2):
+        codes = two[0].codes * two[1].levels + two[1].codes
+        finer = len(np.unique(codes)) >= max(_LEAST_CROSSED, *(2 * x.levels for x in two))
+        if finer and frozenset(label_text(x.label) for x in two) not in known:
+            yield from _grouping([*two], codes, most_sites, rng)
+    names, suspects = [*map(label_text, labels_of(data.table))], list[Suspect]()
+    for places in _coordinates(names) if data.table.columns else ():
+        if not any(names[at] in terms.not_in_dot for at in places):
+            with suppress(InputError), holding_cautions():  # they may be no numbers
+                points = np.array([read_numbers(data.table, at)[data.table_rows] for at in places])
+                suspects.extend(_field([names[at] for at in places], points, most_sites, rng))
+    yield from suspects
 
 
 def formula_with(data: Data, suspect: Suspect) -> str:
@@ -70,26 +78,41 @@ def formula_with(data: Data, suspect: Suspect) -> str:
     return f"~ .{''.join(left_out)} + {suspect.term}"
 
 
-def _codes(data: Data, at: int, fitted: Floats | None) -> Floats | None:
-    """Numbers for the column's values. None if it is a measurement, or a factor of the fit."""
-    if fitted is not None:
-        training = data.design.training
-        is_factor = training.levels[training.labels.index(labels_of(data.table)[at])]
-        if is_factor or (fitted[:50] % 1).any() or (fitted % 1).any():
-            return None
-        return fitted if len(np.unique(fitted)) >= _LEAST_CODES else None
+class _Column(NamedTuple):
+    label: Label
+    codes: Floats  # from 0, or NaN
+    levels: int
+    is_fitted: bool
+    is_factor: bool
+
+
+def _coded_columns(data: Data) -> Iterator[_Column]:
+    """Those that hold labels or whole numbers, with the ones that are not fitted first."""
+    labels, training = labels_of(data.table), data.design.training
+    fitted = {label: at for at, label in enumerate(training.labels)}
+    for at, label in sorted(enumerate(labels), key=lambda column: column[1] in fitted):
+        values = training.values[:, fitted[label]] if label in fitted else _values(data, at)
+        if values is None or (np.nan_to_num(values, posinf=0, neginf=0) % 1).any():
+            continue
+        codes, given = np.full(len(values), np.nan), np.isfinite(values)
+        distinct, codes[given] = np.unique(values[given], return_inverse=True)
+        is_factor = label in fitted and training.levels[fitted[label]] is not None
+        yield _Column(label, codes, len(distinct), label in fitted, is_factor)
+
+
+def _values(data: Data, at: int) -> Floats | None:
     cells = data.table.cells_of(at)[0]
-    if cells.dtype.kind in "biuf":
-        values = cells[data.table_rows].astype(float)
-        return None if (values[np.isfinite(values)] % 1).any() else values
     try:
-        return np.asarray(read_group(data.table, at)[0][data.table_rows])
+        values = (
+            cells.astype(float) if cells.dtype.kind in "biuf" else read_group(data.table, at)[0]
+        )
     except (TypeError, ValueError):  # a column that is not used may hold anything
         return None
+    return np.asarray(values[data.table_rows])
 
 
 def _grouping(
-    label: Label, codes: Floats, fitted: bool, most: int, rng: np.random.Generator
+    columns: list[_Column], codes: Floats, most: int, rng: np.random.Generator
 ) -> Iterator[Suspect]:
     sites = rng.permutation(np.flatnonzero(np.isfinite(codes)))
     _, level, sizes = np.unique(codes[sites], return_inverse=True, return_counts=True)
@@ -101,15 +124,16 @@ def _grouping(
         np.arange(len(order)) * (np.diff(level[order], prepend=-1) != 0)
     )
     order = order[(place < max(most // len(sizes), 8)) & (sizes[level[order]] > 1)][:most]
-    name = as_written(label)
+    name, alone = ":".join(as_written(x.label) for x in columns), len(columns) == 1
     yield Suspect(
-        f"Those with the same {quote(label)}",
+        f"Those with the same {' and '.join(quote(x.label) for x in columns)}",
         f"(1|{name})" if len(sizes) >= _LEAST_RANDOM else f"C({name})",
         sites[order],
         np.diff(level[order]) == 0,
+        len(sites) < len(codes),
         float(sizes @ sizes / sizes.sum()),
-        0.8 if fitted else 1.0,
-        label,
+        1.0 if alone and not columns[0].is_fitted else 0.8,
+        columns[0].label if alone else None,
     )
 
 
@@ -127,7 +151,7 @@ def _coordinates(names: list[str]) -> Iterator[tuple[int, ...]]:
 def _field(
     names: list[str], points: Floats, most: int, rng: np.random.Generator
 ) -> Iterator[Suspect]:
-    sites = rng.permutation(np.flatnonzero(np.isfinite(points).all(axis=0)))[:most]
+    sites = rng.permutation(np.flatnonzero(complete := np.isfinite(points).all(axis=0)))[:most]
     points = points[:, sites]
     if not len(sites) or min(len(np.unique(x)) for x in points) < _LEAST_RANDOM:
         return
@@ -147,4 +171,5 @@ def _field(
         f"spatial({', '.join(map(as_written, names))}{', lonlat=True' if in_degrees else ''})",
         sites[np.argsort(curve, kind="stable")],
         np.ones(len(sites) - 1, bool),
+        not complete.all(),
     )

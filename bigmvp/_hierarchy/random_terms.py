@@ -277,7 +277,7 @@ def _warn_of_short_ranges(effects: RandomEffects) -> None:
     design = effects.design
     for at, basis in enumerate(design.bases, design.groupings):
         columns = design.columns_of(at, design.at_training)
-        captured = (columns**2).sum(axis=1).mean()
+        captured = 1 - design.missed[at]
         lost = (1 - captured) * np.median(effects.total_variance[:, at])
         if isinstance(basis, FieldBasis) and captured < _LEAST_CAPTURED and lost > _MOST_LOST:
             size, most = columns.shape[1], most_columns(len(columns))

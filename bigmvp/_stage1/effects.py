@@ -29,6 +29,13 @@ class RandomEffects:
         """(q, terms): of an outcome's effects, own and shared together."""
         return np.asarray(np.exp(self.log_variance) + self.shared_variance)
 
+    @property
+    def log_shared_variance_sd(self) -> Floats:
+        """(terms,). It is taken as at most 1, where the data say little of κ²."""
+        learned = 1 - self.shared_error / self.shared_variance[self.design.term_of].clip(min=1e-300)
+        information = [(learned[part] ** 2).sum() / 2 for part in self.design.parts]
+        return np.asarray(1 / np.sqrt(np.maximum(information, 1)))
+
     def own_variance(self, outcomes: Any = slice(None)) -> Floats:
         """(outcomes, effects)."""
         return np.asarray(np.exp(self.log_variance[outcomes])[:, self.design.term_of])

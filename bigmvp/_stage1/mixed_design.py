@@ -126,17 +126,20 @@ class MixedDesign:
         sums = [np.bincount(level, x * value) for x in np.atleast_2d(values.T)]
         return np.array(sums, float).T.reshape(-1, *values.shape[1:])
 
-    def within_groups(self, residuals: Floats, weights: Floats) -> tuple[Floats, Floats]:
-        """(outcomes, sites) residuals less what the finest groups' effects could explain, and the
-        share of each site's noise that is left in them."""
-        if not self.intercepts:
-            return residuals, np.ones(len(self.training))
-        term = self.intercepts[0]
-        level = self.training.level[:, term]
-        sums, totals = (self.gather(term, x.T).T for x in (residuals, weights))
-        return residuals - weights * (sums / totals.clip(min=1e-300)).take(
-            level, axis=1
-        ), 1 - 1 / np.bincount(level)[level]
+    def within_groups(
+        self, residuals: Floats, weights: Floats, term: int | None = None
+    ) -> tuple[Floats, Floats]:
+        """(outcomes, sites) residuals less what a grouping's effects could explain, and the share
+        of each site's noise left in them. Unless `term` is a slope, the grouping is the finest."""
+        if term is None or term >= self.groupings or term in self.intercepts:
+            if not self.intercepts:
+                return residuals, np.ones(len(self.training))
+            term = self.intercepts[0]
+        level, value = self.training.level[:, term], self.at_training.value[:, term]
+        sums, totals = self.gather(term, residuals.T).T, self.gather(term, weights.T, 2).T
+        explained = weights * value * (sums / totals.clip(min=1e-300)).take(level, axis=1)
+        squares = self.squares[self.parts[term]][level].clip(min=1e-300)
+        return residuals - explained, 1 - value**2 / squares
 
     @cached_property
     def squares(self) -> Floats:
@@ -145,6 +148,12 @@ class MixedDesign:
         return np.concatenate(
             [[], *(self.gather(term, ones, 2) for term in range(len(self.terms)))]
         )
+
+    @property
+    def missed(self) -> Floats:
+        """For each term, the share of its variance that its columns lack: a field's detail."""
+        held = [self.squares[part].sum() / len(self.training) for part in self.parts]
+        return np.where([isinstance(x, Field) for x in self.terms], 1 - np.minimum(held, 1), 0)
 
     def with_fixed(self, rows: KernelRows, fixed: Floats, shared: Floats) -> KernelRows:
         """Ready for the kernels, to which the effects that all outcomes share are an offset."""

@@ -151,6 +151,24 @@ def test_it_warns_of_a_factor_that_is_not_in_the_model(tables):
     assert nested.corr_by(X["habitat"]).cautions == []
 
 
+def test_before_and_after_keep_their_own_edges_and_it_warns_of_the_pairs():
+    rng, X = np.random.default_rng(0), {"who": np.arange(840) // 2, "when": ["a", "b"] * 420}
+    latent = correlated(rng, 420, loadings_of(rng, 30, 0.8))[0].repeat(2, axis=0)
+    for start, shared in enumerate((0.9, 0)):
+        latent[start::2] += correlated(rng, 420, loadings_of(rng, 30, shared))[0]
+    with pytest.warns(bigmvp.FitWarning, match="only one site at a level"):
+        by = hushed_fit(latent > 0, X, formula="~ when + (1|who)").corr_by("when")
+    assert "b" not in set(by.table(fdr=0.05)["group"])
+
+
+def test_a_uniform_prior_leaves_a_few_strong_pairs_their_size(fit, by):
+    pairs = np.arange(20).reshape(10, 2).T
+    free = fit.corr_by("habitat", corr_prior="uniform")
+    assert_allclose(free.corr["meadow"][*pairs].mean(), 0.6, atol=0.07)
+    assert by.corr["meadow"][*pairs].mean() < 0.5
+    assert free.differences()["q_value"].equals(by.differences()["q_value"])
+
+
 def test_a_small_level_is_named_and_shrunk():
     fit = hushed_fit(*habitats(0, (300, 300, 8), shared=0.6))
     with pytest.warns(bigmvp.FitWarning, match=r"anything of any pair: 'wood' \(8 sites\)\."):

@@ -49,6 +49,32 @@ def test_the_right_one_is_found_among_columns_of_every_kind():
     assert advised(data.Y, X[["local", "plot no.", "name"]]) == "~ local + (1|`plot no.`)"
 
 
+@pytest.mark.parametrize("formula", ["~ (1|site) + (1|plot)", "~ (1|site)", "~ 1"])
+def test_plots_that_are_numbered_within_sites_are_found(formula):
+    data, sites = survey(0, 10, outcomes=20), np.arange(400)
+    X = {"site": sites // 50, "plot": sites // 10 % 5}
+    assert advised(data.Y, X, formula=formula) == f"{formula} + (1|site:plot)"
+
+
+def test_a_slope_alone_does_not_hide_its_groups():
+    data, formula = survey(0, 10, outcomes=20), "~ local + (0 + local|plot)"
+    assert advised(data.Y, data.X, formula=formula) == f"{formula} + (1|plot)"
+
+
+@pytest.mark.parametrize("kind", [str, "datetime64[ns]"])
+def test_a_series_of_dates_is_named(kind):
+    rng, X = np.random.default_rng(0), pd.DataFrame({"date": pd.date_range("2020", periods=400)})
+    waves = np.sin(np.arange(400)[:, None] / 25 + rng.uniform(0, 7, 20))
+    Y = waves > rng.normal(size=waves.shape)
+    assert advised(Y, X.astype(kind)) == "~ date + spatial(date)"
+
+
+def test_the_advice_allows_for_missing_groups():
+    data = survey(0, 10, outcomes=20)
+    X = data.X.assign(plot=data.X["plot"].mask(np.arange(400) < 3))
+    assert notices(data.Y, X, formula="~ local")[0].endswith("' and drop_incomplete=True.")
+
+
 def test_a_factor_of_few_levels_is_advised_as_a_fixed_term():
     data = survey(0, 100, outcomes=20)
     assert advised(data.Y, data.X[["local", "plot"]], formula="~ local") == "~ local + C(plot)"

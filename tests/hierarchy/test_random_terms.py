@@ -55,6 +55,17 @@ def test_each_outcome_gets_its_own_sd_with_an_interval_that_covers():
     assert 0.93 < np.mean(np.abs(mean - data.effects) < 1.96 * error) < 0.97
 
 
+def test_the_interval_of_an_sd_that_all_outcomes_share_covers():
+    covered, X = [], {"plot": np.arange(400) // 20}
+    for rng in map(np.random.default_rng, range(20)):
+        Y = rng.normal(size=(20, 1))[X["plot"]] > rng.normal(size=(400, 12))
+        table = hushed_fit(
+            Y, X, formula="~ (1|plot)", coef_prior="normal", pairs=None
+        ).random_table()
+        covered.append((table["lower"] < 1) & (table["upper"] > 1))
+    assert np.mean(covered) >= 0.85
+
+
 def test_nested_crossed_and_slope_terms_each_find_their_sd():
     rng, sites = np.random.default_rng(0), np.arange(1200)
     X = pd.DataFrame({"a": sites // 40, "b": sites // 8 % 5, "c": sites % 31})

@@ -8,7 +8,8 @@ import real_data
 from numpy.testing import assert_allclose
 from surveys import hushed_fit, survey
 
-from bigmvp._analysis.small_groups import SmallGroups
+from bigmvp._analysis import discoveries
+from bigmvp._analysis.leaks import leaks_of
 from bigmvp._native import core
 
 PLAIN = "~ local + broad"
@@ -50,10 +51,37 @@ def test_a_field_makes_no_edges(kind):
     assert np.mean([len(edges(survey(x, field=0.3, **KINDS[kind]), MAPPED)) for x in range(2)]) <= 2
 
 
+@pytest.mark.parametrize("kind", ["a fine field", "a fast trend", "slopes in pairs"])
+def test_what_a_field_or_a_slope_leaves_makes_no_edges(kind, monkeypatch):
+    rng = np.random.default_rng(0)
+    X = {
+        "x": rng.random(600),
+        "y": rng.random(600),
+        "z": rng.normal(size=600),
+        "g": np.arange(600) // 2,
+    }
+    effects = np.sqrt(0.8) * rng.normal(size=(600, 2)).repeat(15, axis=1)
+    effects += np.sqrt(0.2) * rng.normal(size=effects.shape)
+    across, along = (np.abs(np.subtract.outer(X[x], X[x])) for x in "xy")
+    formula, columns = {
+        "a fine field": (
+            "spatial(x, y)",
+            np.linalg.cholesky(np.exp(-np.hypot(across, along) / 0.1)),
+        ),
+        "a fast trend": ("spatial(x)", np.linalg.cholesky(np.exp(-across / 0.01))),
+        "slopes in pairs": ("z + (z||g)", np.eye(600)[X["g"]] * X["z"][:, None]),
+    }[kind]
+    fit = hushed_fit(columns @ effects > rng.normal(size=effects.shape), X, formula=formula)
+    assert len(fit.corr_table(fdr=0.05)) <= 2
+    assert any("lean towards random_corr" in text for text in fit.cautions)
+    monkeypatch.setattr(discoveries, "leaks_of", lambda *_: [])
+    assert len(fit.corr_table(fdr=0.049)) > 15
+
+
 def test_without_the_term_or_the_test_within_groups_they_do(monkeypatch):
     data = survey(0, 2, between=0.8)
     assert len(edges(data, PLAIN)) > 500
-    monkeypatch.setattr(SmallGroups, "of", lambda *_: None)
+    monkeypatch.setattr(discoveries, "leaks_of", lambda *_: [])
     assert len(edges(data, GROUPED)) > 50
 
 
@@ -61,9 +89,9 @@ def test_a_few_pairs_with_the_same_effects_are_tested_within_groups(monkeypatch)
     data, rng = survey(0, 2, sites=1200, outcomes=120), np.random.default_rng(1)
     data.Y[:, :4] = data.effects[:, [0, 0, 1, 1]].repeat(2, axis=0) > rng.normal(size=(1200, 4))
     fit = hushed_fit(data.Y, data.X, formula=GROUPED)
-    assert not SmallGroups.of(fit._state.margins, None).are_alike
+    assert not leaks_of(fit._state.margins, None)[0].is_common
     assert len(fit.corr_table(fdr=0.05)) == 0
-    monkeypatch.setattr(SmallGroups, "of", lambda *_: None)
+    monkeypatch.setattr(discoveries, "leaks_of", lambda *_: [])
     assert len(edges(data, GROUPED)) >= 2
 
 
@@ -97,7 +125,7 @@ def test_a_term_without_an_effect_costs_few_edges(size, formula):
 def test_it_warns_when_the_estimates_take_in_the_effects(size, between, said):
     data = survey(0, size, between=between, within=0.5)
     cautions = hushed_fit(data.Y, data.X, formula=GROUPED).cautions
-    assert any("(1|plot) are too small" in text for text in cautions) == said
+    assert any("(1|plot) are correlated" in text for text in cautions) == said
 
 
 @pytest.mark.real_data
