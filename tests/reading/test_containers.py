@@ -10,6 +10,7 @@ import h5py
 import numpy as np
 import openpyxl
 import pandas as pd
+import pyarrow as pa
 import pytest
 from openpyxl.worksheet.formula import ArrayFormula
 from saved_tables import THREE, write
@@ -171,7 +172,10 @@ def test_parquet_with_lists(survey):
 
 
 def test_parquet_of_every_flat_type():
-    columns = {"a": [True, None, False], "b": np.float16([0.5, 1, 2]), "c": [b"p", b"q", None]}
+    narrow = (
+        np.float16 if int(pa.__version__.split(".")[0]) >= 15 else np.float32
+    )  # as it can write
+    columns = {"a": [True, None, False], "b": narrow([0.5, 1, 2]), "c": [b"p", b"q", None]}
     X = pd.DataFrame(columns, pd.RangeIndex(7, 10)).assign(d=pd.Categorical([*"uvu"]), e=None)
     write(Y="site,y\n9,0\n8,1\n7,1\n", X=X.to_parquet())
     assert read_tables("Y", "X").X.astype(object).fillna("gap").to_dict("list") == {
