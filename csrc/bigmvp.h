@@ -22,6 +22,51 @@ typedef struct {
     double *limit, *scale; /* sites; both are 0 at a missing cell */
 } mvp_margin;
 
+/* A design in float32 has each term's row filled up with zeros to a multiple of so many sites. */
+enum { MVP_ROUGH_PADDING = 64 };
+enum { MVP_NOT_IN_FLOAT32 = -1 }; /* in place of a count of passes */
+
+/* The normal function that stands in for one outcome's likelihood under expectation propagation. */
+typedef struct {
+    float *score, *weight; /* sites: its factors */
+    /* (3 + terms) x terms. First the mean of the posterior that they were matched to, and the
+     * diagonal of its precision's root; a new one has a guess and zeros. Then the gradient of its
+     * log at the origin, and the lower triangle of its information. */
+    double *summary;
+    double *damping; /* the share of a step that was last taken; 1 in a new one */
+} mvp_stand_in;
+
+/* The chains take outcomes in cohorts. An array by cohorts has one's outcomes along its last axis,
+ * and zeros beyond the last outcome. */
+enum { MVP_COHORT = 16 };
+
+/* Outcomes that share a normal prior, and that prior's normal-inverse-Wishart prior. */
+typedef struct {
+    int64_t outcomes, traits;
+    const int8_t *sign;       /* outcomes x sites */
+    const double *trait;      /* cohorts x (1 + traits) x MVP_COHORT: ones, then centred traits */
+    const double *trait_root; /* traits x traits: of the inverse of their effects' precision */
+    const double *prior_mean, *prior_scale;
+    double prior_share; /* of the weight of the prior and the outcomes together */
+    double reach;       /* how far a mode may move before its likelihood is expanded again */
+} mvp_pool;
+
+typedef struct {
+    double *effects;   /* (1 + traits) x terms: the mean, then the traits' effects on it */
+    double *precision; /* terms x terms */
+} mvp_shared_prior;
+
+/* One sweep of one chain. */
+typedef struct {
+    mvp_shared_prior prior;
+    /* cohorts x (2 + terms) x terms x MVP_COHORT, zeros at first: a point, and there each
+     * log-likelihood's gradient and the lower triangle of its information. With an infinite
+     * `reach` it is only read, and chains can share it. */
+    double *kept;
+    int renew;    /* whether to expand them all again */
+    uint64_t key; /* which decides its noise */
+} mvp_sweep;
+
 /* All that the second stage reads of the first. */
 typedef struct {
     int64_t sites;
@@ -185,11 +230,14 @@ typedef struct {
      * is as for `ep`. */
     int (*probit)(const mvp_regression *model, const int8_t *sign, mvp_margin out, void *scratch);
 
-    /* The same by expectation propagation. `limit` and `scale` become the cells' cavities, and hold
-     * a first guess at them on entry. `tolerance` is in posterior standard deviations. */
+    /* The same by expectation propagation, with `design` the model's in float32. `limit` and
+     * `scale` become the cells' cavities. `tolerance` is in posterior standard deviations. */
     size_t (*ep_scratch)(const mvp_regression *model);
-    int (*ep)(const mvp_regression *model, const int8_t *sign, mvp_margin out, double tolerance,
-              void *scratch);
+    int (*ep)(const mvp_regression *model, const float *design, const int8_t *sign, mvp_margin out,
+              double tolerance, void *scratch);
+    /* Matches `kept` to the model's prior, and returns the passes over the sites that it took. */
+    int (*renew_stand_in)(const mvp_regression *model, const float *design, const int8_t *sign,
+                          mvp_stand_in kept, double tolerance, void *scratch);
 
     /* Stage 1 with random effects. The last three take the posterior from the cells.
      * `mixed_predict` gives the latent means' moments, a site to each `stride`. `mixed_draws` turns
@@ -212,14 +260,18 @@ typedef struct {
     int (*conditional)(const mvp_regression *factors, const double *shared, const int8_t *sign,
                        const double *scale, double *limit, double *scores, void *scratch);
 
-    /* Turns standard normal `noise`, outcomes x terms, into a draw from each outcome's Laplace
-     * approximation. `kept` is outcomes x (terms + 2) x terms, and starts as zeros. It stands for
-     * the likelihood while the mode is within `reach` of it, unless `renew` is set. Each outcome's
-     * prior mean lies `mean_stride` after the last's. */
-    size_t (*laplace_scratch)(const mvp_regression *model);
-    void (*laplace_draws)(const mvp_regression *model, int64_t outcomes, int64_t mean_stride,
-                          const int8_t *sign, double *kept, double reach, int renew, double *noise,
-                          void *scratch);
+    /* Draws from the Laplace approximations of the cohorts from `first` up to `end`, under the
+     * sweep's prior and not the model's. `sums` is (1 + traits + terms) x terms. Of the draws less
+     * the prior's mean, it gets their products with `trait`, and below the diagonal their own. */
+    size_t (*laplace_scratch)(const mvp_regression *model, int64_t traits);
+    void (*laplace_draws)(const mvp_regression *model, const mvp_pool *pool, mvp_sweep sweep,
+                          int64_t first, int64_t end, double *sums, void *scratch);
+    /* Draws the next `prior`, given the `sums` of all the cohorts. The next two have their shape.
+     * `conditional` gets the effects' means and the covariance's scale. `draw` holds the effects'
+     * noise and an upper triangle of Bartlett's, and becomes the effects and the covariance.
+     * `spare` is 2 x terms x terms. */
+    void (*shared_prior_draw)(const mvp_pool *pool, int64_t terms, mvp_shared_prior prior,
+                              const double *sums, double *conditional, double *draw, double *spare);
 
     /* Scratch starts zeroed and serves one task. It caches outcomes, so pairs run fastest when
      * `first` changes slowly and `second` stays within MVP_BAND neighbouring outcomes.

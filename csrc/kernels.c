@@ -5,6 +5,8 @@
 #include "stage1/laplace_draw.h"
 #include "stage1/mixed.h"
 #include "stage1/probit.h"
+#include "stage1/shared_prior.h"
+#include "stage1/stand_in.h"
 #include "stage2/corrected_variance.h"
 #include "stage2/grid/grid.h"
 #include "stage2/independence.h"
@@ -19,6 +21,7 @@
         .probit = probit,                                                                          \
         .ep_scratch = ep_scratch,                                                                  \
         .ep = ep,                                                                                  \
+        .renew_stand_in = renew_stand_in,                                                          \
         .lanes = LANES,                                                                            \
         .mixed_scratch = mixed_scratch,                                                            \
         .mixed_ep = mixed_ep,                                                                      \
@@ -28,6 +31,7 @@
         .conditional = conditional,                                                                \
         .laplace_scratch = laplace_scratch,                                                        \
         .laplace_draws = laplace_draws,                                                            \
+        .shared_prior_draw = shared_prior_draw,                                                    \
         .cached_curve_size = sizeof(cached_curve),                                                 \
         .pairs_scratch = pairs_scratch,                                                            \
         .pairs = pairs,                                                                            \

@@ -4,7 +4,10 @@ This is the paper's conditional sampler. A sweep draws each outcome's coefficien
 approximation, then (η, Γ, Ω) from their normal-inverse-Wishart conditional.
 """
 
+from typing import NamedTuple
+
 import numpy as np
+from numpy.typing import NDArray
 
 from .._base import Floats, InputError, Signs, check_memory, progress_bar
 from .._data import Design
@@ -19,10 +22,9 @@ from .._stage1 import (
     change_cov,
     first_intercepts,
     fit_margins,
-    precision_of,
-    propagate,
 )
 from ..priors import NormalInverseWishart
+from .coef_stand_ins import StandIns
 
 # An outcome's likelihood is expanded again once its mode has moved the linear predictors this far:
 # in root mean square, or at any one site. All are renewed now and then, or a slow drift would lag.
@@ -31,10 +33,22 @@ RENEW_EVERY = 25
 # With many outcomes the prior hardly moves once the first sweeps are over.
 _MANY_OUTCOMES, _SETTLED_AFTER, _SETTLED_RENEW_EVERY = 2000, 100, 200
 # EP's approximations hold over the whole posterior, so they are renewed less and less often.
-_EP_RENEWALS, _EP_RENEW_EVERY, _EP_TOLERANCE = (0, 4, 10, 20, 35, 60), 100, 0.1
+_EP_RENEWALS, _EP_RENEW_EVERY = (0, 4, 10, 20, 35, 60), 100
 
 _TRAIT_WEIGHT = 1.0  # a scaled trait's effects have the prior N(0, Ω / this)
 _CELLS_PER_THREAD = 100_000  # threads meet at every sweep, which costs dearly on a busy machine
+
+
+class Pool(NamedTuple):
+    """What the sweeps read of the outcomes and of the hyperprior: an mvp_pool."""
+
+    sign: Signs
+    traits: Floats
+    trait_root: Floats
+    prior_mean: Floats
+    prior_scale: Floats
+    prior_share: float
+    reach: float
 
 
 class CoefChains:
@@ -50,6 +64,7 @@ class CoefChains:
         marginals: str,
         rng: np.random.Generator,
         threads: int,
+        known: Posteriors | None = None,  # with random terms, these stand for the cells
     ) -> None:
         (outcomes, sites), terms = sign.shape, len(design.terms)
         chains = prior._schedule.chains
@@ -59,130 +74,130 @@ class CoefChains:
             f"{chains:,} chains over {outcomes:,} outcomes",
             "Run fewer chains.",
         )
-        self._sign, self._start, self._rng, self._all_threads = sign, start, rng, threads
-        self._threads = min(threads, 1 + chains * outcomes * (sites + 200) // _CELLS_PER_THREAD)
-        self._variant, self._ep = runtime.variant(), marginals == "ep"
-        longest_row = np.sqrt((start.design**2).sum(axis=0).max())
-        self._reach = min(_TYPICAL_SHIFT * np.sqrt(sites), _LARGEST_SHIFT / longest_row)
+        self._start, self._traits, self._known, self._rng = start, traits, known, rng
+        self._ep, self._all_threads = marginals == "ep", threads
+        cells = chains * outcomes * (terms**2 if self._ep else sites + 200)
+        self._threads = min(threads, 1 + cells // _CELLS_PER_THREAD)
+        longest_row = np.sqrt(np.einsum("ai,ai->i", start.design, start.design).max())
+        reach = min(_TYPICAL_SHIFT * np.sqrt(sites), _LARGEST_SHIFT / longest_row)
 
-        self.prior_mean = mean @ start.triangle
-        self._prior_scale = change_cov(start.triangle.T, scale)
-        self._prior_share = prior.weight / (prior.weight + outcomes)
+        self.prior_mean, scale = mean @ start.triangle, change_cov(start.triangle.T, scale)
         self._weight, self._df = prior.weight + outcomes, df + outcomes
-        pull = self._prior_share * outcomes * np.outer(self.prior_mean, self.prior_mean)
-        _check_scale(self._prior_scale + pull + outcomes * sites * np.eye(terms))
+        share = prior.weight / self._weight
+        pull = share * outcomes * np.outer(self.prior_mean, self.prior_mean)
+        _check_scale(scale + pull + outcomes * sites * np.eye(terms))
         gram = np.einsum("jt,js->ts", traits, traits) + _TRAIT_WEIGHT * np.eye(traits.shape[1])
-        self._traits, self._trait_root = traits, np.linalg.inv(np.linalg.cholesky(gram)).T
-        self._unit_traits = np.einsum("jt,ts->sj", traits, self._trait_root)
+        self._pool = Pool(
+            sign,
+            by_cohorts(np.column_stack([np.ones(outcomes), traits])),
+            np.linalg.inv(np.linalg.cholesky(gram)).T.astype(float, order="C"),
+            self.prior_mean,
+            scale,
+            share,
+            np.inf if self._ep else reach,
+        )
 
         # The chains start with spreads from 1 down to 0.3, so that R-hat means something.
-        self._mean = np.tile(first_intercepts(sign).mean() * start.triangle[0], (chains, 1, 1))
+        guess = np.outer(first_intercepts(sign), start.triangle[0])
+        self._effects = np.zeros((chains, 1 + traits.shape[1], terms))  # η, then Γ
+        self._effects[:, 0] = guess.mean(axis=0)
         self._precision = np.multiply.outer(np.geomspace(1, 10, chains), start.precision)
-        self._expansions = np.zeros((chains, outcomes, terms + 2, terms))
-        self._conditionals: list[tuple[Floats, Floats, Floats]] = []  # each sweep's
-        self._propagated: Margins | None = None
+        copies, cohorts = 1 if self._ep else chains, len(self._pool.traits)
+        self._expansions = np.zeros((copies, cohorts, terms + 2, terms, core.COHORT))
+        self._conditionals = np.empty((0, chains, 1 + traits.shape[1] + terms, terms))  # by sweep
+        self._stand_ins = StandIns(sign, guess, threads) if self._ep and not known else None
         self._renewed = 0
-        self.known: Posteriors | None = None  # with random terms, these stand for the cells
+        if known:
+            self._expansions[:] = by_cohorts(_expansions_of(known))
 
     def advance(self, progress: bool | None, sweeps: int) -> dict[str, Floats]:
         """The next draws of η, Ω and Γ, for the design matrix and the scaled traits."""
-        chains, _, terms = self._mean.shape
-        shape, traits = (sweeps, chains, terms), self._traits.shape[1]
-        means, roots = np.empty(shape), self._inverse_wishart_roots(shape)
-        shifts = self._rng.standard_normal((*shape, 1)) / np.sqrt(self._weight)
-        slopes = self._trait_root @ self._rng.standard_normal((sweeps, chains, traits, terms))
-        what = f"Shared prior, to {len(self._conditionals) + sweeps:,} sweeps"
-        with progress_bar(progress, what, sweeps) as advance:
-            for mean, root, shift, slope in zip(means, roots, shifts, slopes, strict=True):
-                self._conditionals.append(conditional := self._conditional(self._draw_coef()))
-                centre, centre_slope, scale = conditional
-                root[:] = np.linalg.cholesky(scale) @ root
-                mean[:] = centre + (root @ shift)[..., 0]
-                self._mean, self._precision = mean[:, None], precision_of(root)
-                if traits:
-                    slope[:] = centre_slope + slope @ root.swapaxes(1, 2)
-                    self._mean = self._mean + np.einsum("jt,cta->cja", self._traits, slope)
-                advance(1)
-        draws = SharedPrior(means, slopes, roots @ roots.swapaxes(2, 3)).changed(self._start.basis)
-        named = {"coef_mean": draws.mean, "coef_cov": draws.cov, "trait_effects": draws.slopes}
+        draws, done = self._noise(sweeps), len(self._conditionals)
+        keys = self._rng.integers(2**64, size=draws.shape[:2], dtype=np.uint64)
+        self._conditionals = np.concatenate([self._conditionals, np.empty_like(draws)])
+        starts = [x for x in range(sweeps) if x == 0 or self._renews_at(done + x)]
+        with progress_bar(progress, f"Shared prior, to {done + sweeps:,} sweeps", sweeps) as step:
+            for first, end in zip(starts, [*starts[1:], sweeps], strict=True):
+                self._sweep(done + first, keys[first:end], draws[first:end])
+                step(end - first)
+        drawn = self._parts(draws).changed(self._start.basis)
+        named = {"coef_mean": drawn.mean, "coef_cov": drawn.cov, "trait_effects": drawn.slopes}
         return {name: values.swapaxes(0, 1) for name, values in named.items() if values.size}
 
-    def means(self, last: int) -> SharedPrior:
-        """Over the last sweeps. Averaging conditional means is the less noisy way."""
-        mean, slopes, scale = (
-            np.mean(x, axis=(0, 1)) for x in zip(*self._conditionals[-last:], strict=True)
-        )
+    def means(self, sweeps: slice) -> SharedPrior:
+        """Over some sweeps. Averaging conditional means is the less noisy way."""
+        mean, slopes, scale = self._parts(self._conditionals[sweeps].mean(axis=(0, 1)))
         return SharedPrior(mean, slopes, scale / (self._df - len(mean) - 1))
 
     def margins(self, prior: SharedPrior) -> Margins | Posteriors:
         """Of the chains' outcomes, to the accuracy that the chains need."""
-        regression, threads = prior.on(self._start, self._traits), self._all_threads
-        if self.known:
-            return self.known.under(regression)
-        found = self._propagated or fit_margins(self._sign, regression, threads)
-        if self._ep:
-            found = self._propagated = propagate(
-                self._sign, regression, found, threads, _EP_TOLERANCE
-            )
-        return found
+        regression = prior.on(self._start, self._traits)
+        if self._known:
+            return self._known.under(regression)
+        if self._stand_ins:
+            return self._stand_ins.posteriors(regression)
+        return fit_margins(self._pool.sign, regression, self._all_threads)
 
-    def _draw_coef(self) -> Floats:
-        chains, outcomes, _, terms = self._expansions.shape
-        coef, done = self._rng.standard_normal((chains, outcomes, terms)), len(self._conditionals)
-        settled = outcomes >= _MANY_OUTCOMES and done >= _SETTLED_AFTER
-        if self._ep and (done in _EP_RENEWALS or done % _EP_RENEW_EVERY == 0):
-            self._renew_by_ep(done)
-        core.laplace_draws(
-            self._variant,
-            self._sign,
+    def _parts(self, stacked: Floats) -> SharedPrior:
+        rows = self._effects.shape[1]
+        return SharedPrior(stacked[..., 0, :], stacked[..., 1:rows, :], stacked[..., rows:, :])
+
+    def _noise(self, sweeps: int) -> Floats:
+        """That of η and of Γ, and Bartlett's factor for Ω, stacked."""
+        noise = self._rng.standard_normal((sweeps, *self._conditionals.shape[1:]))
+        shift, slopes, bartlett = self._parts(noise)
+        shift /= np.sqrt(self._weight)
+        slopes[:] = self._pool.trait_root @ slopes
+        bartlett[:], diagonal = np.triu(bartlett), np.arange(noise.shape[-1])
+        squares = self._rng.chisquare(self._df - diagonal, shift.shape)
+        bartlett[..., diagonal, diagonal] = np.sqrt(squares)
+        return noise
+
+    def _renews_at(self, sweep: int) -> bool:
+        if self._ep:
+            return sweep in _EP_RENEWALS or sweep % _EP_RENEW_EVERY == 0
+        settled = len(self._traits) >= _MANY_OUTCOMES and sweep >= _SETTLED_AFTER
+        return sweep % (_SETTLED_RENEW_EVERY if settled else RENEW_EVERY) == 0
+
+    def _sweep(self, done: int, keys: NDArray[np.uint64], draws: Floats) -> None:
+        """Once for each row of keys. Only the first sweep may be one that renews."""
+        renews = self._renews_at(done)
+        if renews and self._stand_ins:
+            self._stand_ins.renew(self._recent_prior(done).on(self._start, self._traits))
+            self._expansions[:, :, 1:], self._renewed = by_cohorts(self._stand_ins.expansions), done
+        self._conditionals[done : done + len(keys)] = core.coef_sweeps(
+            runtime.variant(),
             self._start.design,
-            np.ascontiguousarray(self._mean),
+            self._pool,
+            self._effects,
             self._precision,
             self._expansions,
-            np.inf if self._ep else self._reach,
-            not self._ep and done % (_SETTLED_RENEW_EVERY if settled else RENEW_EVERY) == 0,
-            coef,
+            renews and not self._ep,
+            keys,
+            draws,
             MAX_NEWTON_STEPS,
             self._threads,
         )
-        return coef
 
-    def _renew_by_ep(self, done: int) -> None:
-        """Each likelihood becomes EP's posterior over its prior, the chains' recent mean."""
+    def _recent_prior(self, done: int) -> SharedPrior:
         if done:
-            prior = self.means(last=max((done - self._renewed) // 2, 1))
-        else:
-            slopes = np.zeros((self._traits.shape[1], self._mean.shape[2]))
-            prior = SharedPrior(
-                self._mean[0, 0], slopes, np.linalg.inv(self._start.precision).astype(float)
-            )
-        found, self._renewed = self.margins(prior), done
-        regression = found.regression
-        self._expansions[:, :, 0] = found.coef
-        self._expansions[:, :, 1] = change_coef(regression.precision, found.coef - regression.mean)
-        self._expansions[:, :, 2:] = np.linalg.inv(found.cov) - regression.precision
+            return self.means(slice(done - max((done - self._renewed) // 2, 1), done))
+        cov = np.linalg.inv(self._start.precision).astype(float)
+        return SharedPrior(self._effects[0, 0], self._effects[0, 1:], cov)
 
-    def _conditional(self, coef: Floats) -> tuple[Floats, Floats, Floats]:
-        """The paper's η_q, the like for Γ, and Λ_q. BLAS's sums would depend on its threads."""
-        outcomes = coef.shape[1]
-        by_term = coef.swapaxes(1, 2).copy()
-        average = by_term.sum(axis=2) / outcomes
-        by_term -= average[:, :, None]
-        gap = average - self.prior_mean
-        scale = np.einsum("caj,cbj->cab", by_term, by_term) + self._prior_scale
-        scale += self._prior_share * outcomes * gap[:, :, None] * gap[:, None]
-        explained = np.einsum("tj,caj->cta", self._unit_traits, by_term)
-        if len(self._unit_traits):
-            scale -= explained.swapaxes(1, 2) @ explained
-            explained = self._trait_root @ explained
-        return average - self._prior_share * gap, explained, scale
 
-    def _inverse_wishart_roots(self, shape: tuple[int, ...]) -> Floats:
-        """Roots of draws with the identity as their scale, by Bartlett's decomposition."""
-        diagonal = np.arange(shape[-1])
-        bartlett = np.triu(self._rng.standard_normal((*shape, shape[-1])))
-        bartlett[..., diagonal, diagonal] = np.sqrt(self._rng.chisquare(self._df - diagonal, shape))
-        return np.asarray(np.linalg.inv(bartlett))
+def by_cohorts(values: Floats) -> Floats:
+    """From (outcomes, ...) to (cohorts, ..., COHORT), with zeros beyond the last outcome."""
+    padded = np.concatenate([values, np.zeros((-len(values) % core.COHORT, *values.shape[1:]))])
+    return np.moveaxis(padded.reshape(-1, core.COHORT, *values.shape[1:]), 1, -1).copy()
+
+
+def _expansions_of(known: Posteriors) -> Floats:
+    """Each likelihood is the posterior over its prior."""
+    prior = known.regression
+    gradient = change_coef(prior.precision, known.coef - prior.mean)
+    information = np.linalg.inv(known.cov) - prior.precision
+    return np.concatenate([known.coef[:, None], gradient[:, None], information], axis=1)
 
 
 def _check_scale(scale: Floats) -> None:

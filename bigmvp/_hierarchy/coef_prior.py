@@ -41,16 +41,16 @@ def learn_coef_prior(
     pooled = np.flatnonzero(data.sign.any(axis=1))  # one with no cell would only slow the chains
     if len(pooled) > MOST_OUTCOMES:
         pooled = np.sort(rng.choice(pooled, MOST_OUTCOMES, replace=False))
-    sign, spread = data.sign[pooled], traits.values.std(axis=0)
-    scaled, start = traits.scaled(pooled), pooled_start(matrix)
-    chains = CoefChains(sign, scaled[pooled], start, design, prior, marginals, rng, threads)
-    chains.known = known and known.take(pooled)
+    sign = data.sign if len(pooled) == len(data.sign) else data.sign[pooled]
+    scaled, spread, start = traits.scaled(pooled), traits.values.std(axis=0), pooled_start(matrix)
+    known = known and known.take(pooled)
+    chains = CoefChains(sign, scaled[pooled], start, design, prior, marginals, rng, threads, known)
     goal = _GOAL._replace(most=_affordable_sweeps(sign, len(design.terms)))
     draw_size = 2 * start.precision.size + len(spread) * len(design.terms)
     # Mixing is judged on the design matrix, so that the covariates' units cannot change a result.
     sample = run_chains(partial(chains.advance, progress), draw_size, prior._schedule, goal)
 
-    sampled = chains.means(last=sample.length)
+    sampled = chains.means(slice(-sample.length, None))
     shared = widen_weak_directions(
         chains.margins(sampled), sampled, chains.prior_mean, prior.weight
     )

@@ -1,5 +1,6 @@
 """The rank-normalised split R-hat and bulk effective sample size of Vehtari et al. (2021)."""
 
+from functools import lru_cache
 from statistics import NormalDist
 
 import numpy as np
@@ -11,11 +12,15 @@ _VALUES_AT_ONCE = 2**20
 
 def ess_and_rhat(draws: Floats) -> tuple[Floats, Floats]:
     """For each entry of (chains, draws, ...). An entry that never changes gets NaN."""
+    if draws.ndim == 4 and np.array_equal(draws, draws.swapaxes(2, 3)):  # half is enough
+        down, across = np.triu_indices(draws.shape[2])
+        both = np.empty((2, *draws.shape[2:]))
+        both[:, down, across] = both[:, across, down] = ess_and_rhat(draws[:, :, down, across])
+        return both[0], both[1]
     half = draws.shape[1] // 2
     split = np.concatenate([draws[:, :half], draws[:, -half:]])
     entries = split.reshape(len(split) * half, -1).T
-    quantile, count = NormalDist().inv_cdf, entries.shape[1]
-    scores = np.array([quantile((rank + 5 / 8) / (count + 1 / 4)) for rank in range(count)])
+    scores = _normal_scores(count := entries.shape[1])
 
     ess, rhat = np.full((2, len(entries)), np.nan)
     varying = np.flatnonzero(np.ptp(entries, axis=1))
@@ -26,6 +31,12 @@ def ess_and_rhat(draws: Floats) -> tuple[Floats, Floats]:
         spread = _normalise(np.abs(values - np.median(values, axis=1)[:, None]), scores, half)
         ess[some], rhat[some] = _ess(bulk), np.maximum(_rhat(bulk), _rhat(spread))
     return ess.reshape(draws.shape[2:]), rhat.reshape(draws.shape[2:])
+
+
+@lru_cache(maxsize=1)  # a sample's arrays all have the same length
+def _normal_scores(count: int) -> Floats:
+    shares = (np.arange(count) + 5 / 8) / (count + 1 / 4)
+    return np.array([*map(NormalDist().inv_cdf, shares.tolist())])
 
 
 def _normalise(values: Floats, scores: Floats, length: int) -> Floats:

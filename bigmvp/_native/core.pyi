@@ -7,6 +7,7 @@ from .._base.types import Flags, Floats, Positions, Signs
 
 BAND: int
 BLOCK: tuple[int, int]
+COHORT: int
 OPENMP: int
 STRIDE_STEP: int
 WIDEST: int
@@ -21,13 +22,26 @@ def margins(
     design: Floats,  # (p, n)
     mean: Floats,  # (1 or q, p)
     precision: Floats,  # (p, p)
-    coef: Floats,  # (q, p): Newton's starting points; this and the next two get the results
-    limit: Floats,  # (q, n): with `scale`, EP's first guess at the cavities
+    coef: Floats,  # (q, p): the starting points; this and the next two get the results
+    limit: Floats,  # (q, n)
     scale: Floats,  # (q, n)
     ep_tolerance: float,  # 0 for Laplace's approximation
     max_steps: int,
     threads: int,
 ) -> tuple[Floats, Flags]: ...  # cov, converged
+def renew_stand_ins(
+    variant: str,
+    sign: Signs,  # (q, n)
+    design: Floats,  # (p, n)
+    mean: Floats,  # (1 or q, p)
+    precision: Floats,  # (p, p)
+    factors: NDArray[np.float32],  # (q, 2, n): with the next two, each outcome's mvp_stand_in
+    summary: Floats,  # (q, p + 3, p)
+    damping: Floats,  # (q,)
+    tolerance: float,
+    max_steps: int,
+    threads: int,
+) -> Positions: ...  # the passes over the sites, or -1 where float64 took over
 def conditional(
     variant: str,
     loadings: Floats,  # (rank, q)
@@ -37,19 +51,19 @@ def conditional(
     max_steps: int,
     threads: int,
 ) -> tuple[Floats, Flags]: ...  # the factors' means, converged
-def laplace_draws(
+def coef_sweeps(
     variant: str,
-    sign: Signs,  # (q, n)
     design: Floats,  # (p, n)
-    mean: Floats,  # (chains, 1 or q, p)
+    pool: object,  # with the arrays and numbers of an mvp_pool
+    effects: Floats,  # (chains, 1 + traits, p): this and the next two are the chains' state
     precision: Floats,  # (chains, p, p)
-    kept: Floats,  # (chains, q, p + 2, p): each outcome's expansion, updated in place
-    reach: float,
-    renew: bool,
-    noise: Floats,  # (chains, q, p): becomes the draws
+    kept: Floats,  # (chains, or 1 if the reach is infinite; cohorts, p + 2, p, COHORT)
+    renew: bool,  # them all, in the first sweep
+    keys: NDArray[np.uint64],  # (sweeps, chains)
+    draws: Floats,  # (sweeps, chains, 1 + traits + p, p): the shared prior's noise, then its draws
     max_steps: int,
     threads: int,
-) -> None: ...
+) -> Floats: ...  # the conditionals, in the shape of the draws
 
 @final
 class MixedKernel:

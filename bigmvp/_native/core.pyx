@@ -5,7 +5,7 @@
 cimport cython
 from cpython.exc cimport PyErr_CheckSignals
 from cython.parallel cimport prange, threadid
-from libc.stdint cimport int8_t, int64_t, uint8_t, uintptr_t
+from libc.stdint cimport int8_t, int64_t, uint8_t, uint64_t, uintptr_t
 from libc.string cimport memcpy
 
 from .kernels cimport *

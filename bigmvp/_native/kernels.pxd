@@ -1,6 +1,6 @@
 # csrc/bigmvp.h, where each of these is described.
 
-from libc.stdint cimport int8_t, int64_t, uint8_t
+from libc.stdint cimport int8_t, int64_t, uint8_t, uint64_t
 
 cdef extern from "bigmvp.h" nogil:
     ctypedef struct mvp_regression:
@@ -15,6 +15,33 @@ cdef extern from "bigmvp.h" nogil:
         double *cov
         double *limit
         double *scale
+
+    enum: MVP_ROUGH_PADDING, MVP_COHORT
+
+    ctypedef struct mvp_stand_in:
+        float *score
+        float *weight
+        double *summary
+        double *damping
+
+    ctypedef struct mvp_pool:
+        int64_t outcomes, traits
+        const int8_t *sign
+        const double *trait
+        const double *trait_root
+        const double *prior_mean
+        const double *prior_scale
+        double prior_share, reach
+
+    ctypedef struct mvp_shared_prior:
+        double *effects
+        double *precision
+
+    ctypedef struct mvp_sweep:
+        mvp_shared_prior prior
+        double *kept
+        int renew
+        uint64_t key
 
     ctypedef struct mvp_cells:
         int64_t sites
@@ -130,7 +157,10 @@ cdef extern from "bigmvp.h" nogil:
         mvp_special bvn_cdf, bvn_logcdf
         int (*probit)(const mvp_regression *, const int8_t *, mvp_margin, void *) noexcept nogil
         size_t (*ep_scratch)(const mvp_regression *) noexcept nogil
-        int (*ep)(const mvp_regression *, const int8_t *, mvp_margin, double, void *) noexcept nogil
+        int (*ep)(const mvp_regression *, const float *, const int8_t *, mvp_margin, double,
+                  void *) noexcept nogil
+        int (*renew_stand_in)(const mvp_regression *, const float *, const int8_t *, mvp_stand_in,
+                              double, void *) noexcept nogil
         int64_t lanes
         size_t (*mixed_scratch)(const mvp_mixed *) noexcept nogil
         void (*mixed_ep)(const mvp_mixed *, mvp_outcomes, mvp_propagation, mvp_moments,
@@ -142,9 +172,11 @@ cdef extern from "bigmvp.h" nogil:
                             void *) noexcept nogil
         int (*conditional)(const mvp_regression *, const double *, const int8_t *, const double *,
                            double *, double *, void *) noexcept nogil
-        size_t (*laplace_scratch)(const mvp_regression *) noexcept nogil
-        void (*laplace_draws)(const mvp_regression *, int64_t, int64_t, const int8_t *, double *,
-                              double, int, double *, void *) noexcept nogil
+        size_t (*laplace_scratch)(const mvp_regression *, int64_t) noexcept nogil
+        void (*laplace_draws)(const mvp_regression *, const mvp_pool *, mvp_sweep, int64_t, int64_t,
+                              double *, void *) noexcept nogil
+        void (*shared_prior_draw)(const mvp_pool *, int64_t, mvp_shared_prior, const double *,
+                                  double *, double *, double *) noexcept nogil
         size_t cached_curve_size
         size_t (*pairs_scratch)(const mvp_task *) noexcept nogil
         void (*pairs)(const mvp_task *, int64_t, const int64_t *, const int64_t *, const int64_t *,

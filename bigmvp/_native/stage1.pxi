@@ -1,5 +1,18 @@
 # Loops over the outcomes of stage 1, and over the sites of a conditional prediction.
 
+COHORT = MVP_COHORT
+
+
+cdef rough_design(const double[:, ::1] design):
+    """In float32, with each row at the start of a cache line."""
+    cdef int64_t p = design.shape[0], n = design.shape[1]
+    cdef int64_t row = (n + MVP_ROUGH_PADDING - 1) // MVP_ROUGH_PADDING * MVP_ROUGH_PADDING
+    room = np.zeros(p * row + 16, np.float32)
+    rough = room[-room.ctypes.data % 64 // 4 :][: p * row].reshape(p, row)
+    rough[:, :n] = design
+    return rough
+
+
 def margins(str variant, const int8_t[:, ::1] sign, const double[:, ::1] design,
             const double[:, ::1] mean, const double[:, ::1] precision, double[:, ::1] coef,
             double[:, ::1] limit, double[:, ::1] scale, double ep_tolerance, int max_steps,
@@ -15,6 +28,7 @@ def margins(str variant, const int8_t[:, ::1] sign, const double[:, ::1] design,
     cdef double[:, :, ::1] cov = results[0]
     cdef uint8_t[::1] converged = results[1].view(np.uint8)
     cdef uint8_t[:, ::1] scratch = np.empty((threads, kernels.ep_scratch(&shared)), np.uint8)
+    cdef const float[:, ::1] rough = rough_design(design)
     cdef mvp_margin out
     cdef Interruption interruption = Interruption()
     threads = startable(threads)
@@ -25,12 +39,42 @@ def margins(str variant, const int8_t[:, ::1] sign, const double[:, ::1] design,
                                max_steps)
         out = mvp_margin(&coef[j, 0], &cov[j, 0, 0], &limit[j, 0], &scale[j, 0])
         if ep_tolerance > 0:
-            converged[j] = kernels.ep(&model, &sign[j, 0], out, ep_tolerance,
+            converged[j] = kernels.ep(&model, &rough[0, 0], &sign[j, 0], out, ep_tolerance,
                                       &scratch[threadid(), 0])
         else:
             converged[j] = kernels.probit(&model, &sign[j, 0], out, &scratch[threadid(), 0])
     interruption.reraise()
     return results
+
+
+def renew_stand_ins(str variant, const int8_t[:, ::1] sign, const double[:, ::1] design,
+                    const double[:, ::1] mean, const double[:, ::1] precision,
+                    float[:, :, ::1] factors, double[:, :, ::1] summary, double[::1] damping,
+                    double tolerance, int max_steps, int threads):
+    cdef const mvp_kernels *kernels = kernels_named(variant)
+    cdef int64_t j, q = sign.shape[0], n = sign.shape[1], p = design.shape[0]
+    cdef mvp_regression model, shared = regression_of(design, mean[0], precision, max_steps)
+    require(shared.sites == n and mean.shape[0] in (1, q) and damping.shape[0] == q)
+    require((factors.shape[0], factors.shape[1], factors.shape[2]) == (q, 2, n))
+    require((summary.shape[0], summary.shape[1], summary.shape[2]) == (q, p + 3, p))
+
+    result = np.empty(q, np.int64)
+    cdef int64_t[::1] passes = result
+    cdef uint8_t[:, ::1] scratch = np.empty((threads, kernels.ep_scratch(&shared)), np.uint8)
+    cdef const float[:, ::1] rough = rough_design(design)
+    cdef mvp_stand_in kept
+    cdef Interruption interruption = Interruption()
+    threads = startable(threads)
+    for j in prange(q, nogil=True, schedule="dynamic", chunksize=1 + q // 512, num_threads=threads):
+        if interruption.pending():
+            continue
+        model = mvp_regression(n, p, shared.design, &mean[j % mean.shape[0], 0], shared.precision,
+                               max_steps)
+        kept = mvp_stand_in(&factors[j, 0, 0], &factors[j, 1, 0], &summary[j, 0, 0], &damping[j])
+        passes[j] = kernels.renew_stand_in(&model, &rough[0, 0], &sign[j, 0], kept, tolerance,
+                                           &scratch[threadid(), 0])
+    interruption.reraise()
+    return result
 
 
 def conditional(str variant, const double[:, ::1] loadings, const int8_t[:, ::1] sign,
@@ -56,31 +100,66 @@ def conditional(str variant, const double[:, ::1] loadings, const int8_t[:, ::1]
     return results
 
 
-def laplace_draws(str variant, const int8_t[:, ::1] sign, const double[:, ::1] design,
-                  const double[:, :, ::1] mean, const double[:, :, ::1] precision,
-                  double[:, :, :, ::1] kept, double reach, bint renew, double[:, :, ::1] noise,
-                  int max_steps, int threads):
-    cdef const mvp_kernels *kernels = kernels_named(variant)
-    cdef int64_t i, c, j, chains = mean.shape[0], q = sign.shape[0], p = design.shape[0]
-    cdef int64_t block = min(q, 32), blocks = (q + block - 1) // block
-    cdef int64_t mean_stride = p * (mean.shape[1] > 1)
-    cdef mvp_regression model, shared = regression_of(design, mean[0, 0], precision[0], max_steps)
-    require(shared.sites == sign.shape[1] and precision.shape[0] == chains)
-    require(mean.shape[1] in (1, q))
-    require((kept.shape[0], kept.shape[1], kept.shape[2], kept.shape[3]) == (chains, q, p + 2, p))
-    require((noise.shape[0], noise.shape[1], noise.shape[2]) == (chains, q, p))
+cdef mvp_pool pool_of(pool, int64_t sites, int64_t p) except *:
+    cdef const int8_t[:, ::1] sign = pool.sign
+    cdef const double[:, :, ::1] traits = pool.traits
+    cdef const double[:, ::1] root = pool.trait_root, scale = pool.prior_scale
+    cdef const double[::1] mean = pool.prior_mean
+    cdef int64_t q = sign.shape[0], count = root.shape[0]
+    require(sign.shape[1] == sites and root.shape[1] == count)
+    require(pool.traits.shape == ((q + MVP_COHORT - 1) // MVP_COHORT, 1 + count, MVP_COHORT))
+    require(mean.shape[0] == scale.shape[0] == scale.shape[1] == p)
+    return mvp_pool(q, count, &sign[0, 0], &traits[0, 0, 0], &root[0, 0], &mean[0], &scale[0, 0],
+                    pool.prior_share, pool.reach)
 
-    cdef uint8_t[:, ::1] scratch = np.empty((threads, kernels.laplace_scratch(&shared)), np.uint8)
+
+def coef_sweeps(str variant, const double[:, ::1] design, pool, double[:, :, ::1] effects,
+                double[:, :, ::1] precision, double[:, :, :, :, ::1] kept, bint renew,
+                const uint64_t[:, ::1] keys, double[:, :, :, ::1] draws, int max_steps,
+                int threads):
+    cdef const mvp_kernels *kernels = kernels_named(variant)
+    cdef int64_t s, i, c, e, first, sweeps = keys.shape[0], chains = keys.shape[1]
+    cdef int64_t p = design.shape[0], cohorts = kept.shape[1]
+    cdef mvp_regression model = regression_of(design, effects[0, 0], precision[0], max_steps)
+    cdef mvp_pool outcomes = pool_of(pool, model.sites, p)
+    cdef int64_t rows = 1 + outcomes.traits
+    require(np.shape(effects) == (chains, rows, p) and precision.shape[0] == chains)
+    require(np.shape(kept)[1:] == (len(pool.traits), p + 2, p, MVP_COHORT))
+    require(kept.shape[0] == (chains if np.isfinite(outcomes.reach) else 1))
+    require(np.shape(draws) == (sweeps, chains, rows + p, p))
+
+    # The tasks, and the order in which their sums are added, do not depend on the threads.
+    cdef int64_t step = 1 + cohorts // 64, tasks = (cohorts + step - 1) // step
+    result = np.empty(np.shape(draws))
+    cdef double[:, :, :, ::1] conditionals = result
+    cdef double[:, :, ::1] sums = np.empty((chains, tasks, (rows + p) * p))
+    cdef double[::1] spare = np.empty(2 * p * p)
+    cdef size_t size = kernels.laplace_scratch(&model, outcomes.traits)
+    cdef uint8_t[:, ::1] scratch = np.empty((threads, size), np.uint8)
+    cdef mvp_shared_prior prior
+    cdef mvp_sweep sweep
     cdef Interruption interruption = Interruption()
     threads = startable(threads)
-    for i in prange(chains * blocks, nogil=True, schedule="dynamic", num_threads=threads):
-        if interruption.pending():
-            continue
-        c = i // blocks
-        j = i % blocks * block
-        model = mvp_regression(shared.sites, p, shared.design, &mean[c, 0, 0] + j * mean_stride,
-                               &precision[c, 0, 0], max_steps)
-        kernels.laplace_draws(&model, min(block, q - j), mean_stride, &sign[j, 0],
-                              &kept[c, j, 0, 0], reach, renew, &noise[c, j, 0],
-                              &scratch[threadid(), 0])
+    with nogil:
+        for s in range(sweeps):
+            for i in prange(chains * tasks, schedule="guided", num_threads=threads):
+                if interruption.pending():
+                    continue
+                c = i % chains
+                first = i // chains * step
+                prior = mvp_shared_prior(&effects[c, 0, 0], &precision[c, 0, 0])
+                sweep = mvp_sweep(prior, &kept[c % kept.shape[0], 0, 0, 0, 0], renew and s == 0,
+                                  keys[s, c])
+                kernels.laplace_draws(&model, &outcomes, sweep, first, min(first + step, cohorts),
+                                      &sums[c, i // chains, 0], &scratch[threadid(), 0])
+            if interruption.raised:
+                break
+            for c in range(chains):
+                for i in range(1, tasks):
+                    for e in range(sums.shape[2]):
+                        sums[c, 0, e] += sums[c, i, e]
+                prior = mvp_shared_prior(&effects[c, 0, 0], &precision[c, 0, 0])
+                kernels.shared_prior_draw(&outcomes, p, prior, &sums[c, 0, 0],
+                                          &conditionals[s, c, 0, 0], &draws[s, c, 0, 0], &spare[0])
     interruption.reraise()
+    return result

@@ -11,7 +11,6 @@ from .margins import (
     at_mode,
     first_intercepts,
     fit_margins,
-    propagate,
 )
 from .mixed import MixedMoments, Posteriors, Propagation
 from .mixed_design import MixedDesign
@@ -47,7 +46,6 @@ __all__ = [
     "fit_margins",
     "most_columns",
     "precision_of",
-    "propagate",
     "warn_of_outcomes",
     "whiten",
     "whiten_with_root",

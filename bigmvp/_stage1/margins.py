@@ -15,7 +15,8 @@ MARGINALS = ("laplace", "ep")
 MAX_NEWTON_STEPS = 300
 NOT_CONVERGED = "not converged"
 
-_OUTCOMES_AT_ONCE = 1024
+_EP_TOLERANCE = 1e-5
+_OUTCOMES_AT_ONCE, _CELLS_AT_ONCE = 1024, 2**23
 
 
 @dataclass(frozen=True)
@@ -95,20 +96,24 @@ class Margins:
 
     def batches(self) -> list[slice]:
         """Runs of outcomes, short enough that arrays of their cells stay small."""
-        return [
-            slice(at, at + _OUTCOMES_AT_ONCE) for at in range(0, len(self.coef), _OUTCOMES_AT_ONCE)
-        ]
+        outcomes, sites = self.limit.shape
+        step = min(_OUTCOMES_AT_ONCE, max(_CELLS_AT_ONCE // sites, 16))
+        return [slice(at, at + step) for at in range(0, outcomes, step)]
 
     def _separates(self, outcomes: slice) -> Flags:
         """A fit that is on the right side at every site is itself a separating plane."""
-        scale = self.scale[outcomes]
-        side = np.einsum("ja,ai->ji", self.coef[outcomes], self.regression.design) * scale
-        return np.asarray(np.min(side, axis=1, where=scale != 0, initial=np.inf) > 0)
+        coef, scale, design = self.coef[outcomes], self.scale[outcomes], self.regression.design
+        worst = self.limit[outcomes].argmin(axis=1)  # that cell alone clears nearly every outcome
+        found = np.einsum("ja,aj->j", coef, design[:, worst]) * scale[range(len(coef)), worst] >= 0
+        coef, scale = coef[found], scale[found]
+        side = np.einsum("ja,ai->ji", coef, design) * scale
+        found[found] = np.min(side, axis=1, where=scale != 0, initial=np.inf) > 0
+        return np.asarray(found)
 
     @cached_property
     def notes(self) -> list[str]:
         """For each outcome, why the data alone do not pin it down, or an empty string."""
-        present, absent = self.scale.max(axis=1) > 0, self.scale.min(axis=1) < 0
+        present, absent = self.presences > 0, self.scale.min(axis=1) < 0
         separated = np.concatenate([*map(self._separates, self.batches())])
         conditions = {
             NOT_CONVERGED: ~self.converged,
@@ -130,27 +135,8 @@ def at_mode(limit: Floats, scale: Floats) -> tuple[Floats, Floats]:
 def fit_margins(
     sign: Signs, regression: Regression, threads: int, marginals: str = "laplace"
 ) -> Margins:
-    start = np.outer(first_intercepts(sign), regression.triangle[0])
-    found = _solve(sign, regression, start, np.empty(sign.shape), np.empty(sign.shape), 0, threads)
-    return found if marginals == "laplace" else propagate(sign, regression, found, threads)
-
-
-def propagate(
-    sign: Signs, regression: Regression, guess: Margins, threads: int, tolerance: float = 1e-5
-) -> Margins:
-    """Expectation propagation. It takes over the arrays of `guess`."""
-    return _solve(sign, regression, guess.coef, guess.limit, guess.scale, tolerance, threads)
-
-
-def _solve(
-    sign: Signs,
-    regression: Regression,
-    coef: Floats,
-    limit: Floats,
-    scale: Floats,
-    ep_tolerance: float,
-    threads: int,
-) -> Margins:
+    coef = np.outer(first_intercepts(sign), regression.triangle[0])
+    limit, scale = np.empty(sign.shape), np.empty(sign.shape)
     cov, converged = core.margins(
         runtime.variant(),
         sign,
@@ -160,7 +146,7 @@ def _solve(
         coef,
         limit,
         scale,
-        ep_tolerance,
+        _EP_TOLERANCE if marginals == "ep" else 0,
         MAX_NEWTON_STEPS,
         threads,
     )

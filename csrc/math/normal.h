@@ -67,4 +67,11 @@ INLINE normal_log normal_logcdf(vdouble x) {
                         pick(left, splat(1), density) / pick(left, ratio, upper)};
 }
 
+/* That derivative alone. Where it is under 1e-11 it is 0, so that no product becomes subnormal. */
+INLINE vfloat normal_log_slopef(vfloat x) {
+    vfloat ratio = millsf(vabsf(x));
+    vfloat density = keepf(x < 7, (float)NORMAL_PEAK * vexp2f((float)(-0.5 * LOG2_E) * x * x));
+    return pickf(x < 0, splatf(1), density) * vrecipf(pickf(x < 0, ratio, 1 - density * ratio));
+}
+
 #endif

@@ -10,7 +10,8 @@
 static int conditional(const mvp_regression *factors, const double *shared, const int8_t *sign,
                        const double *scale, double *limit, double *scores, void *scratch) {
     const int64_t q = factors->sites;
-    ep_work work = ep_open(factors, scratch);
+    ep_work work = ep_layout(factors, &(arena){scratch, 0});
+    ep_clear(factors, &work);
     probit_work *cells = &work.sites;
     double *stretch = cells->weighted; /* free until the first expansion */
     for (int64_t j = 0; j < cells->padded; j++) cells->sign[j] = j < q ? sign[j] : 0;

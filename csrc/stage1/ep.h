@@ -6,7 +6,7 @@
 #ifndef MVP_EP_H
 #define MVP_EP_H
 
-#include "stage1/probit.h"
+#include "stage1/rough_ep.h"
 
 typedef struct {
     probit_work sites; /* a site whose sign is 0 has no factor, but still has a cavity */
@@ -14,7 +14,8 @@ typedef struct {
     double *limit,
         *shrink; /* the cavity: Phi(limit) is the site's chance; 1 / sqrt(1 + variance) */
     double *score_step, *weight_step;
-    double *origin; /* per term: zeros */
+    double *origin, *guess; /* per term: zeros; where the search for the mode starts */
+    rough_work rough;
 } ep_work;
 
 static ep_work ep_layout(const mvp_regression *model, arena *from) {
@@ -24,6 +25,8 @@ static ep_work ep_layout(const mvp_regression *model, arena *from) {
     for (int k = 0; k < LENGTH(per_site); k++)
         *per_site[k] = take(from, work.sites.padded, sizeof(double));
     work.origin = take(from, model->terms, sizeof(double));
+    work.guess = take(from, model->terms, sizeof(double));
+    work.rough = rough_layout(model, from);
     return work;
 }
 
@@ -33,59 +36,58 @@ static size_t ep_scratch(const mvp_regression *model) {
     return arena_size(measure);
 }
 
-/* Clears all but the design and the signs. */
-static ep_work ep_open(const mvp_regression *model, void *scratch) {
-    ep_work work = ep_layout(model, &(arena){scratch, 0});
-    double *per_site[] = {work.offset, work.score_step, work.weight_step, work.sites.score,
-                          work.sites.weight};
+/* Of all but the design and the signs. */
+static void ep_clear(const mvp_regression *model, ep_work *work) {
+    double *per_site[] = {work->offset, work->score_step, work->weight_step, work->sites.score,
+                          work->sites.weight};
     for (int k = 0; k < LENGTH(per_site); k++)
-        memset(per_site[k], 0, (size_t)work.sites.padded * sizeof(double));
-    memset(work.origin, 0, (size_t)model->terms * sizeof(double));
-    return work;
+        memset(per_site[k], 0, (size_t)work->sites.padded * sizeof(double));
+    memset(work->origin, 0, (size_t)model->terms * sizeof(double));
 }
 
-typedef struct {
-    vdouble score, weight;
-} ep_factor;
-
-/* The factor that gives the cavity the mean and the variance that the true one would. */
 INLINE ep_factor ep_match(const ep_work *work, int64_t i, vdouble limit, vdouble shrink) {
-    vdouble slope = normal_logcdf(limit).slope, bend = probit_weight(limit, slope);
-    vdouble gain =
-        keep(load(work->sites.sign + i) != 0, shrink / (1 - bend + bend * shrink * shrink));
-    return (ep_factor){gain * (slope + bend * (limit - shrink * load(work->offset + i))),
-                       gain * bend * shrink};
+    ep_factor factor = match_cavity(limit, shrink, load(work->offset + i));
+    vmask seen = load(work->sites.sign + i) != 0;
+    return (ep_factor){keep(seen, factor.score), keep(seen, factor.weight)};
 }
 
 typedef struct {
-    double size;          /* of the steps, in posterior standard deviations, summed over sites */
-    double before, along; /* the last steps' inner products with themselves and with these */
+    double size; /* in posterior standard deviations, summed over sites */
+    ep_turn turn;
 } ep_steps;
 
 /* Finds each cavity, and the step that would match the site to it. */
-static ep_steps ep_propose(const mvp_regression *model, ep_work *work) {
-    probit_work *sites = &work->sites;
+static ep_steps ep_propose(const mvp_regression *model, const ep_work work) {
+    const probit_work *sites = &work.sites;
     vdouble size = {0}, before = {0}, along = {0};
-    for (int64_t i = 0; i < sites->padded; i += LANES) {
-        vdouble mean = linear_predictor(sites, model->terms, sites->step, i);
-        vdouble variance = predictor_variance(sites, model->terms, i);
-        vdouble score = load(sites->score + i), weight = load(sites->weight + i);
-        vdouble widening = 1 / vmax(1 - weight * variance, splat(1e-12));
-        vdouble shrink = 1 / vsqrt(1 + variance * widening);
-        vdouble limit = shrink * (load(work->offset + i) + (mean - variance * score) * widening);
-        store(work->limit + i, limit), store(work->shrink + i, shrink);
-
-        ep_factor wanted = ep_match(work, i, limit, shrink);
-        vdouble sd = vsqrt(variance), last = load(work->weight_step + i),
-                next = wanted.weight - weight;
-        vdouble last_pull = (load(work->score_step + i) - last * mean) * sd;
-        vdouble pull = (wanted.score - score - next * mean) * sd;
-        store(work->score_step + i, wanted.score - score), store(work->weight_step + i, next);
-        last *= variance, next *= variance;
-        size += vabs(pull) + vabs(next);
-        before += last_pull * last_pull + last * last, along += last_pull * pull + last * next;
+    for (int64_t first = 0; first < sites->padded; first += SITE_BLOCK) {
+        const int64_t count = block_size(first, sites->padded);
+        predictor_moments(sites, model->terms, sites->step, first, count);
+        for (int64_t i = 0, at = first; i < count; i += LANES, at += LANES) {
+            vdouble variance = load(sites->variance + i);
+            vdouble rest = vmax(1 - load(sites->weight + at) * variance, splat(1e-12));
+            vdouble unit = 1 / vsqrt(rest * (rest + variance));
+            vdouble mean = load(sites->mean + i) - variance * load(sites->score + at);
+            store(work.limit + at, unit * (rest * load(work.offset + at) + mean));
+            store(work.shrink + at, unit * rest);
+        }
+        ep_factor wanted[SITE_BLOCK / LANES];
+        for (int64_t i = 0, at = first; i < count; i += LANES, at += LANES)
+            wanted[i / LANES] = ep_match(&work, at, load(work.limit + at), load(work.shrink + at));
+        for (int64_t i = 0, at = first; i < count; i += LANES, at += LANES) {
+            vdouble mean = load(sites->mean + i), variance = load(sites->variance + i);
+            vdouble score_step = wanted[i / LANES].score - load(sites->score + at);
+            vdouble next = wanted[i / LANES].weight - load(sites->weight + at);
+            vdouble sd = vsqrt(variance), last = load(work.weight_step + at);
+            vdouble last_pull = (load(work.score_step + at) - last * mean) * sd;
+            vdouble pull = (score_step - next * mean) * sd;
+            store(work.score_step + at, score_step), store(work.weight_step + at, next);
+            last *= variance, next *= variance;
+            size += vabs(pull) + vabs(next);
+            before += last_pull * last_pull + last * last, along += last_pull * pull + last * next;
+        }
     }
-    return (ep_steps){total(size), total(before), total(along)};
+    return (ep_steps){total(size), {total(before), total(along)}};
 }
 
 /* Leaves the posterior's mean in `sites.step`. Returns whether it converged. */
@@ -95,34 +97,57 @@ static int ep_settle(const mvp_regression *model, ep_work *work, double toleranc
     for (int steps = 0;; steps++) {
         probit_expand(model, sites);
         probit_step(model, work->origin, sites);
-        ep_steps found = ep_propose(model, work);
+        ep_steps found = ep_propose(model, *work);
         if (!(found.size > tolerance) || steps == model->max_steps)
             return sites->definite && found.size <= tolerance;
-        /* The secant rule: the share of the last step that would have left none in its direction.
-         */
-        if (found.before > found.along) damping *= found.before / (found.before - found.along);
-        damping = clamp(damping, 0.02, 1);
+        damping = next_damping(damping, found.turn);
         add_scaled(sites->score, damping, work->score_step, sites->padded);
         add_scaled(sites->weight, damping, work->weight_step, sites->padded);
     }
 }
 
-static int ep(const mvp_regression *model, const int8_t *sign, mvp_margin out, double tolerance,
-              void *scratch) {
-    const int64_t n = model->sites;
-    ep_work work = ep_open(model, scratch);
-    probit_sign_design(model, sign, &work.sites);
-    for (int64_t i = 0; i < n; i += LANES) {
-        ep_factor first = ep_match(&work, i, load_some(out.limit + i, n - i),
-                                   vabs(load_some(out.scale + i, n - i)) +
-                                       keep(load(work.sites.sign + i) == 0, splat(1)));
-        store(work.sites.score + i, first.score), store(work.sites.weight + i, first.weight);
+/* Takes Laplace's approximation for every cavity: slow, but safe from any `guess`. */
+static void ep_start_at_mode(const mvp_regression *model, ep_work *work) {
+    probit_work *sites = &work->sites;
+    probit_mode(model, work->guess, sites);
+    for (int64_t first = 0; first < sites->padded; first += SITE_BLOCK) {
+        const int64_t count = block_size(first, sites->padded);
+        predictor_moments(sites, model->terms, work->guess, first, count);
+        for (int64_t i = 0, at = first; i < count; i += LANES, at += LANES) {
+            vdouble shrink = 1 / vsqrt(1 + load(sites->variance + i));
+            ep_factor factor = ep_match(work, at, shrink * load(sites->mean + i), shrink);
+            store(sites->score + at, factor.score), store(sites->weight + at, factor.weight);
+        }
     }
+}
+
+/* Takes the factors that float32 settles on. Returns whether it did. */
+static int ep_start_roughly(const mvp_regression *model, const float *design, const int8_t *sign,
+                            double tolerance, ep_work *work) {
+    rough_work *rough = &work->rough;
+    probit_work *sites = &work->sites;
+    double rounding = 1e-6 * sqrt((double)model->sites); /* of a predictor, in posterior sds */
+    rough_open(rough, design, sign, model->sites);
+    rough_start(model, rough, work->guess, sites);
+    double damping = 1, enough = greater(tolerance, rounding);
+    if (rough_settle(model, rough, enough, &damping, sites) == MVP_NOT_IN_FLOAT32) return 0;
+    for (int64_t i = 0; i < model->sites; i++)
+        sites->score[i] = rough->score[i] * rough->sign[i], sites->weight[i] = rough->weight[i];
+    return 1;
+}
+
+static int ep(const mvp_regression *model, const float *design, const int8_t *sign, mvp_margin out,
+              double tolerance, void *scratch) {
+    ep_work work = ep_layout(model, &(arena){scratch, 0});
+    work.guess = out.coef;
+    ep_clear(model, &work);
+    probit_sign_design(model, sign, &work.sites);
+    if (!ep_start_roughly(model, design, sign, tolerance, &work)) ep_start_at_mode(model, &work);
     int converged = ep_settle(model, &work, tolerance);
     memcpy(out.coef, work.sites.step, (size_t)model->terms * sizeof(double));
     cholesky_invert(work.sites.root, model->terms, out.cov);
-    for (int64_t i = 0; i < n; i++)
-        out.limit[i] = work.limit[i], out.scale[i] = work.shrink[i] * sign[i];
+    memcpy(out.limit, work.limit, (size_t)model->sites * sizeof(double));
+    for (int64_t i = 0; i < model->sites; i++) out.scale[i] = work.shrink[i] * work.sites.sign[i];
     return converged;
 }
 

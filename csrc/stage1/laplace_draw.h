@@ -4,13 +4,8 @@
 #ifndef MVP_LAPLACE_DRAW_H
 #define MVP_LAPLACE_DRAW_H
 
+#include "math/noise.h"
 #include "stage1/probit.h"
-
-/* One outcome's log-likelihood to second order. */
-typedef struct {
-    double *at, *gradient; /* terms */
-    double *information;   /* terms x terms */
-} expansion;
 
 INLINE int step_within(const mvp_regression *model, const probit_work *work, double reach) {
     double length2 = 0;
@@ -32,111 +27,194 @@ static void follow_mode(const mvp_regression *model, const int8_t *sign, double 
     }
 }
 
-static void draw_one(const mvp_regression *model, const int8_t *sign, expansion kept, double reach,
-                     int renew, double *noise, probit_work work) {
-    work.gradient = kept.gradient, work.information = kept.information;
-    probit_step(model, kept.at, &work);
-    if (renew || !step_within(model, &work, reach)) follow_mode(model, sign, kept.at, reach, &work);
+enum { COHORT = MVP_COHORT, COHORT_PARTS = COHORT / LANES };
 
-    solve_upper(work.root, model->terms, noise);
-    for (int64_t a = 0; a < model->terms; a++) noise[a] += kept.at[a] + work.step[a];
-}
+#define FOR_PARTS(k)                                                                               \
+    UNROLL                                                                                         \
+    for (int k = 0; k < COHORT_PARTS; k++)
 
-/* The Newton steps of several outcomes, one to a lane. */
+/* A number for each outcome of a cohort. */
+typedef union {
+    vdouble part[COHORT_PARTS];
+    double of[COHORT];
+} cohort;
+
 typedef struct {
-    vdouble *root;          /* terms x terms, with reciprocals on the diagonal */
-    vdouble *offset;        /* from the prior's mean */
-    vdouble *step, *spread; /* the draw is `at` plus these */
-} lane_work;
+    probit_work one;       /* for an outcome that must look at its sites, as are the next two */
+    double *at, *own_mean; /* terms */
+    float *noise;          /* terms, up to an even number, x COHORT */
+    cohort *root;          /* terms x terms, with reciprocals on the diagonal */
+    cohort *mean, *offset; /* terms: the prior's mean, and `at` less that */
+    cohort *step, *spread; /* terms: the draw is `at` plus these */
+    vdouble *sums;
+} draw_work;
 
-static lane_work lane_layout(int64_t p, arena *from) {
-    lane_work work = {.root = take(from, p * p, sizeof(vdouble))};
-    work.offset = take(from, p, sizeof(vdouble));
-    work.step = take(from, p, sizeof(vdouble));
-    work.spread = take(from, p, sizeof(vdouble));
+static draw_work draw_layout(const mvp_regression *model, int64_t traits, arena *from) {
+    const int64_t p = model->terms;
+    draw_work work = {.one = probit_layout(model, from)};
+    work.at = take(from, p, sizeof(double));
+    work.own_mean = take(from, p, sizeof(double));
+    work.noise = take(from, (p + 1) * COHORT, sizeof(float));
+    work.root = take(from, p * p, sizeof(cohort));
+    cohort **per_term[] = {&work.mean, &work.offset, &work.step, &work.spread};
+    for (int k = 0; k < LENGTH(per_term); k++) *per_term[k] = take(from, p, sizeof(cohort));
+    work.sums = take(from, (1 + traits + p) * p, sizeof(vdouble));
     return work;
 }
 
-static size_t laplace_scratch(const mvp_regression *model) {
+static size_t laplace_scratch(const mvp_regression *model, int64_t traits) {
     arena measure = {0};
-    probit_layout(model, &measure), lane_layout(model->terms, &measure);
+    draw_layout(model, traits, &measure);
     return arena_size(measure);
 }
 
-/* Spare lanes repeat the first. */
-INLINE vdouble across(const double *first, int64_t stride, int64_t count) {
-    vdouble x;
-    UNROLL
-    for (int i = 0; i < LANES; i++) x[i] = first[i < count ? i * stride : 0];
-    return x;
+INLINE vdouble part_of(const double *cohorts, int64_t index, int k) {
+    return load(cohorts + index * COHORT + k * LANES);
 }
 
-INLINE expansion expansion_at(double *kept, int64_t p, int64_t outcome) {
-    kept += outcome * (p + 2) * p;
-    return (expansion){kept, kept + p, kept + 2 * p};
-}
-
-/* As probit_step and solve_upper, whose divisions would wait on one another. Returns the steps'
- * squared lengths, which are NaN if a pivot was lost. */
-static vdouble step_lanes(const mvp_regression *model, expansion kept, const double *noise,
-                          int64_t mean_stride, int64_t count, lane_work work) {
-    const int64_t p = model->terms, stride = (p + 2) * p;
-    for (int64_t a = 0; a < p; a++)
-        work.offset[a] =
-            across(kept.at + a, stride, count) - across(model->mean + a, mean_stride, count);
+/* Each outcome's prior mean, and its noise. */
+INLINE void open_cohort(const mvp_pool *pool, int64_t p, mvp_sweep sweep, int64_t index,
+                        const draw_work *work) {
+    const double *traits = pool->trait + index * (1 + pool->traits) * COHORT;
     for (int64_t a = 0; a < p; a++) {
-        vdouble *row = work.root + a * p, slope = across(kept.gradient + a, stride, count);
-        for (int64_t b = 0; b < p; b++) slope -= model->precision[a * p + b] * work.offset[b];
-        for (int64_t b = 0; b <= a; b++) {
-            const vdouble *above = work.root + b * p;
-            vdouble whole =
-                across(kept.information + a * p + b, stride, count) + model->precision[a * p + b];
-            vdouble rest = whole;
-            for (int64_t c = 0; c < b; c++) rest -= row[c] * above[c];
-            row[b] =
-                b < a ? rest * above[b] : 1 / vsqrt(pick(rest > 1e-15 * whole, rest, splat(NAN)));
-            if (b < a) slope -= row[b] * work.step[b];
-        }
-        work.step[a] = slope * row[a];
+        vdouble mean[COHORT_PARTS];
+        FOR_PARTS(k) mean[k] = splat(sweep.prior.effects[a]);
+        for (int64_t t = 1; t <= pool->traits; t++)
+            FOR_PARTS(k) mean[k] += sweep.prior.effects[t * p + a] * part_of(traits, t, k);
+        FOR_PARTS(k) work->mean[a].part[k] = mean[k];
     }
-    vdouble length2 = {0};
-    for (int64_t a = p - 1; a >= 0; a--) {
-        vdouble step = work.step[a], spread = across(noise + a, p, count);
-        for (int64_t b = a + 1; b < p; b++) {
-            step -= work.root[b * p + a] * work.step[b];
-            spread -= work.root[b * p + a] * work.spread[b];
+    for (int64_t a = 0; a < p; a += 2)
+        for (int j = 0; j < COHORT; j += LANESF)
+            noise_at(sweep.key, (uint32_t)(a / 2), (uint32_t)(index * COHORT + j),
+                     work->noise + a * COHORT + j, work->noise + (a + 1) * COHORT + j);
+    for (int64_t a = 0; a < p; a++)
+        for (int j = 0; j < COHORT; j++) work->spread[a].of[j] = work->noise[a * COHORT + j];
+}
+
+/* The roots of a cohort's posterior precisions. A pivot that is lost becomes NaN. */
+INLINE void factor_cohort(const mvp_regression *model, const double *information, cohort *root) {
+    const int64_t p = model->terms;
+    for (int64_t a = 0; a < p; a++) {
+        cohort *row = root + a * p;
+        for (int64_t b = 0; b <= a; b++) {
+            const cohort *above = root + b * p;
+            const double prior = model->precision[a * p + b];
+            vdouble rest[COHORT_PARTS];
+            FOR_PARTS(k) rest[k] = part_of(information, a * p + b, k) + prior;
+            for (int64_t c = 0; c < b; c++)
+                FOR_PARTS(k) rest[k] -= row[c].part[k] * above[c].part[k];
+            if (b < a) {
+                FOR_PARTS(k) row[b].part[k] = rest[k] * above[b].part[k];
+                continue;
+            }
+            FOR_PARTS(k) {
+                vmask sound = rest[k] > 1e-15 * (part_of(information, a * p + a, k) + prior);
+                row[a].part[k] = 1 / vsqrt(pick(sound, rest[k], splat(NAN)));
+            }
         }
-        work.step[a] = step * work.root[a * p + a], work.spread[a] = spread * work.root[a * p + a];
-        length2 += work.step[a] * work.step[a];
+    }
+}
+
+/* As probit_step and solve_upper, an outcome to a lane. Returns the steps' squared lengths. */
+INLINE cohort step_cohort(const mvp_regression *model, const double *kept, const draw_work *work) {
+    const int64_t p = model->terms;
+    cohort *root = work->root, *step = work->step, *spread = work->spread, length2 = {0};
+    factor_cohort(model, kept + 2 * p * COHORT, root);
+    for (int64_t a = 0; a < p; a++)
+        FOR_PARTS(k) work->offset[a].part[k] = part_of(kept, a, k) - work->mean[a].part[k];
+    for (int64_t a = 0; a < p; a++) {
+        vdouble slope[COHORT_PARTS];
+        FOR_PARTS(k) slope[k] = part_of(kept, p + a, k);
+        for (int64_t b = 0; b < p; b++)
+            FOR_PARTS(k) slope[k] -= model->precision[a * p + b] * work->offset[b].part[k];
+        for (int64_t b = 0; b < a; b++)
+            FOR_PARTS(k) slope[k] -= root[a * p + b].part[k] * step[b].part[k];
+        FOR_PARTS(k) step[a].part[k] = slope[k] * root[a * p + a].part[k];
+    }
+    for (int64_t a = p - 1; a >= 0; a--) {
+        vdouble mode[COHORT_PARTS], noise[COHORT_PARTS];
+        FOR_PARTS(k) mode[k] = step[a].part[k], noise[k] = spread[a].part[k];
+        for (int64_t b = a + 1; b < p; b++)
+            FOR_PARTS(k) {
+                mode[k] -= root[b * p + a].part[k] * step[b].part[k];
+                noise[k] -= root[b * p + a].part[k] * spread[b].part[k];
+            }
+        FOR_PARTS(k) {
+            step[a].part[k] = mode[k] *= root[a * p + a].part[k];
+            spread[a].part[k] = noise[k] * root[a * p + a].part[k];
+            length2.part[k] += mode[k] * mode[k];
+        }
     }
     return length2;
 }
 
-static void laplace_draws(const mvp_regression *model, int64_t outcomes, int64_t mean_stride,
-                          const int8_t *sign, double *kept, double reach, int renew, double *noise,
-                          void *scratch) {
-    const int64_t p = model->terms;
-    arena from = {scratch, 0};
-    probit_work work = probit_layout(model, &from);
-    lane_work lanes = lane_layout(p, &from);
-    for (int64_t first = 0; first < outcomes; first += LANES) {
-        mvp_regression own_prior = *model;
-        own_prior.mean += first * mean_stride;
-        vdouble length2 = renew
-                              ? splat(NAN)
-                              : step_lanes(&own_prior, expansion_at(kept, p, first),
-                                           noise + first * p, mean_stride, outcomes - first, lanes);
-        for (int64_t j = first, lane = 0; lane < LANES && j < outcomes; j++, lane++) {
-            expansion own = expansion_at(kept, p, j);
-            own_prior.mean = model->mean + j * mean_stride;
-            if (length2[lane] <= reach * reach)
-                for (int64_t a = 0; a < p; a++)
-                    noise[j * p + a] = own.at[a] + lanes.step[a][lane] + lanes.spread[a][lane];
-            else
-                draw_one(&own_prior, sign + j * model->sites, own, reach, renew, noise + j * p,
-                         work);
+/* For outcome `j` of a cohort, if its pivot was lost or its expansion is to be renewed. */
+NOINLINE void step_one(mvp_regression model, const int8_t *sign, double reach, int renew,
+                       double *kept, int j, draw_work *work) {
+    const int64_t p = model.terms;
+    probit_work *one = &work->one;
+    double *gradient = kept + p * COHORT, *information = gradient + p * COHORT;
+    for (int64_t a = 0; a < p; a++) {
+        work->own_mean[a] = work->mean[a].of[j];
+        work->at[a] = kept[a * COHORT + j], one->gradient[a] = gradient[a * COHORT + j];
+    }
+    for (int64_t e = 0; e < p * p; e++) one->information[e] = information[e * COHORT + j];
+    model.mean = work->own_mean;
+    probit_step(&model, work->at, one);
+    if (isfinite(reach) && (renew || !step_within(&model, one, reach))) {
+        follow_mode(&model, sign, work->at, reach, one);
+        for (int64_t a = 0; a < p; a++)
+            kept[a * COHORT + j] = work->at[a], gradient[a * COHORT + j] = one->gradient[a];
+        for (int64_t e = 0; e < p * p; e++) information[e * COHORT + j] = one->information[e];
+    }
+    for (int64_t a = 0; a < p; a++) one->trial[a] = work->noise[a * COHORT + j];
+    solve_upper(one->root, p, one->trial);
+    for (int64_t a = 0; a < p; a++)
+        work->step[a].of[j] = one->step[a], work->spread[a].of[j] = one->trial[a];
+}
+
+/* Adds the cohort's draws, less the prior's mean without the traits, to the sums. */
+INLINE void sum_cohort(const mvp_pool *pool, int64_t p, const double *about, const double *kept,
+                       int64_t index, const draw_work *work) {
+    const int64_t rows = 1 + pool->traits;
+    const double *traits = pool->trait + index * rows * COHORT;
+    cohort *draw = work->offset;
+    for (int64_t a = 0; a < p; a++) {
+        vdouble own[COHORT_PARTS];
+        FOR_PARTS(k) {
+            own[k] =
+                part_of(kept, a, k) - about[a] + work->step[a].part[k] + work->spread[a].part[k];
+            draw[a].part[k] = own[k] = keep(part_of(traits, 0, k) != 0, own[k]);
+        }
+        for (int64_t t = 0; t < rows; t++)
+            FOR_PARTS(k) work->sums[t * p + a] += own[k] * part_of(traits, t, k);
+        for (int64_t b = 0; b <= a; b++) {
+            vdouble sum = work->sums[(rows + a) * p + b];
+            FOR_PARTS(k) sum += own[k] * draw[b].part[k];
+            work->sums[(rows + a) * p + b] = sum;
         }
     }
+}
+
+static void laplace_draws(const mvp_regression *model, const mvp_pool *pool, mvp_sweep sweep,
+                          int64_t first, int64_t end, double *sums, void *scratch) {
+    const int64_t p = model->terms, entries = (1 + pool->traits + p) * p;
+    mvp_regression own = *model;
+    own.precision = sweep.prior.precision;
+    draw_work work = draw_layout(model, pool->traits, &(arena){scratch, 0});
+    memset(work.sums, 0, (size_t)entries * sizeof(vdouble));
+    for (int64_t index = first; index < end; index++) {
+        double *kept = sweep.kept + index * (p + 2) * p * COHORT;
+        open_cohort(pool, p, sweep, index, &work);
+        const cohort length2 = step_cohort(&own, kept, &work);
+        for (int64_t j = 0, outcome = index * COHORT; j < COHORT && outcome < pool->outcomes;
+             j++, outcome++)
+            if (sweep.renew || !(length2.of[j] <= pool->reach * pool->reach))
+                step_one(own, pool->sign + outcome * model->sites, pool->reach, sweep.renew, kept,
+                         (int)j, &work);
+        sum_cohort(pool, p, sweep.prior.effects, kept, index, &work);
+    }
+    for (int64_t e = 0; e < entries; e++) sums[e] = total(work.sums[e]);
 }
 
 #endif

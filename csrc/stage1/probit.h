@@ -5,9 +5,18 @@
 #include "bigmvp.h"
 #include "math/arena.h"
 #include "math/cholesky.h"
-#include "math/normal.h"
+#include "stage1/site.h"
 
 enum { SIDE_BY_SIDE = 4 }; /* vectors in flight, so that no sum waits on the one before */
+enum { SITE_BLOCK = 512 }; /* sites that stay in the nearest cache while every term visits them */
+
+#define FOR_SIDES(k)                                                                               \
+    UNROLL                                                                                         \
+    for (int k = 0; k < SIDE_BY_SIDE; k++)
+
+INLINE int64_t block_size(int64_t first, int64_t end) {
+    return end - first < SITE_BLOCK ? end - first : SITE_BLOCK;
+}
 
 typedef struct {
     int64_t padded;                           /* sites, with zeros up to a whole stride */
@@ -17,7 +26,8 @@ typedef struct {
     double *gradient, *information;           /* of the log-likelihood; the second is -Hessian */
     double *root;                             /* the Cholesky factor of the posterior's -Hessian */
     int definite;                             /* whether that survived rounding */
-    vdouble *solved;                          /* per term */
+    double *mean, *variance;                  /* of the predictor, per site of a block */
+    vdouble *solved;                          /* terms x SIDE_BY_SIDE */
 } probit_work;
 
 static probit_work probit_layout(const mvp_regression *model, arena *from) {
@@ -33,17 +43,21 @@ static probit_work probit_layout(const mvp_regression *model, arena *from) {
     work.gradient = take(from, p, sizeof(double));
     work.information = take(from, p * p, sizeof(double));
     work.root = take(from, p * p, sizeof(double));
-    work.solved = take(from, p, sizeof(vdouble));
+    work.mean = take(from, SITE_BLOCK, sizeof(double));
+    work.variance = take(from, SITE_BLOCK, sizeof(double));
+    work.solved = take(from, p * SIDE_BY_SIDE, sizeof(vdouble));
     return work;
 }
 
 /* With the signs folded into the design, every cell is a presence and a missing one is all 0. */
 static void probit_sign_design(const mvp_regression *model, const int8_t *sign, probit_work *work) {
     int64_t n = model->sites;
-    for (int64_t i = 0; i < work->padded; i++) work->sign[i] = i < n ? sign[i] : 0;
+    double *restrict own = work->sign;
+    for (int64_t i = 0; i < n; i++) own[i] = sign[i];
+    for (int64_t i = n; i < work->padded; i++) own[i] = 0;
     for (int64_t a = 0; a < model->terms; a++) {
         double *row = work->signed_design + a * work->padded;
-        for (int64_t i = 0; i < n; i++) row[i] = work->sign[i] * model->design[a * n + i];
+        for (int64_t i = 0; i < n; i++) row[i] = own[i] * model->design[a * n + i];
         for (int64_t i = n; i < work->padded; i++) row[i] = 0;
     }
 }
@@ -59,11 +73,10 @@ INLINE vdouble linear_predictor(const probit_work *work, int64_t terms, const do
     return sum;
 }
 
-static double term_dot(const probit_work *work, int64_t term, const double *values) {
+INLINE double block_dot(const double *x, const double *y, int64_t count) {
     vdouble sum[SIDE_BY_SIDE] = {{0}};
-    for (int64_t i = 0; i < work->padded;)
-        for (int k = 0; k < SIDE_BY_SIDE; k++, i += LANES)
-            sum[k] += design_at(work, term, i) * load(values + i);
+    for (int64_t i = 0; i < count; i += SIDE_BY_SIDE * LANES)
+        FOR_SIDES(k) sum[k] += load(x + i + k * LANES) * load(y + i + k * LANES);
     for (int k = 1; k < SIDE_BY_SIDE; k++) sum[0] += sum[k];
     return total(sum[0]);
 }
@@ -81,13 +94,6 @@ static double normal_log_prior(const mvp_regression *model, const double *coef) 
     for (int64_t a = 0; a < model->terms; a++)
         value -= 0.5 * prior_pull(model, coef, a) * (coef[a] - model->mean[a]);
     return value;
-}
-
-/* Minus the second derivative of log Phi(t), from the first. */
-INLINE vdouble probit_weight(vdouble t, vdouble slope) {
-    vdouble weight = slope * (t + slope);
-    /* Far to the left that sum cancels, and the weight's expansion takes over. */
-    return any(t < -500) ? pick(t < -500, 1 - 1 / (t * t + 6), weight) : weight;
 }
 
 /* Leaves its derivatives' ingredients in score and weight. */
@@ -108,15 +114,26 @@ static double probit_evaluate(const mvp_regression *model, const double *coef, p
     return probit_loglik(model, coef, work) + normal_log_prior(model, coef);
 }
 
+INLINE void clear_expansion(probit_work *work, int64_t p) {
+    memset(work->gradient, 0, (size_t)p * sizeof(double));
+    memset(work->information, 0, (size_t)(p * p) * sizeof(double));
+}
+
 /* The log-likelihood's derivatives at the point last evaluated. */
 static void probit_expand(const mvp_regression *model, probit_work *work) {
-    int64_t p = model->terms;
-    for (int64_t a = 0; a < p; a++) {
-        work->gradient[a] = term_dot(work, a, work->score);
-        for (int64_t i = 0; i < work->padded; i += LANES)
-            store(work->weighted + i, design_at(work, a, i) * load(work->weight + i));
-        for (int64_t b = 0; b <= a; b++)
-            work->information[a * p + b] = term_dot(work, b, work->weighted);
+    const int64_t p = model->terms, padded = work->padded;
+    double *weighted = work->weighted;
+    clear_expansion(work, p);
+    for (int64_t first = 0; first < padded; first += SITE_BLOCK) {
+        const int64_t count = block_size(first, padded);
+        const double *design = work->signed_design + first, *weight = work->weight + first;
+        for (int64_t a = 0; a < p; a++) {
+            work->gradient[a] += block_dot(design + a * padded, work->score + first, count);
+            for (int64_t i = 0; i < count; i += LANES)
+                store(weighted + i, load(design + a * padded + i) * load(weight + i));
+            for (int64_t b = 0; b <= a; b++)
+                work->information[a * p + b] += block_dot(design + b * padded, weighted, count);
+        }
     }
 }
 
@@ -152,47 +169,66 @@ static int probit_line_search(const mvp_regression *model, double *coef, double 
     return 0;
 }
 
-/* x'Hx, as a sum of squares. */
-INLINE vdouble predictor_variance(probit_work *work, int64_t terms, int64_t site) {
-    vdouble variance = {0};
-    for (int64_t a = 0; a < terms; a++) {
-        const double *row = work->root + a * terms;
-        vdouble rest = design_at(work, a, site);
-        for (int64_t b = 0; b < a; b++) rest -= row[b] * work->solved[b];
-        work->solved[a] = rest * (1 / row[a]);
-        variance += work->solved[a] * work->solved[a];
+/* x'coef and x'Hx at a block's sites, the second as a sum of squares. */
+static void predictor_moments(const probit_work *work, int64_t p, const double *coef, int64_t first,
+                              int64_t count) {
+    vdouble *restrict solved = work->solved;
+    for (int64_t i = 0; i < count; i += SIDE_BY_SIDE * LANES) {
+        vdouble mean[SIDE_BY_SIDE] = {{0}}, variance[SIDE_BY_SIDE] = {{0}}, rest[SIDE_BY_SIDE];
+        for (int64_t a = 0; a < p; a++) {
+            const double *row = work->root + a * p, inverse = 1 / row[a];
+            FOR_SIDES(k) {
+                rest[k] = design_at(work, a, first + i + k * LANES);
+                mean[k] += coef[a] * rest[k];
+            }
+            for (int64_t b = 0; b < a; b++)
+                FOR_SIDES(k) rest[k] -= row[b] * solved[b * SIDE_BY_SIDE + k];
+            FOR_SIDES(k) {
+                solved[a * SIDE_BY_SIDE + k] = rest[k] *= inverse;
+                variance[k] += rest[k] * rest[k];
+            }
+        }
+        FOR_SIDES(k) {
+            store(work->mean + i + k * LANES, mean[k]);
+            store(work->variance + i + k * LANES, variance[k]);
+        }
     }
-    return variance;
 }
 
 static void probit_results(const mvp_regression *model, probit_work *work, mvp_margin out) {
-    int64_t p = model->terms;
+    const int64_t n = model->sites, p = model->terms;
     cholesky_invert(work->root, p, out.cov);
-    for (int64_t i = 0; i < model->sites; i += LANES) {
-        vdouble shrink = 1 / vsqrt(1 + predictor_variance(work, p, i));
-        store_some(out.scale + i, shrink * load(work->sign + i), model->sites - i);
-        store_some(out.limit + i, shrink * linear_predictor(work, p, out.coef, i),
-                   model->sites - i);
+    for (int64_t first = 0; first < n; first += SITE_BLOCK) {
+        const int64_t count = block_size(first, n);
+        predictor_moments(work, p, out.coef, first, count);
+        for (int64_t i = 0, at = first; i < count; i += LANES, at += LANES) {
+            vdouble shrink = 1 / vsqrt(1 + load(work->variance + i));
+            store_some(out.scale + at, shrink * load(work->sign + at), n - at);
+            store_some(out.limit + at, shrink * load(work->mean + i), n - at);
+        }
+    }
+}
+
+/* Moves `coef` to the mode. Returns whether it got there. */
+static int probit_mode(const mvp_regression *model, double *coef, probit_work *work) {
+    double value = probit_evaluate(model, coef, work), before = INFINITY;
+    for (int steps = 0;; steps++) {
+        probit_expand(model, work);
+        double length2 = probit_step(model, coef, work);
+        /* Under separation a short step is no proof: the curvature may still be changing. */
+        int settled = length2 < 1e-16 * lesser(1, fabs(value));
+        int at_rounding = length2 < 1e-10 && length2 >= before;
+        if (work->definite && (settled || at_rounding || length2 == 0)) return 1;
+        if (steps == model->max_steps || !probit_line_search(model, coef, &value, length2, work))
+            return 0;
+        before = length2;
     }
 }
 
 static int probit(const mvp_regression *model, const int8_t *sign, mvp_margin out, void *scratch) {
     probit_work work = probit_layout(model, &(arena){scratch, 0});
     probit_sign_design(model, sign, &work);
-
-    double value = probit_evaluate(model, out.coef, &work), before = INFINITY;
-    int converged;
-    for (int steps = 0;; steps++) {
-        probit_expand(model, &work);
-        double length2 = probit_step(model, out.coef, &work);
-        /* Under separation a short step is no proof: the curvature may still be changing. */
-        int settled = length2 < 1e-16 * lesser(1, fabs(value));
-        int at_rounding = length2 < 1e-10 && length2 >= before;
-        converged = work.definite && (settled || at_rounding || length2 == 0);
-        if (converged || steps == model->max_steps) break;
-        if (!probit_line_search(model, out.coef, &value, length2, &work)) break;
-        before = length2;
-    }
+    int converged = probit_mode(model, out.coef, &work);
     probit_results(model, &work, out);
     return converged;
 }

@@ -9,6 +9,7 @@ from study import beyond
 
 import bigmvp
 from bigmvp import InputError
+from bigmvp._hierarchy.coef_chains import Pool, by_cohorts
 from bigmvp._native import core
 
 pytestmark = ignore_cautions
@@ -54,7 +55,7 @@ def test_with_many_sites_it_is_a_regression_of_the_coefficients(tables, marginal
 
 @pytest.fixture(scope="module")
 def own_priors():
-    """Each outcome has a prior mean of its own. They are more than a block of the chains' 32."""
+    """Each outcome has a prior mean of its own. They are more than two of the chains' cohorts."""
     truth = bigmvp.simulate(51, 37, 2)
     means, cov = np.random.default_rng(0).normal(size=(37, 3)), np.eye(3) / 4
     modes = [oracle.first_stage(truth.Y[:, [j]], truth.X, means[j], cov).coef[0] for j in range(37)]
@@ -70,12 +71,16 @@ def test_stage_one_gives_each_outcome_its_own_prior_mean(variant, own_priors):
 
 
 def test_the_chains_give_each_outcome_its_own_prior_mean(variant, own_priors):
-    """Without noise a draw is the mode. The first chain has other means, to be told apart."""
+    """Here the means are traits. The first chain has other means, to be told apart."""
     sign, design, means, precision, modes = own_priors
-    priors = np.array([-means, means]), np.array([precision, precision])
-    kept, draws = np.zeros((2, 37, 5, 3)), np.zeros((2, 37, 3))
-    core.laplace_draws(variant, sign, design, *priors, kept, 1e-6, True, draws, 50, 1)
-    assert_allclose(draws[1], modes, rtol=0, atol=1e-6)
+    traits = by_cohorts(np.c_[np.ones(37), means - means.mean(axis=0)])
+    pool = Pool(sign, traits, np.eye(3) / 100, np.zeros(3), np.eye(3), 0, 1e-6)
+    effects = np.vstack([means.mean(axis=0), np.eye(3)])
+    priors = np.array([-effects, effects]), np.array([precision, precision])
+    kept, keys = np.zeros((2, len(traits), 5, 3, core.COHORT)), np.zeros((1, 2), np.uint64)
+    draws = np.tile(np.eye(7, 3, -4), (1, 2, 1, 1))
+    core.coef_sweeps(variant, design, pool, *priors, kept, True, keys, draws, 50, 1)
+    assert_allclose(kept[1, :, 0], by_cohorts(np.array(modes)), rtol=0, atol=1e-6)
 
 
 def test_an_outcome_with_no_cell_gets_its_traits_prior(tables, tmp_path):

@@ -31,6 +31,12 @@ def test_rhat_finds_chains_that_disagree(spoil):
     assert ess_and_rhat(spoil(noise(2, 1000)))[1] > 1.1
 
 
+def test_a_symmetric_matrix_has_the_diagnostics_of_its_entries():
+    draws = noise(2, 100, 3, 3).cumsum(axis=1)
+    draws = draws + draws.swapaxes(2, 3)
+    assert_allclose(np.reshape(ess_and_rhat(draws), (2, 9)), ess_and_rhat(draws.reshape(2, 100, 9)))
+
+
 def test_a_constant_has_no_diagnostics():
     draws = noise(2, 101, 2) * [0, 1]
     assert_allclose(ess_and_rhat(draws)[1], [np.nan, 1], atol=0.03)

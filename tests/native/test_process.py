@@ -116,12 +116,12 @@ SHORT_OF_MEMORY = """
 def test_a_failed_allocation_is_a_memory_error_wherever_it_falls(tmp_path):
     code = """
         import traceback
-        data = bigmvp.simulate(4000, 50, 1)
+        data = bigmvp.simulate(12_000, 50, 1)  # cells too large for any hole in the heap
         expected = bigmvp.fit(data.Y, data.X, threads=1, **plain).corr
         places, room = set(), 0
         while True:
             try:
-                with room_for(room := room + 2**18):
+                with room_for(room := room + 2**20):
                     found = bigmvp.fit(data.Y, data.X, threads=1, **plain).corr
                 break
             except MemoryError as error:

@@ -17,8 +17,8 @@ def test_show_config_reports_the_forced_variant(variant, capsys):
 @ignore_cautions
 def test_every_kernel_is_given_the_forced_variant(variant, spy, wide):
     """Without this, a test that takes `variant` might run the same code each time."""
-    kernels = ["margins", "laplace_draws", "PairKernel", "grid", "corrected_variance"]
-    kernels += ["independence", "conditional", "bvn", "GibbsKernel"]
+    kernels = ["margins", "renew_stand_ins", "coef_sweeps", "PairKernel", "grid"]
+    kernels += ["corrected_variance", "independence", "conditional", "bvn", "GibbsKernel"]
     calls, (Y, X) = {name: spy(core, name) for name in kernels}, wide
     fit = bigmvp.fit(Y[:, :50], X, variance="two-stage")
     fit.corr_table(fdr=0.1), fit.predict(X, Y[:, :50]), fit.predict_pair(X, 0, 1)

@@ -6,6 +6,7 @@ import pytest
 from contract import ignore_cautions
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import log_ndtr
+from scipy.stats import norm
 from study import beyond
 
 import bigmvp
@@ -54,6 +55,37 @@ def test_the_fixed_point_and_its_cavities(small, variant):
         assert_allclose(ours, theirs, atol=3e-5)
 
 
+def test_float64_reaches_it_alone_from_a_guess_that_float32_cannot_hold(
+    small, variant, monkeypatch
+):
+    monkeypatch.setattr("bigmvp._stage1.margins.first_intercepts", lambda x: np.full(len(x), 1e40))
+    test_the_fixed_point_and_its_cavities(small, variant)
+
+
+@pytest.mark.parametrize("sites", [513, 20_001])
+def test_float32_leaves_a_few_steps_to_the_fixed_point(variant, monkeypatch, sites):
+    """So few that Newton's method would not reach the mode in them."""
+    monkeypatch.setattr("bigmvp._stage1.margins.MAX_NEWTON_STEPS", 3)
+    truth = bigmvp.simulate(sites, 4, 2)
+    options = {"coef_prior": priors.Normal(sd=2), "standardize": False, "pairs": None}
+    with pytest.warns(bigmvp.FitWarning, match="did not converge for 'y0', 'y1', 'y2', 'y3'"):
+        bigmvp.fit(truth.Y, truth.X, **options)
+    fit = bigmvp.fit(truth.Y, truth.X, marginals="ep", **options)
+    margins, design = fit._state.margins, np.c_[np.ones(sites), truth.X]
+    assert margins.converged.all()
+
+    # Each cavity, times its site's likelihood, has the posterior's moments.
+    limit, scale = margins.limit, margins.scale
+    cavity, slope = scale**-2 - 1, np.exp(norm.logpdf(limit) - log_ndtr(limit))
+    mean = limit / scale + cavity * scale * slope
+    variance = cavity - (cavity * scale) ** 2 * slope * (limit + slope)
+    assert_allclose(mean, fit.coef @ design.T, rtol=0, atol=1e-6)
+    assert_allclose(variance, np.einsum("ia,jab,ib->ji", design, fit.coef_cov, design), rtol=1e-6)
+    weight = 1 / variance - 1 / cavity
+    precision = np.einsum("ia,ji,ib->jab", design, weight, design) + np.eye(3) / 4
+    assert_allclose(precision @ fit.coef_cov, np.tile(np.eye(3), (4, 1, 1)), atol=1e-5)
+
+
 def test_it_is_nearer_the_full_posterior_than_laplace():
     truth = bigmvp.simulate(200, 4, 2, coef="rare", corr="equal", rho=0, seed=4)
     options = {"coef_prior": priors.Normal([-2, 0, 0], sd=1.5), "corr_prior": priors.LKJ(50)}
@@ -91,13 +123,14 @@ def test_the_default_follows_the_prior_and_not_the_threads(variant, spy, wide):
     def by_ep(calls):
         return [call.args[8] > 0 for call in calls]  # a tolerance of 0 means Laplace's
 
-    solved = spy(core, "margins")
+    solved, renewed = spy(core, "margins"), spy(core, "renew_stand_ins")
     assert bigmvp.fit(*wide, coef_prior="normal", pairs=None).marginals == "laplace"
     assert bigmvp.fit(wide[0][:, :49], pairs=None).marginals == "laplace"
     assert set(by_ep(solved)) == {False}
+    assert not renewed
     one, two = (bigmvp.fit(*wide, threads=threads) for threads in (1, 2))
     assert one.marginals == "ep"
     assert by_ep(solved)[-1]
-    assert sum(by_ep(solved)) > 2  # so the chains used it too
+    assert len(renewed) > 2  # so the chains used it too
     assert np.isfinite(one.corr).all()
     assert_array_equal(one.corr, two.corr)

@@ -1,0 +1,49 @@
+"""The normal functions that stand in for the outcomes' likelihoods, in chains that use EP."""
+
+import numpy as np
+
+from .._base import Floats, Positions, Signs
+from .._native import core, runtime
+from .._stage1 import MAX_NEWTON_STEPS, Posteriors, Regression, change_coef
+
+_TOLERANCE = 0.1  # the longest step, in posterior sds, that is taken without a look at its result
+
+
+class StandIns:
+    """They keep each cell's factor, so a renewal goes on where the last one ended."""
+
+    def __init__(self, sign: Signs, guess: Floats, threads: int) -> None:
+        (outcomes, sites), terms = sign.shape, guess.shape[1]
+        self._sign, self._threads = sign, threads
+        self._factors = np.empty((outcomes, 2, sites), np.float32)
+        self._summary = np.zeros((outcomes, terms + 3, terms))
+        self._summary[:, 0], self._damping = guess, np.ones(outcomes)
+
+    def renew(self, regression: Regression) -> Positions:
+        """Under its prior. Returns how many passes over its sites each outcome took."""
+        return core.renew_stand_ins(
+            runtime.variant(),
+            self._sign,
+            regression.design,
+            np.atleast_2d(regression.mean),
+            regression.precision,
+            self._factors,
+            self._summary,
+            self._damping,
+            _TOLERANCE,
+            MAX_NEWTON_STEPS,
+            self._threads,
+        )
+
+    @property
+    def expansions(self) -> Floats:
+        """About the origin: the gradients, then the lower triangles of the information."""
+        return self._summary[:, 2:]
+
+    def posteriors(self, regression: Regression) -> Posteriors:
+        """After a renewal under its prior."""
+        self.renew(regression)
+        gradient, lower = self._summary[:, 2], self._summary[:, 3:]
+        cov = np.linalg.inv(lower + np.tril(lower, -1).swapaxes(1, 2) + regression.precision)
+        pull = gradient + change_coef(regression.precision, regression.mean)
+        return Posteriors(regression, np.einsum("jab,jb->ja", cov, pull), np.asarray(cov))

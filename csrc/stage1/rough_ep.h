@@ -1,0 +1,232 @@
+/* Expectation propagation in float32, which takes most of the steps of ep.h at a third of the cost.
+ *
+ * Only the sites are in float32. Their sums and the posterior are a `probit_work`'s, expanded about
+ * the origin. The sites are taken a block at a time, in short loops that the processor overlaps. */
+#ifndef MVP_ROUGH_EP_H
+#define MVP_ROUGH_EP_H
+
+#include "stage1/probit.h"
+
+enum { ROUGH_STRIDE = SIDE_BY_SIDE * LANESF, MOST_ROUGH_PASSES = 50 };
+
+typedef struct {
+    int64_t terms, padded, row; /* sites, up to a whole stride; from one term's row to the next */
+    const float *design;
+    float *sign, *score, *weight, *score_step, *weight_step; /* per site */
+    float *mean, *variance, *limit, *shrink, *weighted;      /* per site of a block */
+    float *coef, *whitener; /* the posterior's mean, and the inverse of its precision's root */
+    double *origin;         /* per term: zeros */
+    double *matched;        /* the mean and that root's diagonal, when the sites last saw them */
+} rough_work;
+
+static rough_work rough_layout(const mvp_regression *model, arena *from) {
+    const int64_t p = model->terms;
+    rough_work work = {.terms = p,
+                       .padded = round_up(model->sites, ROUGH_STRIDE),
+                       .row = round_up(model->sites, MVP_ROUGH_PADDING)};
+    float **per_site[] = {&work.sign, &work.score, &work.weight, &work.score_step,
+                          &work.weight_step};
+    float **per_block[] = {&work.mean, &work.variance, &work.limit, &work.shrink, &work.weighted};
+    for (int k = 0; k < LENGTH(per_site); k++)
+        *per_site[k] = take(from, work.padded, sizeof(float));
+    for (int k = 0; k < LENGTH(per_block); k++)
+        *per_block[k] = take(from, SITE_BLOCK, sizeof(float));
+    work.coef = take(from, p, sizeof(float));
+    work.whitener = take(from, p * p, sizeof(float));
+    work.origin = take(from, p, sizeof(double));
+    work.matched = take(from, 2 * p, sizeof(double));
+    return work;
+}
+
+static void rough_forget_steps(rough_work *work) {
+    memset(work->score_step, 0, (size_t)work->padded * sizeof(float));
+    memset(work->weight_step, 0, (size_t)work->padded * sizeof(float));
+}
+
+/* With no factors yet. */
+static void rough_open(rough_work *work, const float *design, const int8_t *restrict sign,
+                       int64_t sites) {
+    work->design = design;
+    for (int64_t i = 0; i < sites; i++) work->sign[i] = sign[i];
+    for (int64_t i = sites; i < work->padded; i++) work->sign[i] = 0;
+    memset(work->score, 0, (size_t)work->padded * sizeof(float));
+    memset(work->weight, 0, (size_t)work->padded * sizeof(float));
+    memset(work->origin, 0, (size_t)work->terms * sizeof(double));
+    rough_forget_steps(work);
+}
+
+/* The posterior's moments of a block's predictors. */
+INLINE void rough_moments(const rough_work *work, int64_t first, int64_t count) {
+    const int64_t p = work->terms;
+    for (int64_t i = 0; i < count; i += ROUGH_STRIDE) {
+        const float *x = work->design + first + i;
+        vfloat mean[SIDE_BY_SIDE] = {{0}}, variance[SIDE_BY_SIDE] = {{0}};
+        for (int64_t a = 0; a < p; a++) {
+            vfloat white[SIDE_BY_SIDE];
+            FOR_SIDES(k) {
+                vfloat own = loadf(x + a * work->row + k * LANESF);
+                mean[k] += work->coef[a] * own, white[k] = work->whitener[a * p + a] * own;
+            }
+            for (int64_t b = 0; b < a; b++)
+                FOR_SIDES(k) {
+                    white[k] += work->whitener[a * p + b] * loadf(x + b * work->row + k * LANESF);
+                }
+            FOR_SIDES(k) variance[k] += white[k] * white[k];
+        }
+        FOR_SIDES(k) {
+            storef(work->mean + i + k * LANESF, mean[k]);
+            storef(work->variance + i + k * LANESF, variance[k]);
+        }
+    }
+}
+
+/* The last steps' inner products with themselves and with the next, in posterior sds. */
+typedef struct {
+    double before, along;
+} ep_turn;
+
+/* The secant rule: the share of the last step that would have left none in its direction. */
+INLINE double next_damping(double damping, ep_turn turn) {
+    if (turn.before > turn.along) damping *= turn.before / (turn.before - turn.along);
+    return clamp(damping, 0.02, 1);
+}
+
+/* Finds each cavity, and the step that would match the site to it. */
+static ep_turn rough_propose(const rough_work work) {
+    ep_turn turn = {0};
+    for (int64_t first = 0; first < work.padded; first += SITE_BLOCK) {
+        const int64_t count = block_size(first, work.padded);
+        rough_moments(&work, first, count);
+        for (int64_t i = 0, at = first; i < count; i += LANESF, at += LANESF) {
+            vfloat variance = loadf(work.variance + i);
+            vfloat rest = vmaxf(1 - loadf(work.weight + at) * variance, splatf(1e-6f));
+            vfloat unit = vrsqrtf(rest * (rest + variance));
+            storef(work.shrink + i, unit * rest);
+            storef(work.limit + i,
+                   unit * (loadf(work.mean + i) - variance * loadf(work.score + at)));
+        }
+        for (int64_t i = 0; i < count; i += LANESF) { /* the factors take the cavities' place */
+            ep_factorf wanted = match_cavityf(loadf(work.sign + first + i), loadf(work.limit + i),
+                                              loadf(work.shrink + i));
+            storef(work.limit + i, wanted.score), storef(work.shrink + i, wanted.weight);
+        }
+        vfloat before = {0}, along = {0};
+        for (int64_t i = 0, at = first; i < count; i += LANESF, at += LANESF) {
+            vfloat mean = loadf(work.mean + i), variance = loadf(work.variance + i);
+            vfloat score_step = loadf(work.limit + i) - loadf(work.score + at);
+            vfloat next = loadf(work.shrink + i) - loadf(work.weight + at);
+            vfloat last = loadf(work.weight_step + at);
+            vfloat last_pull = loadf(work.score_step + at) - last * mean;
+            storef(work.score_step + at, score_step), storef(work.weight_step + at, next);
+            vfloat spread = last * variance;
+            before += variance * (last_pull * last_pull + spread * last);
+            along += variance * (last_pull * (score_step - next * mean) + spread * next);
+        }
+        turn.before += totalf(before), turn.along += totalf(along);
+    }
+    return turn;
+}
+
+INLINE float total_of_sides(const vfloat *sum) {
+    vfloat all = sum[0];
+    for (int k = 1; k < SIDE_BY_SIDE; k++) all += sum[k];
+    return totalf(all);
+}
+
+/* Adds a block's part of term `a`'s row of the expansion. */
+INLINE void rough_expand(const rough_work *work, int64_t a, int64_t first, int64_t count,
+                         probit_work *posterior) {
+    const float *x = work->design + a * work->row + first;
+    double *information = posterior->information + a * work->terms;
+    vfloat slope[SIDE_BY_SIDE] = {{0}}, own[SIDE_BY_SIDE] = {{0}};
+    for (int64_t i = 0; i < count;)
+        FOR_SIDES(k) {
+            vfloat value = loadf(x + i), weighted = value * loadf(work->weight + first + i);
+            slope[k] += value * loadf(work->score + first + i), own[k] += value * weighted;
+            storef(work->weighted + i, weighted);
+            i += LANESF;
+        }
+    posterior->gradient[a] += total_of_sides(slope), information[a] += total_of_sides(own);
+    for (int64_t b = 0; b < a; b++) {
+        const float *other = work->design + b * work->row + first;
+        vfloat sum[SIDE_BY_SIDE] = {{0}};
+        for (int64_t i = 0; i < count;)
+            FOR_SIDES(k) sum[k] += loadf(other + i) * loadf(work->weighted + i), i += LANESF;
+        information[b] += total_of_sides(sum);
+    }
+}
+
+/* Takes a share of the steps, and finds the posterior. Its mean is left in `posterior->step`. */
+static void rough_update(const mvp_regression *model, const rough_work work, float share,
+                         probit_work *posterior) {
+    const int64_t p = work.terms;
+    clear_expansion(posterior, p);
+    for (int64_t first = 0; first < work.padded; first += SITE_BLOCK) {
+        const int64_t count = block_size(first, work.padded);
+        for (int64_t i = first; i < first + count; i += LANESF) {
+            storef(work.score + i, loadf(work.score + i) + share * loadf(work.score_step + i));
+            storef(work.weight + i, loadf(work.weight + i) + share * loadf(work.weight_step + i));
+        }
+        for (int64_t a = 0; a < p; a++) rough_expand(&work, a, first, count, posterior);
+    }
+    probit_step(model, work.origin, posterior);
+}
+
+/* Shows the posterior to the sites. */
+static void rough_adopt(rough_work *work, probit_work *posterior) {
+    const int64_t p = work->terms;
+    for (int64_t a = 0; a < p; a++) {
+        const double *root = posterior->root + a * p;
+        double *row = posterior->trial, inverse = 1 / root[a];
+        work->matched[a] = posterior->step[a], work->matched[p + a] = root[a];
+        work->coef[a] = (float)posterior->step[a];
+        for (int64_t b = 0; b < a; b++) {
+            row[b] = 0;
+            for (int64_t c = b; c < a; c++) row[b] -= root[c] * work->whitener[c * p + b];
+            work->whitener[a * p + b] = (float)(row[b] * inverse);
+        }
+        work->whitener[a * p + a] = (float)inverse;
+    }
+}
+
+/* How far the posterior is from a `matched` one: its mean in sds, and its variances as shares. */
+static double posterior_shift(const probit_work *posterior, int64_t p, const double *matched) {
+    double length2 = 0;
+    for (int64_t a = 0; a < p; a++) {
+        double moved = 0, narrowed = 2 * (1 - matched[p + a] / posterior->root[a * p + a]);
+        for (int64_t b = a; b < p; b++)
+            moved += posterior->root[b * p + a] * (posterior->step[b] - matched[b]);
+        length2 += moved * moved + narrowed * narrowed;
+    }
+    return sqrt(length2);
+}
+
+/* The first factors are those of a posterior with no spread, so this is a step of Newton's. */
+static void rough_start(const mvp_regression *model, rough_work *work, const double *guess,
+                        probit_work *posterior) {
+    for (int64_t a = 0; a < work->terms; a++) work->coef[a] = (float)guess[a];
+    memset(work->whitener, 0, (size_t)(work->terms * work->terms) * sizeof(float));
+    rough_propose(*work);
+    rough_update(model, *work, 1, posterior);
+    rough_forget_steps(work);
+}
+
+/* Until a whole step would shift the posterior by less than `tolerance`, or rounding is all that is
+ * left. Returns the passes over the sites, or MVP_NOT_IN_FLOAT32. */
+static int rough_settle(const mvp_regression *model, rough_work *work, double tolerance,
+                        double *damping, probit_work *posterior) {
+    double before = INFINITY;
+    for (int passes = 1; passes <= MOST_ROUGH_PASSES && posterior->definite; passes++) {
+        rough_adopt(work, posterior);
+        *damping = next_damping(*damping, rough_propose(*work));
+        rough_update(model, *work, (float)*damping, posterior);
+        double shift = posterior_shift(posterior, work->terms, work->matched) / *damping;
+        int at_rounding = shift < 100 * tolerance && shift < 0.01 && shift >= before;
+        if (posterior->definite && (shift <= tolerance || at_rounding)) return passes;
+        if (!isfinite(shift)) break;
+        before = shift;
+    }
+    return MVP_NOT_IN_FLOAT32;
+}
+
+#endif

@@ -1,0 +1,40 @@
+/* One site's likelihood, Phi(t), as Newton's method and expectation propagation see it. */
+#ifndef MVP_SITE_H
+#define MVP_SITE_H
+
+#include "math/normal.h"
+
+/* Minus the second derivative of log Phi(t), from the first. */
+INLINE vdouble probit_weight(vdouble t, vdouble slope) {
+    vdouble weight = slope * (t + slope);
+    /* Far to the left that sum cancels, and the weight's expansion takes over. */
+    return any(t < -500) ? pick(t < -500, 1 - 1 / (t * t + 6), weight) : weight;
+}
+
+/* exp(score s - weight s^2 / 2), which stands in for a site's likelihood in its predictor s. */
+typedef struct {
+    vdouble score, weight;
+} ep_factor;
+
+typedef struct {
+    vfloat score, weight;
+} ep_factorf;
+
+/* The factor that gives a cavity the mean and the variance that Phi(offset + s) would. Under the
+ * cavity the site's chance is Phi(limit), and `shrink` is 1 / sqrt(1 + the variance of s). */
+INLINE ep_factor match_cavity(vdouble limit, vdouble shrink, vdouble offset) {
+    vdouble slope = normal_logcdf(limit).slope, bend = probit_weight(limit, slope);
+    vdouble gain = shrink / (1 - bend + bend * shrink * shrink);
+    return (ep_factor){gain * (slope + bend * (limit - shrink * offset)), gain * bend * shrink};
+}
+
+/* The same for Phi(sign s), given the limit of a presence. A sign of 0 gives no factor. */
+INLINE ep_factorf match_cavityf(vfloat sign, vfloat limit, vfloat shrink) {
+    vfloat t = sign * limit, slope = normal_log_slopef(t);
+    vfloat bend = slope * (t + slope);
+    if (anyf(t < -12)) bend = pickf(t < -12, 1 - vrecipf(t * t + 6), bend);
+    vfloat gain = sign * shrink * vrecipf(1 - bend + bend * shrink * shrink);
+    return (ep_factorf){gain * (slope + bend * t), gain * bend * shrink * sign};
+}
+
+#endif

@@ -1,0 +1,54 @@
+/* Keeps EP's normal stand-in for one outcome's likelihood in step with a prior that drifts.
+ *
+ * Each renewal goes on from the factors of the last, so what one leaves undone the next takes up.
+ * Most need one pass over the sites, and none if the sites outweigh the prior. One pass cannot see
+ * that it overshoots, so the damping is kept too. */
+#ifndef MVP_STAND_IN_H
+#define MVP_STAND_IN_H
+
+#include "stage1/ep.h"
+
+#define IGNORED_SHARE 0.2 /* of the tolerance: a shift that is left to add up */
+
+static int renew_stand_in(const mvp_regression *model, const float *design, const int8_t *sign,
+                          mvp_stand_in kept, double tolerance, void *scratch) {
+    const int64_t n = model->sites, p = model->terms;
+    ep_work work = ep_layout(model, &(arena){scratch, 0});
+    rough_work *rough = &work.rough;
+    probit_work *posterior = &work.sites;
+    rough->matched = kept.summary;
+    posterior->gradient = kept.summary + 2 * p, posterior->information = kept.summary + 3 * p;
+
+    const int is_new = rough->matched[p] == 0;
+    if (!is_new) {
+        memset(rough->origin, 0, (size_t)p * sizeof(double));
+        probit_step(model, rough->origin, posterior);
+        if (posterior_shift(posterior, p, rough->matched) <= IGNORED_SHARE * tolerance) return 0;
+    }
+    memcpy(work.guess, rough->matched, (size_t)p * sizeof(double));
+    rough_open(rough, design, sign, n);
+    if (is_new) {
+        rough_start(model, rough, work.guess, posterior);
+    } else {
+        memcpy(rough->score, kept.score, (size_t)n * sizeof(float));
+        memcpy(rough->weight, kept.weight, (size_t)n * sizeof(float));
+    }
+    int passes = rough_settle(model, rough, tolerance, kept.damping, posterior);
+    if (passes == MVP_NOT_IN_FLOAT32) {
+        ep_clear(model, &work);
+        probit_sign_design(model, sign, posterior);
+        ep_start_at_mode(model, &work);
+        ep_settle(model, &work, tolerance);
+        rough_adopt(rough, posterior);
+        *kept.damping = 1;
+        for (int64_t i = 0; i < n; i++) {
+            rough->score[i] = (float)(posterior->score[i] * sign[i]);
+            rough->weight[i] = (float)posterior->weight[i];
+        }
+    }
+    memcpy(kept.score, rough->score, (size_t)n * sizeof(float));
+    memcpy(kept.weight, rough->weight, (size_t)n * sizeof(float));
+    return passes;
+}
+
+#endif
