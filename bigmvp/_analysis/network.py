@@ -1,13 +1,18 @@
 """The selected associations as a graph."""
 
 import os
+from collections.abc import Iterator
 from dataclasses import dataclass
+from html import escape
 from typing import TYPE_CHECKING, Any
 
 from .._base import check_flag, check_path, check_target, counted, replacing, write_csv, xml_text
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_GRAPHML = "http://graphml.graphdrawing.org/xmlns"
+_GRAPHML_TYPES = {"b": "boolean", "i": "long", "u": "long", "f": "double"}  # by NumPy's kind
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -68,13 +73,56 @@ class Network:
         Raises:
             InputError: If the file exists without `overwrite`, or its folder does not.
         """
-        import networkx as nx
-
         check_target(target := check_path("path", path), check_flag("overwrite", overwrite))
-        graph = nx.relabel_nodes(self.to_networkx(), xml_text)
-        nx.set_node_attributes(graph, {node: node for node in graph}, "label")
-        with replacing(target) as draft:
-            nx.write_graphml(graph, draft, named_key_ids=True)
+        nodes = self.nodes.assign(label=self.nodes["outcome"].map(str))
+        with replacing(target) as draft, draft.open("w", encoding="utf-8", newline="") as file:
+            file.writelines(_graphml(nodes, self.edges))
+
+
+def _graphml(nodes: "pd.DataFrame", edges: "pd.DataFrame") -> Iterator[str]:
+    """In networkx's form. It builds a tree of the whole file, which takes ten times as long."""
+    parts = {
+        "node": (nodes, {"outcome": "id"}),
+        "edge": (edges, {"source": "source", "target": "target"}),
+    }
+    yield (
+        f"<?xml version='1.0' encoding='utf-8'?>\n<graphml xmlns=\"{_GRAPHML}\" "
+        'xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance" '
+        f'xsi:schemaLocation="{_GRAPHML} {_GRAPHML}/1.0/graphml.xsd">\n'
+    )
+    for tag, (table, ends) in reversed(parts.items()):
+        for name, dtype in table.dtypes.drop([*ends]).iloc[::-1].items():
+            key, kind = _escaped(name), _GRAPHML_TYPES.get(dtype.kind, "string")
+            yield f'  <key id="{key}" for="{tag}" attr.name="{key}" attr.type="{kind}" />\n'
+    yield '  <graph edgedefault="undirected">\n'
+    for tag, (table, ends) in parts.items():
+        data = table.columns.drop([*ends])
+        keys = (_escaped(name).replace("%", "%%") for name in data)
+        element = "".join(
+            [
+                f"    <{tag}",
+                *(f' {attribute}="%s"' for attribute in ends.values()),
+                ">\n",
+                *(f'      <data key="{key}">%s</data>\n' for key in keys),
+                f"    </{tag}>\n",
+            ]
+        )
+        columns = (_values(table[name]) for name in [*ends, *data])
+        yield from (element % row for row in zip(*columns, strict=True))
+    yield "  </graph>\n</graphml>\n"
+
+
+def _values(column: "pd.Series[Any]") -> list[Any]:
+    values = column.tolist()
+    if column.dtype.kind in _GRAPHML_TYPES:
+        return values
+    texts = {value: _escaped(value) for value in set(values)}
+    return [texts[value] for value in values]
+
+
+def _escaped(label: object) -> str:
+    """In an attribute, a parser would read any white space as a blank."""
+    return escape(xml_text(label)).translate({ord(x): f"&#{ord(x)};" for x in "\t\n\r"})
 
 
 def network_of(nodes: "pd.DataFrame", table: "pd.DataFrame") -> Network:

@@ -4,15 +4,23 @@ import os
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+from numpy.typing import NDArray
+
+from .decimals import FILLER, NUMBER_BYTES, Texts, decimals, texts_of
 from .errors import InputError, require
+from .types import Floats
 
 if TYPE_CHECKING:
     import pandas as pd
 
 MOST_SHEET_ROWS, _MOST_SHEET_COLUMNS = 2**20 - 1, 2**14
+
+_BYTES_AT_ONCE = 2**20
 
 _FORMULA = re.compile(r"[=+\-@\t\r](?!\d*\.?\d*$)")  # what a spreadsheet would compute
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -46,17 +54,57 @@ def _guarded(label: Any) -> Any:
 
 def write_csv(path: Path, parts: Iterable["pd.DataFrame"]) -> None:
     """A label that a spreadsheet would take for a formula gets an apostrophe before it."""
+    get_handle = import_module("pandas.io.common").get_handle  # it compresses by the path's ending
     separator = "\t" if ".tsv" in path.suffixes else ","
-    for number, part in enumerate(parts):
-        texts = part.select_dtypes(exclude="number")
-        changes = {
-            name: {x: _guarded(x) for x in column.unique() if _guarded(x) is not x}
-            for name, column in texts.items()
-        }
-        safe = part.replace({name: x for name, x in changes.items() if x}).rename(columns=_guarded)
-        safe.to_csv(
-            path, sep=separator, index=False, header=not number, mode="a" if number else "w"
-        )
+    with get_handle(path, "wb", compression="infer", is_text=False) as file:
+        for number, part in enumerate(parts):
+            if not number:
+                header = separator.join(_cell(_guarded(x), separator) for x in part.columns)
+                file.handle.write(f"{header}{os.linesep}".encode())
+            for lines in _lines(part, separator):
+                file.handle.write(lines)
+
+
+def _lines(table: "pd.DataFrame", separator: str) -> Iterator[bytes]:
+    """As `to_csv` writes them, but with no Python object for each cell."""
+    is_float = (table.dtypes == np.float64).to_numpy()
+    numbers = table.loc[:, is_float].to_numpy(float)
+    labels = {
+        at: _coded(table.iloc[:, at], separator) for at, own in enumerate(is_float) if not own
+    }
+    width = NUMBER_BYTES * numbers.shape[1] + sum(x.shape[1] for _, x in labels.values())
+    step = _BYTES_AT_ONCE // width + 1
+    for start in range(0, len(table), step):
+        rows = slice(start, start + step)
+        cells = _number_cells(numbers[rows], separator)
+        runs = np.split(cells, [at - before for before, at in enumerate(labels)], axis=1)
+        pieces = [runs[0].reshape(len(cells), -1)]
+        for (codes, texts), run in zip(labels.values(), runs[1:], strict=True):
+            pieces += [texts[codes[rows]], run.reshape(len(cells), -1)]
+        ending = np.tile(texts_of([os.linesep]), (len(cells), 1))
+        lines = np.hstack([*pieces, ending])[:, 1:]  # the first cell needs no separator
+        yield lines.tobytes().translate(None, FILLER)
+
+
+def _coded(column: "pd.Series[Any]", separator: str) -> tuple[NDArray[np.intp], Texts]:
+    """Each row's place among the distinct cells, and those. The last is that of a missing value."""
+    codes, distinct = column.factorize()
+    labels = map(_guarded, distinct) if column.dtype.kind == "O" else distinct.astype(str)
+    return codes, texts_of([separator + _cell(x, separator) for x in [*labels, ""]])
+
+
+def _number_cells(numbers: Floats, separator: str) -> Texts:
+    cells = decimals(numbers.ravel()).reshape(*numbers.shape, NUMBER_BYTES)
+    cells[np.isnan(numbers)] = ord(FILLER)
+    cells[..., 0] = ord(separator)
+    return cells
+
+
+def _cell(label: object, separator: str) -> str:
+    text = "" if label is None else str(label)
+    if any(mark in text for mark in (separator, '"', "\n", "\r")):
+        return '"' + text.replace('"', '""') + '"'
+    return text
 
 
 def check_workbook(purpose: str, shape: tuple[int, int] = (0, 0)) -> Any:

@@ -145,13 +145,13 @@ def test_earlier_results_are_kept_unless_asked(community, capsys):
 
 
 def test_a_failed_write_leaves_earlier_results_whole(community, monkeypatch):
-    def fill_the_disk(_, path, **__):
-        path.write_text("half")
+    def fill_the_disk(*_):
+        yield b"half"
         raise OSError("No space left on device")
 
     assert main(FIT) == 0
     with monkeypatch.context() as patch:
-        patch.setattr(pd.DataFrame, "to_csv", fill_the_disk)
+        patch.setattr("bigmvp._base.writing._lines", fill_the_disk)
         assert main([*FIT, "--overwrite", "--level", "0.5"]) == 1
     assert len(list(Path("out").iterdir())) == 5
     assert_wrote(bigmvp.fit(*community))
