@@ -6,6 +6,7 @@ which a factor that noise could explain shrinks to nothing.
 """
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -13,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from .._base import Floats, Positions, check_memory, counted, one_pair
+from .._native import runtime
 from .._stage2 import PairModel
 from .._tiles import Estimates, TiledPairs
 
@@ -20,7 +22,8 @@ _MOST_ANCHORS = 1000  # the other outcomes are placed by their pairs with these
 _MOST_RANK = 40
 _MOST_SHARED = 0.95  # of an outcome's variance
 _MOST_SWEEPS, _STEP, _TOLERANCE = 40, 0.7, 2e-3
-_ROWS_AT_ONCE = 2048
+_ROWS_AT_ONCE, _ROWS_PER_TASK = 2048, 256
+_MOST_PAIRS_HELD = 20_000_000  # with the anchors, so that one pass over a store serves all rows
 
 # Strengths, as multiples of the edge of the noise.
 _FADED = 0.5  # a factor that has shrunk to this will not come back
@@ -73,10 +76,15 @@ class Factors:
 
 
 class _Evidence:
-    """Turns blocks of posteriors into weights, and the estimates times those."""
+    """Turns blocks of posteriors into weights, and the estimates times those.
+
+    Its columns are the same at every call.
+    """
 
     def __init__(self, model: PairModel, estimates: Estimates | None) -> None:
-        self._model, self._estimates = model, estimates
+        tiled = estimates if isinstance(estimates, TiledPairs) else None
+        self._model, self._kept = model, tiled if tiled and tiled.job.threshold is None else None
+        self._held: list[Floats] = []
 
     @cached_property
     def _prior(self) -> tuple[float, float]:
@@ -89,23 +97,28 @@ class _Evidence:
     def __call__(self, rows: Positions, columns: Positions) -> tuple[Floats, Floats]:
         (mean, sd), (center, variance) = self._blocks(rows, columns), self._prior
         known = (rows[:, None] != columns) & np.isfinite(mean)
-        mean, sd = np.where(known, mean, 0), np.where(known, sd, 1)
+        mean, sd = np.where(known, mean, center), np.where(known, sd, np.inf)
         weight = (1 / sd**2 - 1 / variance).clip(min=0)
-        return weight * known, (weight * mean + (mean - center) / variance) * known
+        return weight, weight * mean + (mean - center) / variance
 
-    def _blocks(self, rows: Positions, columns: Positions) -> Floats:
-        """Means and sds: read if all were kept, and else computed."""
-        kept = self._estimates
-        if isinstance(kept, TiledPairs) and kept.job.threshold is None:
-            return np.array([kept.block(rows, columns, layer) for layer in range(2)])
-        return self._model.rectangle(rows, columns).values
+    def _blocks(self, rows: Positions, columns: Positions) -> list[Floats]:
+        """Means and sds: read if all were kept and that is quicker, and else computed."""
+        kept, every = self._kept, np.arange(len(self._model.margins.coef))
+        hold = len(every) * len(columns) <= _MOST_PAIRS_HELD
+        if kept is None or not kept.reading_pays(every if hold else rows, columns, 2):
+            return [*self._model.rectangle(rows, columns).values]
+        if kept.in_memory or not hold:
+            return [kept.block(rows, columns, layer) for layer in range(2)]
+        self._held = self._held or [kept.block(every, columns, layer) for layer in range(2)]
+        return [block[rows] for block in self._held]
 
 
 def fit_factors(model: PairModel, estimates: Estimates | None, rank: int | None) -> Factors:
     """Of the residual correlations."""
     surveyed = model.margins.scale.any(axis=0)
     information = model.margins.information / max(surveyed.mean(), 1e-300)
-    return factors_from(_Evidence(model, estimates), information, surveyed.sum(), rank)
+    evidence = _Evidence(model, estimates)
+    return factors_from(evidence, information, surveyed.sum(), rank, model.threads)
 
 
 def factors_from(
@@ -113,6 +126,7 @@ def factors_from(
     information: Floats,
     sites: float,
     rank: int | None,
+    threads: int | None,
 ) -> Factors:
     """`evidence` gives a block's weights, which are about `sites` times the two outcomes'
     `information`, and its estimates times those."""
@@ -120,21 +134,24 @@ def factors_from(
     if count == 1 or rank == 0 or not information.any():
         return Factors(np.zeros((count, rank or 0)))
     chosen = np.sort(np.argsort(-information)[: max(_MOST_ANCHORS, 2 * (rank or 0))])
-    anchors = _Anchors(*evidence(chosen, chosen), information[chosen], sites)
+    anchors = _Anchors(*evidence(chosen, chosen), information[chosen], sites, threads)
     anchored, strength = anchors.fit_unaided() if rank is None else anchors.fit(rank, _ASSUMED)
 
     loadings, others = np.zeros((count, len(strength))), np.setdiff1d(np.arange(count), chosen)
     loadings[chosen] = anchored
     for start in range(0, len(others) if len(strength) else 0, _ROWS_AT_ONCE):
         rows = others[start : start + _ROWS_AT_ONCE]
-        loadings[rows] = _regress(*evidence(rows, chosen), anchored, anchors.ridge(strength))
+        loadings[rows] = anchors.regress(*evidence(rows, chosen), anchored, strength)
     return Factors(_principal(loadings * anchors.cosine(strength)))
 
 
 class _Anchors:
     """The outcomes that are fitted together. A factor's strength is Σ information · loading²."""
 
-    def __init__(self, weight: Floats, pull: Floats, information: Floats, sites: float) -> None:
+    def __init__(
+        self, weight: Floats, pull: Floats, information: Floats, sites: float, threads: int | None
+    ) -> None:
+        self._threads = runtime.thread_count(threads)
         self._weight, self._pull, self._information = weight, pull, information
         self._noise = information.sum() / np.sqrt(sites * (information**2).sum())
         # If the weights were a product of one number per outcome, this would be the answer.
@@ -142,8 +159,25 @@ class _Anchors:
         values, vectors = np.linalg.eigh(pull / np.outer(unit, unit))
         self._start = (vectors * np.sqrt(values.clip(min=1e-4)) / unit[:, None])[:, ::-1]
 
-    def ridge(self, strength: Floats) -> Floats:
-        return np.asarray(self._information.sum() * (1 + strength) / strength)
+    def regress(self, weight: Floats, pull: Floats, loadings: Floats, strength: Floats) -> Floats:
+        """Each row's loadings, given the anchors'."""
+        ridge = self._information.sum() * (1 + strength) / strength
+        down, across = np.triu_indices(len(ridge))
+        place = np.empty((len(ridge), len(ridge)), np.intp)  # of each entry in the triangle
+        place[down, across] = place[across, down] = np.arange(len(down))
+        products = loadings[:, down] * loadings[:, across]
+
+        def solve(start: int) -> Any:
+            rows = slice(start, start + _ROWS_PER_TASK)
+            triangles = weight[rows] @ products
+            triangles[:, place.diagonal()] += ridge
+            gram = triangles.take(place, axis=1)
+            return np.linalg.solve(gram, (pull[rows] @ loadings)[..., None])[..., 0]
+
+        starts = range(0, len(weight), _ROWS_PER_TASK)
+        with ThreadPoolExecutor(self._threads) as pool:
+            each = pool.map if min(self._threads, len(starts)) > 1 else map
+            return _bounded(np.vstack([*each(solve, starts)]))
 
     def cosine(self, strength: Floats) -> Floats:
         """What to expect between a factor's estimate and the truth."""
@@ -169,20 +203,11 @@ class _Anchors:
             strength, axes = np.linalg.eigh((loadings.T * self._information) @ loadings)
             kept = (strength > _FADED * self._noise) | (least > 1)
             loadings, strength = loadings @ axes[:, kept], strength[kept].clip(least * self._noise)
-            step = _regress(self._weight, self._pull, loadings, self.ridge(strength)) - loadings
+            step = self.regress(self._weight, self._pull, loadings, strength) - loadings
             loadings += _STEP * step  # a whole step would overshoot, as both sides move
             if np.abs(step).max(initial=0) < _TOLERANCE:
                 break
         return loadings, strength
-
-
-def _regress(weight: Floats, pull: Floats, loadings: Floats, ridge: Floats) -> Floats:
-    """Each row's loadings, given those of the columns."""
-    down, across = np.triu_indices(len(ridge))
-    gram = np.empty((len(weight), len(ridge), len(ridge)))
-    products = loadings[:, down] * loadings[:, across]
-    gram[:, down, across] = gram[:, across, down] = weight @ products
-    return _bounded(np.linalg.solve(gram + np.diag(ridge), (pull @ loadings)[..., None])[..., 0])
 
 
 def _bounded(loadings: Any) -> Floats:

@@ -79,7 +79,7 @@ def fit_random_corr(margins: Margins, term: int, rank: int | None, threads: int 
             factor = (rows[:, None] != anchors) / noise**2
             return weight * factor, pull * factor
 
-        return factors_from(evidence, information / noise, effects, rank)
+        return factors_from(evidence, information / noise, effects, rank, threads)
 
     # Effects are often measured well and mostly shared, and then leave less noise to shrink for.
     first = fitted(1.0)

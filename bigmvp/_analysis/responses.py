@@ -62,7 +62,7 @@ class Contrasts:
         return self.z > half_width(level)
 
 
-def contrasts(design: Design, margins: Margins, covariate: int) -> Contrasts:
+def contrasts(design: Design, margins: Margins, covariate: int, threads: int | None) -> Contrasts:
     """Over its middle 90%, or its levels, so that a few odd sites do not make a finding."""
     column = design.training.values[:, covariate]
     values = np.unique(np.quantile(column, np.linspace(0.05, 0.95, 19), method="nearest"))
@@ -72,8 +72,8 @@ def contrasts(design: Design, margins: Margins, covariate: int) -> Contrasts:
         least = min(_LEAST_SITES, np.sort(counts)[-2:][0])
         values, alone = values[counts >= least], least == 1
     rows = rows_along(design, covariate, values)
-    ends, z = (_plain_ends if margins.effects is None else _mixed_ends)(margins, rows)
-    chances = np.take_along_axis(presence_chances(margins, rows), ends, axis=0)
+    ends, z = _mixed_ends(margins, rows, threads) if margins.effects else _plain_ends(margins, rows)
+    chances = np.take_along_axis(presence_chances(margins, rows, threads=threads), ends, axis=0)
     return Contrasts(values[ends], chances, np.zeros_like(z) if alone else z)
 
 
@@ -102,11 +102,11 @@ def _plain_ends(margins: Margins, rows: Rows) -> tuple[Positions, Floats]:
     return ends, np.ptp(linear, axis=0) / sd.clip(min=1e-300)
 
 
-def _mixed_ends(margins: Margins, rows: Rows) -> tuple[Positions, Floats]:
+def _mixed_ends(margins: Margins, rows: Rows, threads: int | None) -> tuple[Positions, Floats]:
     """A smooth's columns count too."""
     ends, z = np.empty((2, len(margins.coef)), np.int64), np.empty(len(margins.coef))
     for some in margins.batches():
-        posterior = margins.posterior(some, None)
+        posterior = margins.posterior(some, threads)
         linear = posterior.latent(rows)[0]
         ends[:, some] = linear.argmin(axis=0), linear.argmax(axis=0)
         (low, high), kind = np.unique(ends[:, some], axis=1, return_inverse=True)

@@ -1,11 +1,22 @@
 """Results as DataFrames."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._base import Floats, InputError, Label, Pairs, half_width, objects, progress_bar, tails
+from .._base import (
+    Flags,
+    Floats,
+    InputError,
+    Label,
+    Pairs,
+    half_width,
+    objects,
+    places_among,
+    progress_bar,
+    tails,
+)
 from .._hierarchy import Hyper
 from .._stage1 import NOT_CONVERGED, Margins
 from .._stage2 import NO_SHARED_SITES, KernelPath, PairModel, no_shared_sites, warn_of_pairs
@@ -48,31 +59,44 @@ def coef_table(
     )
 
 
-def corr_table(
-    outcomes: list[Label],
-    notes: list[str],
-    model: PairModel,
-    pairs: Pairs,
-    values: Floats,
-    level: float,
-    progress: bool | None,
-) -> "pd.DataFrame":
+class PairRows(NamedTuple):
+    """The numbers of a table of pairs."""
+
+    level: float
+    pairs: Pairs  # in order
+    numbers: Floats  # (4, pairs): the means, the sds, and the intervals' ends
+    unresolved: Flags
+
+    @classmethod
+    def of(
+        cls, model: PairModel, pairs: Pairs, values: Floats, level: float, progress: bool | None
+    ) -> "PairRows":
+        """`values` are the means and the sds."""
+        count = len(pairs.first)
+        numbers, unresolved = np.vstack([values, np.empty((2, count))]), np.empty(count, bool)
+        with progress_bar(progress, "Intervals", count) as advance:
+            for start in range(0, count, _ROWS_AT_ONCE):
+                rows = slice(start, start + _ROWS_AT_ONCE)
+                summary = model.integrate(pairs.take(rows), tails(level))
+                numbers[2:, rows] = summary.quantiles
+                unresolved[rows] = summary.path == KernelPath.UNRESOLVED
+                advance(len(summary.path))
+        return cls(level, pairs, numbers, unresolved)
+
+    def only(self, pairs: Pairs) -> "PairRows | None":
+        """None if some of them are not here."""
+        if ((at := places_among(self.pairs.keys(), pairs)) < 0).any():
+            return None
+        return PairRows(self.level, pairs, self.numbers[:, at], self.unresolved[at])
+
+
+def corr_table(outcomes: list[Label], margins: Margins, rows: PairRows) -> "pd.DataFrame":
     import pandas as pd
 
-    (mean, sd), count = values, len(pairs.first)
-    bounds, unresolved = np.empty((2, count)), np.empty(count, bool)
-    with progress_bar(progress, "Intervals", count) as advance:
-        for start in range(0, count, _ROWS_AT_ONCE):
-            rows = slice(start, start + _ROWS_AT_ONCE)
-            summary = model.integrate(pairs.take(rows), tails(level))
-            bounds[:, rows], unresolved[rows] = (
-                summary.quantiles,
-                summary.path == KernelPath.UNRESOLVED,
-            )
-            advance(len(summary.path))
+    _, pairs, (mean, sd, lower, upper), unresolved = rows
     warn_of_pairs(outcomes, pairs.take(unresolved))
-    note = joint_notes(notes, pairs)
-    note[no_shared_sites(model.margins, pairs)] = NO_SHARED_SITES
+    note = joint_notes(margins.notes, pairs)
+    note[no_shared_sites(margins, pairs)] = NO_SHARED_SITES
     note[unresolved] = NOT_CONVERGED
     labels = objects(outcomes)
     return pd.DataFrame(
@@ -81,8 +105,8 @@ def corr_table(
             "b": labels[pairs.second],
             "mean": mean,
             "sd": sd,
-            "lower": bounds[0],
-            "upper": bounds[1],
+            "lower": lower,
+            "upper": upper,
             "note": note,
         }
     )

@@ -527,7 +527,8 @@ class Fit:
                 from the noise.
 
         Returns:
-            The factor model. It is computed once for each rank, and then kept.
+            The factor model. It is computed once for each rank, and then kept. A store keeps that
+            of the default rank too.
 
         Raises:
             InputError: If `rank` is out of range, or `pairs=None` left the correlations' prior

@@ -134,7 +134,9 @@ def _pairs(fit: Fit, contents: Contents) -> tuple["pd.DataFrame", str]:
         if count <= most:
             return fit.corr_table(contents.level), "correlations.csv holds every pair."
         fdr = USUAL_FDR
-    table = fit.corr_table(contents.level, fdr, threshold=fit.threshold, top=most)
+    table = fit._correlations.table(
+        contents.level, fdr, fit.threshold, most, shared=False, factors_too=contents.report
+    )
     rules = [] if fdr is None else [f"were selected at a false discovery rate of {fdr:g}"]
     rules += [] if fit.threshold is None else [f"passed the threshold of {fit.threshold:g}"]
     holding = f"correlations.csv holds only {len(table):,} of the {count:,} pairs, "

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._analysis import CorrBy, contrasts
+from .._analysis import CorrBy
 from .._api import Fit
 from .._base import Label, date_text, holding_cautions
 
@@ -54,7 +54,7 @@ def effects(fit: Fit, level: float) -> list[Effect]:
     found, training = [], fit._state.design.training
     for at in fit._state.design.responding:
         label, levels = training.labels[at], training.levels[at]
-        contrast = contrasts(fit._state.design, fit._state.margins, at)
+        contrast = fit._correlations.contrasts(at)
         clear = int(contrast.clear(level).sum())
         strongest = [
             Response(

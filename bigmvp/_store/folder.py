@@ -16,6 +16,7 @@ from zarr.storage import LocalStore
 
 from .._base import ON_COMMAND_LINE, DamagedStore, ForeignStore, InputError
 from .._state import Fingerprint
+from .chunks import Chunks
 from .lock import LOCK
 
 FORMAT, FORMAT_VERSION = "bigmvp", 2  # the latest version; every earlier one is read too
@@ -100,9 +101,10 @@ class Folder:
         chunks: tuple[int, ...],
         dtype: Any,
         sparse: bool = False,
+        attributes: dict[str, Any] | None = None,
     ) -> "zarr.Array[Any]":
         """Shuffled bytes pack the zeros that end a float32 value. Zstandard packs runs of NaN."""
-        packing = ZstdCodec(level=1) if sparse else BloscCodec(cname="lz4", shuffle="shuffle")
+        blosc = BloscCodec(cname="lz4", clevel=1, shuffle="shuffle")
         return zarr.create_array(
             _Files(self.path),
             name=name,
@@ -110,40 +112,43 @@ class Folder:
             chunks=chunks,
             dtype=dtype,
             fill_value=np.nan if np.dtype(dtype).kind == "f" else 0,
-            compressors=[packing, Crc32cCodec()],
+            compressors=[ZstdCodec(level=1) if sparse else blosc, Crc32cCodec()],
+            attributes=attributes,
             zarr_format=3,
             overwrite=True,
-            config={"write_empty_chunks": True},
         )
 
-    def open_array(self, name: str, writable: bool = False) -> "zarr.Array[Any]":
+    def open_array(self, name: str) -> "zarr.Array[Any]":
         with self.reading(name):
             # Checked first, so that the store cannot choose which of Zarr's codecs are loaded.
             listed = json.loads((self.path / name / "zarr.json").read_bytes())["codecs"]
             if not {codec["name"] for codec in listed} <= _CODECS:
                 raise ValueError("it has an unknown codec")
-            store = _Files(self.path, read_only=not writable)
-            array = zarr.open_array(store, path=name, mode="r+" if writable else "r", zarr_format=3)
-            # Array.with_config does this, but only in a Zarr that needs NumPy 2.
-            config: Any = {"write_empty_chunks": True}
-            return zarr.Array(zarr.AsyncArray(array.metadata, array.store_path, config))
+            store = _Files(self.path, read_only=True)
+            return zarr.open_array(store, path=name, mode="r", zarr_format=3)
 
-    def put(self, arrays: dict[str, NDArray[Any]]) -> dict[str, int]:
+    def put(
+        self, arrays: dict[str, NDArray[Any]], attributes: dict[str, Any] | None = None
+    ) -> dict[str, int]:
         """Writes whole arrays, and returns the checksums that `get` needs."""
         for name, values in arrays.items():
             rows = _CHUNK_BYTES * len(values) // max(values.nbytes, 1) if values.ndim else 0
             chunks = tuple(max(min(rows, n) if not i else n, 1) for i, n in enumerate(values.shape))
-            array = self.create_array(name, values.shape, chunks, values.dtype)
-            if values.size:
-                array[...] = values
-        return {name: _array_checksum(values) for name, values in arrays.items()}
+            array = self.create_array(name, values.shape, chunks, values.dtype, False, attributes)
+            files = Chunks(self.path / name, array)
+            if not values.ndim:
+                files.write((), values)
+            elif values.size:
+                for at, start in enumerate(range(0, len(values), chunks[0])):
+                    files.write((at, *[0] * (values.ndim - 1)), values[start : start + chunks[0]])
+        return {name: array_checksum(values) for name, values in arrays.items()}
 
     def get(self, name: str, checksums: dict[str, int]) -> NDArray[Any]:
         array = self.open_array(name)
         with self.reading(name):
             values = np.asarray(array[...])
             # Zarr checks each chunk, but takes a missing one for its fill value.
-            if _array_checksum(values) != checksums[name]:
+            if array_checksum(values) != checksums[name]:
                 raise ValueError("it fails its checksum")
         return values
 
@@ -191,6 +196,6 @@ def _sealed(record: dict[str, Any]) -> dict[str, Any]:
     return record | {"checksum": checksum_of(record)}
 
 
-def _array_checksum(values: NDArray[Any]) -> int:
+def array_checksum(values: NDArray[Any]) -> int:
     little = np.ascontiguousarray(values, values.dtype.newbyteorder("<"))
     return zlib.crc32(little.reshape(-1).view(np.uint8).data, checksum_of(values.shape))

@@ -1,14 +1,14 @@
 """Writes and reads a fit's pairs: tile by tile, or a list at once."""
 
-from typing import Any
-
 import numpy as np
 
 from .._base import DamagedStore, Floats, Pairs, Positions, all_pairs
 from .._stage2 import Moments, counts_by_name, counts_of
 from .._state import Settings, Stage1State
 from .._tiles import Estimates, ListedPairs, Tile, TiledPairs, TileResult
+from .chunks import Chunks
 from .folder import STATE, Folder, checksum_of
+from .loadings import StoredLoadings
 from .room import Room
 
 _LAYERS = ("corr", "corr_sd")
@@ -37,45 +37,47 @@ def tile_room(settings: Settings, share_kept: float, share_lacking: float = 1) -
 class StoredSink:
     """A tile counts once its receipt is written, after its two chunks.
 
-    A chunk's own checksum cannot tell that it is missing, or another fit's. So a receipt holds the
+    A chunk's own checksum cannot tell that it is another fit's. So a receipt holds the
     checksum of stage 1's record, then a sum of each chunk's bits, then the counts of paths.
     """
 
     def __init__(self, folder: Folder, settings: Settings, writable: bool = False) -> None:
         self.folder, self._tiling = folder, settings.tiling
-        self._token = 1 + checksum_of(folder.record[STATE])  # a missing receipt reads as 0
+        self._token = 1 + checksum_of(folder.record[STATE])  # Zarr reads a missing receipt as 0
         self._last: tuple[Tile, int, Floats] | None = None
         side, outcomes, across = self._tiling.side, self._tiling.outcomes, self._tiling.across
         matrix = (outcomes, outcomes), (side, side), np.dtype("f8"), settings.threshold is not None
         receipts = (across, across, _RECEIPT_SIZE), (1, 1, _RECEIPT_SIZE), np.dtype("i8"), False
-        self._arrays: dict[str, Any] = {}
+        self._chunks: dict[str, Chunks] = {}
         for name, layout in {**dict.fromkeys(_LAYERS, matrix), _RECEIPTS: receipts}.items():
             try:
-                array = folder.open_array(name, writable)
+                array = folder.open_array(name)
                 with folder.reading(name):
                     if (array.shape, array.chunks, array.dtype) != layout[:3]:
                         raise ValueError("it has the wrong shape or type")
+                    chunks = Chunks(folder.path / name, array)
             except DamagedStore:
                 if not writable:
                     raise
-                array = folder.create_array(name, *layout)
-            self._arrays[name] = array
+                chunks = Chunks(folder.path / name, folder.create_array(name, *layout))
+            self._chunks[name] = chunks
 
     def write(self, result: TileResult) -> None:
         receipt = [self._token]
         for layer, name in enumerate(_LAYERS):
-            values = self._arrays[name].blocks[result.tile] = result.layer(layer)
+            self._chunks[name].write(result.tile, values := result.layer(layer))
             receipt.append(_sum_of_bits(values))
-        self._arrays[_RECEIPTS][result.tile] = [*receipt, *_in_receipt(result.moments.path_counts)]
+        receipt += _in_receipt(result.moments.path_counts)
+        self._chunks[_RECEIPTS].write((*result.tile, 0), np.array([[receipt]]))
 
     def read(self, tile: Tile, layer: int) -> Floats:
         last = self._last  # a loop over single entries reads one tile again and again
         if last is None or last[:2] != (tile, layer):
             expected, name = self._receipt(tile)[1 + layer], _LAYERS[layer]
             with self.folder.reading(f"tile {tile} of {name}"):
-                values = self._arrays[name].blocks[tile]
+                values = self._chunks[name].read(tile)
                 if _sum_of_bits(values) != expected:
-                    raise ValueError("it is missing, or from another fit")
+                    raise ValueError("it is from another fit")
             last = self._last = tile, layer, values
         return last[2]
 
@@ -84,8 +86,6 @@ class StoredSink:
 
     def holds(self, tile: Tile) -> bool:
         """Whether the tile is there and sound."""
-        if not (self.folder.path / _RECEIPTS / "c" / str(tile[0]) / str(tile[1])).exists():
-            return False  # far quicker than to ask Zarr
         try:
             self.read(tile, 0), self.read(tile, 1)
         except DamagedStore:
@@ -96,9 +96,9 @@ class StoredSink:
 
     def _receipt(self, tile: Tile) -> Positions:
         with self.folder.reading(f"the receipt of tile {tile}"):
-            receipt: Positions = self._arrays[_RECEIPTS][tile]
+            receipt: Positions = self._chunks[_RECEIPTS].read((*tile, 0))[0, 0]
             if receipt[0] != self._token:
-                raise ValueError("it is missing, or from another fit")
+                raise ValueError("it is from another fit")
         return receipt
 
 
@@ -141,8 +141,8 @@ def read_estimates(folder: Folder, state: Stage1State, threads: int | None) -> E
     with folder.reading("its record"):
         if finished["pairs"] == "none":
             return None
-        counts = counts_of(finished["paths"])
+        counts, loadings = counts_of(finished["paths"]), StoredLoadings(folder)
         if finished["pairs"] == "listed":
             first, second, values = (folder.get(name, finished["arrays"]) for name in _LISTED)
-            return ListedPairs(len(state.labels), Pairs(first, second), values, counts)
-    return TiledPairs(state.tile_job(threads), StoredSink(folder, state.settings), counts)
+            return ListedPairs(len(state.labels), Pairs(first, second), values, counts, loadings)
+    return TiledPairs(state.tile_job(threads), StoredSink(folder, state.settings), counts, loadings)

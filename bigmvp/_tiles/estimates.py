@@ -1,17 +1,21 @@
 """The correlations that a fit computed up front, and the ways to read them."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
+from typing import Protocol
 
 import numpy as np
 
 from .._base import Floats, Pairs, Positions, check_memory, ordered, places_among
 from .lazy_matrix import LazyMatrix
+from .picking import PickingSink, runs
 from .sinks import DenseSink, SparseSink, TileSink
-from .tiling import Tile, TileJob
+from .tiling import TileJob
 
 _BYTES_PER_ROW = 200  # of a table of pairs, at the peak of building it
+_SITE_PAIRS_PER_NUMBER = 8  # that the fast engine computes while a store gives one number
 
 
 def check_room_for_matrices(outcomes: int, remedy: str) -> None:
@@ -22,6 +26,13 @@ def check_room_for_table(rows: int, remedy: str) -> None:
     check_memory(_BYTES_PER_ROW * rows, f"A table of {rows:,} pairs", remedy)
 
 
+class KeptLoadings(Protocol):
+    """Of the default factors that were fitted to these pairs, or to a random term beside them."""
+
+    def get(self, term: int | None) -> Floats | None: ...
+    def keep(self, term: int | None, loadings: Floats) -> None: ...
+
+
 @dataclass(frozen=True)
 class TiledPairs:
     """Every pair. One that a threshold dropped is computed again when it is read."""
@@ -29,6 +40,7 @@ class TiledPairs:
     job: TileJob
     sink: TileSink
     path_counts: Positions
+    loadings: KeptLoadings | None = None
 
     @property
     def matrices(self) -> tuple[Floats, Floats] | tuple[LazyMatrix, LazyMatrix]:
@@ -68,43 +80,63 @@ class TiledPairs:
         return Pairs.of_keys(key), value
 
     def block(self, rows: Positions, columns: Positions, layer: int) -> Floats:
-        """The matrix at these ascending rows and columns."""
+        """The matrix at these ascending rows and columns. No tile is read twice."""
         side, found = self.job.tiling.side, np.empty((len(rows), len(columns)))
-        for i, down in _runs(rows // side):
-            for j, across in _runs(columns // side):
-                part = self._read((i, j), layer)[np.ix_(rows[down] % side, columns[across] % side)]
-                if (absent := np.isnan(part)).any():
-                    at = absent.any(axis=1), absent.any(axis=0)
-                    again = self.job.model.rectangle(rows[down][at[0]], columns[across][at[1]])
-                    part[absent] = again.values[layer][absent[np.ix_(*at)]]
-                found[down, across] = part
+        crossings = product(runs(rows // side), runs(columns // side))
+        # A tile and its mirror image come in turn, as a store holds on to the last that it read.
+        for (i, down), (j, across) in sorted(crossings, key=lambda x: sorted([x[0][0], x[1][0]])):
+            here, there = rows[down] % side, columns[across] % side
+            if i <= j:
+                part = _crossing(self.sink.read((i, j), layer), here, there)
+            else:
+                part = _crossing(self.sink.read((j, i), layer), there, here).T
+            if (absent := np.isnan(part)).any():
+                at = absent.any(axis=1), absent.any(axis=0)
+                again = self.job.model.rectangle(rows[down][at[0]], columns[across][at[1]])
+                part[absent] = again.values[layer][absent[np.ix_(*at)]]
+            found[down, across] = part
         return found
+
+    def reading_pays(self, rows: Positions, columns: Positions, layers: int) -> bool:
+        """Whether so many layers' blocks are sooner read than computed again."""
+        model, side = self.job.model, self.job.tiling.side
+        if self.in_memory or model.engine == "exact":
+            return True
+        tiles = ordered(*np.ix_(np.unique(rows // side), np.unique(columns // side))).keys()
+        numbers = layers * len(np.unique(tiles)) * side**2
+        site_pairs = len(rows) * len(columns) * model.margins.limit.shape[1]
+        return bool(_SITE_PAIRS_PER_NUMBER * numbers <= site_pairs)
 
     def among(self, outcomes: Positions) -> Floats:
         """Their square of the means, in the order given."""
         ascending, back = np.unique(outcomes, return_inverse=True)
-        if self.in_memory or self.job.model.engine == "exact":
+        if self.reading_pays(ascending, ascending, 1):
             square = self.block(ascending, ascending, 0)
-        else:  # quicker than reading every tile, and the same to the bit
+        else:
             square = self.job.model.rectangle(ascending, ascending).values[0]
         return square[np.ix_(back, back)]
 
     def entries(self, rows: Positions, columns: Positions, layer: int) -> Floats:
         """The matrix at each (row, column)."""
-        tiling, pairs, found = self.job.tiling, ordered(rows, columns), np.empty(len(rows))
-        tiles = pairs.first // tiling.side * tiling.across + pairs.second // tiling.side
-        order = np.argsort(tiles)
-        for number, run in _runs(tiles[order]):
-            first, second = pairs.take(order[run])
-            tile = self.sink.read(divmod(number, tiling.across), layer)
-            found[order[run]] = tile[first % tiling.side, second % tiling.side]
+        pairs = ordered(rows, columns)
+        return self._picked(PickingSink(self.sink, self.job.tiling, pairs), pairs, layer)
+
+    def values_beside(self, pairs: Pairs, work: Callable[["TiledPairs"], object]) -> Floats:
+        """(2, pairs). `work` is done first, and no tile that it reads is read again for these."""
+        picking = PickingSink(self.sink, self.job.tiling, pairs)
+        work(replace(self, sink=picking))
+        return np.array([self._picked(picking, pairs, layer) for layer in range(2)])
+
+    def _picked(self, picking: PickingSink, pairs: Pairs, layer: int) -> Floats:
+        found = picking.picked(layer)
         if (absent := np.isnan(found)).any():
             found[absent] = self.job.model.listed(pairs.take(absent)).values[layer]
         return found
 
-    def _read(self, tile: Tile, layer: int) -> Floats:
-        row, column = tile
-        return self.sink.read(tile, layer) if row <= column else self._read((column, row), layer).T
+
+def _crossing(tile: Floats, rows: Positions, columns: Positions) -> Floats:
+    """A copy. An axis at a time is quicker than both at once, the narrower first."""
+    return tile[rows][:, columns] if len(rows) <= len(columns) else tile[:, columns][rows]
 
 
 def _strongest(keys: Positions, values: Floats, top: int | None) -> tuple[Positions, Floats]:
@@ -116,14 +148,6 @@ def _strongest(keys: Positions, values: Floats, top: int | None) -> tuple[Positi
     return keys[chosen], values[:, chosen]
 
 
-def _runs(ascending: Positions) -> Iterator[tuple[int, slice]]:
-    """Each distinct value, and where it stands."""
-    for value, start, count in zip(
-        *np.unique(ascending, return_index=True, return_counts=True), strict=True
-    ):
-        yield int(value), slice(start, start + count)
-
-
 @dataclass(frozen=True)
 class ListedPairs:
     """Some pairs. The matrices are built only if asked for, as there may be no room for them."""
@@ -132,6 +156,7 @@ class ListedPairs:
     pairs: Pairs  # in order
     values: Floats  # (2, pairs): the means, then the sds
     path_counts: Positions
+    loadings: KeptLoadings | None = None
 
     in_memory = True
 

@@ -38,6 +38,9 @@ class PairsOnDemand(TiledPairs):
     def block(self, rows: Positions, columns: Positions, layer: int) -> Floats:
         return np.asarray(self.job.model.rectangle(rows, columns).values[layer])
 
+    def reading_pays(self, rows: Positions, columns: Positions, layers: int) -> bool:
+        return False
+
     def entries(self, rows: Positions, columns: Positions, layer: int) -> Floats:
         found, apart = np.full(len(rows), 1.0 - layer), rows != columns
         found[apart] = self.job.model.listed(ordered(rows[apart], columns[apart])).values[layer]

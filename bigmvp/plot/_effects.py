@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._analysis import contrasts, presence_chances, presence_interval, rows_along
+from .._analysis import presence_chances, presence_interval, rows_along
 from .._api import Fit
 from .._base import InputError, Label, check_between, half_width
 from .._data import find_column
@@ -138,7 +138,7 @@ def response(
         raise InputError("This fit has no covariates. Fit with some, to see responses to them.")
     at = 0 if covariate is None else find_column(training.labels, covariate)
     if outcomes is None:
-        chosen = contrasts(design, margins, at).strongest(level)[:_CURVES].tolist()
+        chosen = fit._correlations.contrasts(at).strongest(level)[:_CURVES].tolist()
     else:
         chosen = positions(fit, outcomes).tolist()
 
@@ -150,8 +150,9 @@ def response(
         rows = rows_along(design, at, values)
     except InputError:  # the formula takes it as a factor, and knows no values in between
         rows = rows_along(design, at, values := np.unique(column))
-    means = presence_chances(margins, rows, chosen).T
-    lows, highs = presence_interval(margins, rows, level, chosen).swapaxes(1, 2)
+    threads = fit._correlations.threads
+    means = presence_chances(margins, rows, chosen, threads).T
+    lows, highs = presence_interval(margins, rows, level, chosen, threads).swapaxes(1, 2)
 
     handles = []
     shifts = 0.7 * ((np.arange(len(chosen)) + 0.5) / len(chosen) - 0.5)

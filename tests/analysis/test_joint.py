@@ -64,7 +64,7 @@ def test_from_a_store_or_on_demand_and_through_anchors(truth, fit, tmp_path, mon
     monkeypatch.setattr(_factors, "_MOST_ANCHORS", 35)
     monkeypatch.setattr(_factors, "_ROWS_AT_ONCE", 10)
     read = spy(_factors._Evidence, "__call__")
-    anchored = bigmvp.load(tmp_path / "fit").factors().matrix()
+    anchored = bigmvp.fit(truth.Y, truth.X, threshold=0.3).factors().matrix()
     assert [call.result[0].shape for call in read] == [(35, 35), (10, 35), (10, 35), (5, 35)]
     assert error(anchored, truth) < 1.15 * error(fit.factors().matrix(), truth)
 
@@ -173,3 +173,13 @@ def test_the_ordination_finds_a_hidden_gradient(variant):
 def test_half_the_species_predict_the_others(name, most):
     Y, X = bigmvp.read_tables(*real_data.files(name))
     assert beyond.given_half(Y, X, np.arange(1200) < 600)["even, given the odd"] <= most
+
+
+def test_the_factors_are_the_same_on_any_threads(truth, monkeypatch, spy):
+    monkeypatch.setattr(_factors, "_ROWS_PER_TASK", 16)
+    shared = spy(_factors.ThreadPoolExecutor, "map")
+    alone = bigmvp.fit(truth.Y, truth.X, threads=1).factors()
+    assert not shared
+    together = bigmvp.fit(truth.Y, truth.X, threads=3).factors()
+    assert bool(shared) == bigmvp.show_config("dict")["openmp"]
+    assert (alone.loadings == together.loadings).all()

@@ -1,0 +1,75 @@
+"""An array's chunks as files, in Zarr's encoding. Through Zarr itself one costs thrice as much."""
+
+import uuid
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import zarr
+from numpy.typing import NDArray
+from zarr.codecs import BloscCodec, Crc32cCodec, ZstdCodec
+
+# Zarr brings these. Which of the two checksums depends on its release.
+_NUMCODECS = import_module("numcodecs")
+try:
+    _crc32c = import_module("google_crc32c").value
+except ImportError:
+    _crc32c = import_module("crc32c").crc32c
+
+Place = tuple[int, ...]  # among the chunks
+
+
+class Chunks:
+    """Of an array that `Folder.create_array` made at `path`."""
+
+    def __init__(self, path: Path, array: "zarr.Array[Any]") -> None:
+        self._path, self._shape, self._chunk = path, array.shape, array.chunks
+        self._dtype, self._fill = array.dtype.newbyteorder("<"), array.fill_value
+        match array.compressors:
+            case [ZstdCodec(), Crc32cCodec()]:
+                self._packing = _NUMCODECS.Zstd(level=1)
+            case [BloscCodec(), Crc32cCodec()]:
+                self._packing = _NUMCODECS.Blosc("lz4", clevel=1, shuffle=1)
+            case _:
+                raise ValueError("it has the wrong codecs")
+
+    def _file(self, place: Place) -> Path:
+        return self._path.joinpath("c", *map(str, place))
+
+    def read(self, place: Place) -> NDArray[Any]:
+        """Read-only."""
+        try:
+            stored = self._file(place).read_bytes()
+        except FileNotFoundError:
+            raise ValueError("it is missing") from None
+        if stored[-4:] != _checksum(packed := stored[:-4]):
+            raise ValueError("it fails its checksum")
+        whole = np.frombuffer(self._packing.decode(packed), self._dtype).reshape(self._chunk)
+        return whole[self._inside(place)]
+
+    def write(self, place: Place, values: NDArray[Any]) -> None:
+        """Whole or not at all."""
+        if values.shape == self._chunk:
+            whole = np.ascontiguousarray(values, self._dtype)
+        else:
+            whole = np.full(self._chunk, self._fill, self._dtype)
+            whole[self._inside(place)] = values
+        packed, file = self._packing.encode(whole), self._file(place)
+        file.parent.mkdir(parents=True, exist_ok=True)
+        draft = file.with_suffix(f".{uuid.uuid4().hex}.partial")  # as Zarr names its own
+        try:
+            with draft.open("wb") as stream:
+                stream.writelines([packed, _checksum(packed)])
+            draft.replace(file)
+        finally:
+            draft.unlink(missing_ok=True)
+
+    def _inside(self, place: Place) -> tuple[slice, ...]:
+        """The last chunks reach past the array's edge."""
+        sides = zip(self._shape, self._chunk, place, strict=True)
+        return tuple(slice(size - at * step) for size, step, at in sides)
+
+
+def _checksum(packed: bytes) -> bytes:
+    return int(_crc32c(packed)).to_bytes(4, "little")
