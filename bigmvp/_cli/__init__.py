@@ -1,6 +1,8 @@
 """The `bigmvp` command."""
 
 import argparse
+import atexit
+import gc
 import sys
 import warnings
 from collections.abc import Sequence
@@ -21,6 +23,8 @@ Run `bigmvp COMMAND --help` for a command's options."""
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status: 2 for bad input, 1 if the machine failed it."""
+    if arguments is None:
+        _collect_seldom()
     options = _parser().parse_args(arguments)
     token = ON_COMMAND_LINE.set(True)
     if hasattr(sys.stdout, "reconfigure"):  # a label that the terminal cannot show is no error
@@ -43,6 +47,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     finally:
         ON_COMMAND_LINE.reset(token)
     return 0
+
+
+def _collect_seldom() -> None:
+    """The libraries make many lasting objects, which take a second to search for garbage."""
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
 
 
 def _complain(kind: str, message: object) -> None:

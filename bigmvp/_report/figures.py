@@ -1,23 +1,29 @@
-"""The report's plots, as images that the page holds."""
+"""Which plots the report has."""
 
-import base64
-import io
-from collections.abc import Callable
+import sys
+from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import plot
 from .._analysis import CorrBy
 from .._api import Fit
-from .._base import ignoring_warnings, require
+from .._base import ON_COMMAND_LINE, require
+from .._native import runtime
 from ..plot._random import mapped_terms, most_varied
 from .findings import Associations, Effect, explained
+from .forks import results_of
 
 _TERMS, _RESPONSES, _MAPS, _NAMED = 4, 4, 4, 40
+_MOST_FORKS = 3
 
-Drawing = Callable[..., object]  # takes `ax`
+
+class _Figure(NamedTuple):
+    name: Any  # by which the page asks for it
+    size: tuple[float, float]  # of a panel, in inches
+    panels: list[Callable[..., object]]  # each takes `ax`
 
 
 def figures(
@@ -27,70 +33,71 @@ def figures(
     effects: list[Effect],
     associations: Associations | None,
     by: CorrBy | None,
-) -> dict[str, Any]:
-    """Each as a data address, under the name that the page uses."""
-    drawn: dict[str, Any] = {}
-    drawn["responses"] = {
-        effect.covariate: _image(
-            (8.5, 3.6), partial(plot.response, fit, effect.covariate, level=level)
-        )
-        for effect in effects[:_RESPONSES]
-    }
-    terms = (
-        1 + np.argsort(-np.add(*fit._state.coefficients.clear(level))[1:], kind="stable")[:_TERMS]
-    )
-    panels = [
-        partial(plot.coefficients, fit, fit.terms[at], level=level) for at in terms.tolist() or [0]
-    ]
-    height = 1.5 + 0.12 * len(fit.outcomes) if 20 < len(fit.outcomes) <= 50 else 3.8
-    drawn["coefficients"] = _image((4.5, height), *panels)
+) -> dict[Any, str]:
+    """Each as a data address, under its name. The slowest are begun first."""
+    require("matplotlib.figure", "Plotting", "plot")
+    from .images import image
 
-    drawn["random"] = {
-        term: _image((8.5, 4.2), partial(plot.random, fit, term, level=level))
-        for term in fit.random_terms[:_TERMS]
-    }
-    for at in mapped_terms(fit)[:1]:
-        maps = (partial(plot.map, fit, j) for j in most_varied(fit, at)[:_MAPS])
-        drawn["maps"] = _image((4.8, 4.4), *maps)
-    if (effects or fit.random_terms) and explained(fit):
-        drawn["variance"] = _image((8.5, 4), partial(plot.variance, fit))
-    drawn["residuals"] = _image((5, 3.6), partial(plot.residuals, fit))
+    wanted = [*_of_pairs(fit, level, fdr, associations, by), *_of_outcomes(fit, level, effects)]
+    # Only the command owns its process, and only on Linux do the libraries bear a fork.
+    may_fork = ON_COMMAND_LINE.get() and sys.platform == "linux"
+    forks = min(runtime.thread_count(fit._correlations.threads) - 1, _MOST_FORKS) * may_fork
+    images = results_of([partial(image, x.size, *x.panels) for x in wanted], forks)
+    return {x.name: drawn for x, drawn in zip(wanted, images, strict=True)}
 
+
+def _of_pairs(
+    fit: Fit, level: float, fdr: float, associations: Associations | None, by: CorrBy | None
+) -> Iterator[_Figure]:
     if associations is not None:
         if fit.factors().rank:
-            drawn["ordination"] = _image((8, 7), partial(plot.ordination, fit))
-        drawn["all"] = _image((8, 7), partial(plot.correlations, fit))
-        if len(fit.outcomes) > 50:
-            drawn["named"] = _image((8.5, 7.5), partial(plot.correlations, fit, most=_NAMED))
+            yield _Figure("ordination", (8, 7), [partial(plot.ordination, fit)])
         if associations.selected:
-            drawn["network"] = _image((8.5, 7.5), partial(plot.network, fit, fdr))
+            yield _Figure("network", (8.5, 7.5), [partial(plot.network, fit, fdr)])
             ends = associations.together[:1] + associations.apart[:1]
-            drawn["pairs"] = _image(
-                (4.8, 3), *(partial(plot.pair, fit, x["a"], x["b"], level=level) for x in ends)
+            yield _Figure(
+                "pairs",
+                (4.8, 3),
+                [partial(plot.pair, fit, x["a"], x["b"], level=level) for x in ends],
             )
+        if len(fit.outcomes) > 50:
+            yield _Figure("named", (8.5, 7.5), [partial(plot.correlations, fit, most=_NAMED)])
+        yield _Figure("all", (8, 7), [partial(plot.correlations, fit)])
     if by is not None:
-        drawn["differences"] = _image((6.5, 6), partial(plot.differences, by, fdr=fdr))
-    if chains := [
-        partial(plot.traces, fit, name, _slowest_term(fit, name)) for name in fit.hyper.draws
-    ]:
-        drawn["traces"] = _image((4.5, 2.4), *chains)
-    return drawn
+        yield _Figure("differences", (6.5, 6), [partial(plot.differences, by, fdr=fdr)])
+
+
+def _of_outcomes(fit: Fit, level: float, effects: list[Effect]) -> Iterator[_Figure]:
+    for at in mapped_terms(fit)[:1]:
+        yield _Figure(
+            "maps", (4.8, 4.4), [partial(plot.map, fit, j) for j in most_varied(fit, at)[:_MAPS]]
+        )
+    for term in fit.random_terms[:_TERMS]:
+        yield _Figure(("random", term), (8.5, 4.2), [partial(plot.random, fit, term, level=level)])
+
+    clear = np.add(*fit._state.coefficients.clear(level))
+    terms = (1 + np.argsort(-clear[1:], kind="stable")[:_TERMS]).tolist() or [0]
+    height = 1.5 + 0.12 * len(fit.outcomes) if 20 < len(fit.outcomes) <= 50 else 3.8
+    yield _Figure(
+        "coefficients",
+        (4.5, height),
+        [partial(plot.coefficients, fit, fit.terms[at], level=level) for at in terms],
+    )
+    if chains := fit.hyper.draws:
+        yield _Figure(
+            "traces",
+            (4.5, 2.4),
+            [partial(plot.traces, fit, name, _slowest_term(fit, name)) for name in chains],
+        )
+    if (effects or fit.random_terms) and explained(fit):
+        yield _Figure("variance", (8.5, 4), [partial(plot.variance, fit)])
+    yield _Figure("residuals", (5, 3.6), [partial(plot.residuals, fit)])
+    for label, *_ in effects[:_RESPONSES]:
+        yield _Figure(
+            ("response", label), (8.5, 3.6), [partial(plot.response, fit, label, level=level)]
+        )
 
 
 def _slowest_term(fit: Fit, name: str) -> Any:
     ess = fit.hyper.ess[name]
     return fit.terms[int(np.argmin(np.diag(ess) if name == "coef_cov" else np.atleast_2d(ess)[0]))]
-
-
-def _image(size: tuple[float, float], *panels: Drawing) -> str:
-    """Two panels of that size to a row. It leaves pyplot and its figures alone."""
-    columns, rows = min(len(panels), 2), -(-len(panels) // 2)
-    figure = require("matplotlib.figure", "Plotting", "plot").Figure(
-        (columns * size[0], rows * size[1]), dpi=130, layout="constrained"
-    )
-    # The page's text has all the glyphs.
-    with ignoring_warnings("Glyph .* missing"), io.BytesIO() as image:
-        for place, draw in enumerate(panels, 1):
-            draw(ax=figure.add_subplot(rows, columns, place))
-        figure.savefig(image, format="png", metadata={"Software": None})
-        return f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"

@@ -6,7 +6,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._api import Fit
-from .._base import Floats, Label, Positions, check_between, check_count, counted, one_pair, tails
+from .._base import (
+    Floats,
+    Label,
+    Positions,
+    check_between,
+    check_count,
+    counted,
+    one_blas_thread,
+    one_pair,
+    tails,
+)
 from ._style import (
     COLOURS,
     DIVERGING,
@@ -157,11 +167,13 @@ def network(fit: Fit, fdr: float = 0.05, *, most: int = 200, ax: "Axes | None" =
     if not found.count:
         return ax
 
+    import scipy.linalg  # noqa: F401  (the layout's BLAS must be loaded, to be limited)
     from matplotlib.collections import LineCollection
 
-    means = fit._correlations.estimates.entries(*pairs, 0)
+    means = fit._correlations.means_of(pairs)
     graph: Any = nx.Graph(zip(pairs.first.tolist(), pairs.second.tolist(), strict=True))
-    place = _layout(graph)
+    with one_blas_thread():  # more are slower, and would round otherwise
+        place = _layout(graph)
     segments = np.array([[place[j], place[k]] for j, k in zip(*pairs, strict=True)])
     kinds = {
         "positive": (means > 0, POSITIVE, "solid"),

@@ -140,6 +140,8 @@ def variance(
         InputError: As `Fit.variance_partition` does, or if no outcome varies.
     """
     ax = axes_for(fit, ax, (8, 4))
+    from matplotlib.patches import StepPatch
+
     with holding_cautions():
         table = fit.variance_partition(groups).dropna()
     if table.empty:
@@ -152,10 +154,12 @@ def variance(
         layers[5:] = [(f"{len(layers) - 5} others", shares[ranked[5:]].sum(axis=0))]
     layers.append(("residual", 1 - shares.sum(axis=0)))
     edges = np.unique(np.linspace(0, len(order), _MOST_BARS + 1).round().astype(int))
-    floor, handles = np.zeros(len(edges) - 1), []
+    floor: Any = np.zeros(len(edges) - 1)
+    handles = []
     for (_, share), colour in zip(layers, [*COLOURS[: len(layers) - 1], "#DDDDDD"], strict=True):
         top = floor + np.add.reduceat(share, edges[:-1]) / np.diff(edges)
-        handles.append(ax.stairs(top, edges, baseline=floor, fill=True, color=colour))
+        steps = StepPatch(top, edges, baseline=floor, facecolor=colour, linewidth=0)
+        handles.append(ax.add_artist(steps))  # ax.stairs is slow to find limits, which are set here
         floor = top
     named = order if len(order) <= MOST_LABELS else order[:0]
     ax.set_xticks(

@@ -72,7 +72,11 @@ def name_points(ax: "Axes", places: dict[int, Floats], labels: list[Label]) -> N
     taken: list[Any] = []
     ax.figure.draw_without_rendering()  # type: ignore[union-attr]
     backing = {"facecolor": "white", "edgecolor": "none", "alpha": 0.75, "pad": 0.6}
+    lift = (0, 4 * ax.figure.dpi / 72)
     for j, place in places.items():
+        foot = ax.transData.transform(place) + lift
+        if any(box.fully_contains(*foot) for box in taken):  # no need to measure this one
+            continue
         name = ax.annotate(
             shown(labels[j]),
             tuple(place),
