@@ -57,6 +57,7 @@ nav:
       - files.md
       - formulas.md
       - random.md
+      - ordinal.md
       - traits.md
       - associations.md
       - differences.md

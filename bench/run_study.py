@@ -7,7 +7,7 @@ import warnings
 from functools import partial
 
 import real_data
-from study import beyond, discoveries, tables
+from study import beyond, discoveries, ordinal, tables
 
 import bigmvp
 
@@ -21,6 +21,9 @@ SIMULATIONS = {
     "traits": beyond.traits_table,
     "factors": beyond.factors_table,
     "held-out": beyond.held_out_table,
+    "counts": ordinal.accuracy_table,
+    "independent-counts": ordinal.null_table,
+    "real-counts": ordinal.real_table,
 }
 PARTS = [*SIMULATIONS, "prediction"]
 

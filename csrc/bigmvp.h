@@ -67,10 +67,20 @@ typedef struct {
     uint64_t key; /* which decides its noise */
 } mvp_sweep;
 
-/* All that the second stage reads of the first. */
+/* The cutpoints of some ordinal outcomes, with a row of each array for each. */
+typedef struct {
+    int64_t count;      /* in a row, at most MVP_MOST_CUTS; 0 if the outcomes are binary */
+    const int8_t *sign; /* sites: -1 in the lowest class, 0 if missing, and else the class */
+    double *at;         /* count: the first is 0, and those past the last class are infinite */
+    double *cov;        /* count x count */
+    double *slopes;     /* count x terms: how the coefficients' means follow each cutpoint */
+} mvp_cutpoints;
+
+/* All that the second stage reads of the first. A cell's chance is Phi(limit) - Phi(lower). */
 typedef struct {
     int64_t sites;
     const double *limit, *scale; /* outcomes x sites */
+    const double *lower;         /* likewise, with -inf for a half-line; NULL if all cells are */
 } mvp_cells;
 
 /* A prior on one correlation, as a density of z = atanh(corr), up to a constant:
@@ -109,6 +119,7 @@ typedef struct {
     const int64_t *slot;     /* for each site and pair of its levels, their place in `later` */
     const double *precision; /* terms x terms: of the fixed terms' prior */
     mvp_stop stop;
+    int64_t cuts; /* as `count` in its outcomes' cutpoints */
 } mvp_mixed;
 
 /* At most `lanes` outcomes of such a regression, with a row of each array for each. */
@@ -117,6 +128,7 @@ typedef struct {
     const double *prior_mean;     /* of the fixed terms */
     const double *prior_variance; /* of the effects, whose prior mean is 0 */
     const double *limit, *scale;  /* their cells */
+    mvp_cutpoints cuts;           /* only propagation writes to them */
 } mvp_outcomes;
 
 /* The course of their expectation propagation. Each array has a row for each, and is updated. */
@@ -165,7 +177,8 @@ typedef struct {
     mvp_cells cells;
     int64_t terms;
     const double *design; /* terms x sites */
-    const double *cov;    /* outcomes x terms x terms */
+    const double *cov;    /* outcomes x terms x terms; with cutpoints, they follow the terms */
+    mvp_cutpoints cuts;   /* only `sign` and `at` are read */
 } mvp_first_stage;
 
 /* The variance of a pair's score for its correlation, by source. */
@@ -174,11 +187,13 @@ typedef struct {
     double inherited;   /* from the first stage's uncertainty */
 } mvp_score_variance;
 
-/* Each cell takes its less likely value with some chance, and its residual is then larger by a
- * jump. Rows are padded with zeros to a multiple of MVP_WIDEST. */
+/* Each cell takes each of its less likely values with some chance, and its residual is then larger
+ * by a jump. Rows are padded with zeros to a multiple of MVP_WIDEST. */
 typedef struct {
     int64_t sites;
-    const double *chance, *jump, *residual; /* outcomes x sites */
+    const double *chance, *jump; /* others x outcomes x sites */
+    const double *residual;      /* outcomes x sites */
+    int64_t others, outcomes;
 } mvp_residuals;
 
 /* The whole model. The prior of the correlation matrix R, whose inverse is K, is
@@ -225,6 +240,9 @@ typedef struct {
     const char *name;
 
     mvp_special bvn_cdf, bvn_logcdf;
+    void (*rectangle_log)(int64_t count, const double *a_lower, const double *a_upper,
+                          const double *b_lower, const double *b_upper, const double *rho,
+                          double *out);
 
     /* `sign` is +1, -1 or 0 (missing) per site. Returns whether Newton's method converged. Scratch
      * is as for `ep`. */
@@ -238,6 +256,11 @@ typedef struct {
     /* Matches `kept` to the model's prior, and returns the passes over the sites that it took. */
     int (*renew_stand_in)(const mvp_regression *model, const float *design, const int8_t *sign,
                           mvp_stand_in kept, double tolerance, void *scratch);
+
+    /* As `probit`, for an ordinal outcome. `cuts.at` holds a starting point on entry. The
+     * coefficients' covariance and the cells are those given the cutpoints. */
+    size_t (*ordinal_scratch)(const mvp_regression *model);
+    int (*ordinal)(const mvp_regression *model, mvp_cutpoints cuts, mvp_margin out, void *scratch);
 
     /* Stage 1 with random effects. The last three take the posterior from the cells.
      * `mixed_predict` gives the latent means' moments, a site to each `stride`. `mixed_draws` turns
@@ -255,10 +278,13 @@ typedef struct {
 
     /* One site under a factor model. `factors` has the loadings as its design, and `shared` are
      * their squared lengths. `limit` and `scale` are those of a presence, and `limit` becomes that
-     * given the other outcomes whose `sign` is not 0. `scores` get the factors' means. Scratch is
-     * as for `ep`. */
+     * given the other outcomes whose `sign` is not 0. `scores` get the factors' means. Unless it is
+     * NULL, `width` is that of each cell's interval below `limit`, and becomes its cavity's 1 /
+     * sqrt(1 + variance), in units of the cell's own noise. */
+    size_t (*conditional_scratch)(const mvp_regression *factors);
     int (*conditional)(const mvp_regression *factors, const double *shared, const int8_t *sign,
-                       const double *scale, double *limit, double *scores, void *scratch);
+                       const double *scale, double *limit, double *width, double *scores,
+                       void *scratch);
 
     /* Draws from the Laplace approximations of the cohorts from `first` up to `end`, under the
      * sweep's prior and not the model's. `sums` is (1 + traits + terms) x terms. Of the draws less
@@ -313,6 +339,7 @@ typedef struct {
 enum { MVP_BAND = 16, MVP_BLOCK_ROWS = 128, MVP_BLOCK_COLUMNS = 512 };
 enum { MVP_STRIDE_STEP = 4 };  /* the stride of mvp_rows is a multiple of it */
 enum { MVP_EXACT_GROUP = 64 }; /* within_groups is exact up to so many cells */
+enum { MVP_MOST_CUTS = 31 };   /* of an ordinal outcome */
 enum { MVP_WIDEST = 8 };       /* doubles in a vector, in any variant */
 
 /* Fills the quadrature rules. Call it once, before any kernel. */

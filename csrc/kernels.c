@@ -1,9 +1,11 @@
 /* All the kernels as one unit. It is compiled once per instruction set, named by MVP_VARIANT. */
+#include "bvn/rectangle.h"
 #include "bvn/special.h"
 #include "gibbs/gibbs.h"
 #include "stage1/conditional.h"
 #include "stage1/laplace_draw.h"
 #include "stage1/mixed.h"
+#include "stage1/ordinal.h"
 #include "stage1/probit.h"
 #include "stage1/shared_prior.h"
 #include "stage1/stand_in.h"
@@ -18,16 +20,20 @@
         .name = #variant,                                                                          \
         .bvn_cdf = bvn_cdf,                                                                        \
         .bvn_logcdf = bvn_logcdf,                                                                  \
+        .rectangle_log = rectangle_log,                                                            \
         .probit = probit,                                                                          \
         .ep_scratch = ep_scratch,                                                                  \
         .ep = ep,                                                                                  \
         .renew_stand_in = renew_stand_in,                                                          \
+        .ordinal_scratch = ordinal_scratch,                                                        \
+        .ordinal = ordinal,                                                                        \
         .lanes = LANES,                                                                            \
         .mixed_scratch = mixed_scratch,                                                            \
         .mixed_ep = mixed_ep,                                                                      \
         .mixed_moments = mixed_moments,                                                            \
         .mixed_predict = mixed_predict,                                                            \
         .mixed_draws = mixed_draws,                                                                \
+        .conditional_scratch = conditional_scratch,                                                \
         .conditional = conditional,                                                                \
         .laplace_scratch = laplace_scratch,                                                        \
         .laplace_draws = laplace_draws,                                                            \

@@ -133,8 +133,9 @@ class CorrBy:
     def differences(self, fdr: float = 0.05, *, top: int | None = None) -> "pd.DataFrame":
         """The pairs whose correlation is not the same at every level.
 
-        A level counts for a pair if both outcomes have five presences and five absences there. The
-        test does not use the learned priors, which shrink a small level more than a large one.
+        A level counts for a pair if both outcomes have five presences and five absences there, or
+        five cells on each side of some cutpoint. The test does not use the learned priors, which
+        shrink a small level more than a large one.
 
         Args:
             fdr: The false discovery rate, between 0 and 1.

@@ -44,6 +44,8 @@ class _Likeness(NamedTuple):
 def warn_of_dependence(data: Data, margins: Margins) -> str | None:
     """Returns the warning, if there was one."""
     presences = np.minimum(margins.presences, len(data.rows) - margins.presences)
+    if margins.cuts:
+        presences = margins.best_split()[1]
     chosen = np.argsort(-presences, kind="stable")[: 4 * _MOST_OUTCOMES]
     chosen = np.sort(chosen[:: -(-len(chosen) // _MOST_OUTCOMES)])
     tested = [_likeness(x, margins, chosen) for x in suspects_in(data, _MOST_SITES)]
@@ -68,11 +70,18 @@ def warn_of_dependence(data: Data, margins: Margins) -> str | None:
 
 
 def _residuals(margins: Margins, outcomes: np.ndarray, sites: np.ndarray) -> Floats:
-    """(outcomes, sites): each cell's value less its chance. The logistic curve stands in for Φ,
-    since importing SciPy can take longer than a fit."""
+    """(outcomes, sites): each cell's chance of a lower class less that of a higher one. The
+    logistic curve stands in for Φ, since importing SciPy can take longer than a fit."""
     cells = np.ix_(outcomes, sites)
-    limit = margins.limit[cells].clip(-8, 8)
-    return np.asarray(np.sign(margins.scale[cells]) / (1 + np.exp(limit * (1.6 + 0.07 * limit**2))))
+    beyond = _upper_tail(margins.limit[cells])
+    if margins.lower is not None:
+        beyond -= _upper_tail(-margins.lower[cells])
+    return np.asarray(np.sign(margins.scale[cells]) * beyond)
+
+
+def _upper_tail(limit: Floats) -> Floats:
+    limit = limit.clip(-8, 8)
+    return np.asarray(1 / (1 + np.exp(limit * (1.6 + 0.07 * limit**2))))
 
 
 def _likeness(suspect: Suspect, margins: Margins, outcomes: np.ndarray) -> _Likeness:

@@ -27,8 +27,7 @@ class DifferenceTest:
                 replace(x, limit=a, scale=b) for x in levels for a, b in [at_mode(x.limit, x.scale)]
             ]
         self._models = [PairModel(x, symmetric_beta(1), "fast", threads) for x in levels]
-        sides = [[(side * x.scale > 0).sum(axis=1) for side in (1, -1)] for x in levels]
-        self._telling = np.min(sides, axis=1) >= _LEAST_OF_EACH
+        self._telling = np.array([x.best_split()[1] for x in levels]) >= _LEAST_OF_EACH
         self.rank = levels[0].rank
 
     def log_p(self, pairs: Pairs, least_z: float) -> Floats:

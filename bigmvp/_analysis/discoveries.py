@@ -14,6 +14,8 @@ from .._base import Floats, Pairs, Positions, ordered, progress_bar, some_pairs,
 from .._native import core, runtime
 from .._stage1 import Margins, at_mode
 from .._tiles import check_room_for_table
+from .class_scores import class_scores
+from .depth_leak import DepthLeak
 from .leaks import Leak, leaks_of
 
 _STRIP, _STRIP_ROWS = 32, 2**14  # outcomes: a strip's columns stay in the cache
@@ -48,15 +50,22 @@ class PairTest(Protocol):
 
 class ScoreTest:
     def __init__(
-        self, margins: Margins, marginals: str, threads: int | None, only: Positions | None = None
+        self,
+        margins: Margins,
+        marginals: str,
+        threads: int | None,
+        only: Positions | None = None,
+        by_depth: bool = False,
     ) -> None:
-        """`only` are the sites that count."""
+        """`only` are the sites that count. `by_depth` is whether the fit adjusted for it."""
         from scipy.special import ndtr
 
         outcomes, sites = margins.limit.shape
         # For each cell: the chance of its less likely value, the jump there, and the residual.
         self._cells = np.zeros((3, outcomes, -(-sites // core.WIDEST) * core.WIDEST))
-        for rows in margins.batches():
+        if margins.cuts:
+            self._cells = class_scores(margins, marginals, self._cells.shape[2])
+        for rows in [] if margins.cuts else margins.batches():
             limit, scale = margins.limit[rows], margins.scale[rows]
             if marginals == "laplace":
                 limit, scale = at_mode(limit, scale)
@@ -67,10 +76,13 @@ class ScoreTest:
         self.rank, self._threads = margins.rank, runtime.thread_count(threads)
         counted = np.isin(np.arange(sites), np.arange(sites) if only is None else only)
         self._cells[..., np.flatnonzero(~counted)] = 0
-        self._leaks = leaks_of(margins, threads)
-        self._groups = next((leak for leak in self._leaks if leak.is_of_groups), None)
+        leaks = leaks_of(margins, threads)
+        self._groups = next((leak for leak in leaks if leak.is_of_groups), None)
+        self._leaks: list[Leak | DepthLeak] = [*leaks]
+        if by_depth and margins.cuts:
+            self._leaks.append(DepthLeak(self._cells))
         if self._groups:
-            self._within = np.zeros_like(self._cells)
+            self._within = np.zeros((3, *self._cells.shape[1:]))
             for rows in margins.batches():
                 self._within[:, rows, :sites] = self._groups.cells_within_groups(rows, counted)
 
@@ -88,11 +100,11 @@ class ScoreTest:
             log_p[at] = np.maximum(log_p[at], guarded)
         return log_p
 
-    def _allowing_for(self, leak: Leak, pairs: Pairs, log_p: Floats) -> Floats:
+    def _allowing_for(self, leak: Leak | DepthLeak, pairs: Pairs, log_p: Floats) -> Floats:
         """The p-values once the leak is taken off the scores."""
         from scipy.special import log_ndtr, ndtri_exp
 
-        residuals = self._cells[2]
+        residuals = self._cells[-1]
         side = np.sign([residuals[j] @ residuals[k] for j, k in zip(*pairs, strict=True)])
         shift, variance = leak.shift(pairs)
         z = (-ndtri_exp(log_p - np.log(2)) - side * shift) / np.sqrt(1 + variance)

@@ -71,15 +71,23 @@ class Leak:
         return most * (pull / (weight + 1)).clip(-1, 1), most**2 / (weight + 1)
 
     def cells_within_groups(self, outcomes: slice, counted: Flags) -> Floats:
-        """As the score test reads them, given the presences among a group's `counted` sites."""
+        """As the score test reads them, given the presences among a group's `counted` sites.
+
+        An ordinal outcome counts as present above the cutpoint that parts its cells most evenly.
+        """
         from scipy.special import ndtr
 
         training = self.margins.random.design.training
         order = np.argsort(level := training.level[:, self.term], kind="stable")
         start = np.append(0, np.bincount(level).cumsum())
         latent = self.margins.posterior(outcomes, self.threads).latent(training)[0]
+        side = np.sign(self.margins.scale[outcomes] * counted)
+        if cuts := self.margins.cuts:
+            split = self._split[outcomes, None]
+            latent -= np.take_along_axis(cuts.at[outcomes], split, axis=1).T
+            side = np.abs(side) * np.where(cuts.sign[outcomes] > split, 1, -1)
         latent = np.ascontiguousarray(latent[order].T).clip(-_SUREST, _SUREST)
-        sign = np.sign(self.margins.scale[outcomes] * counted)[:, order].astype(np.int8, order="C")
+        sign = side[:, order].astype(np.int8, order="C")
         chance = core.within_groups(
             runtime.variant(), start, sign, ndtr(latent) / ndtr(-latent), self.threads
         )
@@ -98,6 +106,10 @@ class Leak:
             ours, theirs = map(self._every.take, pairs.take(some := slice(start, start + step)))
             found[:, some] = ours.against(theirs, matched=True)
         return found
+
+    @cached_property
+    def _split(self) -> Positions:
+        return self.margins.best_split()[0]
 
     @cached_property
     def _every(self) -> Measured:

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._base import Floats, InputError, Label, caution, check_memory, label_text, name_some, quote
 from .._data import Smooth
-from .._stage1 import Margins
+from .._stage1 import Margins, mirrored
 from .._state import Stage1State
 
 if TYPE_CHECKING:
@@ -19,11 +19,17 @@ RESIDUAL = "residual"
 def quantile_residuals(
     margins: Margins, rng: np.random.Generator, outcomes: Any = slice(None)
 ) -> Floats:
-    """(sites, outcomes): a draw of the latent error, on the side that its cell shows."""
+    """(sites, outcomes): a draw of the latent error, within what its cell shows."""
     from scipy.special import log_ndtr, ndtri_exp
 
     limit, sign = margins.limit[outcomes], np.sign(margins.scale[outcomes])
-    drawn = ndtri_exp(log_ndtr(limit) - rng.standard_exponential(limit.shape))
+    depth = rng.standard_exponential(limit.shape)
+    if margins.lower is None:
+        drawn = ndtri_exp(log_ndtr(limit) - depth)
+    else:
+        far, near, turned = mirrored(margins.lower[outcomes], limit)
+        level = np.logaddexp(log_ndtr(near) - depth, log_ndtr(far) + np.log(-np.expm1(-depth)))
+        drawn = np.where(turned, -1, 1) * ndtri_exp(level)
     return np.asarray(np.where(sign, -sign * drawn, np.nan).T)
 
 
@@ -110,8 +116,7 @@ def variance_partition(state: Stage1State, groups: Mapping[Label, Any] | None) -
     explained = of_fixed(range(fixed))
     parts = alone / alone.sum(axis=0).clip(min=1e-300) * explained + added
     shares = np.vstack([parts, np.ones(len(coef))]) / (1 + explained + variances.sum(axis=0))
-    scale = state.margins.scale
-    if (constant := (scale.max(axis=1) <= 0) | (scale.min(axis=1) >= 0)).any():
+    if (constant := state.margins.best_split()[1] == 0).any():
         shares[:, constant] = np.nan
         caution(
             "Outcomes that were never or always seen have no variation to share out, so their "

@@ -1,6 +1,6 @@
 """Predictions at new sites, for one outcome or one pair at a time."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from .._base import Floats, check_flag, check_memory, half_width
 from .._data import Rows
-from .._stage1 import Margins
+from .._stage1 import Margins, class_chances
 from .._state import Stage1State
 from ..special import bvn_cdf, bvn_logcdf
 
@@ -36,7 +36,7 @@ def presence_cells(
 ) -> Iterator[tuple[slice, Floats, Floats]]:
     """`limit` and `scale` of a presence, as (sites, outcomes), for a few sites at a time."""
     coef, cov = margins.coef[outcomes], margins.cov[outcomes]
-    step = max(_NUMBERS_AT_ONCE // max(len(coef), cov[0].size), 1)
+    step = max(_NUMBERS_AT_ONCE // max(len(coef) * margins.cut_count, cov[0].size), 1)
     if posterior := margins.effects and margins.posterior(outcomes, threads):
         # Each step costs a pass over the training sites.
         step = max(min(step, _MOST_SITES_AT_ONCE), margins.limit.shape[1])
@@ -50,6 +50,32 @@ def presence_cells(
             mean, variance = x @ coef.T, squares @ cov.reshape(len(cov), -1).T
         scale = 1 / np.sqrt(1 + np.maximum(variance, 0))
         yield sites, mean * scale, scale
+
+
+def passing_cells(
+    margins: Margins, rows: Rows, threads: int | None
+) -> Iterator[tuple[slice, Floats, Floats]]:
+    """The same of passing each cutpoint, as (cutpoints, sites, outcomes). The first is presence."""
+    for sites, limit, scale in presence_cells(margins, rows, threads=threads):
+        if (cuts := margins.cuts) is None:
+            yield sites, limit[None], scale[None]
+            continue
+        beyond = cuts.variance_beyond(rows.matrix[sites] @ margins.regression.basis)
+        scales = 1 / np.sqrt((scale**-2 + beyond).clip(min=1))
+        yield sites, descending((limit / scale - cuts.at.T[:, None]) * scales), scales
+
+
+def descending(limits: Floats) -> Floats:
+    """Far out, a cutpoint that is less well known could seem easier to pass than one below it."""
+    return np.minimum.accumulate(limits, axis=0)
+
+
+def chances_of_classes(cells: Iterable[tuple[Any, ...]], shape: tuple[int, int, int]) -> Floats:
+    """(sites, q, classes), from batches that begin with their sites and their limits."""
+    chances = np.zeros(shape)
+    for sites, limits, *_ in cells:
+        chances[sites, :, : len(limits) + 1] = class_chances(limits).transpose(1, 2, 0)
+    return chances
 
 
 def presence_chances(

@@ -87,6 +87,8 @@ def _facts(state: Stage1State, estimates: Estimates | None) -> dict[str, str]:
     facts |= random_facts(state)
     low, middle, high = np.quantile(margins.presences, [0, 0.5, 1], method="lower")
     facts["presences"] = f"{low:,} to {high:,} sites per outcome, median {middle:,}"
+    if state.classes:
+        facts["classes"] = state.classes.sizes()
     if missing := margins.scale.size - np.count_nonzero(margins.scale):
         facts["missing"] = counted(int(missing), "cell")
     if hyper.traits:

@@ -13,8 +13,10 @@ from .._base import (
     option,
 )
 from .._data import (
+    USUAL_CLASSES,
     Data,
     Traits,
+    check_family,
     check_outcomes_beside,
     check_traits,
     with_covariates,
@@ -47,11 +49,14 @@ def check_data(
     drop_incomplete: bool,
     adjust_depth: bool,
     binarize: bool = False,
+    family: str = "binary",
+    classes: int = USUAL_CLASSES,
     standardize: bool = True,
     coef_prior: object = "hierarchical",
 ) -> tuple[Data, Traits | None]:
     """What `fit` would fit."""
-    outcomes = with_depth(check_outcomes_beside(Y, X, binarize), depth)
+    most = check_family(family, classes, binarize)
+    outcomes = with_depth(check_outcomes_beside(Y, X, binarize, most), depth)
     admit = partial(check_room_for_prior, check_coef_prior(coef_prior), len(outcomes.labels))
     data = with_covariates(
         outcomes, X, formula, standardize, drop_incomplete, min_presences, adjust_depth, admit

@@ -49,6 +49,8 @@ def fit(
     *,
     formula: str | None = None,
     traits: Any = None,
+    family: Literal["binary", "ordinal"] = "binary",
+    classes: int = 4,
     binarize: bool = False,
     min_presences: int = 0,
     drop_incomplete: bool = False,
@@ -85,6 +87,10 @@ def fit(
             `spatial(x, y)`; and also `s(x)` and `offset(x)`.
         traits: Outcomes × traits. The prior mean of an outcome's coefficients is linear in them,
             which needs the hierarchical `coef_prior`.
+        family: "binary", or "ordinal" if `Y` holds counts, cover, ordered categoricals or
+            Braun-Blanquet's codes. Some of its outcomes may still be binary.
+        classes: The most that an ordinal outcome has, from 2 to 32. One with more distinct values
+            is cut into zero and quantiles of the rest. `Fit.class_table` shows where.
         binarize: Take every value of `Y` above 0 as a presence.
         min_presences: Leave out the outcomes that are present at fewer sites. Positions then count
             those that remain.
@@ -163,6 +169,8 @@ def fit(
             drop_incomplete=drop_incomplete,
             adjust_depth=adjust_depth,
             binarize=binarize,
+            family=family,
+            classes=classes,
             standardize=standardize,
             coef_prior=on_coef,
         )
@@ -178,6 +186,8 @@ def fit(
             engine=engine,
             seed=None if seed is None else rng.bit_generator.state,
             adjust_depth=bool(adjust_depth),
+            family=family,
+            classes=int(classes),
         )
         return _fit_checked(data, known, options, rng, runner, path)
 
@@ -317,5 +327,13 @@ def _run_stage_1(
         prior, hyper = settle_corr_prior(margins, on_corr, hyper, rng, runner.threads)
     cautions = sorted(cautions_so_far(), key=lambda text: text != foremost)
     return Stage1State(
-        data.labels, data.sites, data.design, hyper, margins, prior, settings, cautions
+        data.labels,
+        data.sites,
+        data.design,
+        hyper,
+        margins,
+        prior,
+        settings,
+        cautions,
+        data.classes,
     )

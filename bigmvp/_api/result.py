@@ -14,8 +14,12 @@ from .._analysis import (
     Network,
     Ordination,
     chances_given,
+    chances_of_classes,
     check_given,
+    class_table,
+    classes_given,
     coef_table,
+    cutpoints_of,
     draw_outcomes,
     draw_patterns,
     find_term,
@@ -25,6 +29,7 @@ from .._analysis import (
     ordinate,
     outcome_table,
     pair_chances,
+    passing_cells,
     presence_chances,
     presence_interval,
     quantile_residuals,
@@ -73,6 +78,10 @@ class Fit:
         coef: (q, p) posterior means, on the scale of the covariates as given.
         coef_sd: (q, p) posterior standard deviations.
         coef_cov: (q, p, p) posterior covariances.
+        family: "binary" or "ordinal".
+        classes: The most classes that an outcome has; 2 in a binary fit.
+        cutpoints: (q, classes − 1) on the latent scale. The first is 0, and those past an outcome's
+            last class are NaN.
         hyper: The priors' parameters, and the draws of those that were learned.
         marginals: "laplace" or "ep".
         threshold: The least |mean| of the pairs that were kept, or None if all were.
@@ -92,6 +101,8 @@ class Fit:
         self.sites = state.sites or [*range(margins.limit.shape[1])]
         self.terms, self.formula, self.cautions = design.terms, design.formula, state.cautions
         self.coef, self.coef_cov, self.coef_sd = state.coefficients
+        self.family = "ordinal" if state.classes else "binary"
+        self.classes, self.cutpoints = state.class_count, cutpoints_of(state)[0]
         self.hyper, self.random_terms = state.hyper, state.random_terms
         self.threshold = state.settings.threshold
         self.marginals = state.settings.marginals
@@ -159,6 +170,23 @@ class Fit:
         return coef_table(
             self.outcomes, self.terms, self._state.margins.notes, self.coef, self.coef_sd, level
         )
+
+    def class_table(self) -> "pd.DataFrame":
+        """What each outcome's classes hold, and the cutpoints between them.
+
+        Returns:
+            A row per outcome and class, with `outcome, class, holds, sites, cutpoint, cutpoint_sd`.
+            `holds` is the range of the values, as text, and `cutpoint` the one below the class.
+
+        Examples:
+            >>> import bigmvp
+            >>> counts = [0, 0, 0, 1, 1, 2, 3, 5, 40] * 10
+            >>> fixed = {"coef_prior": "normal", "corr_prior": "uniform"}
+            >>> fit = bigmvp.fit(counts, family="ordinal", **fixed)
+            >>> fit.class_table()["holds"].tolist()
+            ['0', '1', '2 to 3', '5 to 40']
+        """
+        return class_table(self._state)
 
     def trait_table(self, level: float = 0.95) -> "pd.DataFrame":
         """How the coefficients depend on the outcomes' traits.
@@ -402,13 +430,16 @@ class Fit:
     def predict(self, X: Any = None, given: Any = None, random: bool = True) -> Floats:
         """Each outcome's probability of presence, averaged over the coefficients' posterior.
 
+        For an ordinal outcome, that is the probability of being above its lowest class.
+
         Args:
             X: Sites × covariates as `fit` took them, or a dict of columns, or one site. Columns are
                 matched by label if both tables have labels. A fit without covariates needs none,
                 and then gives one row.
             given: Sites × outcomes, with 0 or 1 where an outcome is known and NaN elsewhere. A
                 DataFrame is matched by label, and may leave outcomes out. The unknown cells are
-                predicted given the site's known ones, under `factors()`.
+                predicted given the site's known ones, under `factors()`. An ordinal fit takes
+                values as its `Y` had them, such as counts.
             random: Whether a level or a place that the fit knows uses its effect. A new or missing
                 one is averaged over, and with False every one is. Smooths always apply.
 
@@ -437,7 +468,39 @@ class Fit:
         model, rows = self._correlations.joint, new_sites(self._state, X, random)
         if given is None:
             return presence_chances(model.margins, rows, threads=model.threads)
-        return chances_given(model, *check_given(given, self.outcomes, X, rows))
+        return chances_given(model, *check_given(given, self._state, X, rows))
+
+    def predict_classes(self, X: Any = None, given: Any = None, random: bool = True) -> Floats:
+        """The probability of each of an outcome's classes, which `class_table` lists.
+
+        Args:
+            X: The sites, as in `predict`.
+            given: The cells that are known, as in `predict`.
+            random: As in `predict`.
+
+        Returns:
+            An array of (sites, q, classes) that sums to 1 along its last axis, with 0 past an
+            outcome's last class. All but the lowest class add up to `predict`.
+
+        Raises:
+            InputError: As `predict` does.
+
+        Warns:
+            FitWarning: As `predict` does.
+
+        Examples:
+            >>> import numpy as np
+            >>> import bigmvp
+            >>> counts = np.random.default_rng(0).poisson(2, (300, 5))
+            >>> fit = bigmvp.fit(counts, family="ordinal", coef_prior="normal")
+            >>> fit.predict_classes().shape
+            (1, 5, 4)
+        """
+        model, rows = self._correlations.joint, new_sites(self._state, X, random, 8 * self.classes)
+        if given is None:
+            cells = passing_cells(model.margins, rows, model.threads)
+            return chances_of_classes(cells, (len(rows), len(self.outcomes), self.classes))
+        return classes_given(model, *check_given(given, self._state, X, rows), self.classes)
 
     def predict_interval(
         self, X: Any = None, level: float = 0.95, *, random: bool = True
@@ -477,6 +540,7 @@ class Fit:
 
         Returns:
             An array of (sites, 2, 2), whose entry `[i, a, b]` is P(y_j = a, y_k = b) at site i.
+            For an ordinal outcome, 1 stands for every class above the lowest.
 
         Raises:
             InputError: As `predict` does for `X`, for an unknown or repeated outcome, or if
@@ -556,7 +620,7 @@ class Fit:
             random: As in `predict`.
 
         Returns:
-            An array of (draws, sites, q) zeros and ones.
+            An array of (draws, sites, q) zeros and ones, or for an ordinal fit class numbers.
 
         Raises:
             InputError: As `factors` does and `predict` does for `X`, or if `draws` is under 1 or

@@ -2,7 +2,7 @@
 
 import inspect
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -26,7 +26,15 @@ from .._base import (
     progress_bar,
     recording_cautions,
 )
-from .._data import Data, Rows, check_outcomes_beside, check_traits, with_covariates, with_depth
+from .._data import (
+    Data,
+    Rows,
+    check_family,
+    check_outcomes_beside,
+    check_traits,
+    with_covariates,
+    with_depth,
+)
 from .fitting import fit, fit_fold
 from .folds import assign_folds
 
@@ -80,6 +88,8 @@ def cross_validate(
     conditional: bool = True,
     formula: str | None = None,
     traits: Any = None,
+    family: Literal["binary", "ordinal"] = "binary",
+    classes: int = 4,
     binarize: bool = False,
     min_presences: int = 0,
     drop_incomplete: bool = False,
@@ -103,6 +113,8 @@ def cross_validate(
         conditional: Whether also to predict each outcome from all the site's other outcomes.
         formula: As in `bigmvp.fit`.
         traits: As in `bigmvp.fit`.
+        family: As in `bigmvp.fit`. The scores are always of being above the lowest class.
+        classes: As in `bigmvp.fit`. The outcomes are cut once, over all the sites.
         binarize: As in `bigmvp.fit`.
         min_presences: As in `bigmvp.fit`, counted over all the sites.
         drop_incomplete: As in `bigmvp.fit`.
@@ -139,7 +151,8 @@ def cross_validate(
             "Give its own, or those of bigmvp.fit."
         )
     conditional, rng = check_flag("conditional", conditional), check_seed(seed)
-    outcomes = with_depth(check_outcomes_beside(Y, X, binarize), options.pop("depth", None))
+    most = check_family(family, classes, binarize)
+    outcomes = with_depth(check_outcomes_beside(Y, X, binarize, most), options.pop("depth", None))
     standardize, adjusted = options.pop("standardize", True), options.pop("adjust_depth", False)
     data = with_covariates(
         outcomes, X, formula, standardize, drop_incomplete, min_presences, adjusted

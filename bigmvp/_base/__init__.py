@@ -11,6 +11,7 @@ from .cautions import (
 )
 from .dates import calendar_part, date_text, days_in, days_of, is_date, moments_of
 from .errors import DamagedStore, FitWarning, ForeignStore, InputError, MissingExtra, require
+from .families import COVER_CODES, COVER_LETTERS, FAMILIES, refuse_both
 from .intervals import half_width, tails, two_sided_z
 from .labels import label_text, objects
 from .messages import ON_COMMAND_LINE, counted, name_some, option, quote
@@ -40,6 +41,9 @@ from .writing import (
 )
 
 __all__ = [
+    "COVER_CODES",
+    "COVER_LETTERS",
+    "FAMILIES",
     "MOST_SHEET_ROWS",
     "ON_COMMAND_LINE",
     "DamagedStore",
@@ -92,6 +96,7 @@ __all__ = [
     "progress_bar",
     "quote",
     "recording_cautions",
+    "refuse_both",
     "replacing",
     "require",
     "some_pairs",

@@ -34,6 +34,8 @@ def run(options: argparse.Namespace) -> None:
         min_presences=options.min_presences,
         drop_incomplete=options.drop_incomplete,
         adjust_depth=options.adjust_depth,
+        family=options.family,
+        classes=options.classes,
     )
     outcomes, sites = data.sign.shape
     sizes = {"site": sites, "outcome": outcomes, "term": len(data.design.terms)}
@@ -60,6 +62,7 @@ def _facts(tables: Tables, data: Data, traits: Traits | None) -> dict[str, str]:
         "offsets": name_some(structure.terms.offsets if structure else []),
         "traits": name_some(traits.labels if traits else []),
         "presences": f"{present.sum():,} in all; {low:,} to {high:,} each, median {middle:,}",
+        "classes": data.classes.sizes() if data.classes else "",
         "missing": counted(missing, "cell") if missing else "",
         "never seen": outcomes(present == 0),
         "always seen": outcomes((absent == 0) & (present > 0)),

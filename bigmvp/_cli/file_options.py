@@ -4,8 +4,8 @@ import argparse
 import inspect
 from typing import Any
 
-from .._base import InputError
-from .._data import find_column, split_formula
+from .._base import FAMILIES, InputError
+from .._data import USUAL_CLASSES, find_column, split_formula
 from .._reading import BLANKS, DATES, DECIMALS, LAYOUTS, SEPARATORS, read_tables
 
 
@@ -13,6 +13,7 @@ def add_file_options(parser: argparse.ArgumentParser) -> None:
     about = "Needed only where a file is ambiguous, and the message then names the flag."
     add = parser.add_argument_group("reading the files", about).add_argument
     add("--binarize", action="store_true", help="read every count above 0 as a presence")
+    add("--order", type=_list, metavar="CODES", help="of ordered categories, as in none,few,many")
     add(
         "--layout",
         choices=LAYOUTS,
@@ -74,6 +75,19 @@ def add_table_arguments(parser: argparse.ArgumentParser) -> None:
         "--formula",
         metavar="F",
         help='such as "~ s(depth) + habitat + (1|plot)" (default: all of X)',
+    )
+    add(
+        "--family",
+        choices=FAMILIES,
+        default="binary",
+        help="ordinal keeps counts and cover (default: binary)",
+    )
+    add(
+        "--classes",
+        type=int,
+        default=USUAL_CLASSES,
+        metavar="N",
+        help=f"the most that an ordinal outcome is cut into (default: {USUAL_CLASSES})",
     )
     add("--adjust-depth", action="store_true", help="add the log of each site's total count")
     add("--traits", metavar="FILE", help="a row of traits for each outcome")

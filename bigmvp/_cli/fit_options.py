@@ -82,6 +82,7 @@ def fit_settings(options: argparse.Namespace) -> dict[str, Any]:
         ),
         "standardize": not options.no_standardize,
         **_given(options, "formula", "min_presences", "drop_incomplete", "adjust_depth"),
+        **_given(options, "family", "classes"),
         **_given(options, "marginals", "variance", "engine", "threads", "seed"),
         **_given(options, "threshold", "progress"),
     }

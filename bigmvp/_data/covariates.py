@@ -24,7 +24,7 @@ from .._base import (
     name_some,
     quote,
 )
-from .inputs import Table, is_sparse
+from .table import Table, is_sparse
 
 _LARGEST = 1e100  # its square, summed over sites, stays finite
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)

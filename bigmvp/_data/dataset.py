@@ -21,6 +21,7 @@ from .._base import (
     option,
     quote,
 )
+from .classes import Classes
 from .columns import find_column, find_varying, refuse_incomplete, warn_of_incomplete
 from .covariates import (
     Covariates,
@@ -32,12 +33,13 @@ from .covariates import (
 )
 from .depth import DEPTH, log_depth, naming_depth
 from .design import Design, build_design, check_room_for_terms
-from .inputs import Outcomes, Table
+from .inputs import Outcomes
 from .language.size import Admit
 from .language.syntax import as_written
 from .sites import match_sites, refuse_misplaced_sites
 from .structure import Structure, expression_of
 from .structure_checks import check_structure
+from .table import Table
 from .terms import Terms, split_formula
 
 _MOST_LEVELS = 30  # of a factor that no formula asks for
@@ -53,6 +55,7 @@ class Data:
     depth: Floats | None  # each site's total count, if it is known
     table: Table  # all of X
     table_rows: Positions  # of the sites, in X
+    classes: Classes | None = None  # of an ordinal fit
 
     @cached_property
     def matrix(self) -> Floats:
@@ -118,15 +121,20 @@ def with_covariates(
         )
         rows = structure.rows(design.matrix(), covariates, groups, places, outcomes.sites)
         check_structure(structure, rows, outcomes.sites)
+    sign, classes = outcomes.sign, None
+    if outcomes.amounts:
+        classes = Classes.of(outcomes.amounts, outcomes.classes, outcomes.labels)
+        sign = classes.signs(outcomes.amounts.values)
     return Data(
         outcomes.labels,
         outcomes.sites,
         ours[complete],
-        outcomes.sign,
+        sign,
         design,
         outcomes.depth,
         table,
         theirs[complete],
+        classes,
     )
 
 

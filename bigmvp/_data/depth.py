@@ -38,6 +38,11 @@ def log_depth(outcomes: Outcomes, given: list[Label], drop: bool) -> Covariates:
     asked = option("adjust_depth")
     if DEPTH in given:
         raise InputError(f"X already has a column {DEPTH!r}. Rename it, or leave out {asked}.")
+    if outcomes.depth is None and outcomes.amounts:
+        raise InputError(
+            f"{asked} needs counts, and Y holds only presences and categories. Add the log of each "
+            "site's effort to the covariates."
+        )
     if outcomes.depth is None:
         python = " If the counts were read with read_tables, give depth=tables.depth."
         raise InputError(

@@ -23,10 +23,10 @@ from .._base import (
 from .columns import find_columns, find_varying, labels_at, name_sites, refuse_incomplete
 from .covariates import Covariates, covariate_table, read_columns, read_numbers
 from .depth import DEPTH
-from .inputs import Table, is_pandas
 from .language.size import Admit
 from .rows import Rows
 from .structure import Structure
+from .table import Table, is_pandas
 from .terms import split_formula
 
 if TYPE_CHECKING:

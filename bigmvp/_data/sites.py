@@ -17,7 +17,8 @@ from .._base import (
     option,
     quote,
 )
-from .inputs import Outcomes, Table, is_pandas, refuse_duplicates
+from .inputs import Outcomes
+from .table import Table, is_pandas, refuse_duplicates
 
 Sites = list[Label] | None
 

@@ -20,9 +20,9 @@ from .._base import (
 )
 from .columns import find_column, name_sites
 from .covariates import Covariates, read_columns, read_group
-from .inputs import Table
 from .language.syntax import Node, parse
 from .rows import Rows
+from .table import Table
 from .terms import Field, Grouping, Smooth, Terms
 
 if TYPE_CHECKING:

@@ -6,19 +6,24 @@ from typing import Any
 import numpy as np
 
 from .._base import InputError
-from .inputs import Outcomes, Table, check_outcomes, is_sparse
+from .inputs import Outcomes, check_outcomes
+from .table import Table, is_sparse
 
 _SELDOM = 0.1  # of the cells that are 0
 
 
-def check_outcomes_beside(Y: Any, X: Any, binarize: bool = False) -> Outcomes:
+def check_outcomes_beside(
+    Y: Any, X: Any, binarize: bool = False, classes: int | None = None
+) -> Outcomes:
     """As `check_outcomes`, whose advice would turn covariates into outcomes."""
     try:
-        outcomes = check_outcomes(Y, binarize)
+        outcomes = check_outcomes(Y, binarize, classes)
     except InputError:
         _refuse_swapped(Y, X)
         raise
-    if not (outcomes.sign < 0).any():
+    # Ratings from 1 have no zero either, but they are whole numbers.
+    are_ratings = outcomes.amounts and not (outcomes.amounts.values % 1 > 0).any()
+    if not (are_ratings or (outcomes.sign < 0).any()):
         _refuse_swapped(Y, X)
     return outcomes
 

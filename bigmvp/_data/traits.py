@@ -20,7 +20,7 @@ from .._base import (
 from .columns import find_varying, refuse_incomplete
 from .covariates import Covariates, covariate_table, read_columns
 from .design import formula_for
-from .inputs import Table, refuse_duplicates
+from .table import Table, refuse_duplicates
 
 _MOST_LEVELS = 1000  # of all the factors; each level is a column
 

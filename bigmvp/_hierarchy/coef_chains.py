@@ -22,9 +22,10 @@ from .._stage1 import (
     change_cov,
     first_intercepts,
     fit_margins,
+    is_ordinal,
 )
 from ..priors import NormalInverseWishart
-from .coef_stand_ins import StandIns
+from .coef_stand_ins import OrdinalStandIns, StandIns
 
 # An outcome's likelihood is expanded again once its mode has moved the linear predictors this far:
 # in root mean square, or at any one site. All are renewed now and then, or a slow drift would lag.
@@ -75,8 +76,9 @@ class CoefChains:
             "Run fewer chains.",
         )
         self._start, self._traits, self._known, self._rng = start, traits, known, rng
-        self._ep, self._all_threads = marginals == "ep", threads
-        cells = chains * outcomes * (terms**2 if self._ep else sites + 200)
+        # Whether the likelihoods have stand-ins, which the chains share.
+        self._stood_in, self._all_threads = marginals == "ep" or is_ordinal(sign), threads
+        cells = chains * outcomes * (terms**2 if self._stood_in else sites + 200)
         self._threads = min(threads, 1 + cells // _CELLS_PER_THREAD)
         longest_row = np.sqrt(np.einsum("ai,ai->i", start.design, start.design).max())
         reach = min(_TYPICAL_SHIFT * np.sqrt(sites), _LARGEST_SHIFT / longest_row)
@@ -94,7 +96,7 @@ class CoefChains:
             self.prior_mean,
             scale,
             share,
-            np.inf if self._ep else reach,
+            np.inf if self._stood_in else reach,
         )
 
         # The chains start with spreads from 1 down to 0.3, so that R-hat means something.
@@ -102,10 +104,14 @@ class CoefChains:
         self._effects = np.zeros((chains, 1 + traits.shape[1], terms))  # η, then Γ
         self._effects[:, 0] = guess.mean(axis=0)
         self._precision = np.multiply.outer(np.geomspace(1, 10, chains), start.precision)
-        copies, cohorts = 1 if self._ep else chains, len(self._pool.traits)
+        copies, cohorts = 1 if self._stood_in else chains, len(self._pool.traits)
         self._expansions = np.zeros((copies, cohorts, terms + 2, terms, core.COHORT))
         self._conditionals = np.empty((0, chains, 1 + traits.shape[1] + terms, terms))  # by sweep
-        self._stand_ins = StandIns(sign, guess, threads) if self._ep and not known else None
+        self._stand_ins: StandIns | OrdinalStandIns | None = None
+        if is_ordinal(sign) and not known:
+            self._stand_ins = OrdinalStandIns(sign, start, marginals, threads)
+        elif self._stood_in and not known:
+            self._stand_ins = StandIns(sign, guess, threads)
         self._renewed = 0
         if known:
             self._expansions[:] = by_cohorts(_expansions_of(known))
@@ -154,7 +160,7 @@ class CoefChains:
         return noise
 
     def _renews_at(self, sweep: int) -> bool:
-        if self._ep:
+        if self._stood_in:
             return sweep in _EP_RENEWALS or sweep % _EP_RENEW_EVERY == 0
         settled = len(self._traits) >= _MANY_OUTCOMES and sweep >= _SETTLED_AFTER
         return sweep % (_SETTLED_RENEW_EVERY if settled else RENEW_EVERY) == 0
@@ -172,7 +178,7 @@ class CoefChains:
             self._effects,
             self._precision,
             self._expansions,
-            renews and not self._ep,
+            renews and not self._stood_in,
             keys,
             draws,
             MAX_NEWTON_STEPS,

@@ -1,16 +1,17 @@
-"""The normal functions that stand in for the outcomes' likelihoods, in chains that use EP."""
+"""The normal functions that stand in for the outcomes' likelihoods, in the chains."""
 
 import numpy as np
 
 from .._base import Floats, Positions, Signs
 from .._native import core, runtime
-from .._stage1 import MAX_NEWTON_STEPS, Posteriors, Regression, change_coef
+from .._stage1 import MAX_NEWTON_STEPS, OrdinalSolver, Posteriors, Regression, change_coef
 
 _TOLERANCE = 0.1  # the longest step, in posterior sds, that is taken without a look at its result
+_ORDINAL_TOLERANCE = 0.05  # the step that is still left
 
 
 class StandIns:
-    """They keep each cell's factor, so a renewal goes on where the last one ended."""
+    """EP's. They keep each cell's factor, so a renewal goes on where the last one ended."""
 
     def __init__(self, sign: Signs, guess: Floats, threads: int) -> None:
         (outcomes, sites), terms = sign.shape, guess.shape[1]
@@ -47,3 +48,22 @@ class StandIns:
         cov = np.linalg.inv(lower + np.tril(lower, -1).swapaxes(1, 2) + regression.precision)
         pull = gradient + change_coef(regression.precision, regression.mean)
         return Posteriors(regression, np.einsum("jab,jb->ja", cov, pull), np.asarray(cov))
+
+
+class OrdinalStandIns:
+    """With the cutpoints integrated out. Laplace's are expansions at the modes."""
+
+    def __init__(self, sign: Signs, start: Regression, marginals: str, threads: int) -> None:
+        self._solver = OrdinalSolver(sign, start, marginals, MAX_NEWTON_STEPS, threads)
+        self.expansions = np.empty(0)  # as in `StandIns`
+
+    def renew(self, regression: Regression) -> None:
+        _, coef, cov = self.posteriors(regression)
+        precision = np.linalg.inv(cov)
+        gradient = np.einsum("jab,jb->ja", precision, coef)
+        gradient -= change_coef(regression.precision, regression.mean)
+        self.expansions = np.hstack([gradient[:, None], precision - regression.precision])
+
+    def posteriors(self, regression: Regression) -> Posteriors:
+        found = self._solver.solve(regression, _ORDINAL_TOLERANCE)
+        return Posteriors(regression, found.coef, found.cov)

@@ -14,6 +14,7 @@ from .._data import Data, Traits
 from .._native import core
 from .._stage1 import (
     MAX_NEWTON_STEPS,
+    Cutpoints,
     FieldBasis,
     Margins,
     MixedDesign,
@@ -24,6 +25,7 @@ from .._stage1 import (
     Regression,
     change_cov,
     first_intercepts,
+    is_ordinal,
     most_columns,
     precision_of,
 )
@@ -79,7 +81,7 @@ class _Learner:
         _check_room(design, data.sign.shape, len(data.design.terms), threads)
         self._pooled = bool(data.sign.any(axis=1).sum() >= LEAST_TO_POOL)
         self._regression = regression
-        self._cells = Propagation.from_cells(*_first_cells(data.sign), threads)
+        self._cells = _first_cells(data.sign, len(regression.precision), threads)
         self._variances = [Variances.first(outcomes, self._pooled) for _ in design.terms]
         self._shapes = {design.groupings + at: ShapeSearch(x) for at, x in enumerate(design.bases)}
         self._take_design(design, [None] * len(design.terms))
@@ -142,7 +144,14 @@ class _Learner:
         cells, converged = self._cells, moments.error <= _EP_TOLERANCE
         cov += self.shared_coef_cov
         return Margins(
-            self._regression, moments.coef, cov, cells.limit, cells.scale, converged, effects
+            self._regression,
+            moments.coef,
+            cov,
+            cells.limit,
+            cells.scale,
+            converged,
+            effects,
+            cells.cuts,
         )
 
     @property
@@ -223,8 +232,7 @@ class _Learner:
         for term, side in product(range(len(parts)), (-1, 1)):
             step = side * reach[:, [term]]
             variance = self._variance(step * (np.arange(len(parts)) == term))
-            probe = replace(cells, limit=cells.limit.copy(), scale=cells.scale.copy(), fresh=True)
-            moved = self._propagate(probe, variance, _PROBE_TOLERANCE, 20)
+            moved = self._propagate(cells.probe(), variance, _PROBE_TOLERANCE, 20)
             curvature[..., term] -= Evidence.of(moved, variance).by_term(parts).gradient / (
                 2 * step
             )
@@ -238,9 +246,13 @@ class _Learner:
         return np.sqrt(np.diagonal(error, axis1=1, axis2=2)), cov
 
 
-def _first_cells(sign: Signs) -> tuple[Floats, Floats]:
+def _first_cells(sign: Signs, terms: int, threads: int) -> Propagation:
     """Those of each outcome's prevalence."""
-    return sign * first_intercepts(sign)[:, None], sign.astype(float)
+    side, cuts = np.sign(sign), Cutpoints.first(sign, terms) if is_ordinal(sign) else None
+    limit = side * first_intercepts(sign)[:, None]
+    if cuts:
+        limit -= cuts.under()
+    return Propagation.from_cells(limit, side.astype(float), cuts, threads)
 
 
 def _pooled_prior(found: Posteriors, traits: Floats, change: Floats) -> Regression:

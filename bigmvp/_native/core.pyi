@@ -8,6 +8,7 @@ from .._base.types import Flags, Floats, Positions, Signs
 BAND: int
 BLOCK: tuple[int, int]
 COHORT: int
+MOST_CUTS: int
 OPENMP: int
 STRIDE_STEP: int
 WIDEST: int
@@ -42,12 +43,26 @@ def renew_stand_ins(
     max_steps: int,
     threads: int,
 ) -> Positions: ...  # the passes over the sites, or -1 where float64 took over
+def ordinal_margins(
+    variant: str,
+    cuts: object,  # with the arrays of an mvp_cutpoints, which get the results
+    design: Floats,  # (p, n)
+    mean: Floats,  # (1 or q, p)
+    precision: Floats,  # (p, p)
+    coef: Floats,  # (q, p): Newton's starting points, which become the modes
+    max_steps: int,
+    threads: int,
+) -> tuple[Floats, Floats, Floats, Flags]: ...  # cov given the cutpoints, limit, scale, converged
+def rectangle_log(
+    variant: str, a_lower: Floats, a_upper: Floats, b_lower: Floats, b_upper: Floats, rho: Floats
+) -> Floats: ...  # the log of each rectangle's chance
 def conditional(
     variant: str,
     loadings: Floats,  # (rank, q)
     sign: Signs,  # (n, q)
     scale: Floats,  # (n, q)
     limit: Floats,  # (n, q): becomes that given the site's other outcomes
+    width: Floats | None,  # (n, q): of each cell's interval; becomes its cavity's shrink
     max_steps: int,
     threads: int,
 ) -> tuple[Floats, Flags]: ...  # the factors' means, converged
@@ -77,6 +92,7 @@ class MixedKernel:
         prior_variance: Floats,  # (q, effects)
         limit: Floats,  # (q, n)
         scale: Floats,  # (q, n)
+        cuts: object,  # None, or with the arrays of an mvp_cutpoints, which `propagate` updates
         threads: int,
     ) -> Self: ...
     def propagate(  # the arguments are those of an mvp_propagation
@@ -106,6 +122,7 @@ class PairKernel:
         probabilities: Floats,
         curves: NDArray[np.uint8],  # (slots, cached_curve_size), updated in place
         threads: int,
+        lower: Floats | None = None,  # (q, n)
     ) -> Self: ...
     def summarise(
         self, first: Positions, second: Positions, slot: Positions, chunk: int
@@ -127,15 +144,16 @@ def corrected_variance(
     limit: Floats,  # (q, n)
     scale: Floats,  # (q, n)
     design: Floats,  # (p, n)
-    cov: Floats,  # (q, p, p)
+    cov: Floats,  # (q, p, p), or with the cutpoints after the terms
     first: Positions,
     second: Positions,
     corr: Floats,
+    cuts: object,  # None, or with the arrays of an mvp_cutpoints
     threads: int,
 ) -> tuple[Floats, Floats]: ...  # information and inherited, for each pair
 def independence(
     variant: str,
-    residuals: Floats,  # (3, q, n padded to a multiple of WIDEST): an mvp_residuals
+    residuals: Floats,  # (2 others + 1, q, n padded to a multiple of WIDEST): an mvp_residuals
     first: Positions,
     second: Positions,
     least_z: float,

@@ -19,6 +19,7 @@ from .._base.resources import has_room_for_threads
 include "arguments.pxi"
 include "threads.pxi"
 include "stage1.pxi"
+include "ordinal.pxi"
 include "mixed.pxi"
 include "stage2.pxi"
 include "gibbs.pxi"
@@ -27,6 +28,7 @@ mvp_init()
 
 BAND = MVP_BAND
 BLOCK = MVP_BLOCK_ROWS, MVP_BLOCK_COLUMNS
+MOST_CUTS = MVP_MOST_CUTS
 OPENMP = OPENMP_VERSION
 STRIDE_STEP = MVP_STRIDE_STEP
 WIDEST = MVP_WIDEST

@@ -43,10 +43,18 @@ cdef extern from "bigmvp.h" nogil:
         int renew
         uint64_t key
 
+    ctypedef struct mvp_cutpoints:
+        int64_t count
+        const int8_t *sign
+        double *at
+        double *cov
+        double *slopes
+
     ctypedef struct mvp_cells:
         int64_t sites
         const double *limit
         const double *scale
+        const double *lower
 
     ctypedef struct mvp_prior:
         double power, center, precision, lowest, highest
@@ -75,6 +83,7 @@ cdef extern from "bigmvp.h" nogil:
         const int64_t *slot
         const double *precision
         mvp_stop stop
+        int64_t cuts
 
     ctypedef struct mvp_outcomes:
         int64_t count
@@ -82,6 +91,7 @@ cdef extern from "bigmvp.h" nogil:
         const double *prior_variance
         const double *limit
         const double *scale
+        mvp_cutpoints cuts
 
     ctypedef struct mvp_propagation:
         int from_cells, max_steps
@@ -120,6 +130,7 @@ cdef extern from "bigmvp.h" nogil:
         int64_t terms
         const double *design
         const double *cov
+        mvp_cutpoints cuts
 
     ctypedef struct mvp_score_variance:
         double information, inherited
@@ -129,6 +140,7 @@ cdef extern from "bigmvp.h" nogil:
         const double *chance
         const double *jump
         const double *residual
+        int64_t others, outcomes
 
     ctypedef struct mvp_joint:
         mvp_regression regression
@@ -155,12 +167,16 @@ cdef extern from "bigmvp.h" nogil:
     ctypedef struct mvp_kernels:
         const char *name
         mvp_special bvn_cdf, bvn_logcdf
+        void (*rectangle_log)(int64_t, const double *, const double *, const double *,
+                              const double *, const double *, double *) noexcept nogil
         int (*probit)(const mvp_regression *, const int8_t *, mvp_margin, void *) noexcept nogil
         size_t (*ep_scratch)(const mvp_regression *) noexcept nogil
         int (*ep)(const mvp_regression *, const float *, const int8_t *, mvp_margin, double,
                   void *) noexcept nogil
         int (*renew_stand_in)(const mvp_regression *, const float *, const int8_t *, mvp_stand_in,
                               double, void *) noexcept nogil
+        size_t (*ordinal_scratch)(const mvp_regression *) noexcept nogil
+        int (*ordinal)(const mvp_regression *, mvp_cutpoints, mvp_margin, void *) noexcept nogil
         int64_t lanes
         size_t (*mixed_scratch)(const mvp_mixed *) noexcept nogil
         void (*mixed_ep)(const mvp_mixed *, mvp_outcomes, mvp_propagation, mvp_moments,
@@ -170,8 +186,9 @@ cdef extern from "bigmvp.h" nogil:
                               int64_t, void *) noexcept nogil
         void (*mixed_draws)(const mvp_mixed *, mvp_outcomes, int64_t, double *, int64_t,
                             void *) noexcept nogil
+        size_t (*conditional_scratch)(const mvp_regression *) noexcept nogil
         int (*conditional)(const mvp_regression *, const double *, const int8_t *, const double *,
-                           double *, double *, void *) noexcept nogil
+                           double *, double *, double *, void *) noexcept nogil
         size_t (*laplace_scratch)(const mvp_regression *, int64_t) noexcept nogil
         void (*laplace_draws)(const mvp_regression *, const mvp_pool *, mvp_sweep, int64_t, int64_t,
                               double *, void *) noexcept nogil
@@ -199,6 +216,7 @@ cdef extern from "bigmvp.h" nogil:
         MVP_BAND
         MVP_BLOCK_ROWS
         MVP_BLOCK_COLUMNS
+        MVP_MOST_CUTS
         MVP_QUANTILES
         MVP_STRIDE_STEP
         MVP_WIDEST

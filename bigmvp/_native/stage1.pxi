@@ -78,24 +78,29 @@ def renew_stand_ins(str variant, const int8_t[:, ::1] sign, const double[:, ::1]
 
 
 def conditional(str variant, const double[:, ::1] loadings, const int8_t[:, ::1] sign,
-                const double[:, ::1] scale, double[:, ::1] limit, int max_steps, int threads):
+                const double[:, ::1] scale, double[:, ::1] limit, double[:, ::1] width,
+                int max_steps, int threads):
     cdef const mvp_kernels *kernels = kernels_named(variant)
     cdef int64_t i, n = sign.shape[0], rank = loadings.shape[0]
     cdef const double[::1] zeros = np.zeros(rank), shared = np.square(loadings).sum(axis=0)
     cdef const double[:, ::1] identity = np.eye(rank)
     cdef mvp_regression factors = regression_of(loadings, zeros, identity, max_steps)
-    require(limit.shape[0] == n and cells_of(limit, scale).sites == sign.shape[1] == factors.sites)
+    require(limit.shape[0] == n and sign.shape[1] == factors.sites)
+    require(cells_of(limit, scale, width).sites == factors.sites)
+    cdef bint bounded = width is not None
 
     results = np.empty((n, rank)), np.empty(n, np.bool_)
     cdef double[:, ::1] scores = results[0]
     cdef uint8_t[::1] converged = results[1].view(np.uint8)
-    cdef uint8_t[:, ::1] scratch = np.empty((threads, kernels.ep_scratch(&factors)), np.uint8)
+    cdef uint8_t[:, ::1] scratch = np.empty(
+        (threads, kernels.conditional_scratch(&factors)), np.uint8)
     cdef Interruption interruption = Interruption()
     threads = startable(threads)
     for i in prange(n, nogil=True, schedule="dynamic", num_threads=threads):
         if not interruption.pending():
             converged[i] = kernels.conditional(&factors, &shared[0], &sign[i, 0], &scale[i, 0],
-                                               &limit[i, 0], &scores[i, 0], &scratch[threadid(), 0])
+                                               &limit[i, 0], &width[i, 0] if bounded else NULL,
+                                               &scores[i, 0], &scratch[threadid(), 0])
     interruption.reraise()
     return results
 

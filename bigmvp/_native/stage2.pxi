@@ -10,12 +10,13 @@ cdef class PairKernel:
     cdef Interruption interruption
 
     def __cinit__(self, str variant, const double[:, ::1] limit, const double[:, ::1] scale, prior,
-                  bint exact, const double[::1] probabilities, uint8_t[:, ::1] curves, int threads):
+                  bint exact, const double[::1] probabilities, uint8_t[:, ::1] curves, int threads,
+                  const double[:, ::1] lower=None):
         self.kernels = kernels_named(variant)
         require(<size_t>curves.shape[1] == self.kernels.cached_curve_size)
-        self.borrowed = (limit, scale, prior, probabilities, curves)
+        self.borrowed = (limit, scale, lower, prior, probabilities, curves)
         self.outcomes, self.slots = limit.shape[0], curves.shape[0]
-        self.task.cells = cells_of(limit, scale)
+        self.task.cells = cells_of(limit, scale, lower)
         self.task.prior = prior_of(prior)
         self.task.exact = exact
         self.task.quantiles = probabilities.shape[0]
@@ -102,13 +103,15 @@ cdef int64_t last_place(const int64_t[:, ::1] members, int64_t start, int64_t en
 
 def corrected_variance(str variant, const double[:, ::1] limit, const double[:, ::1] scale,
               const double[:, ::1] design, const double[:, :, ::1] cov, const int64_t[::1] first,
-              const int64_t[::1] second, const double[:] corr, int threads):
+              const int64_t[::1] second, const double[:] corr, cuts, int threads):
     cdef const mvp_kernels *kernels = kernels_named(variant)
     cdef int64_t i, count = first.shape[0], q = limit.shape[0], p = design.shape[0]
     cdef mvp_first_stage stage = mvp_first_stage(
-        cells_of(limit, scale), p, &design[0, 0], &cov[0, 0, 0])
+        cells_of(limit, scale), p, &design[0, 0], &cov[0, 0, 0],
+        cutpoints_of(cuts, q, limit.shape[1], p))
+    cdef int64_t size = p + stage.cuts.count
     require(design.shape[1] == limit.shape[1] and count == second.shape[0] == corr.shape[0])
-    require((cov.shape[0], cov.shape[1], cov.shape[2]) == (q, p, p))
+    require((cov.shape[0], cov.shape[1], cov.shape[2]) == (q, size, size))
     require_within(first, 0, q)
     require_within(second, 0, q)
 
@@ -131,13 +134,16 @@ def independence(str variant, const double[:, :, ::1] residuals, const int64_t[:
                  const int64_t[::1] second, double least_z, int threads):
     cdef const mvp_kernels *kernels = kernels_named(variant)
     cdef int64_t i, start, count = first.shape[0], chunk = 1 + 500_000 // residuals.shape[2]
-    require(residuals.shape[0] == 3 and residuals.shape[2] % MVP_WIDEST == 0)
+    cdef int64_t others = residuals.shape[0] // 2
+    require(0 < others <= MVP_MOST_CUTS and residuals.shape[0] == 2 * others + 1)
+    require(residuals.shape[2] % MVP_WIDEST == 0)
     require(count == second.shape[0])
     require_within(first, 0, residuals.shape[1])
     require_within(second, 0, residuals.shape[1])
 
     cdef mvp_residuals cells = mvp_residuals(
-        residuals.shape[2], &residuals[0, 0, 0], &residuals[1, 0, 0], &residuals[2, 0, 0])
+        residuals.shape[2], &residuals[0, 0, 0], &residuals[others, 0, 0],
+        &residuals[2 * others, 0, 0], others, residuals.shape[1])
     result = np.empty(count)
     cdef double[::1] log_p = result
     cdef Interruption interruption = Interruption()

@@ -36,7 +36,8 @@ class Tables:
     """What `bigmvp.read_tables` returns. It unpacks as `Y, X`, and prints as its notes.
 
     Attributes:
-        Y: Sites × outcomes, of 0, 1 and NaN.
+        Y: Sites × outcomes, of 0, 1 and NaN; for the ordinal family, of amounts or ordered
+            categories.
         X: Sites × covariates, as numbers, dates and categories; None if there are none.
         notes: What was read and what was assumed, in a few lines.
         traits: Outcomes × traits, if a file of them was given.
@@ -64,6 +65,8 @@ def read_tables(
     covariates: str | os.PathLike[str] | None = None,
     *,
     traits: str | os.PathLike[str] | None = None,
+    family: Literal["binary", "ordinal"] = "binary",
+    order: Iterable[str] = (),
     binarize: bool = False,
     layout: Literal["sites-in-rows", "outcomes-in-rows", "long"] | None = None,
     long_columns: Iterable[str] | None = None,
@@ -100,6 +103,8 @@ def read_tables(
         outcomes: The path of the outcomes' file.
         covariates: The path of the covariates' file, which has a row per site.
         traits: The path of a third file, with a header and a row for each outcome.
+        family: "ordinal" keeps counts, cover and Braun-Blanquet's codes, for a fit of that family.
+        order: For that family, the categories that the outcomes are written in, from the lowest.
         binarize: Read every outcome above 0 as a presence.
         layout: Of the outcomes. "long" has a line per site and outcome.
         long_columns: The headings of a long file's sites, its outcomes and, if it has them, its
@@ -166,7 +171,7 @@ def read_tables(
         frame, more = read_traits(about, seen.Y.columns)
         notes += more
     check_dropped([source for source in (y, x, about) if source is not None])
-    return Tables(seen.Y, X, notes, frame, seen.depth)
+    return Tables(seen.table(), X, notes, frame, seen.depth)
 
 
 def read_for_prediction(

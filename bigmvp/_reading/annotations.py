@@ -198,7 +198,7 @@ def _without_measurements(wide: Wide, coding: Coding, covariates: Table | None) 
     named = _labelled(wide, "outcome", lambda x: plain(x) in foreign or is_identifier(x))
     beyond = (coding.meanings > 1)[codes].any(axis=1)
     # Among presences, a column of other numbers is no outcome however many zeros it has.
-    alone = not (beyond & ~named).any() and not coding.request.binarize
+    alone = not (beyond & ~named).any() and not coding.request.takes_counts
     sure = named & beyond & ((absences == 0) | alone)
     likely = named & beyond & (absences < _OFTEN)
     if codes.shape[1] >= _LEAST_VALUES:

@@ -5,7 +5,17 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, Literal
 
-from .._base import InputError, check_choice, check_count, check_flag, name_some, option, quote
+from .._base import (
+    FAMILIES,
+    InputError,
+    check_choice,
+    check_count,
+    check_flag,
+    name_some,
+    option,
+    quote,
+    refuse_both,
+)
 from .delimited import SEPARATORS
 from .options import BLANKS, DATES, DECIMALS, LAYOUTS, Request, Source
 from .values import tidy
@@ -29,6 +39,8 @@ def request_of(settings: Settings) -> Request:
             "the outcomes and perhaps the values."
         )
     present, absent, missing = (texts(settings.get(x)) for x in ("present", "absent", "missing"))
+    ordinal, order = _choice(settings, "family", FAMILIES) == "ordinal", _order(settings)
+    present, absent = (*present, *order[1:]), (*absent, *order[:1])
     if twice := [x for x in present if x in absent] + [x for x in present + absent if x in missing]:
         raise InputError(
             f"The code {name_some(twice)} has two meanings. Give it to only one of "
@@ -36,7 +48,19 @@ def request_of(settings: Settings) -> Request:
         )
     outcomes, blanks = texts(settings.get("outcome_columns")), _choice(settings, "blanks", BLANKS)
     binarize = check_flag("binarize", settings["binarize"])
-    return Request(layout, long, outcomes, binarize, blanks, present, absent)
+    refuse_both(binarize, ordinal)
+    return Request(layout, long, outcomes, binarize, blanks, present, absent, ordinal, order)
+
+
+def _order(settings: Settings) -> tuple[str, ...]:
+    order = texts(settings.get("order"))
+    if order and settings.get("family") != "ordinal":
+        raise InputError(f"{option('order', ...)} needs {option('family', 'ordinal')}. Add it.")
+    if len(order) == 1 or len({*order}) < len(order):
+        raise InputError(
+            f"order is {[*order]}; give two or more categories, each once, from the lowest."
+        )
+    return order
 
 
 def source_of(path: Any, role: Literal["y", "x", "traits"], settings: Settings) -> Source:
@@ -46,7 +70,7 @@ def source_of(path: Any, role: Literal["y", "x", "traits"], settings: Settings) 
             "Give tables that are in memory straight to bigmvp.fit."
         )
     sites, rank = settings.get(f"{role}_sites"), settings.get("rank")
-    codes = texts(settings.get("present")) + texts(settings.get("absent"))
+    codes = [code for name in ("present", "absent", "order") for code in texts(settings.get(name))]
     return Source(
         Path(path).expanduser(),
         role,

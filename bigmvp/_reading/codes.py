@@ -4,21 +4,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._base import Flags, Floats, InputError, name_some, option, quote
+from .._base import COVER_CODES, COVER_LETTERS, Flags, Floats, InputError, name_some, option, quote
 from .options import Request
 from .table import Table
 from .values import DECLARED_MISSING, Kind, mend_formula
 
 _TICKS = {"x", "+", "*", "✓", "✔", "√", "•", "×"}
-_COVER_LETTERS, _COVER_DIGITS = {"r", "+", "2m", "2a", "2b"}, set("012345")  # Braun-Blanquet's
 _NO_ANSWERS = {7, 8, 9, 77, 88, 98, 99, 888, 999, 9999}  # as surveys code them
 _LEAST_CELLS = 10  # that show a coding
+HIGHEST_RATING = 10
 
 
 def with_known_scale(table: Table, request: Request) -> Request:
     """Declares the codes of a table that holds nothing but ticks, or classes of cover."""
     source, sheet, used = table.source, table.sheet, table.used()
-    if (marks := [x for x in source.missing if x.lower() in _TICKS | _COVER_LETTERS]) and (
+    if (marks := [x for x in source.missing if x.lower() in _TICKS | COVER_LETTERS]) and (
         DECLARED_MISSING in sheet.words[used]
     ):
         source.caution(
@@ -31,13 +31,16 @@ def with_known_scale(table: Table, request: Request) -> Request:
     if len(words) == 1 and words <= _TICKS:
         source.note(f"Read {quote(*words)} as a presence.")
         return replace(request, present=(*words,))
-    if words <= _COVER_LETTERS | _COVER_DIGITS and len(words - {"0", "1"}) > 1:
+    if words <= {*COVER_CODES} and len(words - {"0", "1"}) > 1:
+        if request.ordinal:
+            source.note("Read its values as Braun-Blanquet's classes of cover.")
+            return replace(request, present=COVER_CODES[1:], order=COVER_CODES)
         source.note("Read its values as Braun-Blanquet's classes of cover, so r and + are present.")
         return replace(request, present=(*words - {"0"},))
     return request
 
 
-def refuse_codes(table: Table, unknown: Flags) -> InputError:
+def refuse_codes(table: Table, unknown: Flags, ordinal: bool) -> InputError:
     """`unknown` are those of the sheet's words that are no value."""
     row, column = _first(unknown[table.codes])
     code = table.codes[row, column]
@@ -50,6 +53,8 @@ def refuse_codes(table: Table, unknown: Flags) -> InputError:
         f"{'means' if len(words) == 1 else 'mean'}: seen with {option('present', ...)}, not seen "
         f"with {option('absent', ...)}, or unknown with {option('missing', ...)}."
     )
+    if ordinal and table.sheet.kinds[code] != Kind.NUMBER:
+        remedy += f" For ordered categories, list them from the lowest in {option('order', ...)}."
     if table.names[column] and table.width > 1 and (kinds != Kind.NUMBER).all():
         remedy += f" If the column is no outcome, leave it out with {option('drop_columns', ...)}."
     return table.refuse(row, column, remedy)
@@ -76,6 +81,7 @@ def check_numbers(
     unknown = above <= _NO_ANSWERS and (numbers == 1).any()
     if not binarize:
         remedy = f"Give 0, 1 or NA, or turn counts into presence with {option('binarize')}."
+        remedy += f" To use the counts themselves, give {option('family', 'ordinal')}."
         if unknown:
             remedy = f"If that means unknown, give {option('missing', others)}. {remedy}"
         raise table.refuse(*place, remedy)
@@ -88,6 +94,22 @@ def check_numbers(
         )
     elif above == {2} and table.width > 1:
         _warn_of_coded_columns(table, numbers)
+
+
+def warn_of_codes(table: Table, numbers: Floats, absences: bool) -> None:
+    """Of numbers that may be no amounts. `numbers` are those of the words in use, or NaN."""
+    if not absences and {*numbers[numbers > 0].tolist()} - _NO_ANSWERS == {1, 2}:
+        table.source.caution(
+            "it holds 1 and 2 but no 0, and 2 was read as more than 1. If 1 means yes and 2 no, "
+            f"give {option('present', ['1'])} {option('absent', ['2'])}."
+        )
+    high = {*numbers[numbers > HIGHEST_RATING].tolist()}
+    if high and high <= _NO_ANSWERS:
+        codes = [f"{x:g}" for x in sorted(high)]
+        table.source.caution(
+            f"above {HIGHEST_RATING} it holds only {', '.join(codes)}, which was read as an "
+            f"amount. If it means unknown, give {option('missing', codes)}."
+        )
 
 
 def _are_yes_and_no(table: Table, numbers: Floats, above: set[float], binarize: bool) -> bool:

@@ -108,7 +108,7 @@ def read_new_sites(
         outcomes, layout = find_layout(open_table(y), covariates, request)
         if layout.name == "sites-in-rows" and layout.labels is None:
             outcomes = outcomes.with_gaps()
-        known = observe(outcomes, layout, request, covariates).Y
+        known = observe(outcomes, layout, request, covariates).table()
         notes = _account(outcomes, known, "outcome")
     names = None if known is None or known.index.name is None else known.index
     table, sites = find_sites(covariates, names, needed, spare=covariates.header is not None)

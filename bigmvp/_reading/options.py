@@ -60,6 +60,12 @@ class Request:
     blanks: str | None = None
     present: tuple[str, ...] = ()
     absent: tuple[str, ...] = ()
+    ordinal: bool = False
+    order: tuple[str, ...] = ()  # of categories: the first is among `absent`, the rest `present`
+
+    @property
+    def takes_counts(self) -> bool:
+        return self.binarize or self.ordinal
 
 
 def outcomes_option(value: object = ...) -> str:

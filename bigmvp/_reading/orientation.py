@@ -86,7 +86,7 @@ def _numbered(table: Table, request: Request) -> int | None:
     source, cells = table.source, table.cells(0)
     if len(set(cells)) < max(len(cells), 3) or not all(map(str.isdigit, cells)):
         return None
-    if counts_up(cells) or not (request.binarize or request.outcomes):
+    if counts_up(cells) or not (request.takes_counts or request.outcomes):
         return 0
     if "0" in cells or request.outcomes:
         return None

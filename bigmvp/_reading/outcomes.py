@@ -9,6 +9,7 @@ from .._base import Flags, counted, name_some
 from .annotations import without_annotations
 from .choosing import choose, chosen_outcomes
 from .codes import with_known_scale
+from .graded import Graded, categorical, grade
 from .headings import RANK_HEADINGS
 from .layout import Layout
 from .long import long_layout
@@ -59,6 +60,12 @@ def observe(table: Table, layout: Layout, request: Request, covariates: Table | 
     coding.settle_blanks(wide.values.codes, presence)
     depth = coding.totals(wide.codes("site"))
     seen = Observed.of(presence.T if wide.turned else presence, depth, sites, outcomes)
+    if request.ordinal:
+        cells = grade(coding, wide.codes("site"), presence.T if wide.turned else presence)
+        whole = Graded(
+            cells.values, *(np.asarray(x.any(axis=0)) for x in (cells.placed, cells.counted))
+        )
+        seen = seen.graded(cells.values, coding.request.order, categorical(coding, whole, outcomes))
     return replace(seen, columns=tuple(wide.values.columns.tolist()))
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base import Flags, Floats, counted, name_some, option
-from .codes import check_numbers, refuse_codes
+from .codes import check_numbers, refuse_codes, warn_of_codes
 from .options import DECIMALS, Request, Source
 from .sheet import Codes, Sheet
 from .table import Table
@@ -40,13 +40,20 @@ class Coding:
         return found
 
     @cached_property
+    def _folded(self) -> NDArray[np.object_]:
+        return np.array([word.lower() for word in self.sheet.words], object)
+
+    def matches(self, code: str) -> Flags:
+        """The words that spell it, in any case or as the same number."""
+        return np.asarray((self._folded == code.lower()) | (self.numbers == number(code, "point")))
+
+    @cached_property
     def declared(self) -> Floats:
         """1 or 0 for the user's codes, and NaN for other words."""
         words, found = self.sheet.words, np.full(len(self.sheet.words), np.nan)
         codes = dict.fromkeys(self.request.present, 1) | dict.fromkeys(self.request.absent, 0)
-        folded = np.array([word.lower() for word in words] if codes else [], object)
         for code, value in codes.items():
-            found[(folded == code.lower()) | (self.numbers == number(code, "point"))] = value
+            found[self.matches(code)] = value
         for code, value in codes.items():  # two codes may differ in case alone
             found[words == code] = value
         return found
@@ -83,19 +90,22 @@ class Coding:
         if unknown.any() or any(code.isalpha() for code in self.request.present):
             unknown |= self._lone_letters(used)
         if unknown.any():
-            raise refuse_codes(table, unknown)
+            raise refuse_codes(table, unknown, self.request.ordinal)
         if (counts := used & (self.meanings == COUNT)).any():
             numbers = np.where(used & np.isnan(self.declared), self.numbers, np.nan)
             absences = (self.meanings[used] == 0).any() or not whole
             absences |= self.request.blanks == "absent" and (self.meanings[used] == MISSING).any()
-            check_numbers(table, numbers, counts, absences, self.request.binarize)
-            table.source.note("Every value above 0 was read as a presence.")
+            if self.request.ordinal:
+                warn_of_codes(table, numbers, absences)
+            else:
+                check_numbers(table, numbers, counts, absences, self.request.binarize)
+                table.source.note("Every value above 0 was read as a presence.")
             presence[presence == COUNT] = 1
         return presence
 
     def _lone_letters(self, used: Flags) -> Flags:
         """Among other codes and with no T or Y, F may be "frequent" and N a nest."""
-        words = np.array([word.lower() for word in self.sheet.words], object)
+        words = self._folded
         lone = [no for no, yes in ("ft", "ny") if yes not in words[used]]
         return np.asarray(used & np.isin(words, lone) & np.isnan(self.declared))
 

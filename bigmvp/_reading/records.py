@@ -8,6 +8,7 @@ import pandas as pd
 from .._base import Flags, Floats, Positions, counted, name_some, option, quote
 from .choosing import choose, chosen_outcomes
 from .codes import with_known_scale
+from .graded import Graded, categorical, grade
 from .headings import TOTALS
 from .layout import Layout
 from .limits import check_cells
@@ -35,10 +36,10 @@ def spread(table: Table, layout: Layout, request: Request) -> Observed:
     unlisted = np.ones((len(sites), len(outcomes)), bool)
     unlisted[rows, places] = False
 
-    values, counts = _values(table, layout, request, 1 - unlisted.mean() >= NEARLY_WHOLE)
+    values, counts, coding = _values(table, layout, request, 1 - unlisted.mean() >= NEARLY_WHOLE)
     presence = np.full(unlisted.shape, MISSING, np.int8)
     np.maximum.at(presence, (rows, places), values)
-    if not (request.binarize or layout.records):
+    if not (request.takes_counts or layout.records):
         _refuse_clashes(table, layout, presence[rows, places] != values)
     if repeats := len(rows) - int((~unlisted).sum()):
         source.note(f"Merged {counted(repeats, 'line')} with others of the same site and outcome.")
@@ -47,7 +48,26 @@ def spread(table: Table, layout: Layout, request: Request) -> Observed:
     depth = None if counts is None else np.bincount(rows, counts, len(sites)).astype(float)
     index = pd.Index(words[sites].tolist(), name=table.names[at_sites] or "site")
     seen = Observed.of(presence, depth, index, words[outcomes].tolist())
+    if request.ordinal and len(layout.long) == 3:
+        lines = grade(coding, table.codes[:, layout.long[2]], values)
+        found = _merged(lines, presence, (rows, places))
+        named = categorical(coding, found, [*seen.Y.columns])
+        seen = seen.graded(found.values, coding.request.order, named)
+        if repeats and not layout.records:
+            source.caution(
+                f"{counted(repeats, 'line')} of it repeat a site and an outcome. Their counts were "
+                "added up, or their highest category taken. If they are copies, remove them."
+            )
     return replace(seen, finds_only=not (values == 0).any())
+
+
+def _merged(lines: Graded, presence: Presence, cells: tuple[Positions, Positions]) -> Graded:
+    """A cell has the sum of its lines' counts, or the highest of their categories."""
+    sums, highest = np.zeros((2, *presence.shape))
+    np.add.at(sums, cells, np.nan_to_num(lines.values) * ~lines.placed)
+    np.maximum.at(highest, cells, np.nan_to_num(lines.values) * lines.placed)
+    placed, counts = (np.bincount(cells[1], x) > 0 for x in (lines.placed, lines.counted))
+    return Graded(np.where(presence == MISSING, np.nan, sums + highest), placed, counts)
 
 
 def _note_columns(table: Table, layout: Layout) -> None:
@@ -95,16 +115,20 @@ def _wanted(table: Table, layout: Layout, request: Request, named: Flags, rows: 
 
 def _values(
     table: Table, layout: Layout, request: Request, whole: bool
-) -> tuple[Presence, Floats | None]:
-    """Each line's presence, and its count if the lines have counts."""
+) -> tuple[Presence, Floats | None, Coding]:
+    """Each line's presence, its count if the lines have counts, and how they were read."""
     source = table.source
     request = replace(request, present=(*layout.present, *request.present))
     values, counts = np.ones(len(table.codes), np.int8), None
     column = table.only([*layout.long[2:]])
+    coding = Coding(source, table.sheet, request)
     if layout.status is not None:
-        coding = Coding(source, table.sheet, request)
         counts = coding.totals(column.codes) if column.width else None
-        return _by_status(table.only([layout.status]), column, coding, layout.records), counts
+        return (
+            _by_status(table.only([layout.status]), column, coding, layout.records),
+            counts,
+            coding,
+        )
     if column.width:
         coding = Coding(source, table.sheet, with_known_scale(column, request))
         values, counts = coding.presence(column, whole)[:, 0], coding.totals(column.codes)
@@ -118,7 +142,7 @@ def _values(
             values[blank] = 1
         if not finds:
             coding.settle_blanks(column.codes[:, 0], values)
-    return values, counts
+    return values, counts, coding
 
 
 def _by_status(status: Table, counts: Table, coding: Coding, records: bool) -> Presence:

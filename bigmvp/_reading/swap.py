@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._base import InputError, option
+from .codes import HIGHEST_RATING
 from .headings import OUTCOME_HEADINGS, is_value
 from .options import Request
 from .presence import MISSING, Coding
@@ -17,6 +18,8 @@ def refuse_swapped(y: Table, x: Table, request: Request) -> None:
     """The first must be a table of measurements, and the second one of outcomes."""
     if request.layout or request.long_columns or request.outcomes or request.present:
         return
+    if request.ordinal and _are_ratings(y):
+        return
     if y.first_of(*OUTCOME_HEADINGS) is not None or y.distinct(0) < len(y.codes) / 2:
         return
     if y.width <= 10 * x.width and (least := _least_outcomes(y)) and _outcomes_in(x) >= least:
@@ -25,6 +28,14 @@ def refuse_swapped(y: Table, x: Table, request: Request) -> None:
             "seem to be swapped. Give the outcomes first, and the covariates second. If they are "
             f"not swapped, say how the first is laid out, with {option('layout', ...)}."
         )
+
+
+def _are_ratings(table: Table) -> bool:
+    """A few whole numbers, which need not have a 0."""
+    values = table.codes[:, table.sheet.valued(table.codes)]
+    numbers = Coding(table.source, table.sheet, Request()).numbers[values[:SAMPLE_ROWS]]
+    rated = np.isin(numbers, range(HIGHEST_RATING + 1)) | np.isnan(numbers)
+    return bool(rated.size and rated.all(axis=0).sum() >= rated.shape[1] - 1)
 
 
 def _least_outcomes(table: Table) -> int | None:

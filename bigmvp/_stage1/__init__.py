@@ -2,18 +2,20 @@
 
 from .bases import Basis, FieldBasis, SmoothBasis, most_columns
 from .cautions import warn_of_outcomes
+from .cutpoints import Cutpoints, first_intercepts, is_ordinal
 from .effects import RandomEffects
+from .intervals import class_chances, mirrored
 from .margins import (
     MARGINALS,
     MAX_NEWTON_STEPS,
     NOT_CONVERGED,
     Margins,
     at_mode,
-    first_intercepts,
     fit_margins,
 )
 from .mixed import MixedMoments, Posteriors, Propagation
 from .mixed_design import MixedDesign
+from .ordinal import OrdinalSolver
 from .regression import (
     Regression,
     SharedPrior,
@@ -29,10 +31,12 @@ __all__ = [
     "MAX_NEWTON_STEPS",
     "NOT_CONVERGED",
     "Basis",
+    "Cutpoints",
     "FieldBasis",
     "Margins",
     "MixedDesign",
     "MixedMoments",
+    "OrdinalSolver",
     "Posteriors",
     "Propagation",
     "RandomEffects",
@@ -42,8 +46,11 @@ __all__ = [
     "at_mode",
     "change_coef",
     "change_cov",
+    "class_chances",
     "first_intercepts",
     "fit_margins",
+    "is_ordinal",
+    "mirrored",
     "most_columns",
     "precision_of",
     "warn_of_outcomes",

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._base import Floats
 from .._data import Field, Rows
-from .mixed_design import KernelRows, MixedDesign
+from .mixed_design import Cells, KernelRows, MixedDesign
 from .regression import Regression
 
 
@@ -72,7 +72,7 @@ class EffectsPosterior:
         self,
         effects: RandomEffects,
         regression: Regression,
-        cells: tuple[Floats, Floats],
+        cells: Cells,
         outcomes: Any,
         threads: int | None,
     ) -> None:
@@ -83,9 +83,10 @@ class EffectsPosterior:
             regression = replace(regression, mean=regression.mean[outcomes])
         rows = design.with_fixed(design.at_training, regression.design.T, effects.shared)
         self.variance = effects.own_variance(outcomes)
-        limit, scale = cells
+        limit, scale, cuts = cells
+        self._cuts = cuts and cuts.take(outcomes)
         self._kernel = design.kernel(
-            rows, regression, self.variance, (limit[outcomes], scale[outcomes]), threads
+            rows, regression, self.variance, (limit[outcomes], scale[outcomes], self._cuts), threads
         )
 
     def moments(self) -> tuple[Floats, Floats]:
@@ -117,6 +118,8 @@ class EffectsPosterior:
             effects.design.with_fixed(at, rows.matrix @ self._basis, effects.shared)
         )
         variance += effects.unknown_share(at) @ self._total.T + effects.shared_error_at(at)[:, None]
+        if self._cuts:
+            variance += self._cuts.variance_passed_on(rows.matrix @ self._basis)
         return mean, variance
 
     def contrast_variance(self, one: Rows, other: Rows) -> Floats:
@@ -129,10 +132,11 @@ class EffectsPosterior:
         step = a._replace(dense=a.dense - b.dense)
         fixed = step.dense[:, len(design.term_of) - design.levels :][:, : len(self._basis)]
         shared = effects.shared_error_at(step) + ((fixed @ effects.shared_coef_cov) * fixed).sum(1)
-        return np.asarray(self._kernel.predict(step)[1] + shared[:, None])
+        passed_on = self._cuts.variance_passed_on(fixed) if self._cuts else 0
+        return np.asarray(self._kernel.predict(step)[1] + shared[:, None] + passed_on)
 
     def draws(self, count: int, rng: np.random.Generator) -> Floats:
-        """(count, outcomes, effects + terms), with the shared effects added."""
+        """(count, outcomes, effects + terms) given the cutpoints, with the shared effects too."""
         outcomes, size = self.variance.shape
         self._kernel.draw(drawn := rng.standard_normal((count, outcomes, size + len(self._basis))))
         drawn[..., :size] += self._effects.shared

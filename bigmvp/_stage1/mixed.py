@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base import Floats, Positions
+from .cutpoints import Cutpoints
 from .mixed_design import KernelRows, MixedDesign
 from .regression import Regression, change_coef
 
@@ -30,14 +31,25 @@ class Propagation:
     score: Floats
     limit: Floats
     scale: Floats
+    cuts: Cutpoints | None
     damping: Floats
     threads: int
     fresh: bool = True  # whether the factors are still to be taken from the cells
 
     @classmethod
-    def from_cells(cls, limit: Floats, scale: Floats, threads: int) -> "Propagation":
+    def from_cells(
+        cls, limit: Floats, scale: Floats, cuts: Cutpoints | None, threads: int
+    ) -> "Propagation":
         weight, score = np.empty(limit.shape), np.empty(limit.shape)
-        return cls(weight, score, limit, scale, np.full(len(limit), _FIRST_DAMPING), threads)
+        damping = np.full(len(limit), _FIRST_DAMPING)
+        return cls(weight, score, limit, scale, cuts, damping, threads)
+
+    def probe(self) -> "Propagation":
+        """To be advanced in place of this one, whose cells and cutpoints then stay as they are."""
+        limit, scale, cuts = self.limit.copy(), self.scale.copy(), self.cuts
+        return replace(
+            self, limit=limit, scale=scale, cuts=cuts and cuts.take(slice(None)), fresh=True
+        )
 
     def advance(
         self,
@@ -50,9 +62,11 @@ class Propagation:
     ) -> MixedMoments:
         cells = self.limit, self.scale
         mean, left, cov, error = design.kernel(
-            rows, regression, variance, cells, self.threads
+            rows, regression, variance, (*cells, self.cuts), self.threads
         ).propagate(self.weight, self.score, self.damping, *cells, self.fresh, tolerance, max_steps)
         self.fresh, size = False, variance.shape[1]
+        if self.cuts:
+            cov += self.cuts.coef_cov
         learned = (1 - left / variance).clip(min=0)
         return MixedMoments(mean[:, :size], learned, mean[:, size:].copy(), cov, error)
 
@@ -60,6 +74,8 @@ class Propagation:
         """The slope of each cell's log chance in its cavity's mean, once the factors match."""
         weight, scale = self.weight[outcomes], self.scale[outcomes]
         pull = self.score[outcomes] * scale - weight * self.limit[outcomes]
+        if self.cuts:
+            pull -= weight * scale * self.cuts.under(outcomes)
         return np.asarray(scale * pull / (weight + (1 - weight) * scale**2 + (scale == 0)))
 
 

@@ -11,8 +11,11 @@ from .._base import Floats, Positions
 from .._data import Field, Grouping, Rows, Smooth
 from .._native import core, runtime
 from .bases import Basis, FieldBasis, SmoothBasis
+from .cutpoints import Cutpoints
 from .pattern import Pattern, pattern_of
 from .regression import Regression
+
+Cells = tuple[Floats, Floats, Cutpoints | None]  # limits, scales and cutpoints
 
 
 class KernelRows(NamedTuple):
@@ -45,6 +48,10 @@ class MixedDesign:
             if not isinstance(term, Grouping)
         ]
         return cls(terms, training, bases)
+
+    @classmethod
+    def without_terms(cls, sites: int) -> "MixedDesign":
+        return cls([], Rows.plain(np.empty((sites, 0))), [])
 
     @property
     def groupings(self) -> int:
@@ -168,12 +175,12 @@ class MixedDesign:
         rows: KernelRows,
         regression: Regression,
         variance: Floats,
-        cells: tuple[Floats, Floats],
+        cells: Cells,
         threads: int | None,
     ) -> core.MixedKernel:
         """`rows` are `with_fixed` at the training sites, and `variance` is each effect's prior."""
         mean = np.broadcast_to(regression.mean, (len(variance), len(regression.precision)))
-        arrays = map(np.ascontiguousarray, (regression.precision, mean, variance, *cells))
+        arrays = map(np.ascontiguousarray, (regression.precision, mean, variance, *cells[:2]))
         precision, mean, variance, limit, scale = arrays
         return core.MixedKernel(
             runtime.variant(),
@@ -184,5 +191,6 @@ class MixedDesign:
             variance,
             limit,
             scale,
+            cells[2],
             runtime.thread_count(threads),
         )

@@ -20,7 +20,7 @@ _LEAST_OUTCOMES = 50  # with fewer, too many lanes would idle
 
 
 def pays(margins: Margins) -> bool:
-    return len(margins.coef) >= _LEAST_OUTCOMES
+    return len(margins.coef) >= _LEAST_OUTCOMES and margins.cuts is None
 
 
 def blank(*shape: int) -> Floats:

@@ -168,4 +168,5 @@ class PairModel:
             np.array(probabilities, float),
             self.cache.curves,
             threads,
+            self.margins.lower,
         )

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._base import Wanted
-from .._data import Data, Traits
+from .._data import USUAL_CLASSES, Data, Traits
 from .._hierarchy import CoefPrior, PairPrior
 from ..priors import FisherNormal, HierarchicalFisher, Normal, NormalInverseWishart
 from ..priors._z_prior import ZPrior
@@ -39,6 +39,8 @@ class Options:
     engine: str
     seed: object  # the generator's state, or None
     adjust_depth: bool = False
+    family: str = "binary"
+    classes: int = USUAL_CLASSES
 
 
 def fingerprint_of(data: Data, traits: Traits, options: Options) -> Fingerprint:
@@ -51,6 +53,9 @@ def fingerprint_of(data: Data, traits: Traits, options: Options) -> Fingerprint:
     }
     if design.is_misread_by_0_1:  # so that neither release resumes the other's store
         inputs["formula"] = (inputs["formula"], "as in R")
+    if classes := data.classes:
+        ends = np.nan_to_num([classes.least, classes.most], nan=-1)
+        inputs["Y"] = (inputs["Y"], ends, classes.orders)
     if used.dates:
         inputs["X"] = (inputs["X"], _spelled(used.dates))
     if structure := design.structure:

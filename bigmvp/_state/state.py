@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base import Floats, InputError, Label, OutcomeIndex, Pairs, Positions, Wanted, half_width
-from .._data import Design
+from .._data import Classes, Design
 from .._hierarchy import Hyper
 from .._stage1 import Margins, change_coef, change_cov
 from .._stage2 import PairModel
@@ -51,6 +51,11 @@ class Stage1State:
     prior: ZPrior | None  # None if it was to be learned, and no pair was asked for
     settings: Settings
     cautions: list[str]
+    classes: Classes | None = None  # of an ordinal fit
+
+    @property
+    def class_count(self) -> int:
+        return self.classes.count if self.classes else 2
 
     @cached_property
     def coefficients(self) -> Coefficients:

@@ -6,9 +6,11 @@
 #include "math/normal.h"
 #include "math/rules.h"
 
+#define FLOAT32_LOWEST_LIMIT (-4.5f)
+
 /* Lower limits need more nodes, and a lower 1 - rho^2 more digits. */
 INLINE int float32_can_take(float a, float b, float variance) {
-    return a > -4.5f && b > -4.5f && variance > 2e-5f;
+    return a > FLOAT32_LOWEST_LIMIT && b > FLOAT32_LOWEST_LIMIT && variance > 2e-5f;
 }
 
 enum { FLOAT32_TAYLOR = 10 };
@@ -17,6 +19,15 @@ typedef struct {
     vfloat low, high;                     /* the limits, in order */
     vfloat opposed, independent, aligned; /* Phi2 at rho = -1, 0, 1 */
 } float32_limits;
+
+/* Each limit comes with its Phi(-|limit|). */
+INLINE float32_limits float32_limits_of(vfloat a, vfloat tail_a, vfloat b, vfloat tail_b) {
+    vfloat below_a = pickf(a < 0, tail_a, 1 - tail_a), below_b = pickf(b < 0, tail_b, 1 - tail_b);
+    vfloat aligned = vminf(below_a, below_b),
+           opposed = keepf(a + b > 0, aligned - pickf(a > b, tail_a, tail_b));
+    return (float32_limits){vminf(a, b), vmaxf(a, b), vmaxf(opposed, splatf(0)), below_a * below_b,
+                            aligned};
+}
 
 /* factor * exp(exponent) */
 typedef struct {

@@ -7,10 +7,19 @@
 
 #include "stage1/ep.h"
 
+static size_t conditional_scratch(const mvp_regression *factors) {
+    arena measure = {0};
+    take(&measure, ep_layout(factors, &measure).sites.padded, sizeof(double));
+    return arena_size(measure);
+}
+
 static int conditional(const mvp_regression *factors, const double *shared, const int8_t *sign,
-                       const double *scale, double *limit, double *scores, void *scratch) {
+                       const double *scale, double *limit, double *width, double *scores,
+                       void *scratch) {
     const int64_t q = factors->sites;
-    ep_work work = ep_layout(factors, &(arena){scratch, 0});
+    arena from = {scratch, 0};
+    ep_work work = ep_layout(factors, &from);
+    double *widths = take(&from, work.sites.padded, sizeof(double));
     ep_clear(factors, &work);
     probit_work *cells = &work.sites;
     double *stretch = cells->weighted; /* free until the first expansion */
@@ -18,7 +27,10 @@ static int conditional(const mvp_regression *factors, const double *shared, cons
     for (int64_t j = 0; j < q; j++) {
         double unit = (sign[j] < 0 ? -1 : 1) / sqrt(1 - scale[j] * scale[j] * shared[j]);
         work.offset[j] = unit * limit[j], stretch[j] = unit * scale[j];
+        if (width) widths[j] = fabs(unit) * width[j];
     }
+    for (int64_t j = q; j < cells->padded; j++) widths[j] = INFINITY;
+    work.width = width ? widths : NULL;
     for (int64_t a = 0; a < factors->terms; a++) {
         double *row = cells->signed_design + a * cells->padded;
         for (int64_t j = 0; j < q; j++) row[j] = stretch[j] * factors->design[a * q + j];
@@ -27,6 +39,7 @@ static int conditional(const mvp_regression *factors, const double *shared, cons
     int converged = ep_settle(factors, &work, 1e-4);
     memcpy(scores, cells->step, (size_t)factors->terms * sizeof(double));
     for (int64_t j = 0; j < q; j++) limit[j] = sign[j] < 0 ? -work.limit[j] : work.limit[j];
+    if (width) memcpy(width, work.shrink, (size_t)q * sizeof(double));
     return converged;
 }
 

@@ -11,6 +11,7 @@
 typedef struct {
     probit_work sites; /* a site whose sign is 0 has no factor, but still has a cavity */
     double *offset;
+    const double *width; /* of each site's interval; NULL if all are half-lines */
     double *limit,
         *shrink; /* the cavity: Phi(limit) is the site's chance; 1 / sqrt(1 + variance) */
     double *score_step, *weight_step;
@@ -46,7 +47,9 @@ static void ep_clear(const mvp_regression *model, ep_work *work) {
 }
 
 INLINE ep_factor ep_match(const ep_work *work, int64_t i, vdouble limit, vdouble shrink) {
-    ep_factor factor = match_cavity(limit, shrink, load(work->offset + i));
+    vdouble offset = load(work->offset + i);
+    ep_factor factor = work->width ? match_interval(limit, load(work->width + i), shrink, offset)
+                                   : match_cavity(limit, shrink, offset);
     vmask seen = load(work->sites.sign + i) != 0;
     return (ep_factor){keep(seen, factor.score), keep(seen, factor.weight)};
 }

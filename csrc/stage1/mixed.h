@@ -5,7 +5,7 @@
 #ifndef MVP_MIXED_H
 #define MVP_MIXED_H
 
-#include "stage1/mixed_sites.h"
+#include "stage1/mixed_cutpoints.h"
 #include "stage1/probit.h"
 
 typedef struct {
@@ -15,6 +15,8 @@ typedef struct {
     vdouble *sign, *weight, *score;       /* per site, as are the rest */
     vdouble *weight_step, *score_step, *limit, *shrink;
     int64_t *next; /* per grouping */
+    lane_cuts cuts;
+    vdouble *matched_weight, *matched_score; /* per site, only with cutpoints */
 } mixed_work;
 
 INLINE int64_t effects_of(const mvp_mixed *model) { return unknowns_of(model) - model->terms; }
@@ -31,6 +33,9 @@ static mixed_work mixed_layout(const mvp_mixed *model, arena *from) {
     for (int k = 0; k < LENGTH(per_site); k++)
         *per_site[k] = take(from, model->rows.sites, sizeof(vdouble));
     work.next = take(from, model->rows.groupings, sizeof(int64_t));
+    work.cuts = lane_cuts_layout(model, from);
+    work.matched_weight = take(from, model->cuts ? model->rows.sites : 0, sizeof(vdouble));
+    work.matched_score = take(from, model->cuts ? model->rows.sites : 0, sizeof(vdouble));
     return work;
 }
 
@@ -57,10 +62,6 @@ static void out_of_lanes(double *rows, const vdouble *from, int64_t count, int64
         for (int64_t j = 0; j < count; j++) rows[j * length + i] = from[i][j];
 }
 
-typedef struct {
-    vdouble score, weight;
-} site_factor;
-
 /* The factor in a site's latent mean that gives its cavity the moments that Phi would. */
 INLINE site_factor matched_factor(vdouble sign, vdouble limit, vdouble shrink) {
     vdouble slope = normal_logcdf(limit).slope, bend = probit_weight(limit, slope);
@@ -80,14 +81,33 @@ static mixed_work mixed_open(const mvp_mixed *model, mvp_outcomes some, void *sc
         work.shrink[i] = vabs(scale);
         work.weight_step[i] = work.score_step[i] = splat(0);
     }
+    if (!model->cuts) return work;
+    into_lanes(work.cuts.at, some.cuts.at, some.count, model->cuts);
+    memset(work.cuts.step, 0, (size_t)model->cuts * sizeof(vdouble));
+    clear_sums(&work.cuts);
+    for (int64_t j = 0; j < LANES; j++) {
+        const int8_t *sign = some.cuts.sign + (j < some.count ? j : some.count - 1) * n;
+        for (int64_t i = 0; i < n; i++) work.cuts.grade[i][j] = sign[i];
+    }
     return work;
+}
+
+/* Of an ordinal site. A missing one has no cavity, but must not divide by its `shrink`. */
+INLINE site_factor matched_at(const mvp_mixed *model, mixed_work *work, int64_t i,
+                              class_ends ends) {
+    return matched_class(&work->cuts, i, ends, work->sign[i], work->limit[i],
+                         pick(work->sign[i] != 0, work->shrink[i], splat(1)),
+                         model->rows.offset[i]);
 }
 
 static void factors_from_cells(const mvp_mixed *model, mvp_outcomes some, mixed_work *work) {
     const int64_t n = model->rows.sites;
     into_lanes(work->limit, some.limit, some.count, n);
     for (int64_t i = 0; i < n; i++) {
-        site_factor found = matched_factor(work->sign[i], work->limit[i], work->shrink[i]);
+        site_factor found =
+            model->cuts
+                ? matched_at(model, work, i, ends_at(&work->cuts, work->cuts.at, i, INFINITY))
+                : matched_factor(work->sign[i], work->limit[i], work->shrink[i]);
         work->weight[i] = found.weight, work->score[i] = found.score;
     }
 }
@@ -113,16 +133,12 @@ static vmask mixed_posterior(const mvp_mixed *model, mixed_work *work) {
     return definite;
 }
 
-typedef struct {
-    vdouble size;          /* of the steps in posterior sd, for each unknown that the data learn */
-    vdouble before, along; /* the last steps' inner products with themselves and with these */
-} mixed_steps;
-
 /* Finds each cavity, and the step that would match the site to it. */
 static mixed_steps mixed_propose(const mvp_mixed *model, mixed_work *work) {
     vdouble size = {0}, before = {0}, along = {0}, learned = splat(1);
     invert_within_pattern(model, work->factor, work->cov);
     site_variances(model, work->cov, work->shrink);
+    clear_sums(&work->cuts);
     for (int64_t i = 0; i < model->rows.sites; i++) {
         vdouble mean = latent_mean(model, &model->rows, i, work->coef);
         vdouble variance = vmax(work->shrink[i], splat(0)), sd = vsqrt(variance);
@@ -131,7 +147,15 @@ static mixed_steps mixed_propose(const mvp_mixed *model, mixed_work *work) {
         vdouble shrink = work->shrink[i] = 1 / vsqrt(1 + variance * widening);
         work->limit[i] = work->sign[i] * shrink * (mean - variance * score) * widening;
 
-        site_factor wanted = matched_factor(work->sign[i], work->limit[i], shrink);
+        site_factor wanted;
+        if (model->cuts) {
+            class_ends ends = ends_at(&work->cuts, work->cuts.at, i, INFINITY);
+            work->limit[i] -= shrink * ends.below;
+            wanted = matched_at(model, work, i, ends);
+            work->matched_weight[i] = wanted.weight, work->matched_score[i] = wanted.score;
+        } else {
+            wanted = matched_factor(work->sign[i], work->limit[i], shrink);
+        }
         vdouble last = work->weight_step[i], next = wanted.weight - weight;
         vdouble last_pull = (work->score_step[i] - last * mean) * sd;
         vdouble pull = (wanted.score - score - next * mean) * sd;
@@ -143,9 +167,21 @@ static mixed_steps mixed_propose(const mvp_mixed *model, mixed_work *work) {
     return (mixed_steps){size / learned, before, along};
 }
 
+/* Adds the cutpoints' step to those of the sites. It overwrites the factorisation. */
+static mixed_steps with_cutpoints(const mvp_mixed *model, mixed_work *work, mixed_steps sites) {
+    mixed_work matched = *work;
+    matched.weight = work->matched_weight, matched.score = work->matched_score;
+    matched.coef = work->spare;
+    mixed_posterior(model, &matched);
+    mixed_steps cuts = propose_cutpoints(model, &work->cuts, matched.factor, matched.coef);
+    return (mixed_steps){sites.size + cuts.size, sites.before + cuts.before,
+                         sites.along + cuts.along};
+}
+
 static void take_steps(const mvp_mixed *model, mixed_work *work, vdouble share) {
     subtract_scaled(work->weight, -share, work->weight_step, 0, model->rows.sites);
     subtract_scaled(work->score, -share, work->score_step, 0, model->rows.sites);
+    if (model->cuts) move_cutpoints(model, &work->cuts, share, work->score);
 }
 
 static void write_moments(const mvp_mixed *model, mixed_work *work, int64_t count,
@@ -177,6 +213,7 @@ static void mixed_ep(const mvp_mixed *model, mvp_outcomes some, mvp_propagation 
     for (int steps = 0;; steps++) {
         vmask definite = mixed_posterior(model, &work);
         mixed_steps found = mixed_propose(model, &work);
+        if (model->cuts) found = with_cutpoints(model, &work, found);
         size = pick(definite, found.size, splat(INFINITY));
         /* The secant rule: the share of the last step that would have left none in its direction.
          */
@@ -191,6 +228,7 @@ static void mixed_ep(const mvp_mixed *model, mvp_outcomes some, mvp_propagation 
     }
 
     write_moments(model, &work, count, out);
+    if (model->cuts) write_cutpoints(model, &work.cuts, count, some.cuts);
     for (int64_t i = 0; i < n; i++) work.shrink[i] *= work.sign[i];
     out_of_lanes(state.limit, work.limit, count, n),
         out_of_lanes(state.scale, work.shrink, count, n);

@@ -2,7 +2,7 @@
 #ifndef MVP_SITE_H
 #define MVP_SITE_H
 
-#include "math/normal.h"
+#include "math/interval.h"
 
 /* Minus the second derivative of log Phi(t), from the first. */
 INLINE vdouble probit_weight(vdouble t, vdouble slope) {
@@ -20,12 +20,23 @@ typedef struct {
     vfloat score, weight;
 } ep_factorf;
 
+INLINE ep_factor factor_from(vdouble slope, vdouble bend, vdouble limit, vdouble shrink,
+                             vdouble offset) {
+    vdouble gain = shrink / (1 - bend + bend * shrink * shrink);
+    return (ep_factor){gain * (slope + bend * (limit - shrink * offset)), gain * bend * shrink};
+}
+
 /* The factor that gives a cavity the mean and the variance that Phi(offset + s) would. Under the
  * cavity the site's chance is Phi(limit), and `shrink` is 1 / sqrt(1 + the variance of s). */
 INLINE ep_factor match_cavity(vdouble limit, vdouble shrink, vdouble offset) {
-    vdouble slope = normal_logcdf(limit).slope, bend = probit_weight(limit, slope);
-    vdouble gain = shrink / (1 - bend + bend * shrink * shrink);
-    return (ep_factor){gain * (slope + bend * (limit - shrink * offset)), gain * bend * shrink};
+    vdouble slope = normal_logcdf(limit).slope;
+    return factor_from(slope, probit_weight(limit, slope), limit, shrink, offset);
+}
+
+/* The same for Phi(offset + s) - Phi(offset + s - width). */
+INLINE ep_factor match_interval(vdouble limit, vdouble width, vdouble shrink, vdouble offset) {
+    interval_slopes cell = slopes_of(interval_between(limit - width * shrink, limit));
+    return factor_from(cell.slope, cell.bend, limit, shrink, offset);
 }
 
 /* The same for Phi(sign s), given the limit of a presence. A sign of 0 gives no factor. */

@@ -5,7 +5,7 @@
 #ifndef MVP_CORRECTED_VARIANCE_H
 #define MVP_CORRECTED_VARIANCE_H
 
-#include "stage2/genz_sites.h"
+#include "stage2/corrected_classes.h"
 
 typedef struct {
     double *coupling[2]; /* per site: Q_j and Q_k, but for the design */
@@ -26,7 +26,10 @@ static corrected_variance_work corrected_variance_layout(const mvp_first_stage *
 
 static size_t corrected_variance_scratch(const mvp_first_stage *stage) {
     arena measure = {0};
-    corrected_variance_layout(stage, &measure);
+    if (stage->cuts.count)
+        classes_layout(stage, &measure);
+    else
+        corrected_variance_layout(stage, &measure);
     return arena_size(measure);
 }
 
@@ -37,8 +40,7 @@ typedef struct {
 } score_moments;
 
 static score_moments site_moments(vdouble a, vdouble b, vdouble rho) {
-    /* A cell less likely than this is mostly rounding, and adds next to nothing. */
-    const vdouble least = splat(1e-13);
+    const vdouble least = splat(LEAST_CHANCE);
     bvn_limits at = bvn_prepare(a, b);
     normal_tails first = normal_cdf(a), second = normal_cdf(b);
     vdouble both = bvn_genz(&at, rho, vabs(rho) < 1);
@@ -74,6 +76,7 @@ static double propagate(const mvp_first_stage *stage, int64_t outcome, double *c
 
 static mvp_score_variance corrected_variance(const mvp_first_stage *stage, int64_t first,
                                              int64_t second, double corr, void *scratch) {
+    if (stage->cuts.count) return corrected_classes(stage, first, second, corr, scratch);
     const vdouble far = splat(9); /* beyond it a site tells nothing */
     corrected_variance_work work = corrected_variance_layout(stage, &(arena){scratch, 0});
     outcome_cells j = cells_of(&stage->cells, first), k = cells_of(&stage->cells, second);

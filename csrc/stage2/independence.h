@@ -1,8 +1,8 @@
 /* A score test of zero correlation, with a saddlepoint p-value.
  *
  * The score is the sum over sites of the two outcomes' residuals multiplied. Given the second's, it
- * is a sum of independent two-valued terms in the first's. For a rare outcome that is far from
- * normal, and the saddlepoint follows it. */
+ * is a sum of independent terms, with a value for each of the first's classes. For a rare outcome
+ * that is far from normal, and the saddlepoint follows it. */
 #ifndef MVP_INDEPENDENCE_H
 #define MVP_INDEPENDENCE_H
 
@@ -11,10 +11,12 @@
 
 enum { MOST_TILTS = 60 };
 
-/* At site i the score gains weight[i] jump[i] with probability chance[i], less the mean of that. */
+/* At site i the score gains weight[i] jump[i] with probability chance[i], less the mean of that.
+ * With several other classes, each has such a row, `stride` after the last. */
 typedef struct {
     int64_t sites;
     const double *chance, *jump, *weight;
+    int64_t others, stride;
 } score_terms;
 
 /* The score's cumulant generating function and its derivatives, at one tilt. */
@@ -23,7 +25,40 @@ typedef struct {
     double span; /* the size of a typical jump */
 } cumulants;
 
+/* A jump is the difference of two independent draws, which for two classes is as below. */
+static cumulants class_cumulants_at(score_terms terms, double tilt) {
+    vdouble product = splat(1), twos = {0}, value = {0};
+    vdouble mean = {0}, variance = {0}, skew = {0}, fourth = {0};
+    for (int64_t i = 0; i < terms.sites; i += LANES) {
+        vdouble p[MVP_MOST_CUTS + 1], step[MVP_MOST_CUTS + 1];
+        p[0] = splat(1);
+        vdouble top = step[0] = splat(0), centre = {0}, whole = {0}, tilted = {0}, spread = {0};
+        for (int64_t c = 1, at = i; c <= terms.others; c++, at += terms.stride) {
+            p[c] = load(terms.chance + at),
+            step[c] = load(terms.jump + at) * load(terms.weight + i);
+            p[0] -= p[c], centre += p[c] * step[c], top = vmax(top, tilt * step[c]);
+        }
+        for (int64_t c = 0; c <= terms.others; c++) {
+            p[c] *= vexp(vmax(tilt * step[c] - top, splat(-300)));
+            whole += p[c], tilted += p[c] * step[c];
+        }
+        vdouble per_whole = 1 / whole;
+        tilted *= per_whole;
+        for (int64_t c = 0; c <= terms.others; c++) {
+            vdouble away = step[c] - tilted, square = p[c] * per_whole * away * away;
+            spread += square, skew += square * away, fourth += square * away * away;
+        }
+        product = split_exponent(product * whole, &twos);
+        value += top - tilt * centre, mean += tilted - centre;
+        variance += spread, fourth += 3 * spread * spread;
+    }
+    value += vlog(product) + LN2 * twos;
+    return (cumulants){total(value), total(mean), total(variance), total(skew),
+                       sqrt(total(fourth) / total(variance))};
+}
+
 static cumulants cumulants_at(score_terms terms, double tilt) {
+    if (terms.others > 1) return class_cumulants_at(terms, tilt);
     vdouble product = splat(1), twos = {0}, value = {0};
     vdouble mean = {0}, variance = {0}, skew = {0}, fourth = {0};
     for (int64_t i = 0; i < terms.sites; i += LANES) {
@@ -73,12 +108,32 @@ static double log_tail(score_terms terms, double score, double variance, double 
     return -rate;
 }
 
+static double class_log_p(score_terms terms, const double *own, double least_z) {
+    vdouble scores = {0}, variances = {0};
+    for (int64_t i = 0; i < terms.sites; i += LANES) {
+        vdouble weight = load(terms.weight + i), mean = {0}, square = {0};
+        for (int64_t c = 0, at = i; c < terms.others; c++, at += terms.stride) {
+            vdouble jump = load(terms.jump + at), part = load(terms.chance + at) * jump;
+            mean += part, square += part * jump;
+        }
+        scores += load(own + i) * weight, variances += (square - mean * mean) * weight * weight;
+    }
+    double score = total(scores), variance = total(variances);
+    if (!(score * score > least_z * least_z * variance && variance > 0)) return 0;
+    return lesser(LN2 + log_tail(terms, score, variance, cumulants_at(terms, 0).skew), 0);
+}
+
 static double pair_log_p(const mvp_residuals *cells, int64_t first, int64_t second,
                          double least_z) {
     const int64_t n = cells->sites;
-    score_terms terms = {n, cells->chance + first * n, cells->jump + first * n,
-                         cells->residual + second * n};
+    score_terms terms = {n,
+                         cells->chance + first * n,
+                         cells->jump + first * n,
+                         cells->residual + second * n,
+                         cells->others,
+                         cells->outcomes * n};
     const double *own = cells->residual + first * n;
+    if (terms.others > 1) return class_log_p(terms, own, least_z);
     vdouble scores = {0}, variances = {0}, skews = {0};
     for (int64_t i = 0; i < n; i += LANES) {
         vdouble p = load(terms.chance + i), weight = load(terms.weight + i);

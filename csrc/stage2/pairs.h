@@ -15,7 +15,7 @@ typedef struct {
 } pairs_work;
 
 static void pairs_layout(pairs_work *work, const mvp_task *task, arena *from) {
-    work->genz = genz_layout(task->cells.sites, task->stop, from);
+    work->genz = genz_layout(&task->cells, task->stop, from);
     work->use_fast = !task->exact && task->cells.sites <= FAST_MOST_SITES;
     if (!work->use_fast) return;
     fast_layout(&work->fast, &task->cells, from);

@@ -105,7 +105,7 @@ def loglik(margins, j, k, corr):
 class Posterior:
     """Of one correlation, on a grid even in asinh(z) that is refined until it resolves the peak."""
 
-    def __init__(self, margins, j, k, log_prior=UNIFORM, reach=60.0, points=801):
+    def __init__(self, margins, j, k, log_prior=UNIFORM, reach=60.0, points=801, loglik=loglik):
         while True:
             self._v = np.arcsinh(reach) * np.linspace(-1, 1, points)
             z = np.sinh(self._v)

@@ -5,7 +5,7 @@
 #define MVP_FAST_H
 
 #include "stage2/series/feature_cache.h"
-#include "stage2/series/float32_sites.h"
+#include "stage2/series/float32_rectangles.h"
 #include "stage2/series/pilot.h"
 #include "stage2/series/series.h"
 
@@ -27,7 +27,7 @@ typedef struct {
     int mixed;     /* whether the series gave up any site */
     vfloat *bound;
     uint16_t *flags;
-    int32_t *unsure;
+    int32_t *unsure, *rectangles;
     genz_sites *genz;
 } fast_work;
 
@@ -37,6 +37,7 @@ static void fast_layout(fast_work *work, const mvp_cells *cells, arena *from) {
     work->bound = take(from, blocks_of(sites), sizeof(vfloat));
     work->flags = take(from, blocks_of(sites), sizeof(uint16_t));
     work->unsure = take(from, blocks_of(sites) * LANESF, sizeof(int32_t));
+    if (cells->lower) work->rectangles = take(from, blocks_of(sites) * LANESF, sizeof(int32_t));
 }
 
 /* The error that each length of the series may have at `reach`. It falls steeply towards 0, so it
@@ -89,6 +90,23 @@ static int64_t share_out(fast_work *work, int64_t count, double reach) {
     return remaining;
 }
 
+/* Moves the unsure sites that have an interval to `rectangles`, those with two first. Returns how
+ * many those are. */
+static int64_t set_rectangles_apart(fast_work *work, int64_t *count) {
+    const float *a = work->pair.first->float32.lower, *b = work->pair.second->float32.lower;
+    int64_t moved = 0;
+    for (int intervals = 2; intervals > 0; intervals--) {
+        int64_t remaining = 0;
+        for (int64_t i = 0; i < *count; i++) {
+            int32_t site = work->rectangles[moved] = work->unsure[remaining] = work->unsure[i];
+            int moves = (a[site] > MEHLER_NO_LOWER) + (b[site] > MEHLER_NO_LOWER) == intervals;
+            moved += moves, remaining += !moves;
+        }
+        *count = remaining;
+    }
+    return moved;
+}
+
 static truncation fast_evaluate(void *context, const double *t, double *loglik,
                                 double *error_bound) {
     fast_work *work = context;
@@ -101,9 +119,17 @@ static truncation fast_evaluate(void *context, const double *t, double *loglik,
 
     int64_t unsure = list_unsure(work->flags, work->pair.blocks, work->unsure);
     int64_t float32 = share_out(work, unsure, bound.reach);
+    const outcome_features *first = work->pair.first, *second = work->pair.second;
+    int64_t rectangles = first->cells.lower ? set_rectangles_apart(work, &float32) : 0;
     if (float32)
-        float32_multiply(&work->pair.first->float32, &work->pair.second->float32, work->unsure,
-                         float32, t, &product, error_bound);
+        float32_multiply(&first->float32, &second->float32, work->unsure, float32, t, &product,
+                         error_bound);
+    if (rectangles) {
+        int64_t failed = rectangles_multiply(&first->float32, &second->float32, work->rectangles,
+                                             rectangles, t, &product, error_bound);
+        for (int64_t i = 0; i < failed; i++)
+            genz_append(work->genz, first->cells, second->cells, work->rectangles[i]);
+    }
     products_log(&product, FAST_NODES, loglik);
     if (work->genz->count) genz_add(work->genz, FAST_NODES, corr, loglik);
     work->mixed |= unsure > 0;

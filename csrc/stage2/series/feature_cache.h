@@ -18,9 +18,8 @@ static void feature_cache_layout(feature_cache *cache, const mvp_cells *cells, a
         FEATURE_CACHE_BYTES / ((int64_t)sizeof(feature_block) * (blocks_of(cells->sites) + 1));
     cache->cells = cells;
     cache->band = fitting < MVP_BAND ? fitting : MVP_BAND;
-    features_layout(&cache->row, cells->sites, from);
-    for (int64_t i = 0; i < cache->band; i++)
-        features_layout(&cache->column[i], cells->sites, from);
+    features_layout(&cache->row, cells, from);
+    for (int64_t i = 0; i < cache->band; i++) features_layout(&cache->column[i], cells, from);
 }
 
 static const outcome_features *features_in(outcome_features *slot, const mvp_cells *cells,

@@ -48,21 +48,33 @@ typedef struct {
 
 INLINE site_vector gather_sites(const float32_cells *first, const float32_cells *second,
                                 const int32_t *site) {
-    vfloat a = gatherf(first->limit, site), b = gatherf(second->limit, site);
-    vfloat tail_a = gatherf(first->tail, site), tail_b = gatherf(second->tail, site);
-    vfloat below_a = pickf(a < 0, tail_a, 1 - tail_a), below_b = pickf(b < 0, tail_b, 1 - tail_b);
-    vfloat aligned = vminf(below_a, below_b),
-           opposed = keepf(a + b > 0, aligned - pickf(a > b, tail_a, tail_b));
     vfloat slack = gatherf(first->slack, site);
-    return (site_vector){
-        {vminf(a, b), vmaxf(a, b), vmaxf(opposed, splatf(0)), below_a * below_b, aligned},
-        gatherf(first->scale, site) * gatherf(second->scale, site),
-        slack + (1 - slack) * gatherf(second->slack, site)};
+    return (site_vector){float32_limits_of(gatherf(first->limit, site), gatherf(first->tail, site),
+                                           gatherf(second->limit, site),
+                                           gatherf(second->tail, site)),
+                         gatherf(first->scale, site) * gatherf(second->scale, site),
+                         slack + (1 - slack) * gatherf(second->slack, site)};
 }
 
 /* 1 - rho^2, without cancellation. */
-INLINE vfloat variance_at(const site_vector *sites, const march *plan, int point) {
-    return sites->slack + (1 - sites->slack) * plan->slack[point];
+INLINE vfloat variance_at(vfloat slack, const march *plan, int point) {
+    return slack + (1 - slack) * plan->slack[point];
+}
+
+#define ROOT_HALF_LOG2_E 0.84932180f /* sqrt(log2(e) / 2) */
+
+typedef struct {
+    vfloat gain, error;
+} gap_sum;
+
+/* `rate` times the sum of a gap's two terms. For an exponential the rule falls short by about
+ * contrast^4 / 30. That is put back, and also serves as the estimate of what error remains. */
+INLINE gap_sum sum_over_gap(vfloat left, vfloat right, vfloat rate) {
+    vfloat both = left + right, contrast = (left - right) * vrecip_boundf(both);
+    contrast *= contrast;
+    both *= rate;
+    vfloat error = both * contrast * (contrast * (1.0f / 30));
+    return (gap_sum){both + error, error};
 }
 
 /* The factor at each node, over exp(returned value), and an estimate of each gap's relative error.
@@ -74,7 +86,7 @@ INLINE vfloat march_sites(const site_vector *sites, vmaskf used, const march *pl
     vfloat rho[2], variance[2];
     for (int end = 0; end < 2; end++) {
         rho[end] = plan->corr[MARCH_POINTS + end] * sites->scale;
-        variance[end] = variance_at(sites, plan, MARCH_POINTS + end);
+        variance[end] = variance_at(sites->slack, plan, MARCH_POINTS + end);
     }
     scaledf least = bvn_float32(at, vminf(rho[0], rho[1]), pickf(rising, variance[0], variance[1]));
     /* The size of Phi2 where it is greatest, so that a site deep in the tail does not underflow. */
@@ -83,12 +95,11 @@ INLINE vfloat march_sites(const site_vector *sites, vmaskf used, const march *pl
                          -0.5f * score * score * vrecipf(pickf(rising, variance[1], variance[0])));
 
     /* With v = 1 - rho^2, the density is exp(-low^2 / 2 - (rho low - high)^2 / 2v) / 2 pi v^.5. */
-    const float root = 0.84932180f; /* sqrt(log2(e) / 2) */
     vfloat base = (float)LOG2_E * (-0.5f * at->low * at->low - shift);
-    vfloat tilt = root * sites->scale * at->low, high = root * at->high;
+    vfloat tilt = ROOT_HALF_LOG2_E * sites->scale * at->low, high = ROOT_HALF_LOG2_E * at->high;
     vfloat exponent[MARCH_POINTS], term[MARCH_POINTS];
     for (int i = 0; i < MARCH_POINTS; i++) {
-        vfloat inverse_sd = vrsqrtf(variance_at(sites, plan, i)),
+        vfloat inverse_sd = vrsqrtf(variance_at(sites->slack, plan, i)),
                z = (plan->corr[i] * tilt - high) * inverse_sd;
         exponent[i] = maddf(-z, z, base);
         term[i] = inverse_sd * plan->step[i];
@@ -97,13 +108,8 @@ INLINE vfloat march_sites(const site_vector *sites, vmaskf used, const march *pl
     vfloat gain[GAPS];
     for (int gap = 0, i = 0; gap < GAPS; gap++, i += GAP_POINTS) {
         vfloat left = vexp2f(exponent[i]) * term[i], right = vexp2f(exponent[i + 1]) * term[i + 1];
-        /* For an exponential the rule falls short by about contrast^4 / 30. That is put back, and
-         * also serves as the estimate of what error remains. */
-        vfloat both = left + right, contrast = (left - right) * vrecip_boundf(both);
-        contrast *= contrast;
-        both *= rate;
-        error_bound[gap] = both * contrast * (contrast * (1.0f / 30));
-        gain[gap] = both + error_bound[gap];
+        gap_sum found = sum_over_gap(left, right, rate);
+        gain[gap] = found.gain, error_bound[gap] = found.error;
     }
 
     vfloat start = vmaxf(least.factor * vexpf(least.exponent - shift), splatf(1e-30f));
@@ -121,18 +127,24 @@ INLINE vfloat march_sites(const site_vector *sites, vmaskf used, const march *pl
     return keepf(used, shift);
 }
 
+/* Pads a list to whole vectors, and returns the lanes' numbers. A spare lane repeats a site, so
+ * that it takes no branch of its own. */
+INLINE vfloat pad_sites(int32_t *site, int64_t count) {
+    vfloat lane;
+    for (int64_t i = count; i % LANESF; i++) site[i] = site[count - 1];
+    for (int i = 0; i < LANESF; i++) lane[i] = (float)i;
+    return lane;
+}
+
 /* Multiplies the sites' terms at the nodes `t` into `into`, and estimates the error of their log.
  * The list must have room to be padded to whole vectors. */
 static void float32_multiply(const float32_cells *first, const float32_cells *second, int32_t *site,
                              int64_t count, const double *t, products *into, double *error_bound) {
     march plan;
     march_plan(&plan, t);
-    /* A spare lane repeats a site, so that it takes no branch of its own. */
-    for (int64_t i = count; i % LANESF; i++) site[i] = site[count - 1];
-    vfloat lane, error_bounds[GAPS];
+    vfloat lane = pad_sites(site, count), error_bounds[GAPS];
     UNROLL
     for (int k = 0; k < GAPS; k++) error_bounds[k] = splatf(0);
-    for (int i = 0; i < LANESF; i++) lane[i] = (float)i;
 
     for (int64_t i = 0; i < count; i += LANESF) {
         site_vector sites = gather_sites(first, second, site + i);

@@ -33,13 +33,20 @@ NOINLINE double series_multiply(series_pair pair, int terms, const float *corr, 
                                 float threshold, products *into, uint16_t *unsure) {
     vfloat error = {0};
     int waited = 0;
+    const int intervals = pair.first->cells.lower != NULL;
     for (int64_t block = 0; block < pair.blocks; block++) {
         vfloat excess[FAST_NODES];
         series_block(pair.first->features[block].u, pair.second->features[block].u, terms, corr,
                      excess);
-        /* A site's factor is monotone in the correlation, so its extremes are at the ends. */
-        vfloat least = 1 + vminf(excess[0], excess[FAST_NODES - 1]);
-        vfloat most = 1 + vmaxf(excess[0], excess[FAST_NODES - 1]);
+        /* The factor of two half-lines is monotone, so its extremes are at the ends. */
+        vfloat least = vminf(excess[0], excess[FAST_NODES - 1]);
+        vfloat most = vmaxf(excess[0], excess[FAST_NODES - 1]);
+        if (intervals) {
+            UNROLL
+            for (int k = 1; k < FAST_NODES - 1; k++)
+                least = vminf(least, excess[k]), most = vmaxf(most, excess[k]);
+        }
+        least += 1, most += 1;
         vmaskf sure = (bound[block] <= threshold * least) & (least > 1e-3f) & (most < 0x1p18f);
         error += keepf(sure, bound[block] * vrecip_boundf(least));
         UNROLL

@@ -1,0 +1,106 @@
+"""Ordinal fits of counts, beside the binary fits of their presences."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import real_data
+
+import bigmvp
+
+from .counts import community, reads
+from .tables import Runner, markdown
+from .trials import Scores
+
+FAMILIES: dict[str, dict[str, Any]] = {
+    "binary": {"binarize": True},
+    "ordinal": {"family": "ordinal"},
+}
+DESIGNS: dict[str, dict[str, Any]] = {
+    "common": {"sites": 300, "outcomes": 50},
+    "few outcomes": {"sites": 300, "outcomes": 20},
+    "few sites": {"sites": 80, "outcomes": 50},
+    "uncommon": {"sites": 300, "outcomes": 50, "intercept": -1},
+    "rare": {"sites": 300, "outcomes": 50, "intercept": -2},
+    "nearly everywhere": {"sites": 300, "outcomes": 50, "intercept": 2},
+    "negative binomial": {"sites": 300, "outcomes": 50},
+}
+# The sites, the outcomes, the sd of log depth, and whether it is adjusted for.
+NULLS = [
+    (300, 40, 0, False),
+    (300, 200, 0, False),
+    (60, 200, 0, False),
+    (150, 200, 1, False),
+    (150, 200, 1, True),
+    (60, 1000, 1, True),
+    (500, 200, 1, True),
+    (300, 40, 1, True),
+]
+REAL = {
+    "beetles": "~ pH + Moist + Management + log(Elevation)",
+    "soil_microbes": "~ SOM + pH + Phosp + Region",
+}
+
+
+def accuracy(design: str, repeat: int) -> Scores:
+    truth, scores = community(**DESIGNS[design], seed=repeat), {}
+    modelled = design != "negative binomial"
+    Y = truth.counts() if modelled else truth.negative_binomial()
+    corr = truth.corr[np.triu_indices(len(truth.corr), 1)]
+    for name, options in FAMILIES.items():
+        fit = bigmvp.fit(Y, truth.X, threads=1, **options)
+        pairs = fit.corr_table()
+        scores[name] = ((pairs["mean"] - corr) ** 2).mean()
+    scores["pairs"] = ((pairs["lower"] < corr) & (corr < pairs["upper"])).mean()
+    covered = np.abs(fit.coef - truth.coef) < 1.96 * fit.coef_sd
+    return scores | {"coefficients": covered.mean() if modelled else np.nan}
+
+
+def accuracy_table(run: Runner, repeats: int = 10) -> Iterator[str]:
+    rows = []
+    for design, sizes in DESIGNS.items():
+        found = pd.DataFrame(run(accuracy, [(design, x) for x in range(repeats)])).mean()
+        errors = np.sqrt(found[[*FAMILIES]].to_numpy())
+        shares = 1 - errors[1] / errors[0], found["pairs"], found["coefficients"]
+        cells = [
+            *map("{:.3f}".format, errors),
+            *(f"{100 * x:.1f}" * (x > -1) for x in map(float, shares)),
+        ]
+        rows.append([design, sizes["sites"], sizes["outcomes"], *cells])
+    header = ["counts", "n", "q", "binary rms", "ordinal rms", "less by %"]
+    yield markdown("Counts", [*header, "pairs covered %", "coefficients covered %"], rows)
+
+
+def false_pairs(sites: int, outcomes: int, depth_sd: float, adjusted: bool, repeat: int) -> Scores:
+    tables, common = reads(sites, outcomes, depth_sd, repeat), {"adjust_depth": adjusted}
+    fits = {name: bigmvp.fit(*tables, threads=1, **common, **x) for name, x in FAMILIES.items()}
+    return {name: len(fit.corr_table(fdr=0.05)) for name, fit in fits.items()}
+
+
+def null_table(run: Runner, repeats: int = 20) -> Iterator[str]:
+    rows = []
+    for cell in NULLS:
+        found = pd.DataFrame(run(false_pairs, [(*cell, repeat) for repeat in range(repeats)]))
+        said = [f"{(x > 0).sum()} of {repeats}; {x.mean():,.1f}" for _, x in found.items()]
+        rows.append([*cell[:3], "yes" if cell[3] else "no", *said])
+    header = ["n", "q", "sd of log depth", "adjusted", *FAMILIES]
+    yield markdown("Independent counts: data sets with any pair; mean pairs", header, rows)
+
+
+def real(name: str, family: str) -> list[object]:
+    options = {"formula": REAL[name], "adjust_depth": name == "soil_microbes", "threads": 1}
+    tables, options = real_data.load(name), options | FAMILIES[family]
+    fit, scores = bigmvp.fit(*tables, **options), bigmvp.cross_validate(*tables, **options).table
+    sd = np.median(fit.corr_sd[np.triu_indices(len(fit.outcomes), 1)]) / fit.hyper.corr_sd
+    figures = fit.hyper.corr_sd, sd, scores["auc"].mean(), scores["conditional_auc"].mean()
+    return [name, family, f"{len(fit.corr_table(fdr=0.05)):,}", *map("{:.3f}".format, figures)]
+
+
+def real_table(run: Runner, repeats: int = 1) -> Iterator[str]:
+    if not real_data.available():
+        yield f"No real counts: {real_data.HOW_TO_GET}."
+        return
+    rows = run(real, [(name, family) for name in REAL for family in FAMILIES])
+    header = ["data", "family", "pairs selected", "ω", "median sd over ω", "AUC", "conditional AUC"]
+    yield markdown("Real counts", header, rows)

@@ -1,0 +1,129 @@
+"""Cuts each ordinal outcome's values into a few classes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._base import (
+    COVER_CODES,
+    FAMILIES,
+    Flags,
+    Floats,
+    InputError,
+    Label,
+    Positions,
+    Signs,
+    caution,
+    check_choice,
+    check_count,
+    check_flag,
+    counted,
+    name_some,
+    option,
+    refuse_both,
+)
+from .._native import core
+from .amounts import Amounts, Order
+
+USUAL_CLASSES = 4
+MOST_CLASSES = core.MOST_CUTS + 1
+
+
+def check_family(family: object, classes: object, binarize: object) -> int | None:
+    """The most classes that an outcome may have, or None for a binary fit."""
+    check_choice("family", family, FAMILIES)
+    count, ordinal = check_count("classes", classes, 2), option("family", "ordinal")
+    if family == "binary":
+        if count != USUAL_CLASSES:
+            raise InputError(f"{option('classes', count)} needs {ordinal}. Add it.")
+        return None
+    refuse_both(check_flag("binarize", binarize), ordinal=True)
+    if count > MOST_CLASSES:
+        raise InputError(
+            f"classes is {count}; give at most {MOST_CLASSES}. More than 8 add next to nothing."
+        )
+    return count
+
+
+@dataclass(frozen=True)
+class Classes:
+    """The least and the greatest value that each class was seen to hold."""
+
+    least: Floats  # (q, classes), with NaN past an outcome's last class
+    most: Floats
+    orders: list[Order]
+
+    @classmethod
+    def of(cls, amounts: Amounts, count: int, labels: list[Label]) -> "Classes":
+        values, with_zero = amounts.values, (amounts.values == 0).any(axis=1)
+        has_absences = bool(with_zero.any())  # if not, as with ratings from 1, none is looked for
+        ends = np.full((2, len(values), count), np.nan)
+        for j, (row, order) in enumerate(zip(values, amounts.orders, strict=True)):
+            found = _ends(row[row == row], count, order, has_absences)
+            ends[:, j, : found.shape[1]] = found
+        if (with_zero & (np.nan_to_num(ends[1]).max(axis=1) > 1)).any():  # a table of counts
+            _warn_of_lowest(ends[0, :, 0] > 0, amounts.orders, labels)
+        return cls(ends[0], ends[1], amounts.orders)
+
+    @property
+    def count(self) -> int:
+        return int(self.most.shape[1])
+
+    def signs(self, values: Floats, outcomes: Positions | slice = slice(None)) -> Signs:
+        """Of (outcomes, sites) values. One that lies between two classes goes to the higher."""
+        most, sign = self.most[outcomes], np.zeros(values.shape, np.int8)
+        for c in range(self.count - 1):
+            has_next = np.isfinite(most[:, c + 1, None]) | (c == 0)
+            sign += (values > most[:, c, None]) & has_next
+        return np.asarray(sign - (values <= most[:, :1]), np.int8)
+
+    def sizes(self) -> str:
+        """Such as "4 for 30 outcomes, 2 for 1 outcome"."""
+        counts = np.bincount(np.isfinite(self.most).sum(axis=1).clip(min=2)).tolist()
+        return ", ".join(
+            [f"{x} for {counted(n, 'outcome')}" for x, n in enumerate(counts) if n][::-1]
+        )
+
+    def text(self, outcome: int, number: int) -> str:
+        """Such as "3 to 17"."""
+        order, ends = self.orders[outcome], (x[outcome, number] for x in (self.least, self.most))
+        return " to ".join(dict.fromkeys(order[int(x)] if order else f"{x:.10g}" for x in ends))
+
+
+def _ends(values: Floats, count: int, order: Order, has_absences: bool) -> Floats:
+    """(2, classes). Zero is a class of its own, also where it would mean absent and never came."""
+    distinct, sizes = np.unique(values, return_counts=True)
+    is_cut = len(distinct) > count
+    needs_zero = (
+        len(distinct) < 2 or order == COVER_CODES or (is_cut and not order and has_absences)
+    )
+    if needs_zero and not (distinct == 0).any():
+        distinct, sizes = np.append(0, distinct), np.append(0, sizes)
+    if distinct[0] == 0:
+        last = [0, *(1 + at for at in _last_of_each(sizes[1:], count - 1))]
+    else:
+        last = _last_of_each(sizes, count)
+    return np.array([distinct[[0, *(at + 1 for at in last[:-1])]], distinct[last]])
+
+
+def _last_of_each(sizes: Positions, count: int) -> list[int]:
+    """Splits values of these frequencies into runs of about equal size. Each run takes its share of
+    what is left, so that a value with many ties does not cost the others their classes."""
+    if len(sizes) <= count:
+        return [*range(len(sizes))]
+    totals, last, taken = sizes.cumsum(), [-1], 0
+    for left in range(count, 1, -1):
+        open_to = totals[last[-1] + 1 : len(sizes) - left + 1]
+        last.append(
+            last[-1] + 1 + int(np.abs(open_to - taken - (totals[-1] - taken) / left).argmin())
+        )
+        taken = totals[last[-1]]
+    return [*last[1:], len(sizes) - 1]
+
+
+def _warn_of_lowest(above_zero: Flags, orders: list[Order], labels: list[Label]) -> None:
+    if named := [labels[j] for j in np.flatnonzero(above_zero) if orders[j] is None]:
+        caution(
+            f"Some outcomes have few values and no zero: {name_some(named)}. Their least value is "
+            "their lowest class, so their predictions are of a higher value, and not of presence."
+        )

@@ -1,0 +1,149 @@
+"""The user's arrays, DataFrames and sparse matrices, as one kind of labelled table."""
+
+import numbers
+import sys
+from collections import Counter
+from collections.abc import Sequence
+from decimal import Decimal
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._base import (
+    InputError,
+    Label,
+    name_some,
+    quote,
+)
+
+_NUMBERS = (numbers.Real, Decimal, np.bool_, type(None))  # None is a missing value
+
+
+def is_pandas(table: Any) -> bool:
+    pandas = sys.modules.get("pandas")  # if it is not loaded, nothing is an instance of it
+    return pandas is not None and isinstance(table, pandas.DataFrame | pandas.Series)
+
+
+def is_sparse(table: Any) -> bool:
+    sparse = sys.modules.get("scipy.sparse")
+    return sparse is not None and sparse.issparse(table)
+
+
+def _is_sparse_frame(table: Any) -> bool:
+    """Whether a DataFrame leaves out its zeros, as a sparse matrix does."""
+    kinds = set(table.dtypes)
+    return bool(kinds) and all(str(kind).endswith((", 0]", ", 0.0]", ", False]")) for kind in kinds)
+
+
+def refuse_duplicates(labels: Sequence[Label], what: str) -> None:
+    if len(set(labels)) < len(labels):
+        repeated = [label for label, count in Counter(labels).items() if count > 1]
+        raise InputError(f"{what} repeat: {name_some(repeated)}. Give each its own label.")
+
+
+class Table:
+    """Any accepted table, with its labels if it has any."""
+
+    def __init__(self, table: Any, name: str, row: str = "site") -> None:
+        self.name, self._row = name, row
+        self.sites: list[Label] | None = None
+        self.columns: list[Label] | None = None
+        self._frame: Any = None
+        if isinstance(table, dict):
+            table = _frame_of(table, name)
+        if is_pandas(table):
+            self.sites = table.index.tolist()
+            self._frame = table if table.ndim == 2 else table.to_frame()
+            if table.ndim == 2 or table.name is not None:
+                self.columns = self._frame.columns.tolist()
+            self.shape: tuple[int, int] = self._frame.shape
+        else:
+            cells = table if is_sparse(table) else self._array(table)
+            self.cells = cells.reshape(-1, 1) if cells.ndim == 1 else cells
+            self.shape = self.cells.shape
+        if len(self.shape) != 2:
+            raise InputError(
+                f"{name} has shape {self.shape}; give a table with one row per {row}. "
+                "To read files, use bigmvp.read_tables, and pass on its Y and X."
+            )
+        refuse_duplicates(self.columns or [], f"{name}'s column labels")
+
+    @cached_property
+    def cells(self) -> Any:
+        """A two-dimensional array or sparse matrix."""
+        frame = self._frame
+        return frame.sparse.to_coo() if _is_sparse_frame(frame) else _with_nan(frame)
+
+    def cells_of(self, position: int) -> tuple[Any, list[Any] | None]:
+        """One column, and its categories if it declares any."""
+        if self._frame is None:
+            return self.cells[:, position], None
+        column = self._frame.iloc[:, position]
+        if column.dtype.name == "category":
+            return _with_nan(column.astype(object)), column.cat.categories.tolist()
+        return _with_nan(column), None
+
+    def order_of(self, position: int) -> list[Any] | None:
+        """A column's categories, if it declares them ordered."""
+        kind: Any = None if self._frame is None else self._frame.iloc[:, position].dtype
+        return kind.categories.tolist() if getattr(kind, "ordered", False) else None
+
+    @property
+    def is_numeric(self) -> bool:
+        kinds = [self.cells.dtype] if self._frame is None else set(self._frame.dtypes)
+        return all(kind.kind in "biuf" for kind in kinds)
+
+    def dense(self) -> Any:
+        return self.cells.toarray() if is_sparse(self.cells) else self.cells
+
+    def _array(self, table: Any) -> Any:
+        if isinstance(table, np.ma.MaskedArray):
+            return np.where(np.ma.getmaskarray(table), np.nan, table.data)
+        try:
+            return np.asarray(table)
+        except ValueError:
+            raise InputError(
+                f"{self.name}'s rows differ in length; give a rectangular table."
+            ) from None
+
+    def site(self, row: int) -> Label:
+        return self.sites[row] if self.sites else int(row)
+
+    def column(self, position: int) -> Label:
+        return self.columns[position] if self.columns else int(position)
+
+    def refuse(self, row: int, column: int, value: object, remedy: str) -> InputError:
+        place = f"{self._row} {quote(self.site(row))}, column {quote(self.column(column))}"
+        return InputError(f"{self.name} holds {quote(value)} at {place}. {remedy}")
+
+    def numbers(self, cells: Any, remedy: str, first_column: int = 0) -> Any:
+        """Some of its columns with a real dtype, which is the one they came with if possible."""
+        if cells.dtype.kind in "biuf":
+            return cells
+        if cells.dtype.kind not in "OU":
+            raise InputError(
+                f"{self.name}'s column {quote(self.column(first_column))} holds values of type "
+                f"{cells.dtype}. {remedy}"
+            )
+        odd = {kind for kind in set(map(type, cells.flat)) if not issubclass(kind, _NUMBERS)}
+        if odd:
+            (row, column), value = next(x for x in np.ndenumerate(cells) if type(x[1]) in odd)
+            raise self.refuse(row, first_column + column, value, remedy)
+        return cells.astype(float)
+
+
+def _frame_of(columns: dict[Label, Any], name: str) -> Any:
+    """Single values make one row."""
+    import pandas as pd
+
+    try:
+        return pd.DataFrame(columns if any(map(np.ndim, columns.values())) else [columns])
+    except ValueError:
+        raise InputError(f"{name}'s columns differ in length; give a rectangular table.") from None
+
+
+def _with_nan(table: Any) -> Any:
+    """A pandas table as an array, with NaN for each of its kinds of missing value."""
+    cells = table.to_numpy()
+    return np.where(table.isna().to_numpy(), np.nan, cells) if cells.dtype == object else cells

@@ -1,0 +1,166 @@
+/* The cutpoints of ordinal outcomes under expectation propagation, for an outcome in each lane.
+ *
+ * Cavities take the cutpoints as known, and these climb EP's marginal likelihood. For their Newton
+ * step each site's factor is widened to a normal one in its latent mean and its two cutpoints, so
+ * that the coefficients and the effects follow. Steps in turn would crawl where a class is rare. */
+#ifndef MVP_MIXED_CUTPOINTS_H
+#define MVP_MIXED_CUTPOINTS_H
+
+#include "stage1/cutpoints.h"
+#include "stage1/mixed_sites.h"
+
+typedef struct {
+    int64_t count;
+    vdouble *at, *step, *gradient; /* per cutpoint */
+    vdouble *own, *link;           /* per cutpoint: its bend, and its link to the one before */
+    vdouble *crossed, *slopes;     /* cutpoints x unknowns: second derivatives; how they follow */
+    vdouble *grade;                /* per site: its class, or at most 0 */
+    vdouble *drag[2];   /* per site: its score's slope in the cutpoint below it, and above it */
+    cut_system *system; /* per lane */
+} lane_cuts;
+
+static lane_cuts lane_cuts_layout(const mvp_mixed *model, arena *from) {
+    const int64_t m = model->cuts, sites = m ? model->rows.sites : 0;
+    lane_cuts cuts = {.count = m};
+    vdouble **per_cut[] = {&cuts.at, &cuts.step, &cuts.gradient, &cuts.own, &cuts.link};
+    for (int k = 0; k < LENGTH(per_cut); k++) *per_cut[k] = take(from, m, sizeof(vdouble));
+    cuts.crossed = take(from, m * unknowns_of(model), sizeof(vdouble));
+    cuts.slopes = take(from, m * unknowns_of(model), sizeof(vdouble));
+    cuts.grade = take(from, sites, sizeof(vdouble));
+    for (int end = 0; end < 2; end++) cuts.drag[end] = take(from, sites, sizeof(vdouble));
+    cuts.system = take(from, m ? LANES : 0, sizeof(cut_system));
+    return cuts;
+}
+
+/* The entry of `values` for the cutpoint below a site's class, and for the one above it. */
+typedef struct {
+    vdouble below, above;
+} class_ends;
+
+INLINE class_ends ends_at(const lane_cuts *cuts, const vdouble *values, int64_t site, double none) {
+    class_ends ends = {{0}, splat(none)};
+    for (int64_t c = 1; c < cuts->count; c++) {
+        ends.below = pick(cuts->grade[site] == (double)(c + 1), values[c], ends.below);
+        ends.above = pick(cuts->grade[site] == (double)c, values[c], ends.above);
+    }
+    return ends;
+}
+
+typedef struct {
+    vdouble score, weight;
+} site_factor;
+
+INLINE void clear_sums(lane_cuts *cuts) {
+    for (int64_t c = 0; c < cuts->count; c++)
+        cuts->gradient[c] = cuts->own[c] = cuts->link[c] = splat(0);
+}
+
+/* The factor that gives a cavity the moments that its class would. Adds the site's part to the
+ * cutpoints' sums, with the gradient taken where the latent mean is the offset. */
+INLINE site_factor matched_class(lane_cuts *cuts, int64_t site, class_ends ends, vdouble sign,
+                                 vdouble limit, vdouble shrink, double offset) {
+    normal_interval cell = interval_between(limit - (ends.above - ends.below) * shrink, limit);
+    interval_slopes found = slopes_of(cell);
+    vdouble square = shrink * shrink, unexplained = 1 - square;
+    vdouble gain = keep(sign != 0, 1 / (1 - found.bend * unexplained));
+    vdouble below = cuts->drag[0][site] = gain * square * found.upper_bend;
+    vdouble above = cuts->drag[1][site] = gain * square * found.lower_bend;
+
+    vdouble matched_mean = ends.below + (limit + unexplained * found.slope) / shrink - offset;
+    vdouble link = square * found.link - unexplained * below * found.lower_bend;
+    for (int64_t c = 1; c < cuts->count; c++) {
+        vmask over = cuts->grade[site] == (double)(c + 1), under = cuts->grade[site] == (double)c;
+        cuts->gradient[c] += keep(under, shrink * cell.at_lower - above * matched_mean) -
+                             keep(over, shrink * cell.at_upper + below * matched_mean);
+        cuts->own[c] += keep(under, above + link) + keep(over, below + link);
+        cuts->link[c] += keep(under, link);
+    }
+    vdouble weight = below + above;
+    return (site_factor){
+        sign * gain * shrink * (found.slope + found.bend * limit) + weight * ends.below, weight};
+}
+
+/* Fills in `crossed` and `slopes`, given the factorised precision of the unknowns. */
+static void follow_cutpoints(const mvp_mixed *model, lane_cuts *cuts, bordered factor) {
+    const mvp_rows *rows = &model->rows;
+    const int64_t size = unknowns_of(model);
+    memset(cuts->crossed, 0, (size_t)(cuts->count * size) * sizeof(vdouble));
+    for (int64_t c = 1; c < cuts->count; c++)
+        for (int64_t i = 0; i < rows->sites; i++) {
+            vdouble *sum = cuts->crossed + c * size;
+            vdouble drag = keep(cuts->grade[i] == (double)(c + 1), cuts->drag[0][i]) +
+                           keep(cuts->grade[i] == (double)c, cuts->drag[1][i]);
+            add_dense(rows, i, drag, sum + model->levels);
+            for (int64_t at = i * rows->groupings; at < (i + 1) * rows->groupings; at++)
+                sum[rows->level[at]] += drag * rows->value[at];
+        }
+    memcpy(cuts->slopes, cuts->crossed, (size_t)(cuts->count * size) * sizeof(vdouble));
+    for (int64_t c = 1; c < cuts->count; c++)
+        solve_factorised(model, factor, cuts->slopes + c * size);
+}
+
+/* In posterior standard deviations. */
+typedef struct {
+    vdouble size;          /* of the steps, for each unknown that the data learn */
+    vdouble before, along; /* the last steps' inner products with themselves and with these */
+} mixed_steps;
+
+/* Finds the cutpoints' step. `factor` and `mean` are the posterior's under the matched factors. */
+static mixed_steps propose_cutpoints(const mvp_mixed *model, lane_cuts *cuts, bordered factor,
+                                     const vdouble *mean) {
+    const int64_t size = unknowns_of(model), m = cuts->count;
+    follow_cutpoints(model, cuts, factor);
+    for (int64_t c = 0; c < m; c++) {
+        const vdouble *crossed = cuts->crossed + c * size;
+        vdouble gradient = cuts->gradient[c] + lanes_dot(crossed, mean, 0, size);
+        for (int j = 0; j < LANES; j++) cuts->system[j].gradient[c] = gradient[j];
+        for (int64_t d = 0; d <= c; d++) {
+            vdouble entry = d == c ? cuts->own[c] : d == c - 1 ? -cuts->link[c] : splat(0);
+            entry -= lanes_dot(crossed, cuts->slopes + d * size, 0, size);
+            for (int j = 0; j < LANES; j++) cuts->system[j].information[c * m + d] = entry[j];
+        }
+    }
+    mixed_steps found = {0};
+    for (int j = 0; j < LANES; j++) {
+        cut_system *system = cuts->system + j;
+        double at[MVP_MOST_CUTS];
+        for (int64_t c = 0; c < m; c++) at[c] = cuts->at[c][j];
+        system->count = m;
+        int definite = cut_step(system, at);
+        double share = definite ? safe_share(system, at) : 0;
+        found.size[j] = definite ? sqrt(fabs(dot(system->gradient, system->step, m))) : INFINITY;
+        for (int64_t c = 0; c < m; c++) {
+            double last = 0; /* entry c of the last step, in standard deviations */
+            for (int64_t d = c; d < m; d++)
+                last += system->information[d * m + c] * cuts->step[d][j];
+            found.before[j] += last * last;
+            found.along[j] += share * cuts->step[c][j] * system->gradient[c];
+            cuts->step[c][j] = definite ? share * system->step[c] : 0;
+        }
+    }
+    return found;
+}
+
+/* Takes a share of the step, and moves the sites' scores with it. */
+static void move_cutpoints(const mvp_mixed *model, lane_cuts *cuts, vdouble share, vdouble *score) {
+    for (int64_t c = 1; c < cuts->count; c++) cuts->at[c] += share * cuts->step[c];
+    for (int64_t i = 0; i < model->rows.sites; i++) {
+        class_ends step = ends_at(cuts, cuts->step, i, 0);
+        score[i] += share * (cuts->drag[0][i] * step.below + cuts->drag[1][i] * step.above);
+    }
+}
+
+static void write_cutpoints(const mvp_mixed *model, const lane_cuts *cuts, int64_t outcomes,
+                            mvp_cutpoints out) {
+    const int64_t m = cuts->count, p = model->terms, size = unknowns_of(model);
+    for (int64_t j = 0; j < outcomes; j++) {
+        for (int64_t c = 0; c < m; c++) {
+            out.at[j * m + c] = cuts->at[c][j];
+            for (int64_t a = 0; a < p; a++)
+                out.slopes[(j * m + c) * p + a] = cuts->slopes[(c + 1) * size - p + a][j];
+        }
+        cut_covariance(cuts->system + j, out.at + j * m, out.cov + j * m * m);
+    }
+}
+
+#endif
