@@ -124,7 +124,13 @@ class Correlations:
         if found is None or not found.covers(fdr, top):
             listed = self.estimates.pairs if isinstance(self.estimates, ListedPairs) else None
             state, sites = self.part_of or (self.state, None)
-            test = ScoreTest(state.margins, state.settings.marginals, self.threads, sites)
+            test = ScoreTest(
+                state.margins,
+                state.settings.marginals,
+                self.threads,
+                sites,
+                state.design.adjusts_depth,
+            )
             found = discover(test, listed, fdr, top, self.progress)
             self._latest = found
         return found

@@ -90,7 +90,7 @@ class _Evidence:
     def _prior(self) -> tuple[float, float]:
         """Its mean and variance: those of a pair without cells."""
         model, nothing = self._model, np.zeros((2, 1))
-        blind = replace(model.margins, limit=nothing, scale=nothing)
+        blind = replace(model.margins, limit=nothing, scale=nothing, cuts=None)
         prior = replace(model, margins=blind, variance="posterior").integrate(one_pair(0, 1))
         return prior.mean[0], prior.sd[0] ** 2
 

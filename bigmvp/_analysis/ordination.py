@@ -43,10 +43,19 @@ def ordinate(state: Stage1State, factors: Factors, threads: int | None) -> Ordin
     if margins.effects is None:
         cells = cells_at(JointModel(margins, lambda _: factors, threads), state.design.rows)
     else:  # the cavities, since an effect that has seen a site has taken part of its residual
-        parts = margins.limit * margins.sign, np.abs(margins.scale)
-        limit, scale = (np.ascontiguousarray(x.T) for x in parts)
-        cells = iter([(np.arange(len(limit)), factors.loadings, limit, scale)])
-    found = condition(cells, margins.sign.T, threads)
+        limits = np.ascontiguousarray(margins.passing(slice(None)).swapaxes(1, 2))
+        scale = np.abs(margins.scale.T, order="C")
+        cells = iter(
+            [
+                (
+                    np.arange(len(scale)),
+                    factors.loadings,
+                    limits,
+                    np.broadcast_to(scale, limits.shape),
+                )
+            ]
+        )
+    found = condition(cells, margins.class_signs.T, threads)
     return Ordination(
         pd.DataFrame(np.vstack([scores for *_, scores in found]), state.sites, axes),
         pd.DataFrame(factors.loadings, state.labels, axes),

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from .._api import Fit, load
-from .._base import check_target, counted, label_text, recording_cautions, write_table
+from .._base import Floats, check_target, counted, label_text, recording_cautions, write_table
 from .._reading import read_for_prediction
 from .file_options import add_file_options, file_settings
 from .results import STORE
@@ -29,6 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--given", metavar="Y.csv", help="outcomes that are known at those sites, with NA elsewhere"
     )
     add("--no-random", action="store_true", help="average over the effects of groups and places")
+    add("--by-class", action="store_true", help="a column for each class of each outcome")
     add_file_options(parser)
 
 
@@ -40,11 +41,12 @@ def run(options: argparse.Namespace) -> None:
     store = surviving(options.results / STORE)
     fit = load(store if store.exists() else options.results)
     X, given = _read(fit, options)
+    classes = fit.class_table() if options.by_class else None
     write_table(
         options.out,
         "chances",
-        (len(X), len(fit.outcomes) + 1),
-        _predictions(fit, X, given, not options.no_random),
+        (len(X), len(fit.outcomes if classes is None else classes) + 1),
+        _predictions(fit, X, given, not options.no_random, classes),
     )
     sizes = counted(len(fit.outcomes), "outcome"), counted(len(X), "site")
     print(f"Wrote the chances of {' at '.join(sizes)} in {options.out}.")
@@ -57,8 +59,15 @@ def _read(fit: Fit, options: argparse.Namespace) -> tuple["pd.DataFrame", "pd.Da
     if structure := fit._state.design.structure:
         needed += [*structure.terms.group_columns, *structure.terms.place_columns]
         factors += structure.terms.only_grouping
+    settings = file_settings(options)
+    if classes := fit._state.classes:
+        orders = {order for order in classes.orders if order}
+        settings = {
+            "family": "ordinal",
+            "order": orders.pop() if len(orders) == 1 else (),
+        } | settings
     X, given, notes = read_for_prediction(
-        options.covariates, options.given, needed, factors, file_settings(options)
+        options.covariates, options.given, needed, factors, settings
     )
     print(*notes, sep="\n")
     if X.index.name is None:  # messages then count the sites from 1
@@ -67,7 +76,11 @@ def _read(fit: Fit, options: argparse.Namespace) -> tuple["pd.DataFrame", "pd.Da
 
 
 def _predictions(
-    fit: Fit, X: "pd.DataFrame", given: "pd.DataFrame | None", random: bool
+    fit: Fit,
+    X: "pd.DataFrame",
+    given: "pd.DataFrame | None",
+    random: bool,
+    classes: "pd.DataFrame | None",
 ) -> Iterator["pd.DataFrame"]:
     """A few sites at a time, so that a large grid is never in memory whole."""
     import pandas as pd
@@ -76,7 +89,21 @@ def _predictions(
     for start in range(0, len(X), step):
         rows = slice(start, start + step)
         known = None if given is None else given.iloc[rows].set_axis(X.index[rows])
-        table = pd.DataFrame(fit.predict(X.iloc[rows], known, random), None, fit.outcomes)
+        if classes is None:
+            table = pd.DataFrame(fit.predict(X.iloc[rows], known, random), None, fit.outcomes)
+        else:
+            table = _by_class(fit.predict_classes(X.iloc[rows], known, random), classes)
         if X.index.name is not None:
             table.insert(0, X.index.name, X.index[rows], allow_duplicates=True)
         yield table
+
+
+def _by_class(chances: Floats, classes: "pd.DataFrame") -> "pd.DataFrame":
+    """`classes` is the fit's table of them."""
+    import pandas as pd
+
+    number = classes["class"].to_numpy()
+    names = [
+        f"{x} ({holds})" for x, holds in zip(classes["outcome"], classes["holds"], strict=True)
+    ]
+    return pd.DataFrame(chances[:, (number == 0).cumsum() - 1, number], None, names)

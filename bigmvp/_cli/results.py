@@ -24,6 +24,7 @@ FILES = (
     "correlations.csv",
     "network.csv",
     "network.graphml",
+    "classes.csv",
     "trait_effects.csv",
     "random_terms.csv",
     "random_effects.csv",
@@ -98,6 +99,8 @@ def writers_of(fit: Fit, contents: Contents, notes: list[str], by: CorrBy | None
         "correlations": pairs,
         "network": network.edges,
     }
+    if fit.family == "ordinal":
+        tables["classes"] = fit.class_table()
     if fit.hyper.traits:
         tables["trait_effects"] = fit.trait_table(level)
     if fit.random_terms:

@@ -45,7 +45,7 @@ def percent(chance: float) -> str:
 
 def rare_outcomes(fit: Fit) -> tuple[int, int]:
     """How many have few presences or few absences, and what counts as few."""
-    fewer = np.minimum(fit._state.margins.presences, (fit._state.margins.scale < 0).sum(axis=1))
+    fewer = fit._state.margins.best_split()[1]
     return int((fewer < _RARE).sum()), _RARE
 
 

@@ -78,7 +78,7 @@ def save_fit(path: Path, state: Stage1State, estimates: Estimates | None, overwr
     if isinstance(estimates, TiledPairs):
         needs.append(tile_room(state.settings, share_kept(estimates.job)))
     check_disk(path, *needs)
-    version = version_for(state.design)
+    version = version_for(state.design, state.settings.fingerprint)
     with replacing_store(path, state.settings.fingerprint, version, overwrite) as folder:
         write_state(folder, state)
         write_estimates(folder, state, estimates)

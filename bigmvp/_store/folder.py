@@ -27,6 +27,7 @@ FINGERPRINT, STATE = "origin", "groundwork"
 PARTS = {  # all that a store's folder may hold
     *("zarr.json", "corr", "corr_sd", "tiles", "listed"),
     *("margins", "regression", "design", "hyper", "prior", "draws", "ess", "rhat", "random"),
+    "ordinal",
 }
 
 _CODECS = {"bytes", "blosc", "zstd", "crc32c"}

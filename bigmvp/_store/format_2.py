@@ -1,11 +1,13 @@
-"""Format 2: format 1 with random terms, offsets, depth and dates. What it stores never changes."""
+"""Format 2: format 1 with random terms, depth, dates and classes. What it stores never changes."""
 
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from .._base import Label
-from .._data import Covariates, Field, Smooth, Structure, split_formula
-from .._stage1 import Basis, FieldBasis, MixedDesign, RandomEffects, SmoothBasis
+from .._data import Classes, Covariates, Field, Smooth, Structure, split_formula
+from .._stage1 import Basis, Cutpoints, FieldBasis, MixedDesign, RandomEffects, SmoothBasis
 from .._state import Stage1State
 from . import format_1
 from .folder import STATE, Folder
@@ -16,6 +18,7 @@ _EFFECTS = (
     *("log_variance", "log_variance_sd"),
     *("shared", "shared_error", "shared_variance", "shared_coef_cov"),
 )
+_CLASSES, _CUTS = ("least", "most"), ("sign", "at", "cov", "slopes")
 _BASES: dict[type, tuple[Any, tuple[str, ...]]] = {
     Field: (FieldBasis, ("knots", "weights", "ranges", "projection")),
     Smooth: (SmoothBasis, ("knots", "projection", "variances")),
@@ -38,11 +41,18 @@ def write(folder: Folder, state: Stage1State) -> None:
         for at, basis in enumerate(effects.design.bases):
             names = _BASES[type(basis.term)][1]
             arrays |= {f"random/basis_{at}_{name}": getattr(basis, name) for name in names}
+    if classes := state.classes:
+        orders = [*dict.fromkeys(classes.orders)]
+        record["orders"] = [order and [*order] for order in orders]
+        arrays["ordinal/order"] = np.array([*map(orders.index, classes.orders)], np.int64)
+        arrays |= {f"ordinal/{name}": getattr(classes, name) for name in _CLASSES}
+    if cuts := state.margins.cuts:
+        arrays |= {f"ordinal/{name}": getattr(cuts, name) for name in _CUTS}
     format_1.put(folder, record, arrays)
 
 
 def read(folder: Folder) -> Stage1State:
-    state, record = format_1.read(folder), folder.record[STATE]
+    state, record = _with_classes(format_1.read(folder), folder), folder.record[STATE]
 
     def array(name: str) -> Any:
         return folder.get(f"random/{name}", record["arrays"])
@@ -71,6 +81,22 @@ def read(folder: Folder) -> Stage1State:
         mixed = MixedDesign(structure.random_terms, design.rows, bases)
         effects = RandomEffects(mixed, **{name: array(name) for name in _EFFECTS})
     return replace(state, design=design, margins=replace(state.margins, effects=effects))
+
+
+def _with_classes(state: Stage1State, folder: Folder) -> Stage1State:
+    record = folder.record[STATE]
+
+    def array(name: str) -> Any:
+        return folder.get(f"ordinal/{name}", record["arrays"])
+
+    if "orders" not in record:
+        return state
+    with folder.reading("its classes"):
+        orders = [order and (*order,) for order in record["orders"]]
+        least, most = map(array, _CLASSES)
+        classes = Classes(least, most, [orders[at] for at in array("order")])
+        cuts = Cutpoints(*map(array, _CUTS)) if "ordinal/at" in record["arrays"] else None
+    return replace(state, classes=classes, margins=replace(state.margins, cuts=cuts))
 
 
 def _dates(record: dict[str, Any]) -> list[Label]:

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from .._data import Design
-from .._state import Stage1State
+from .._state import Fingerprint, Stage1State
 from . import format_1, format_2
 from .folder import Folder
 
@@ -21,9 +21,10 @@ class Format(NamedTuple):
 FORMATS = {1: Format(format_1.read, format_1.write), 2: Format(format_2.read, format_2.write)}
 
 
-def version_for(design: Design) -> int:
+def version_for(design: Design, fingerprint: Fingerprint) -> int:
     """The earliest that holds such a fit, so that the most releases can open it."""
-    return 2 if design.structure or design.adjusts_depth or design.training.dates else 1
+    beyond = design.structure or design.adjusts_depth or design.training.dates
+    return 2 if beyond or "family" in fingerprint else 1
 
 
 def read_state(folder: Folder) -> Stage1State:

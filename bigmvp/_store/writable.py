@@ -25,7 +25,9 @@ def open_for_writing(path: Path, fingerprint: Fingerprint, design: Design) -> It
     with _locked(path):
         fresh = _is_empty(path)
         folder = (
-            Folder.create(path, fingerprint, version_for(design)) if fresh else Folder.open(path)
+            Folder.create(path, fingerprint, version_for(design, fingerprint))
+            if fresh
+            else Folder.open(path)
         )
         theirs = folder.record[FINGERPRINT]
         if differ := [

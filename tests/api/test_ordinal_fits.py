@@ -253,7 +253,7 @@ def test_the_commands_take_a_table_of_releves(folder, capsys):
     assert main(["predict", "out", "X.csv", "--out", "p.csv", *given]) == 0
     wanted = fit.predict_classes(truth.X, pd.DataFrame({"Carex a": ["+"] * 60}))
     assert_allclose(pd.read_csv("p.csv", index_col=0), wanted.reshape(60, 18), atol=1e-5)
-    assert main(["validate", *flags, "--folds", "2", "--out", "scores.csv"]) == 0
+    assert main(["cross-validate", *flags, "--folds", "2", "--out", "scores.csv"]) == 0
     assert pd.read_csv("scores.csv")["presences"].tolist() == (classes > 0).sum(axis=0).tolist()
     assert main(["check", "Y.csv", "X.csv", "--classes", "3"]) == 2
     assert "needs --family ordinal" in capsys.readouterr().err
