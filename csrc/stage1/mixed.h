@@ -133,8 +133,9 @@ static vmask mixed_posterior(const mvp_mixed *model, mixed_work *work) {
     return definite;
 }
 
-/* Finds each cavity, and the step that would match the site to it. */
-static mixed_steps mixed_propose(const mvp_mixed *model, mixed_work *work) {
+/* Finds each cavity, and the step that would match the site to it. Each family gets its own copy.
+ */
+INLINE mixed_steps mixed_propose(const mvp_mixed *model, mixed_work *work, int has_cuts) {
     vdouble size = {0}, before = {0}, along = {0}, learned = splat(1);
     invert_within_pattern(model, work->factor, work->cov);
     site_variances(model, work->cov, work->shrink);
@@ -148,7 +149,7 @@ static mixed_steps mixed_propose(const mvp_mixed *model, mixed_work *work) {
         work->limit[i] = work->sign[i] * shrink * (mean - variance * score) * widening;
 
         site_factor wanted;
-        if (model->cuts) {
+        if (has_cuts) {
             class_ends ends = ends_at(&work->cuts, work->cuts.at, i, INFINITY);
             work->limit[i] -= shrink * ends.below;
             wanted = matched_at(model, work, i, ends);
@@ -168,7 +169,8 @@ static mixed_steps mixed_propose(const mvp_mixed *model, mixed_work *work) {
 }
 
 /* Adds the cutpoints' step to those of the sites. It overwrites the factorisation. */
-static mixed_steps with_cutpoints(const mvp_mixed *model, mixed_work *work, mixed_steps sites) {
+NOINLINE mixed_steps propose_with_cutpoints(const mvp_mixed *model, mixed_work *work) {
+    mixed_steps sites = mixed_propose(model, work, 1);
     mixed_work matched = *work;
     matched.weight = work->matched_weight, matched.score = work->matched_score;
     matched.coef = work->spare;
@@ -212,8 +214,8 @@ static void mixed_ep(const mvp_mixed *model, mvp_outcomes some, mvp_propagation 
     vmask moving = splat(1) > 0;
     for (int steps = 0;; steps++) {
         vmask definite = mixed_posterior(model, &work);
-        mixed_steps found = mixed_propose(model, &work);
-        if (model->cuts) found = with_cutpoints(model, &work, found);
+        mixed_steps found =
+            model->cuts ? propose_with_cutpoints(model, &work) : mixed_propose(model, &work, 0);
         size = pick(definite, found.size, splat(INFINITY));
         /* The secant rule: the share of the last step that would have left none in its direction.
          */

@@ -72,8 +72,8 @@ static void genz_list_all(genz_sites *list, outcome_cells first, outcome_cells s
 }
 
 /* The lanes past the last site get half-lines. */
-INLINE side listed_side(const double *lower, const double *upper, int64_t left) {
-    side found = {load_some(lower, left), load_some(upper, left)};
+INLINE side_ends listed_side(const double *lower, const double *upper, int64_t left) {
+    side_ends found = {load_some(lower, left), load_some(upper, left)};
     for (int64_t i = left; i < LANES; i++) found.lower[i] = -FARTHEST_END;
     return found;
 }
@@ -89,8 +89,8 @@ static void genz_add(const genz_sites *list, int nodes, const double *corr, doub
         int64_t left = list->count - i; /* the lanes past it have rho = 0, and add nothing */
         vdouble scale = load_some(list->scale + i, left);
         if (list->a_lower) {
-            side a = listed_side(list->a_lower + i, list->a + i, left);
-            side b = listed_side(list->b_lower + i, list->b + i, left);
+            side_ends a = listed_side(list->a_lower + i, list->a + i, left);
+            side_ends b = listed_side(list->b_lower + i, list->b + i, left);
             vdouble independent = interval_between(a.lower, a.upper).log_chance +
                                   interval_between(b.lower, b.upper).log_chance;
             for (int k = 0; k < nodes; k++) {

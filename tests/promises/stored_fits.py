@@ -38,6 +38,8 @@ def make_fits():
     X = X.assign(plot=np.arange(60) // 6, x=rng.random(60), y=rng.random(60))
     X["year"] = 2000 + np.arange(60) % 7
     X["day"] = pd.Timestamp("2021-05-01") + pd.to_timedelta(np.arange(60) % 13, "D")
+    graded = Y * rng.geometric(0.3, Y.shape)
+    graded["owl"] = pd.cut(graded["owl"], [-1, 0, 2, np.inf], labels=["none", "few", "many"])
     return {
         "learned": bigmvp.fit(
             Y,
@@ -65,6 +67,7 @@ def make_fits():
             pairs=[(0, 1), (2, 4)],
             engine="exact",
         ),
+        "ordinal": bigmvp.fit(graded, X, formula="~ depth + (1|plot)", family="ordinal"),
         "no pairs": bigmvp.fit(Y.to_numpy(), depth=np.arange(1, 61), adjust_depth=True, pairs=None),
     }
 
@@ -91,6 +94,9 @@ def readings(fit):
             fit.random_effects(term, sd=x).to_numpy() for x in (False, True)
         ]
         held["sds"] = fit.random_table()[["sd", "lower", "upper"]].to_numpy()
+    if getattr(fit, "family", None) == "ordinal":
+        held["classes"] = repr(fit.class_table()[["class", "holds", "sites"]].values.tolist())
+        held["chances of the classes"] = fit.predict_classes(new)
     held["notes"] = fit.coef_table()["note"].tolist()
     computed = {}
     if has_pairs:

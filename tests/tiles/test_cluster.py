@@ -7,6 +7,7 @@ import time
 
 import pytest
 from contract import assert_same_pairs, quiet_fit
+from counts import community
 from processes import run_python, with_signals
 from surveys import hushed_fit, survey
 
@@ -98,6 +99,14 @@ def test_a_fit_with_random_terms_has_the_local_bits(client):
         there = hushed_fit(data.Y, data.X, formula=formula, client=client)
     assert len(stream.data) == 3
     assert_same_pairs(there, hushed_fit(data.Y, data.X, formula=formula))
+
+
+def test_workers_compute_the_pairs_of_counts(client):
+    truth, options = community(40, 70), {"family": "ordinal", "variance": "two-stage"}
+    with distributed.get_task_stream(client) as stream:
+        there = quiet_fit(truth.counts(), truth.X, client=client, **options)
+    assert len(stream.data) == 3
+    assert_same_pairs(there, quiet_fit(truth.counts(), truth.X, **options))
 
 
 def test_stage_one_is_sent_once_and_the_graph_stays_small(client, many_tiles, monkeypatch):
