@@ -1,21 +1,15 @@
 """An array's chunks as files, in Zarr's encoding. Through Zarr itself one costs thrice as much."""
 
 import uuid
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+import google_crc32c
+import numcodecs
 import numpy as np
 import zarr
 from numpy.typing import NDArray
 from zarr.codecs import BloscCodec, Crc32cCodec, ZstdCodec
-
-# Zarr brings these. Which of the two checksums depends on its release.
-_NUMCODECS = import_module("numcodecs")
-try:
-    _crc32c = import_module("google_crc32c").value
-except ImportError:
-    _crc32c = import_module("crc32c").crc32c
 
 Place = tuple[int, ...]  # among the chunks
 
@@ -28,9 +22,9 @@ class Chunks:
         self._dtype, self._fill = array.dtype.newbyteorder("<"), array.fill_value
         match array.compressors:
             case [ZstdCodec(), Crc32cCodec()]:
-                self._packing = _NUMCODECS.Zstd(level=1)
+                self._packing = numcodecs.Zstd(level=1)
             case [BloscCodec(), Crc32cCodec()]:
-                self._packing = _NUMCODECS.Blosc("lz4", clevel=1, shuffle=1)
+                self._packing = numcodecs.Blosc("lz4", clevel=1, shuffle=1)
             case _:
                 raise ValueError("it has the wrong codecs")
 
@@ -72,4 +66,4 @@ class Chunks:
 
 
 def _checksum(packed: bytes) -> bytes:
-    return int(_crc32c(packed)).to_bytes(4, "little")
+    return int(google_crc32c.value(packed)).to_bytes(4, "little")
