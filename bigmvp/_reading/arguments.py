@@ -18,7 +18,7 @@ from .._base import (
 )
 from .delimited import SEPARATORS
 from .options import BLANKS, DATES, DECIMALS, LAYOUTS, Request, Source
-from .values import tidy
+from .values import means_absence, tidy
 
 Settings = Mapping[str, Any]
 
@@ -40,6 +40,7 @@ def request_of(settings: Settings) -> Request:
         )
     present, absent, missing = (texts(settings.get(x)) for x in ("present", "absent", "missing"))
     ordinal, order = _choice(settings, "family", FAMILIES) == "ordinal", _order(settings)
+    unsure = bool(order) and not (means_absence(order[0]) or order[0] in absent)
     present, absent = (*present, *order[1:]), (*absent, *order[:1])
     if twice := [x for x in present if x in absent] + [x for x in present + absent if x in missing]:
         raise InputError(
@@ -49,7 +50,9 @@ def request_of(settings: Settings) -> Request:
     outcomes, blanks = texts(settings.get("outcome_columns")), _choice(settings, "blanks", BLANKS)
     binarize = check_flag("binarize", settings["binarize"])
     refuse_both(binarize, ordinal)
-    return Request(layout, long, outcomes, binarize, blanks, present, absent, ordinal, order)
+    return Request(
+        layout, long, outcomes, binarize, blanks, present, absent, ordinal, order, unsure
+    )
 
 
 def _order(settings: Settings) -> tuple[str, ...]:
@@ -85,6 +88,7 @@ def source_of(path: Any, role: Literal["y", "x", "traits"], settings: Settings) 
         rank=None if rank is None else str(rank),
         missing=frozenset(texts(settings.get("missing"))),
         codes=frozenset(codes if role == "y" else ()),
+        in_percent=role == "y" and settings.get("family") == "ordinal",
         drop=texts(settings.get("drop_columns")),
         keep=texts(settings.get("keep_columns")),
     )

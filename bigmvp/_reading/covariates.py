@@ -9,10 +9,18 @@ import pandas as pd
 
 from .._base import Floats, option
 from .dates import dates_in, holds_dates
-from .options import DECIMALS
 from .site_column import column_labels, site_index
 from .table import Table
-from .values import NO_LEVEL, TRUTHS, Kind, kind_of, mend_formula, number
+from .values import (
+    NO_LEVEL,
+    TRUTHS,
+    Kind,
+    kind_of,
+    marks_needed,
+    mend_formula,
+    name_the_mark,
+    number,
+)
 
 _MISSING_CODES = (-99.0, -999.0, -9999.0, -99999.0, -32768.0)
 _SERIAL_DAYS = 25_569, 55_000  # 1970 to 2050
@@ -32,7 +40,7 @@ def covariate_frame(
     kinds = table.sheet.kinds[table.codes]
     numeric = (kinds == Kind.NUMBER).sum(axis=0) >= (kinds == Kind.WORD).sum(axis=0)
     numeric |= np.array([types.get(name) == "numeric" for name in names], bool)
-    marks = [_marks_in(table, at) if numeric[at] else set() for at in range(table.width)]
+    marks = [marks_needed({*table.cells(at)} if own else ()) for at, own in enumerate(numeric)]
     if "comma" in (in_file := set().union(*marks)) and not table.source.decimal:
         table.source.note("Its commas were read as decimal marks.")
 
@@ -74,17 +82,6 @@ def _words(table: Table, column: int) -> "pd.Categorical | Floats":
     return np.array([number(cell, mark) for cell in bare])
 
 
-def _marks_in(table: Table, column: int) -> set[str]:
-    """The decimal marks that some cell cannot be read without."""
-    marked = [cell for cell in set(table.cells(column)) if "," in cell or "." in cell]
-    unread = [np.isnan([number(cell, mark) for cell in marked]) for mark in DECIMALS]
-    return {
-        mark
-        for mark, own, other in zip(DECIMALS, unread, unread[::-1], strict=True)
-        if (other & ~own).any()
-    }
-
-
 def _truths(cells: list[str]) -> "pd.Categorical | Floats":
     spellings = {cell.lower() for cell in cells} & TRUTHS.keys()
     if len(spellings) > 1 and len({TRUTHS[spelling] for spelling in spellings}) == 1:
@@ -103,12 +100,7 @@ def _decimal_mark(table: Table, column: int, own: set[str], in_file: set[str]) -
         doubtful.add(".")
     for row, cell in enumerate(table.cells(column)):
         if doubtful & set(cell) and abs(number(cell, "comma") - number(cell, "point")) > 0:
-            raise table.refuse(
-                row,
-                column,
-                "Its mark may set off decimals or thousands. Name the decimal mark, with "
-                f"{option('decimal', 'comma')} or {option('decimal', 'point')}.",
-            )
+            raise table.refuse(row, column, name_the_mark())
     return mark
 
 

@@ -29,6 +29,7 @@ class Source:
     rank: str | None = None
     missing: frozenset[str] = frozenset()
     codes: frozenset[str] = frozenset()  # words that are values, as they mean present or absent
+    in_percent: bool = False  # whether a cell such as 12% is a number
     drop: tuple[str, ...] = ()
     keep: tuple[str, ...] = ()
     dropped: set[str] = field(default_factory=set)  # those of `drop` that the file had
@@ -62,6 +63,7 @@ class Request:
     absent: tuple[str, ...] = ()
     ordinal: bool = False
     order: tuple[str, ...] = ()  # of categories: the first is among `absent`, the rest `present`
+    lowest_may_be_present: bool = False  # whether the first may be "rare", and not "none"
 
     @property
     def takes_counts(self) -> bool:

@@ -62,9 +62,8 @@ def observe(table: Table, layout: Layout, request: Request, covariates: Table | 
     seen = Observed.of(presence.T if wide.turned else presence, depth, sites, outcomes)
     if request.ordinal:
         cells = grade(coding, wide.codes("site"), presence.T if wide.turned else presence)
-        whole = Graded(
-            cells.values, *(np.asarray(x.any(axis=0)) for x in (cells.placed, cells.counted))
-        )
+        kinds = cells.placed, cells.counted, cells.absent
+        whole = Graded(cells.values, *(np.asarray(x.any(axis=0)) for x in kinds))
         seen = seen.graded(cells.values, coding.request.order, categorical(coding, whole, outcomes))
     return replace(seen, columns=tuple(wide.values.columns.tolist()))
 

@@ -12,13 +12,23 @@ from .codes import check_numbers, refuse_codes, warn_of_codes
 from .options import DECIMALS, Request, Source
 from .sheet import Codes, Sheet
 from .table import Table
-from .values import BLANK, DECLARED_MISSING, TRUTHS, Kind, number
+from .values import (
+    BLANK,
+    DECLARED_MISSING,
+    TRUTHS,
+    Kind,
+    marks_needed,
+    name_the_mark,
+    number,
+    takes_either_mark,
+)
 
 Presence = NDArray[np.int8]  # 0, 1 or MISSING
 MISSING, COUNT, _NO_VALUE = -1, 2, 3
 
 _SAID = TRUTHS | {"detected": 1, "positive": 1, "not detected": 0, "notdetected": 0, "negative": 0}
 _CELLS_AT_ONCE = 2**22
+_ANY_MARK = ("semicolon", "tab")  # the separators that are also used with decimal commas
 
 
 @dataclass(frozen=True)
@@ -30,9 +40,21 @@ class Coding:
     request: Request
 
     @cached_property
+    def _two_readings(self) -> Flags:
+        """The counts whose value hangs on a decimal mark that the user has not named."""
+        if self.source.decimal or not self.request.takes_counts:
+            return np.zeros(len(self.sheet.words), bool)
+        return np.fromiter(map(takes_either_mark, self.sheet.words), bool)
+
+    @cached_property
+    def _mark(self) -> str:
+        by_comma = self._two_readings.any() and marks_needed(self.sheet.words) == {"comma"}
+        return self.source.decimal or ("comma" if by_comma else "point")
+
+    @cached_property
     def numbers(self) -> Floats:
         """As they are written, whatever the user declares."""
-        marks = sorted(DECIMALS, key=lambda mark: mark != self.source.decimal)
+        marks = sorted(DECIMALS, key=lambda mark: mark != self._mark)
         found = np.full(len(self.sheet.words), np.nan)
         for at in np.flatnonzero(self.sheet.kinds == Kind.NUMBER):
             readings = (number(self.sheet.words[at], mark) for mark in marks)
@@ -96,12 +118,24 @@ class Coding:
             absences = (self.meanings[used] == 0).any() or not whole
             absences |= self.request.blanks == "absent" and (self.meanings[used] == MISSING).any()
             if self.request.ordinal:
+                self._refuse_two_readings(table, used)
                 warn_of_codes(table, numbers, absences)
             else:
                 check_numbers(table, numbers, counts, absences, self.request.binarize)
                 table.source.note("Every value above 0 was read as a presence.")
             presence[presence == COUNT] = 1
         return presence
+
+    def _refuse_two_readings(self, table: Table, used: Flags) -> None:
+        """Unless other values show the mark. Counts of 1.530 and 170 would change places."""
+        words, doubtful = self.sheet.words, used & self._two_readings
+        if not doubtful.any() or (needed := marks_needed(words[used])) == {self._mark}:
+            return
+        if not needed and self._mark == "point" and not self.sheet.form.startswith(_ANY_MARK):
+            doubtful &= ["," in word for word in words]
+        if doubtful.any():
+            row, column = np.argwhere(doubtful[table.codes])[0].tolist()
+            raise table.refuse(row, column, name_the_mark())
 
     def _lone_letters(self, used: Flags) -> Flags:
         """Among other codes and with no T or Y, F may be "frequent" and N a nest."""
@@ -117,10 +151,16 @@ class Coding:
             blank = self._truly_blank(codes, blank)
             self.source.note(f"Read {counted(blank.sum(), 'blank cell')} as absences.")
             presence[blank] = 0
-        elif self.request.blanks is None and not (presence == 0).any():
+        elif self.request.blanks is None and self._lacks_absences(codes, presence):
             raise self.source.error(
                 f"it has no zeros, and {either_blanks(int(blank.sum()), 'blank')}"
             )
+
+    def _lacks_absences(self, codes: Codes, presence: Presence) -> bool:
+        zeros = presence == 0
+        if self.request.lowest_may_be_present and (self.sheet.words[codes] == "").any():
+            zeros &= ~self.matches(self.request.order[0])[codes]
+        return not zeros.any()
 
     def _truly_blank(self, codes: Codes, missing: Flags) -> Flags:
         """Who writes NA in some cells and leaves others blank means two things."""

@@ -67,7 +67,10 @@ def _merged(lines: Graded, presence: Presence, cells: tuple[Positions, Positions
     np.add.at(sums, cells, np.nan_to_num(lines.values) * ~lines.placed)
     np.maximum.at(highest, cells, np.nan_to_num(lines.values) * lines.placed)
     placed, counts = (np.bincount(cells[1], x) > 0 for x in (lines.placed, lines.counted))
-    return Graded(np.where(presence == MISSING, np.nan, sums + highest), placed, counts)
+    absent = presence == 0
+    absent[cells[0][lines.placed], cells[1][lines.placed]] = False
+    values = np.where(presence == MISSING, np.nan, sums + highest)
+    return Graded(values, placed, counts, np.asarray(absent.any(axis=0)))
 
 
 def _note_columns(table: Table, layout: Layout) -> None:
@@ -182,6 +185,8 @@ def _are_absent(
 ) -> bool:
     """A list of presences leaves out the absences. One that is nearly whole has left out gaps."""
     source, zeros = table.source, int((presence == 0).sum())
+    if request.lowest_may_be_present and request.blanks is None:
+        raise source.error(f"its order has no 0, so {either_blanks(unlisted, 'unlisted')}")
     doubt = request.blanks is None and zeros > 0 and (layout.records or zeros < unlisted)
     if doubt and not layout.records:
         raise source.error(f"it lists some zeros, so {either_blanks(unlisted, 'unlisted')}")

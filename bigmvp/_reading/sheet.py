@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from .._base import Flags, Positions
 from .limits import check_cells, check_room
 from .options import Source
-from .values import DECLARED_MISSING, Kind, kind_of, tidy
+from .values import DECLARED_MISSING, Kind, kind_of, tidy, without_percent
 
 SAMPLE_ROWS = 200  # enough to tell what a column holds
 
@@ -67,6 +67,8 @@ class Vocabulary:
         missing = {f"{code}{end}" for code in source.missing for end in ("", *_ZERO_DECIMALS)}
         place_of: dict[str, int] = defaultdict(count().__next__)
         tidied = (DECLARED_MISSING if x and x in missing else x for x in map(tidy, self._code_of))
+        if source.in_percent:
+            tidied = (x if x in source.codes else without_percent(x) for x in tidied)
         places = np.fromiter(map(place_of.__getitem__, tidied), np.int32)
         step = max(2**22 // max(codes.shape[1], 1), 1)
         for start in range(0, len(codes), step):

@@ -4,6 +4,7 @@ import enum
 import math
 import re
 import unicodedata
+from collections.abc import Collection
 
 from .._base import option
 
@@ -19,6 +20,7 @@ _SPREADSHEET_ERROR = re.compile(
 _TRUE = ("true", "t", "yes", "y", "present", "wahr", "vrai", "verdadero")
 _FALSE = ("false", "f", "no", "n", "absent", "falsch", "faux", "falso")
 TRUTHS = dict.fromkeys(_TRUE, 1.0) | dict.fromkeys(_FALSE, 0.0)
+_NOTHING = {*_FALSE, *BLANK, "none", "nil", "zero", "never", "not detected"} - {"f", "n"}
 
 _SPACERS = " '’\u2009\u202f"  # noqa: RUF001
 _MARKS = {"point": (".", ","), "comma": (",", ".")}  # of decimals, then of thousands
@@ -34,6 +36,7 @@ _TO_PYTHON = {
     name: str.maketrans(f"{mark}−", ".-", thousands + _SPACERS)
     for name, (mark, thousands) in _MARKS.items()
 }
+_EITHER_MARK = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
 
 
 class Kind(enum.IntEnum):
@@ -59,6 +62,40 @@ def number(cell: str, decimal: str) -> float:
     if _PATTERNS[decimal].fullmatch(cell):
         return float(cell.translate(_TO_PYTHON[decimal]))
     return math.nan
+
+
+def marks_needed(cells: Collection[str]) -> set[str]:
+    """The decimal marks that some cell cannot be read without."""
+    point, comma = _PATTERNS["point"].fullmatch, _PATTERNS["comma"].fullmatch
+    marked = [cell for cell in cells if "," in cell or "." in cell]
+    return {
+        name
+        for name, own, other in (("point", point, comma), ("comma", comma, point))
+        if any(own(cell) and not other(cell) for cell in marked)
+    }
+
+
+def takes_either_mark(cell: str) -> bool:
+    """As 1.234 does, with another value under each."""
+    return _EITHER_MARK.fullmatch(cell) is not None
+
+
+def name_the_mark() -> str:
+    """The remedy for such a cell."""
+    return (
+        "Its mark may set off decimals or thousands. Name the decimal mark, with "
+        f"{option('decimal', 'comma')} or {option('decimal', 'point')}."
+    )
+
+
+def without_percent(cell: str) -> str:
+    """A number's sign of percent is dropped, and other text keeps it."""
+    bare = cell[:-1].rstrip() if cell.endswith("%") else ""
+    return bare if bare and kind_of(bare) == Kind.NUMBER else cell
+
+
+def means_absence(code: str) -> bool:
+    return code.lower() in _NOTHING or number(code, "point") == 0
 
 
 def mend_formula(cell: str) -> str:

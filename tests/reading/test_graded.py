@@ -99,3 +99,55 @@ def test_refusals_name_the_cell_and_the_remedy():
         bigmvp.read_tables("Y.csv", family="ordinal", binarize=True)
     with pytest.raises(InputError, match="each once"):
         bigmvp.read_tables("Y.csv", family="ordinal", order=["a", "b", "a"])
+
+
+def counts_of_owls(*cells, separator=";", **options):
+    lines = [("site", "owl", "wren"), *((f"s{i}", x, str(i)) for i, x in enumerate(cells))]
+    return read("\n".join(map(separator.join, lines)), **options).Y["owl"].tolist()
+
+
+def test_a_counts_decimal_mark_is_taken_from_the_other_values():
+    assert counts_of_owls("1.530", "170", "0,5", "1,250") == [1530, 170, 0.5, 1.25]
+    assert counts_of_owls("1.530", "170", "0.5", "1,250") == [1.53, 170, 0.5, 1250]
+    assert counts_of_owls("1.530", "170", "0", separator=",") == [1.53, 170, 0]
+
+
+@pytest.mark.parametrize(
+    ("cell", "separator"), [("1.530", ";"), ("1.530", "\t"), ("1,530", ";"), ('"1,530"', ",")]
+)
+def test_a_mark_that_may_set_off_thousands_must_be_named(cell, separator):
+    with pytest.raises(InputError, match=r"line 3, column 'owl'.*decimals or thousands"):
+        counts_of_owls("170", cell, "0", separator=separator)
+    decimal = "comma" if "." in cell else "point"
+    assert counts_of_owls("170", cell, "0", separator=separator, decimal=decimal) == [170, 1530, 0]
+
+
+def test_cover_may_be_in_percent():
+    assert counts_of_owls("0", "12%", "0,5 %", "100%") == [0, 12, 0.5, 100]
+    named = ["0", "<1%", "5%"]
+    assert counts_of_owls(*named, order=named, drop_columns=["wren"]) == named
+
+
+def test_a_word_among_an_outcomes_counts_is_one_with_a_warning():
+    with pytest.warns(FitWarning, match="1 presence without an amount"):
+        assert counts_of_owls("0", "t", "12") == [0, 1, 12]
+    assert counts_of_owls("FALSE", "TRUE", "TRUE") == [0, 1, 1]
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        ("site,Poa,Carex\ns1,R,0\ns2,A,O\ns3,0,R\n", {}),
+        ("site,Poa,Carex\ns1,R,\ns2,A,O\ns3,,R\n", {"blanks": "absent"}),
+        ("site,species,cover\ns1,Poa,R\ns2,Poa,A\ns2,Carex,O\ns3,Carex,R\n", {"blanks": "absent"}),
+    ],
+)
+def test_absences_are_not_merged_with_the_lowest_category_unasked(text, options):
+    if options:
+        with pytest.raises(InputError, match="may be absences or missing values"):
+            read(text, order=[*"ROA"])
+        assert read(text, order=[*"ROA"], blanks="missing").Y["Poa"].count() == 2
+    with pytest.raises(InputError, match="less than the lowest category, 'R'"):
+        read(text, order=[*"ROA"], **options)
+    assert read(text, order=[*"0ROA"], **options).Y["Poa"].tolist() == [*"RA0"]
+    assert read(text, order=[*"ROA"], absent=["R"], **options).Y["Poa"].tolist() == [*"RAR"]
