@@ -76,7 +76,9 @@ def _values(table: Table, column: int, cells: Any, order: Order) -> Floats:
         row = next(at for at, x in enumerate(listed) if known.get(x, 0) is None)
         remedy = f"Give one of {name_some(order, 20)}, or NaN (missing)."
         if table.name == "Y":
-            remedy += " Other codes need a categorical with ordered=True."
+            letters = sorted({_code(x) for x in known} & COVER_LETTERS)
+            remedy += f" With {name_some(letters)}, the column was taken for Braun-Blanquet's"
+            remedy += " codes. Other codes need a categorical with ordered=True."
         raise table.refuse(row, column, listed[row], remedy)
     return np.array([known.get(x, np.nan) for x in listed], float)
 

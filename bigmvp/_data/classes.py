@@ -28,6 +28,8 @@ from .amounts import Amounts, Order
 USUAL_CLASSES = 4
 MOST_CLASSES = core.MOST_CUTS + 1
 
+_ROUNDING = 2.0**-23
+
 
 def check_family(family: object, classes: object, binarize: object) -> int | None:
     """The most classes that an outcome may have, or None for a binary fit."""
@@ -61,8 +63,9 @@ class Classes:
         for j, (row, order) in enumerate(zip(values, amounts.orders, strict=True)):
             found = _ends(row[row == row], count, order, has_absences)
             ends[:, j, : found.shape[1]] = found
-        if (with_zero & (np.nan_to_num(ends[1]).max(axis=1) > 1)).any():  # a table of counts
-            _warn_of_lowest(ends[0, :, 0] > 0, amounts.orders, labels)
+        graded = (ends[1, :, 1:] > 0) & (ends[1, :, 1:] != 1)
+        if (with_zero & graded.any(axis=1)).any():  # not just ratings beside binary outcomes
+            _warn_of_lowest(ends[0, :, 0] > 0, labels)
         return cls(ends[0], ends[1], amounts.orders)
 
     @property
@@ -71,7 +74,10 @@ class Classes:
 
     def signs(self, values: Floats, outcomes: Positions | slice = slice(None)) -> Signs:
         """Of (outcomes, sites) values. One that lies between two classes goes to the higher."""
-        most, sign = self.most[outcomes], np.zeros(values.shape, np.int8)
+        most, sign = self.most[outcomes].copy(), np.zeros(values.shape, np.int8)
+        # 0.3 in float32 is above 0.3 in float64, and must not pass into the next class.
+        room = (self.least[outcomes, 1:] - most[:, :-1]) / 4
+        most[:, :-1] += np.fmin(_ROUNDING * most[:, :-1], room)
         for c in range(self.count - 1):
             has_next = np.isfinite(most[:, c + 1, None]) | (c == 0)
             sign += (values > most[:, c, None]) & has_next
@@ -87,7 +93,14 @@ class Classes:
     def text(self, outcome: int, number: int) -> str:
         """Such as "3 to 17"."""
         order, ends = self.orders[outcome], (x[outcome, number] for x in (self.least, self.most))
-        return " to ".join(dict.fromkeys(order[int(x)] if order else f"{x:.10g}" for x in ends))
+        return " to ".join(dict.fromkeys(order[int(x)] if order else _spell(x) for x in ends))
+
+
+def _spell(value: float) -> str:
+    """Without the digits that a float32 gains as a float64."""
+    short = f"{value:.7g}"
+    is_single = value % 1 and float(np.float32(short)) == value
+    return short if is_single else f"{value:.10g}"
 
 
 def _ends(values: Floats, count: int, order: Order, has_absences: bool) -> Floats:
@@ -121,9 +134,10 @@ def _last_of_each(sizes: Positions, count: int) -> list[int]:
     return [*last[1:], len(sizes) - 1]
 
 
-def _warn_of_lowest(above_zero: Flags, orders: list[Order], labels: list[Label]) -> None:
-    if named := [labels[j] for j in np.flatnonzero(above_zero) if orders[j] is None]:
+def _warn_of_lowest(above_zero: Flags, labels: list[Label]) -> None:
+    if named := [labels[j] for j in np.flatnonzero(above_zero)]:
         caution(
-            f"Some outcomes have few values and no zero: {name_some(named)}. Their least value is "
-            "their lowest class, so their predictions are of a higher value, and not of presence."
+            "Some outcomes have few values and no zero, or never their first category: "
+            f"{name_some(named)}. Their least value is their lowest class, so their predictions "
+            "are of a higher value, and not of presence."
         )

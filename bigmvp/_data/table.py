@@ -52,6 +52,8 @@ class Table:
         self._frame: Any = None
         if isinstance(table, dict):
             table = _frame_of(table, name)
+        elif getattr(table, "ordered", False):  # a bare categorical, whose order an array loses
+            table = sys.modules["pandas"].Series(table)
         if is_pandas(table):
             self.sites = table.index.tolist()
             self._frame = table if table.ndim == 2 else table.to_frame()

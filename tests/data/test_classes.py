@@ -38,7 +38,7 @@ def test_an_outcome_seen_everywhere_keeps_an_empty_class_for_absence():
     Y = np.c_[np.arange(60) % 6, 1 + np.arange(60) // 10]
     assert holds(Y)[1] == ["0", "1 to 2", "3 to 4", "5 to 6"]
     assert quiet_fit(Y, family="ordinal").predict()[0, 1] > 0.98
-    with pytest.warns(FitWarning, match="few values and no zero: 'y1'"):
+    with pytest.warns(FitWarning, match=r"few values and no zero.*'y1'"):
         assert holds(Y.clip(max=3))[1] == ["1", "2", "3"]
 
 
@@ -61,6 +61,26 @@ def test_categories_keep_their_declared_order_and_lose_the_unused():
     Y = pd.DataFrame({"moss": column, "owl": [0, 1, 1, 0] * 3})
     assert holds(Y) == [["none", "rare", "abundant"], ["0", "1"]]
     assert_array_equal(cut(Y)[:4, 0], [2, 0, np.nan, 1])
+
+
+def test_a_bare_categorical_keeps_its_order():
+    assert holds(pd.Categorical([*"bab"], [*"ba"], ordered=True)) == [["b", "a"]]
+
+
+def test_a_first_category_that_never_came_is_warned_of():
+    kind = pd.CategoricalDtype(["none", "few", "many"], ordered=True)
+    Y = pd.DataFrame({"moss": ["few", "many"] * 6, "fern": ["none", "few", "many"] * 4}, dtype=kind)
+    with pytest.warns(FitWarning, match="never their first category: 'moss'"):
+        assert holds(Y)[0] == ["few", "many"]
+
+
+@pytest.mark.parametrize("kinds", [(np.float32, np.float64), (np.float64, np.float32)])
+def test_rounding_to_float32_moves_no_given_value_to_another_class(kinds):
+    fitted, given = (np.array([[0], [0.1], [0.3], [0.7]] * 3, kind) for kind in kinds)
+    assert holds(fitted) == [["0", "0.1", "0.3", "0.7"]]
+    fit = quiet_fit(np.c_[fitted, fitted[::-1]], family="ordinal")
+    found = fit.predict_classes(given=np.c_[given, np.full_like(given, np.nan)])
+    assert found[:4, 0].argmax(axis=1).tolist() == [0, 1, 2, 3]
 
 
 def test_braun_blanquets_codes_are_in_the_order_of_their_cover():
@@ -89,7 +109,7 @@ def test_sites_are_left_out_before_the_cut():
         ([0, np.inf, 1], "inf at site 'b', column 'owl'"),
         (["few", "many", "few"], "'few' at site 'a', column 'owl'.*ordered=True"),
         (pd.Categorical(["few", "many", "few"]), "'few' at site 'a', column 'owl'.*ordered=True"),
-        (["r", "+", "6"], r"'6' at site 'c', column 'owl'.*'r', '\+'"),
+        (["r", "+", "6"], r"'6' at site 'c', column 'owl'.*With '\+', 'r', the column"),
     ],
 )
 def test_negative_values_and_unordered_text_are_refused_by_cell(column, message):
