@@ -16,6 +16,7 @@ ROOT = Path(__file__).parent.parent
 INTERFACE = (ROOT / "tests/promises/interface.txt").read_text("utf-8")
 
 NEVER_REFUSE = {
+    "bigmvp.Fit.class_table",
     "bigmvp.Network.to_networkx",
     "bigmvp.priors.Uniform",
     "bigmvp.sklearn.MultivariateProbitClassifier",  # scikit-learn leaves the checks to `fit`
