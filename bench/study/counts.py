@@ -50,11 +50,14 @@ def community(
 
 
 def reads(
-    sites: int, outcomes: int, depth_sd: float = 0.0, seed: int = 0
+    sites: int, outcomes: int, depth_sd: float = 0.0, seed: int = 0, pairs: int = 0
 ) -> tuple[np.ndarray, np.ndarray]:
     """Poisson-lognormal counts from rare to ubiquitous, and a covariate that they follow. They are
-    independent, but for each site's log depth."""
+    independent, but for each site's log depth and the first `pairs` neighbours, whose log means
+    correlate by 0.7."""
     rng = np.random.default_rng(seed)
     x, depth = rng.normal(size=(sites, 1)), rng.normal(0, depth_sd, (sites, 1))
     level = rng.normal(0, 2, outcomes) + x * rng.normal(0, 0.5, outcomes) + depth
-    return rng.poisson(np.exp(level + rng.normal(size=level.shape))), x
+    errors, second = rng.normal(size=level.shape), np.arange(1, 2 * pairs, 2)
+    errors[:, second] = 0.7 * errors[:, second - 1] + np.sqrt(0.51) * errors[:, second]
+    return rng.poisson(np.exp(level + errors)), x

@@ -37,10 +37,12 @@ NULLS = [
     (500, 200, 1, True),
     (300, 40, 1, True),
 ]
-REAL = {
-    "beetles": "~ pH + Moist + Management + log(Elevation)",
-    "soil_microbes": "~ SOM + pH + Phosp + Region",
-}
+# The data, the formula, and whether depth is adjusted for.
+REAL = [
+    ("beetles", "~ pH + Moist + Management + log(Elevation) + (1|Area)", False),
+    ("soil_microbes", "~ SOM + pH + Phosp + Region", False),
+    ("soil_microbes", "~ SOM + pH + Phosp + Region", True),
+]
 
 
 def accuracy(design: str, repeat: int) -> Scores:
@@ -78,6 +80,18 @@ def false_pairs(sites: int, outcomes: int, depth_sd: float, adjusted: bool, repe
     return {name: len(fit.corr_table(fdr=0.05)) for name, fit in fits.items()}
 
 
+def true_pairs(repeat: int) -> Scores:
+    """Ten pairs of 60 outcomes are associated, at 400 sites of uneven depth."""
+    tables, scores = reads(400, 60, 1, repeat, pairs=10), {}
+    true = {(f"y{j}", f"y{j + 1}") for j in range(0, 20, 2)}
+    for name, options in FAMILIES.items():
+        fit = bigmvp.fit(*tables, threads=1, adjust_depth=True, drop_incomplete=True, **options)
+        found = {*fit.corr_table(fdr=0.05)[["a", "b"]].itertuples(index=False, name=None)}
+        scores[f"{name} found"] = len(found & true)
+        scores[f"{name} false share"] = len(found - true) / max(len(found), 1)
+    return scores
+
+
 def null_table(run: Runner, repeats: int = 20) -> Iterator[str]:
     rows = []
     for cell in NULLS:
@@ -86,21 +100,24 @@ def null_table(run: Runner, repeats: int = 20) -> Iterator[str]:
         rows.append([*cell[:3], "yes" if cell[3] else "no", *said])
     header = ["n", "q", "sd of log depth", "adjusted", *FAMILIES]
     yield markdown("Independent counts: data sets with any pair; mean pairs", header, rows)
+    means = pd.DataFrame(run(true_pairs, [(repeat,) for repeat in range(repeats)])).mean()
+    yield markdown("Ten true pairs", [*means.index], [[*map("{:.3f}".format, means)]])
 
 
-def real(name: str, family: str) -> list[object]:
-    options = {"formula": REAL[name], "adjust_depth": name == "soil_microbes", "threads": 1}
+def real(name: str, formula: str, adjusted: bool, family: str) -> list[object]:
+    options = {"formula": formula, "adjust_depth": adjusted, "threads": 1}
     tables, options = real_data.load(name), options | FAMILIES[family]
     fit, scores = bigmvp.fit(*tables, **options), bigmvp.cross_validate(*tables, **options).table
     sd = np.median(fit.corr_sd[np.triu_indices(len(fit.outcomes), 1)]) / fit.hyper.corr_sd
     figures = fit.hyper.corr_sd, sd, scores["auc"].mean(), scores["conditional_auc"].mean()
-    return [name, family, f"{len(fit.corr_table(fdr=0.05)):,}", *map("{:.3f}".format, figures)]
+    selected = f"{len(fit.corr_table(fdr=0.05)):,}"
+    return [name, "yes" if adjusted else "no", family, selected, *map("{:.3f}".format, figures)]
 
 
 def real_table(run: Runner, repeats: int = 1) -> Iterator[str]:
     if not real_data.available():
         yield f"No real counts: {real_data.HOW_TO_GET}."
         return
-    rows = run(real, [(name, family) for name in REAL for family in FAMILIES])
-    header = ["data", "family", "pairs selected", "ω", "median sd over ω", "AUC", "conditional AUC"]
-    yield markdown("Real counts", header, rows)
+    rows = run(real, [(*cell, family) for cell in REAL for family in FAMILIES])
+    header = ["data", "adjusted", "family", "pairs selected", "ω", "median sd over ω"]
+    yield markdown("Real counts", [*header, "AUC", "conditional AUC"], rows)

@@ -58,6 +58,12 @@ def test_what_the_total_misses_of_the_depth_gives_no_network():
     assert fit.corr_table(fdr=0.05).empty
 
 
+def test_the_rate_holds_among_true_pairs_at_uneven_depth():
+    found = [ordinal.true_pairs(repeat) for repeat in range(4)]
+    assert np.mean([x["ordinal found"] for x in found]) > 4
+    assert np.mean([x["ordinal false share"] for x in found]) <= 0.05
+
+
 def test_a_true_pair_survives_the_adjustment():
     Y, x = reads(300, 30, depth_sd=1.0)
     middling = np.argsort(Y.sum(axis=0))[18]
