@@ -1,13 +1,14 @@
 """The covariates' table: each column as numbers, dates or a factor."""
 
 import re
+import unicodedata
 from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._base import Floats, option
+from .._base import Floats, name_some, option
 from .dates import dates_in, holds_dates
 from .site_column import column_labels, site_index
 from .table import Table
@@ -24,6 +25,8 @@ from .values import (
 
 _MISSING_CODES = (-99.0, -999.0, -9999.0, -99999.0, -32768.0)
 _SERIAL_DAYS = 25_569, 55_000  # 1970 to 2050
+_LEDGER_NEGATIVE = re.compile(r"\(\d+[.,]\d+\)|\d+[.,]\d+-")
+_LONGEST_CODE = 2  # in one as short as the genotype "Aa", case may matter
 
 
 def covariate_frame(
@@ -74,6 +77,7 @@ def _words(table: Table, column: int) -> "pd.Categorical | Floats":
     bare = [cell.removesuffix("%").rstrip() for cell in cells]
     kinds = [*map(kind_of, bare)]
     if Kind.WORD in kinds or Kind.TRUTH in kinds:
+        _warn_of_levels(table, column)
         return _factor(cells)
     if (lacking := (table.kinds(column) == Kind.NUMBER)).any():
         raise table.refuse(int(lacking.argmax()), column, "Write all of it in percent, or none.")
@@ -121,6 +125,29 @@ def _numbers(table: Table, column: int, mark: str) -> Floats:
     _warn_of_codes(table, column, values)
     _warn_of_serial_dates(table, column, values)
     return values
+
+
+def _warn_of_levels(table: Table, column: int) -> None:
+    """Of words that may not be the levels that they will be taken for."""
+    levels = sorted(x for x in {*table.cells(column)} if x.lower() not in NO_LEVEL)
+    words, name = [x for x in levels if kind_of(x) == Kind.WORD], table.name_of(column)
+    if words and all(map(_LEDGER_NEGATIVE.fullmatch, words)):
+        table.source.caution(
+            f"column {name} was read as a factor, since it holds {name_some(words)}. Write a "
+            "negative number with a minus before it."
+        )
+    spellings: dict[str, list[str]] = {}
+    for word in words:
+        key = unicodedata.normalize("NFKC", word).casefold().rstrip(".")
+        spellings.setdefault(key, []).append(word)
+    alike = [
+        x for key, own in spellings.items() if len(key) > _LONGEST_CODE and own[1:] for x in own
+    ]
+    if alike:
+        table.source.caution(
+            f"in column {name}, {name_some(alike)} were read as different levels. If some are "
+            "the same, spell them alike."
+        )
 
 
 def _warn_of_codes(table: Table, column: int, values: Floats) -> None:
