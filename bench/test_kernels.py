@@ -31,12 +31,12 @@ def test_probit(benchmark):
 
 
 @pytest.mark.benchmark(group="fast engine, 500 sites x 100 outcomes")
-@pytest.mark.parametrize(("rho", "path"), [(0, "grid"), (0.9, "mixed")])
-def test_fast_engine(benchmark, rho, path):
-    """Weak correlations time the grid alone, and strong ones the per-pair engine too."""
+@pytest.mark.parametrize("rho", [0, 0.9])
+def test_fast_engine(benchmark, rho):
+    """Weak correlations time the products alone, and strong ones the ends too."""
     truth = bigmvp.simulate(500, 100, 0, corr="equal", rho=rho)
     paths = benchmark(plain_fit, truth.Y).paths
-    assert max(paths, key=paths.get) == path
+    assert max(paths, key=paths.get) == "grid"
 
 
 @pytest.mark.benchmark(group="exact engine, 500 sites x 10 outcomes")

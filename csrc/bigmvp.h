@@ -160,17 +160,76 @@ typedef struct {
     mvp_stop stop;
 } mvp_task;
 
-/* An outcome on one side of a block of pairs. */
+/* Evenly spaced knots, at least three. */
 typedef struct {
-    int64_t outcome;
-    int64_t rank;  /* a pair is computed only if its row ranks below its column */
-    int64_t place; /* a pair's results go to its row's place plus its column's */
-} mvp_member;
+    int64_t knots;
+    float start, per_unit;
+} mvp_axis;
+
+/* A group of features, tabulated over the cells. A cell's blur is sqrt(1 - |scale|). */
+typedef struct {
+    mvp_axis limit, blur;
+    const float *value; /* 2 x blurs x limits x MVP_GROUP: the absences first */
+} mvp_table;
+
+/* Some neighbouring sites, over which products are summed. */
+typedef struct {
+    int64_t sites, chunk;
+    int adding; /* whether earlier sites are in the sums */
+} mvp_span;
+
+/* From one point to the next, outwards from a correlation of 0. */
+typedef struct {
+    float prior; /* the change in the log of the prior's mass */
+    float slack; /* times the zone's sum, a bound on the error of the log-likelihood's change */
+    int32_t zone;
+} mvp_step;
+
+/* A step past the inner points. It is guessed from the trends of the last ones, or interpolated
+ * from a pair's log-likelihood at the nodes of that end. */
+enum { MVP_END_NODES = 8, MVP_TRENDS = 5 };
+typedef struct {
+    float trend[MVP_TRENDS], doubt[MVP_TRENDS]; /* each trend's part in the step and in its error */
+    float weight[MVP_END_NODES];                /* each node's part in the step */
+    float misfit[MVP_END_NODES];                /* these give the error of the interpolation */
+    float gap[MVP_END_NODES]; /* how much of each gap between the nodes it covers */
+    float share;              /* of the whole end */
+} mvp_outer_step;
+
+/* The points at which the pairs' posteriors are found, evenly spaced in asin(corr) from -1 to 1.
+ * What is given for both sides has the negative one first. */
+typedef struct {
+    int64_t side, inner;  /* the points on each side of 0, and those that the terms reach */
+    int64_t terms, zones; /* a pair has a sum for each term, and then one for each zone */
+    float allowance;      /* for a pair's error */
+    float depth;          /* below its peak, to which a log posterior is followed */
+    const float *corr;    /* at each point, ascending */
+    const float *coarse;  /* at each point: by what share the prior's mass may be off */
+    const mvp_step *step; /* 2 x side */
+    const float *rise;    /* 2 x blocks x terms x MVP_STEPS: the inner steps, then the trends */
+    const mvp_outer_step *outer; /* side - inner */
+    const double *end_node;      /* tan(asin(corr) / 2), from the last inner point to 1 */
+} mvp_points;
 
 typedef struct {
-    int64_t rows, columns;          /* at most MVP_BLOCK_ROWS and MVP_BLOCK_COLUMNS */
-    const mvp_member *row, *column; /* both ascend in rank */
-} mvp_block;
+    int64_t stride;
+    const float *sums; /* for each term and zone, a row of pairs */
+} mvp_sums;
+
+/* Some of those pairs. */
+typedef struct {
+    mvp_cells cells;
+    const int64_t *place, *first, *second;
+} mvp_retried;
+
+/* Posteriors side by side, in rows that are `stride` apart: the means, the sds, the quantiles, and
+ * if wanted each point's share of the mass. */
+typedef struct {
+    int64_t stride, quantiles;
+    const double *probability;
+    int with_shares;
+    float *rows;
+} mvp_swept;
 
 /* What the corrected variance reads of the first stage. */
 typedef struct {
@@ -307,12 +366,27 @@ typedef struct {
     void (*pairs)(const mvp_task *task, int64_t count, const int64_t *first, const int64_t *second,
                   const int64_t *slot, double *summary, uint8_t *path, void *scratch);
 
-    /* Many pairs at once, on a grid of correlations that they share. A pair that the grid cannot
-     * vouch for gets an sd of -1. `grid_scratch` is 0 if the grid does not suit the task. It runs
-     * fastest if the outcomes with the most foreseeable cells rank lowest. Returns the
-     * multiply-adds that the sites took, for benchmarks. */
-    size_t (*grid_scratch)(const mvp_task *task);
-    int64_t (*grid)(const mvp_task *task, mvp_block block, double *mean, double *sd, void *scratch);
+    /* Many pairs at once, from products of their cells' features. `features` fills cells x
+     * MVP_GROUP, which `multiply_listed` reads for each outcome. `pack` fills sites x `float_lanes`
+     * for each feature, which `multiply_strip` reads for each vector of outcomes. A strip is
+     * `strip` columns wide, and its sums lie row after row, padded to a multiple of `row_step`. */
+    int64_t float_lanes, strip, row_step;
+    void (*features)(const mvp_table *table, int64_t count, const double *limit,
+                     const double *scale, float *out);
+    void (*pack)(const mvp_table *table, const mvp_cells *cells, const int64_t *outcome,
+                 int64_t first_site, int64_t sites, float *out, int64_t feature_stride);
+    void (*multiply_strip)(mvp_span span, const float *rows, int64_t count, const float *strip,
+                           float *sums);
+    void (*multiply_listed)(mvp_span span, const float *cells, int64_t count, const int64_t *first,
+                            const int64_t *second, float *sums, int64_t feature_stride);
+
+    /* The posteriors of the pairs from `start` to `end`, in whole vectors. A pair whose error may
+     * exceed the allowance gets an sd of -1. Measuring its ends, which costs more, may save it. */
+    size_t (*posteriors_scratch)(const mvp_points *points);
+    void (*posteriors)(const mvp_points *points, mvp_sums pairs, int64_t start, int64_t end,
+                       mvp_swept out, void *scratch);
+    void (*posteriors_with_ends)(const mvp_points *points, mvp_sums pairs, const mvp_retried *some,
+                                 int64_t start, int64_t end, mvp_swept out, void *scratch);
 
     /* The unnormalised log posterior of one pair, as a density of z. Scratch is as for `pairs`. */
     void (*log_posterior)(const mvp_task *task, int64_t first, int64_t second, int64_t count,
@@ -336,7 +410,7 @@ typedef struct {
     void (*gibbs_sweep)(const mvp_joint *model, mvp_chain chain, void *scratch);
 } mvp_kernels;
 
-enum { MVP_BAND = 16, MVP_BLOCK_ROWS = 128, MVP_BLOCK_COLUMNS = 512 };
+enum { MVP_BAND = 16, MVP_GROUP = 8, MVP_STEPS = 8 };
 enum { MVP_STRIDE_STEP = 4 };  /* the stride of mvp_rows is a multiple of it */
 enum { MVP_EXACT_GROUP = 64 }; /* within_groups is exact up to so many cells */
 enum { MVP_MOST_CUTS = 31 };   /* of an ordinal outcome */

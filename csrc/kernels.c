@@ -10,9 +10,10 @@
 #include "stage1/shared_prior.h"
 #include "stage1/stand_in.h"
 #include "stage2/corrected_variance.h"
-#include "stage2/grid/grid.h"
 #include "stage2/independence.h"
 #include "stage2/pairs.h"
+#include "stage2/products/multiply.h"
+#include "stage2/products/posteriors.h"
 #include "stage2/within_groups.h"
 
 #define DEFINE_KERNELS(variant)                                                                    \
@@ -41,8 +42,16 @@
         .cached_curve_size = sizeof(cached_curve),                                                 \
         .pairs_scratch = pairs_scratch,                                                            \
         .pairs = pairs,                                                                            \
-        .grid_scratch = grid_scratch,                                                              \
-        .grid = grid,                                                                              \
+        .float_lanes = LANESF,                                                                     \
+        .strip = STRIP,                                                                            \
+        .row_step = ROW_STEP,                                                                      \
+        .features = features,                                                                      \
+        .pack = pack,                                                                              \
+        .multiply_strip = multiply_strip,                                                          \
+        .multiply_listed = multiply_listed,                                                        \
+        .posteriors_scratch = posteriors_scratch,                                                  \
+        .posteriors = posteriors,                                                                  \
+        .posteriors_with_ends = posteriors_with_ends,                                              \
         .log_posterior = log_posterior,                                                            \
         .corrected_variance_scratch = corrected_variance_scratch,                                  \
         .corrected_variance = corrected_variance,                                                  \

@@ -10,7 +10,9 @@ from study.trials import PLAIN
 from threadpoolctl import threadpool_limits
 
 import bigmvp
-from bigmvp._stage2 import grid as _grid
+from bigmvp._stage2 import reusing_rooms
+from bigmvp._stage2.products import Products
+from bigmvp._stage2.products.sums import Summer
 
 from . import r
 from .cases import Case, Effort, seconds, simulated, vegetation
@@ -85,31 +87,29 @@ def scaling(effort: Effort) -> Iterator[Figure]:
 
 
 def arithmetic(effort: Effort) -> Iterator[Figure]:
-    """The grid kernel's multiply-adds over its whole time, so its other work counts against it."""
+    """The products' multiply-adds over a tile's time, so that other work counts against them."""
     threads, square = bigmvp.show_config("dict")["threads"], np.ones((1500, 1500), np.float32)
-    outcomes, rates = np.arange(1024 // effort.shrink), {"sgemm": [], "uniform": [], "narrow": []}
-    case = simulated(500, len(outcomes), coef="rare")
-    priors = {"uniform": "uniform", "narrow": bigmvp.priors.FisherNormal(0, 0.15)}
-    for _ in range(effort.rounds):
-        with threadpool_limits(threads):
-            rates["sgemm"].append(len(square) ** 3 / seconds(lambda: square @ square))
-        for name, prior in priors.items():
-            model = bigmvp.fit(
-                *case, coef_prior="normal", corr_prior=prior, pairs=[]
-            )._correlations.model
-            values = _grid.blank(len(outcomes), len(outcomes))
-            fill = partial(
-                _grid.fill_rectangle,
-                model.margins,
-                model.prior,
-                outcomes,
-                outcomes,
-                values,
-                threads,
-            )
-            rates[name].append(fill() / seconds(fill))
-    yield Figure("sgemm", "billion multiply-adds a second", np.median(rates["sgemm"]) / 1e9)
-    for name in priors:
-        case_name, share = f"grid kernel, {name} prior", np.divide(rates[name], rates["sgemm"])
-        yield Figure(case_name, "billion multiply-adds a second", np.median(rates[name]) / 1e9)
-        yield Figure(case_name, "times sgemm", np.median(share), "higher")
+    rows, columns = np.arange(2 * (512 // effort.shrink)).reshape(2, -1)
+    case = simulated(500, 2 * len(rows), coef="rare")
+    for name, prior in {
+        "uniform": "uniform",
+        "narrow": bigmvp.priors.FisherNormal(0, 0.15),
+    }.items():
+        fit = bigmvp.fit(*case, coef_prior="normal", corr_prior=prior, pairs=[])
+        model, turns = fit._correlations.model, []
+        products = Products(model.margins, model.prior, threads)
+        summer, needed = (
+            Summer(model.margins, products.plan, threads),
+            np.full(len(rows), len(rows)),
+        )
+        with reusing_rooms(), threadpool_limits(threads):
+            for _ in range(effort.rounds):
+                sums = seconds(partial(summer.block, rows, columns, needed), 5)
+                tile = seconds(partial(products.rectangle, rows, columns), 5)
+                turns.append([seconds(lambda: square @ square) / len(square) ** 3, sums, tile])
+        sgemm, sums, tile = np.transpose(turns)
+        work, label = products.plan.features * len(case.Y) * len(rows) ** 2, f"{name} prior"
+        yield Figure(label, "features", products.plan.features)
+        yield Figure(label, "billion multiply-adds a second in sgemm", 1e-9 / np.median(sgemm))
+        for part, took in {"with the features": sums, "with the posteriors too": tile}.items():
+            yield Figure(label, f"times sgemm, {part}", np.median(work * sgemm / took), "higher")

@@ -20,7 +20,13 @@ from .._base import (
     quote,
     recording_cautions,
 )
-from .._hierarchy import LEAST_TO_POOL, PairPrior, check_corr_prior, settle_corr_prior
+from .._hierarchy import (
+    LEAST_TO_POOL,
+    NEARLY_UNIFORM,
+    PairPrior,
+    check_corr_prior,
+    settle_corr_prior,
+)
 from .._state import Stage1State
 from .._tiles import LazyMatrix, ListedPairs, PairsOnDemand, Runner
 from ..priors import FisherNormal, HierarchicalFisher
@@ -35,7 +41,6 @@ if TYPE_CHECKING:
 
 _MOST_HELD = 2**23  # entries of all the levels' matrices; more are computed as they are read
 _LEAST_PRECISION = 8  # of a level's best known correlation, which is an sd of 0.35
-_WIDE_SD = 0.85  # of a prior on atanh σ that is nearly uniform
 _PRIOR_PAIRS = 10  # what the whole fit's sd is worth, in learning a level's
 
 Value = TypeVar("Value")
@@ -84,7 +89,7 @@ class CorrBy:
                 _at_level(whole, levels.sites(at), on_corr, held, rng)
                 for at in range(len(self.levels))
             ]
-            _warn(whole.state, levels, [part.state for part in self._parts])
+            _warn(whole.state, levels, [part.state for part in self._parts], whole.threads)
             self.cautions = said[before:]
         self.sites = self._each(np.bincount(levels.codes).tolist())
         self.prior_sd = self._each([x.state.hyper.corr_sd for x in self._parts])
@@ -170,7 +175,9 @@ class CorrBy:
         if found is None or not found.covers(fdr, top):
             margins = [part.state.margins for part in self._parts]
             test = DifferenceTest(margins, whole.state.settings.marginals, whole.threads)
-            found = self._latest = discover(test, _listed(whole), fdr, top, whole.progress)
+            found = self._latest = discover(
+                test, _listed(whole), fdr, top, whole.progress, whole.threads
+            )
         return found
 
     def _each(self, values: list[Any]) -> dict[Label, Any]:
@@ -188,7 +195,7 @@ def _prior(state: Stage1State, given: object) -> PairPrior:
         return check_corr_prior(given, len(state.labels))
     mean, sd = state.hyper.corr_mean or 0.0, state.hyper.corr_sd
     if len(state.labels) < LEAST_TO_POOL:
-        return FisherNormal(mean, _WIDE_SD)
+        return FisherNormal(mean, NEARLY_UNIFORM)
     if sd is None:
         return HierarchicalFisher(mean)
     # A level may have strong correlations that the others dilute, so the centre is not too low.
@@ -212,14 +219,16 @@ def _at_level(
     return Correlations(state, estimates, whole.threads, whole.progress, (whole.state, sites))
 
 
-def _warn(state: Stage1State, levels: Levels, parts: list[Stage1State]) -> None:
+def _warn(
+    state: Stage1State, levels: Levels, parts: list[Stage1State], threads: int | None
+) -> None:
     name = f"The factor {quote(levels.name)}" if levels.name else "The factor"
     if not levels.are_in(state.design):
         caution(
             f"{name} is not in the model, so outcomes that are commoner at some of its levels will "
             f"look associated there, and their correlations will seem to differ. {levels.remedy()}."
         )
-    if leaking := [x.name for x in leaks_of(state.margins, None) if x.is_common and x.bias[0]]:
+    if leaking := [x.name for x in leaks_of(state.margins, threads) if x.is_common and x.bias[0]]:
         caution(
             f"The effects of {name_some(leaking)} are correlated between outcomes, and some of "
             "that stays in the residuals. If the levels' groups or effects differ in size, "

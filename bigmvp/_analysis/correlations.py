@@ -22,12 +22,13 @@ from .._base import (
 from .._stage2 import Density, PairModel, counts_by_name, counts_of
 from .._state import Stage1State
 from .._tiles import Estimates, ListedPairs, TiledPairs
-from .discoveries import Discoveries, ScoreTest, discover
+from .discoveries import Discoveries, discover
 from .factors import Factors, fit_factors
 from .joint_model import JointModel
 from .model_checks import response_directions
 from .random_corr import fit_random_corr
 from .responses import Contrasts, contrasts
+from .score_test import ScoreTest
 from .tables import PairRows, corr_table
 
 if TYPE_CHECKING:
@@ -131,7 +132,7 @@ class Correlations:
                 sites,
                 state.design.adjusts_depth,
             )
-            found = discover(test, listed, fdr, top, self.progress)
+            found = discover(test, listed, fdr, top, self.progress, self.threads)
             self._latest = found
         return found
 

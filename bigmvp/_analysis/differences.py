@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._base import Flags, Floats, Pairs
+from .._base import Flags, Floats, Pairs, Positions
 from .._stage1 import Margins, at_mode
 from .._stage2 import PairModel
 from ..priors._z_prior import symmetric_beta
@@ -28,7 +28,11 @@ class DifferenceTest:
             ]
         self._models = [PairModel(x, symmetric_beta(1), "fast", threads) for x in levels]
         self._telling = np.array([x.best_split()[1] for x in levels]) >= _LEAST_OF_EACH
-        self.rank = levels[0].rank
+        self.rank = np.arange(len(levels[0].coef))
+
+    def screen(self, rows: Positions, columns: Positions, least_z: float) -> Flags:
+        """Whether two levels tell of each pair."""
+        return np.asarray(self._telling[:, rows].T @ self._telling[:, columns].astype(float) > 1)
 
     def log_p(self, pairs: Pairs, least_z: float) -> Floats:
         """0 for a pair whose levels differ by clearly less than `least_z` of their sds."""
@@ -59,8 +63,8 @@ class DifferenceTest:
 
         knots = np.tile(_SCORES[:, None], (len(telling), 1, len(pairs.first)))
         for own, model, some in zip(knots, self._models, telling, strict=True):
-            found = model.integrate(pairs.take(some), ndtr(_SCORES).tolist())
-            own[:, some] = np.arcsin(found.quantiles)
+            found = model.quantiles(pairs.take(some), ndtr(_SCORES).tolist())
+            own[:, some] = np.arcsin(found.values)
         low, high = np.full((2, len(pairs.first)), [[-np.pi / 2], [np.pi / 2]])
         for _ in range(30):  # bisection on the slope of the sum
             scores, slopes = _scores_at(middle := (low + high) / 2, knots)

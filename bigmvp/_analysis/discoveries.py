@@ -1,28 +1,35 @@
 """Which pairs are associated, with the false discovery rate held.
 
-Each pair gets the p-value of csrc/stage2/independence.h, and Benjamini and Hochberg's rule selects
-among them. Only their histogram and the smallest of them are held, however many they are.
+Each pair gets a p-value, and Benjamini and Hochberg's rule selects among them. Only their histogram
+and the smallest of them are held, however many they are.
 """
 
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from itertools import combinations_with_replacement
 from typing import Protocol
 
 import numpy as np
 
-from .._base import Floats, Pairs, Positions, ordered, progress_bar, some_pairs, two_sided_z
-from .._native import core, runtime
-from .._stage1 import Margins, at_mode
+from .._base import (
+    Flags,
+    Floats,
+    Pairs,
+    Positions,
+    one_blas_thread,
+    ordered,
+    progress_bar,
+    some_pairs,
+    two_sided_z,
+)
+from .._native import runtime
 from .._tiles import check_room_for_table
-from .class_scores import class_scores
-from .depth_leak import DepthLeak
-from .leaks import Leak, leaks_of
 
-_STRIP, _STRIP_ROWS = 32, 2**14  # outcomes: a strip's columns stay in the cache
+_SIDE, _BLOCKS_AT_ONCE = 512, 8  # of the blocks that are screened
 _BIN, _BINS = 0.005, 8000  # of log p, down from the rate; the cutoff is a bin's edge
 _PILOT_PAIRS, _PILOT_ABOVE = 20_000, 10**6
 _HELD = 2**22  # pairs, in the first pass
-_SUREST = 30.0  # as a limit; a cell that is surer than this would overflow
 
 
 @dataclass(frozen=True)
@@ -43,77 +50,12 @@ class Discoveries:
 
 
 class PairTest(Protocol):
-    rank: Positions  # of the outcomes, in the order in which their pairs go fastest
+    rank: Positions  # of the outcomes; in a pair, the one that ranks lower is the screen's row
+
+    def screen(self, rows: Positions, columns: Positions, least_z: float) -> Flags:
+        """(rows, columns): False only where `log_p` would be 0."""
 
     def log_p(self, pairs: Pairs, least_z: float) -> Floats: ...
-
-
-class ScoreTest:
-    def __init__(
-        self,
-        margins: Margins,
-        marginals: str,
-        threads: int | None,
-        only: Positions | None = None,
-        by_depth: bool = False,
-    ) -> None:
-        """`only` are the sites that count. `by_depth` is whether the fit adjusted for it."""
-        from scipy.special import ndtr
-
-        outcomes, sites = margins.limit.shape
-        # For each cell: the chance of its less likely value, the jump there, and the residual.
-        self._cells = np.zeros((3, outcomes, -(-sites // core.WIDEST) * core.WIDEST))
-        if margins.cuts:
-            self._cells = class_scores(margins, marginals, self._cells.shape[2])
-        for rows in [] if margins.cuts else margins.batches():
-            limit, scale = margins.limit[rows], margins.scale[rows]
-            if marginals == "laplace":
-                limit, scale = at_mode(limit, scale)
-            limit = limit.clip(-_SUREST, _SUREST)
-            chance, density = ndtr(-np.abs(limit)), np.exp(-(limit**2) / 2) / np.sqrt(2 * np.pi)
-            jump = np.where(limit < 0, scale, -scale) * density / (chance * (1 - chance))
-            self._cells[:, rows, :sites] = chance, jump, jump * ((limit < 0) - chance)
-        self.rank, self._threads = margins.rank, runtime.thread_count(threads)
-        counted = np.isin(np.arange(sites), np.arange(sites) if only is None else only)
-        self._cells[..., np.flatnonzero(~counted)] = 0
-        leaks = leaks_of(margins, threads)
-        self._groups = next((leak for leak in leaks if leak.is_of_groups), None)
-        self._leaks: list[Leak | DepthLeak] = [*leaks]
-        if by_depth and margins.cuts:
-            self._leaks.append(DepthLeak(self._cells))
-        if self._groups:
-            self._within = np.zeros((3, *self._cells.shape[1:]))
-            for rows in margins.batches():
-                self._within[:, rows, :sites] = self._groups.cells_within_groups(rows, counted)
-
-    def log_p(self, pairs: Pairs, least_z: float) -> Floats:
-        """0 for a pair whose score is within `least_z` of its sds."""
-        log_p = self._log_p(self._cells, pairs, least_z)
-        for leak in self._leaks:
-            at = np.flatnonzero(log_p < 0)
-            at = at[leak.reaches(pairs.take(at))]
-            guarded = (
-                self._log_p(self._within, pairs.take(at), least_z)
-                if leak is self._groups
-                else self._allowing_for(leak, pairs.take(at), log_p[at])
-            )
-            log_p[at] = np.maximum(log_p[at], guarded)
-        return log_p
-
-    def _allowing_for(self, leak: Leak | DepthLeak, pairs: Pairs, log_p: Floats) -> Floats:
-        """The p-values once the leak is taken off the scores."""
-        from scipy.special import log_ndtr, ndtri_exp
-
-        residuals = self._cells[-1]
-        side = np.sign([residuals[j] @ residuals[k] for j, k in zip(*pairs, strict=True)])
-        shift, variance = leak.shift(pairs)
-        z = (-ndtri_exp(log_p - np.log(2)) - side * shift) / np.sqrt(1 + variance)
-        return np.asarray(np.log(2) + log_ndtr(-z.clip(min=0)))
-
-    def _log_p(self, cells: Floats, pairs: Pairs, least_z: float) -> Floats:
-        rarer = self.rank[pairs.first] < self.rank[pairs.second]
-        first, second = np.where(rarer, pairs, pairs[::-1])
-        return core.independence(runtime.variant(), cells, first, second, least_z, self._threads)
 
 
 def discover(
@@ -122,6 +64,7 @@ def discover(
     fdr: float,
     most: int | None,
     progress: bool | None,
+    threads: int | None,
 ) -> Discoveries:
     """Among the `listed` pairs, or among all. At least the `most` significant are returned."""
     outcomes = len(test.rank)
@@ -136,7 +79,8 @@ def discover(
         bar = top = np.log(fdr)
         counts, keys, values = np.zeros(_BINS, np.int64), [np.empty(0, np.int64)], [np.empty(0)]
         with progress_bar(progress, "Testing pairs", tested) as advance:
-            for pairs in _strips(test.rank) if listed is None else [listed]:
+            parts = _screened(test, least_z, threads) if listed is None else [(listed, tested)]
+            for pairs, count in parts:
                 log_p = test.log_p(pairs, least_z)
                 bins = (top - log_p[log_p <= top]) / _BIN
                 counts += np.bincount(bins.clip(max=_BINS - 1).astype(int), minlength=_BINS)
@@ -145,7 +89,7 @@ def discover(
                 if sum(map(len, keys)) > 2 * held:
                     key, value = _smallest(keys, values, held)
                     keys, values, bar = [key], [value], value[-1]
-                advance(len(log_p))
+                advance(count)
         return counts, *_smallest(keys, values, held)
 
     counts, keys, log_p = scan(held := max(most or 0, _HELD))
@@ -172,15 +116,23 @@ def _cutoff_bound(test: PairTest, fdr: float) -> float:
     return bound
 
 
-def _strips(rank: Positions) -> Iterator[Pairs]:
-    """Every pair once."""
-    ranked = np.argsort(rank)
-    for left in range(0, len(ranked), _STRIP):
-        columns = np.arange(left, min(left + _STRIP, len(ranked)))
-        for top in range(0, columns[-1], _STRIP_ROWS):
-            rows = np.arange(top, min(top + _STRIP_ROWS, columns[-1]))
-            down, across = np.nonzero(rows[:, None] < columns)
-            yield ordered(ranked[top + down], ranked[left + across])
+def _screened(test: PairTest, least_z: float, threads: int | None) -> Iterator[tuple[Pairs, int]]:
+    """The pairs that pass the screen, in parts, each with the number of those screened."""
+
+    def passing(corner: tuple[int, int]) -> tuple[Positions, int]:
+        rows, columns = (ranked[x : x + _SIDE] for x in corner)
+        wanted = test.rank[rows, None] < test.rank[columns]
+        at = np.flatnonzero(wanted & test.screen(rows, columns, least_z))
+        down, across = np.divmod(at, len(columns))
+        return ordered(rows[down], columns[across]).keys(), int(np.count_nonzero(wanted))
+
+    ranked = np.argsort(test.rank)
+    corners = list(combinations_with_replacement(range(0, len(ranked), _SIDE), 2))
+    with ThreadPoolExecutor(runtime.thread_count(threads)) as pool:
+        for start in range(0, len(corners), _BLOCKS_AT_ONCE):
+            with one_blas_thread():
+                found = list(pool.map(passing, corners[start : start + _BLOCKS_AT_ONCE]))
+            yield Pairs.of_keys(np.concatenate([x[0] for x in found])), sum(x[1] for x in found)
 
 
 def _smallest(keys: list[Positions], values: list[Floats], most: int) -> tuple[Positions, Floats]:

@@ -19,12 +19,12 @@ from .._base import (
 )
 from .._hierarchy import Hyper
 from .._stage1 import NOT_CONVERGED, Margins
-from .._stage2 import NO_SHARED_SITES, KernelPath, PairModel, no_shared_sites, warn_of_pairs
+from .._stage2 import NO_SHARED_SITES, PairModel, no_shared_sites, warn_of_pairs
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_ROWS_AT_ONCE = 2**17
+_ROWS_AT_ONCE = 2**19
 
 
 def outcome_table(outcomes: list[Label], margins: Margins) -> "pd.DataFrame":
@@ -77,10 +77,10 @@ class PairRows(NamedTuple):
         with progress_bar(progress, "Intervals", count) as advance:
             for start in range(0, count, _ROWS_AT_ONCE):
                 rows = slice(start, start + _ROWS_AT_ONCE)
-                summary = model.integrate(pairs.take(rows), tails(level))
-                numbers[2:, rows] = summary.quantiles
-                unresolved[rows] = summary.path == KernelPath.UNRESOLVED
-                advance(len(summary.path))
+                numbers[2:, rows], unresolved[rows] = model.quantiles(
+                    pairs.take(rows), tails(level)
+                )
+                advance(len(unresolved[rows]))
         return cls(level, pairs, numbers, unresolved)
 
     def only(self, pairs: Pairs) -> "PairRows | None":

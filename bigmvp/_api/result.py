@@ -142,7 +142,7 @@ class Fit:
         """How many pairs took each path through the kernels. It explains a fit's speed.
 
         The keys are "grid", "series", "mixed" and "genz", from the fastest to the slowest, and
-        "unresolved".
+        "unresolved". On the first, pairs come from matrix products.
         """
         return self._correlations.paths
 

@@ -27,7 +27,7 @@ from .pairs import (
 )
 from .progress import progress_bar
 from .resources import check_memory, cpu_limit, is_unsafe_fork
-from .types import Flags, Floats, Label, Positions, Seed, Signs
+from .types import Flags, Floats, Label, Positions, Seed, Signs, Singles
 from .version import __version__
 from .writing import (
     MOST_SHEET_ROWS,
@@ -59,6 +59,7 @@ __all__ = [
     "Positions",
     "Seed",
     "Signs",
+    "Singles",
     "Wanted",
     "__version__",
     "all_pairs",

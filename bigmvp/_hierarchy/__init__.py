@@ -3,6 +3,7 @@
 from .hyper import Hyper
 from .pooling import (
     LEAST_TO_POOL,
+    NEARLY_UNIFORM,
     CoefPrior,
     PairPrior,
     check_coef_prior,
@@ -16,6 +17,7 @@ from .random_terms import fit_random_terms
 
 __all__ = [
     "LEAST_TO_POOL",
+    "NEARLY_UNIFORM",
     "CoefPrior",
     "Hyper",
     "PairPrior",

@@ -4,16 +4,16 @@ With each correlation integrated out, the posterior has one dimension, or two if
 So it is integrated on a grid, and its draws are independent.
 """
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
 from .._base import Floats, Pairs, some_pairs
 from .._mcmc import Guess, Sample, Scan, scan
 from .._stage1 import Margins
-from .._stage2 import CurveCache, PairModel
 from ..priors import FisherNormal, HierarchicalFisher
-from ..priors._z_prior import normal
+from .corr_likelihood import from_products, pair_by_pair
 from .hyper import Hyper
 
 MOST_PAIRS = 2**15  # beyond it, a random subset stands for all
@@ -22,7 +22,8 @@ MOST_PAIRS = 2**15  # beyond it, a random subset stands for all
 # At 3, most of the prior's mass is beyond ±0.95.
 _LOG_SD_ENDS = (float(np.log(1e-3)), float(np.log(3)))
 _MEAN_ENDS = (-3.0, 3.0)
-_PILOT_ABOVE, _PILOT_STEP = 1000, 29
+_PILOT_ABOVE, _PILOT_PAIRS = 1000, 300
+_MOST_REFERENCES = 4
 _DRAWS = (2, 500)  # if there are no chains to match
 
 
@@ -35,9 +36,7 @@ def learn_corr_prior(
 ) -> tuple[FisherNormal, Hyper]:
     """The prior at the posterior means, and `hyper` with the draws added."""
     pairs = some_pairs(len(margins.coef), MOST_PAIRS, rng)
-    # Both engines get the same prior, so that they differ in nothing but their integration.
-    model = PairModel(margins, normal(0, 1), "fast", threads, cache=CurveCache.blank(pairs))
-    posterior = _posterior(model, pairs, prior)
+    posterior = _posterior(margins, pairs, prior, threads)
 
     shape = hyper.draws["coef_mean"].shape[:2] if hyper.draws else _DRAWS
     log_sds = posterior.log_sd.quantile(rng.random(shape))
@@ -66,24 +65,45 @@ class _Posterior:
             draws += np.interp(log_sds, knots, own) * given.quantile(shares)
         return draws
 
+    def guesses(self, prior: HierarchicalFisher) -> tuple[Guess, Guess]:
+        """Of log ω and of μ."""
+        log_sd = _guess_from(self.log_sd)
+        if not self.mean_given:
+            return log_sd, Guess(prior.mean, 0)
+        nearest = min(self.mean_given, key=lambda at: abs(at - log_sd.middle))
+        return log_sd, _guess_from(self.mean_given[nearest])
 
-def _posterior(model: PairModel, pairs: Pairs, prior: HierarchicalFisher) -> _Posterior:
-    count = len(pairs.first)
-    sd_guess, mean_guess = Guess(np.log(0.3), 0.5), Guess(prior.mean, 0.2)
+
+def _posterior(
+    margins: Margins, pairs: Pairs, prior: HierarchicalFisher, threads: int | None
+) -> _Posterior:
+    count, guesses = len(pairs.first), (Guess(np.log(0.3), 0.5), Guess(prior.mean, 0.2))
     if count > _PILOT_ABOVE:
         # A few of the pairs find the place, so that the others' curves need to cover nothing else.
-        pilot = _posterior(model, pairs.take(slice(None, None, _PILOT_STEP)), prior)
-        sd_guess = _guess_from(pilot.log_sd)
-        if prior.learn_mean:
-            nearest = min(pilot.mean_given, key=lambda at: abs(at - sd_guess.middle))
-            mean_guess = _guess_from(pilot.mean_given[nearest])
+        few = pairs.take(np.linspace(0, count - 1, _PILOT_PAIRS).astype(int))
+        found = _scan(pair_by_pair(margins, few, threads), prior, guesses, _PILOT_PAIRS)
+        for _ in range(_MOST_REFERENCES):
+            log_sd, mean = guesses = found.guesses(prior)
+            nearby = from_products(margins, pairs, mean.middle, np.exp(log_sd.middle), threads)
+            if nearby is None:
+                break
+            found = _scan(nearby, prior, guesses, count)
+            log_sds = found.log_sd.quantile(np.array([0.005, 0.995]))
+            mean = found.guesses(prior)[1]
+            if nearby.holds_for(mean.middle + np.array([-2, 2]) * mean.step, np.exp(log_sds)):
+                return found
+    return _scan(pair_by_pair(margins, pairs, threads), prior, guesses, count)
 
-    tolerance = 0.02 + 5e-6 * count  # the pairs' own small errors add up
+
+def _scan(
+    log_likelihood: Callable[[float, float], float],
+    prior: HierarchicalFisher,
+    guesses: tuple[Guess, Guess],
+    pairs: int,
+) -> _Posterior:
+    sd_guess, mean_guess = guesses
+    tolerance = 0.02 + 5e-6 * pairs  # their own small errors add up
     mean_given: dict[float, Scan] = {}
-
-    def log_likelihood(mean: float, sd: float) -> float:
-        masses = replace(model, prior=normal(mean, sd)).integrate(pairs).log_mass
-        return float(np.nansum(masses - np.log(sd)))
 
     def log_posterior(log_sd: float) -> float:
         sd = float(np.exp(log_sd))

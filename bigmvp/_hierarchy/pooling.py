@@ -24,7 +24,7 @@ CoefPrior = Normal | NormalInverseWishart
 PairPrior = ZPrior | FisherNormal | HierarchicalFisher
 
 LEAST_TO_POOL = 3  # outcomes
-_NEARLY_UNIFORM = 0.85  # as the sd of a normal prior on atanh σ
+NEARLY_UNIFORM = 0.85  # as the sd of a normal prior on atanh σ
 
 
 def check_coef_prior(prior: object) -> CoefPrior:
@@ -71,7 +71,7 @@ def unpool_if_few(
         coef_prior = Normal(coef_prior.mean)
         used.append("each coefficient has a normal prior with sd 5")
     if isinstance(corr_prior, HierarchicalFisher):
-        corr_prior = FisherNormal(corr_prior.mean, _NEARLY_UNIFORM)
+        corr_prior = FisherNormal(corr_prior.mean, NEARLY_UNIFORM)
         if wants_pairs and len(data.labels) > 1:
             used.append(f"the correlation has the wide prior {corr_prior}")
     if used:

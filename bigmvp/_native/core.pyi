@@ -3,13 +3,15 @@ from typing import Self, final
 import numpy as np
 from numpy.typing import NDArray
 
-from .._base.types import Flags, Floats, Positions, Signs
+from .._base.types import Flags, Floats, Positions, Signs, Singles
 
 BAND: int
-BLOCK: tuple[int, int]
 COHORT: int
+END_NODES: int
+GROUP: int
 MOST_CUTS: int
 OPENMP: int
+STEPS: int
 STRIDE_STEP: int
 WIDEST: int
 
@@ -129,16 +131,63 @@ class PairKernel:
     ) -> tuple[Floats, NDArray[np.uint8]]: ...  # summaries and paths, as in csrc/bigmvp.h
     def log_posterior(self, first: int, second: int, z: Floats) -> Floats: ...
 
-def grid(
-    variant: str,
-    limit: Floats,  # (q, n)
-    scale: Floats,  # (q, n)
-    prior: object,  # with the fields of a ZPrior
-    members: Positions,  # (members, 3): each an mvp_member
-    blocks: Positions,  # (blocks, 4): where the rows start and end among them, then the columns
-    out: Floats,  # (2, places): means and sds. Left as it is if the grid does not suit the task.
-    threads: int,
-) -> int: ...  # the multiply-adds that the sites took
+def strip_shape(variant: str) -> tuple[int, int]: ...  # `row_step` and `strip` in csrc/bigmvp.h
+
+@final
+class ProductKernel:
+    def __new__(
+        cls,
+        variant: str,
+        limit: Floats,  # (q, n)
+        scale: Floats,  # (q, n)
+        table: object,  # with the fields of a Table
+        threads: int,
+    ) -> Self: ...
+    def features(
+        self,
+        group: int,
+        outcome: Positions,
+        first_site: int,
+        out: Singles,  # (outcomes, sites, GROUP)
+    ) -> None: ...
+    def add_listed(
+        self,
+        features: Singles,
+        first: Positions,  # among the features' outcomes
+        second: Positions,
+        chunk: int,
+        adding: bool,  # whether earlier sites are in the sums
+        sums: Singles,  # (GROUP, at least the pairs)
+    ) -> None: ...
+    def add_block(
+        self,
+        outcome: Positions,  # the rows', then the columns', each padded to whole vectors
+        first_column: int,
+        height: Positions,  # the rows that each strip needs
+        first_site: int,
+        sites: int,
+        chunk: int,
+        adding: bool,
+        packed: Singles,  # room for a group's features
+        sums: Singles,  # (features, strips, rows, strip)
+    ) -> None: ...
+
+@final
+class SweepKernel:
+    def __new__(
+        cls,
+        variant: str,
+        points: object,  # with the fields of a Points
+        sums: Singles,  # (features, places)
+        probabilities: Floats,
+        shares: bool,
+        threads: int,
+    ) -> Self: ...
+    def sweep(self, runs: Positions) -> Singles: ...  # the rows of an mvp_swept, for all places
+    def sweep_with_ends(
+        self, limit: Floats, scale: Floats, place: Positions, first: Positions, second: Positions
+    ) -> Singles: ...  # and for these
+
 def corrected_variance(
     variant: str,
     limit: Floats,  # (q, n)

@@ -22,14 +22,17 @@ include "stage1.pxi"
 include "ordinal.pxi"
 include "mixed.pxi"
 include "stage2.pxi"
+include "products.pxi"
 include "gibbs.pxi"
 
 mvp_init()
 
 BAND = MVP_BAND
-BLOCK = MVP_BLOCK_ROWS, MVP_BLOCK_COLUMNS
 MOST_CUTS = MVP_MOST_CUTS
+END_NODES = MVP_END_NODES
+GROUP = MVP_GROUP
 OPENMP = OPENMP_VERSION
+STEPS = MVP_STEPS
 STRIDE_STEP = MVP_STRIDE_STEP
 WIDEST = MVP_WIDEST
 

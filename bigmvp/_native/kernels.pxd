@@ -117,13 +117,50 @@ cdef extern from "bigmvp.h" nogil:
         void *curves
         mvp_stop stop
 
-    ctypedef struct mvp_member:
-        int64_t outcome, rank, place
+    ctypedef struct mvp_axis:
+        int64_t knots
+        float start, per_unit
 
-    ctypedef struct mvp_block:
-        int64_t rows, columns
-        const mvp_member *row
-        const mvp_member *column
+    ctypedef struct mvp_table:
+        mvp_axis limit, blur
+        const float *value
+
+    ctypedef struct mvp_span:
+        int64_t sites, chunk
+        int adding
+
+    ctypedef struct mvp_step:
+        float prior, slack
+        int zone
+
+    ctypedef struct mvp_outer_step:
+        pass
+
+    ctypedef struct mvp_points:
+        int64_t side, inner, terms, zones
+        float allowance, depth
+        const float *corr
+        const float *coarse
+        const mvp_step *step
+        const float *rise
+        const mvp_outer_step *outer
+        const double *end_node
+
+    ctypedef struct mvp_sums:
+        int64_t stride
+        const float *sums
+
+    ctypedef struct mvp_retried:
+        mvp_cells cells
+        const int64_t *place
+        const int64_t *first
+        const int64_t *second
+
+    ctypedef struct mvp_swept:
+        int64_t stride, quantiles
+        const double *probability
+        int with_shares
+        float *rows
 
     ctypedef struct mvp_first_stage:
         mvp_cells cells
@@ -198,8 +235,20 @@ cdef extern from "bigmvp.h" nogil:
         size_t (*pairs_scratch)(const mvp_task *) noexcept nogil
         void (*pairs)(const mvp_task *, int64_t, const int64_t *, const int64_t *, const int64_t *,
                       double *, uint8_t *, void *) noexcept nogil
-        size_t (*grid_scratch)(const mvp_task *) noexcept nogil
-        int64_t (*grid)(const mvp_task *, mvp_block, double *, double *, void *) noexcept nogil
+        int64_t float_lanes, strip, row_step
+        void (*features)(const mvp_table *, int64_t, const double *, const double *,
+                         float *) noexcept nogil
+        void (*pack)(const mvp_table *, const mvp_cells *, const int64_t *, int64_t, int64_t,
+                     float *, int64_t) noexcept nogil
+        void (*multiply_strip)(mvp_span, const float *, int64_t, const float *,
+                               float *) noexcept nogil
+        void (*multiply_listed)(mvp_span, const float *, int64_t, const int64_t *, const int64_t *,
+                                float *, int64_t) noexcept nogil
+        size_t (*posteriors_scratch)(const mvp_points *) noexcept nogil
+        void (*posteriors)(const mvp_points *, mvp_sums, int64_t, int64_t, mvp_swept,
+                           void *) noexcept nogil
+        void (*posteriors_with_ends)(const mvp_points *, mvp_sums, const mvp_retried *, int64_t,
+                                     int64_t, mvp_swept, void *) noexcept nogil
         void (*log_posterior)(const mvp_task *, int64_t, int64_t, int64_t, const double *,
                               double *, void *) noexcept nogil
         size_t (*corrected_variance_scratch)(const mvp_first_stage *) noexcept nogil
@@ -214,10 +263,11 @@ cdef extern from "bigmvp.h" nogil:
 
     enum:
         MVP_BAND
-        MVP_BLOCK_ROWS
-        MVP_BLOCK_COLUMNS
         MVP_MOST_CUTS
+        MVP_END_NODES
+        MVP_GROUP
         MVP_QUANTILES
+        MVP_STEPS
         MVP_STRIDE_STEP
         MVP_WIDEST
 

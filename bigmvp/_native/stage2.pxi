@@ -1,4 +1,4 @@
-# Loops over pairs, and over blocks of them.
+# Loops over pairs, one at a time.
 
 @cython.final
 cdef class PairKernel:
@@ -58,47 +58,6 @@ cdef class PairKernel:
                                        &self.scratch[0, 0])
         self.interruption.reraise()
         return result
-
-
-def grid(str variant, const double[:, ::1] limit, const double[:, ::1] scale, prior,
-         const int64_t[:, ::1] members, const int64_t[:, ::1] blocks, double[:, ::1] out,
-         int threads):
-    cdef const mvp_kernels *kernels = kernels_named(variant)
-    cdef Interruption interruption = Interruption()
-    cdef mvp_task task = mvp_task(cells_of(limit, scale), prior_of(prior), 0, 0, NULL, NULL,
-                                  interruption.for_kernels())
-    cdef const mvp_member *member = <const mvp_member *>&members[0, 0]
-    cdef int64_t i, multiply_adds = 0
-    require(members.shape[1] == 3 and blocks.shape[1] == 4 and out.shape[0] == 2)
-    require_within(members[:, 0], 0, limit.shape[0])
-    for i in range(blocks.shape[0]):
-        require(last_place(members, blocks[i, 0], blocks[i, 1], MVP_BLOCK_ROWS)
-                + last_place(members, blocks[i, 2], blocks[i, 3], MVP_BLOCK_COLUMNS) < out.shape[1])
-
-    cdef uint8_t[:, ::1] scratch = np.empty((threads, kernels.grid_scratch(&task)), np.uint8)
-    if scratch.shape[1] == 0:
-        return 0
-    threads = startable(threads)
-    for i in prange(blocks.shape[0], nogil=True, schedule="dynamic", num_threads=threads):
-        if not interruption.pending():
-            multiply_adds += kernels.grid(
-                &task,
-                mvp_block(blocks[i, 1] - blocks[i, 0], blocks[i, 3] - blocks[i, 2],
-                          member + blocks[i, 0], member + blocks[i, 2]),
-                &out[0, 0], &out[1, 0], &scratch[threadid(), 0])
-    interruption.reraise()
-    return multiply_adds
-
-
-cdef int64_t last_place(const int64_t[:, ::1] members, int64_t start, int64_t end,
-                        int64_t most) except -1:
-    """Checks one side of a block."""
-    cdef int64_t i, last = 0
-    require(0 <= start < end <= min(start + most, members.shape[0]))
-    for i in range(start, end):
-        require(members[i, 2] >= 0)
-        last = max(last, members[i, 2])
-    return last
 
 
 def corrected_variance(str variant, const double[:, ::1] limit, const double[:, ::1] scale,

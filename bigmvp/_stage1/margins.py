@@ -23,7 +23,7 @@ _OUTCOMES_AT_ONCE, _CELLS_AT_ONCE = 1024, 2**23
 _SUREST = 20.0  # as a limit
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Margins:
     """Each outcome's posterior N(coef, cov), which is the paper's N(b_j, H_j), and its cells.
 

@@ -12,6 +12,7 @@ from .pair_model import (
     counts_by_name,
     counts_of,
 )
+from .products import Shares, reusing_rooms
 
 __all__ = [
     "ENGINES",
@@ -22,8 +23,10 @@ __all__ = [
     "KernelPath",
     "Moments",
     "PairModel",
+    "Shares",
     "counts_by_name",
     "counts_of",
     "no_shared_sites",
+    "reusing_rooms",
     "warn_of_pairs",
 ]

@@ -3,7 +3,8 @@
 import enum
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,9 +13,9 @@ from .._base import Flags, Floats, Pairs, Positions, one_pair, ordered, places_a
 from .._native import core, runtime
 from .._stage1 import Margins
 from ..priors._z_prior import ZPrior
-from . import grid
 from .corrected_variance import widen, widening
 from .curve_cache import CurveCache
+from .products import LEFT, Products, suits
 
 ENGINES = ("fast", "exact")
 VARIANCES = ("posterior", "two-stage")
@@ -25,7 +26,7 @@ _DENSITY_TAIL = 1e-7  # the mass left off each end of a density's grid
 
 
 class KernelPath(enum.IntEnum):
-    """How a pair's likelihood was computed, as in csrc/bigmvp.h but for the grid."""
+    """How a pair's likelihood was computed, as in csrc/bigmvp.h. The products go by "grid"."""
 
     SERIES = 0
     MIXED = 1
@@ -63,6 +64,11 @@ class Moments(NamedTuple):
     unresolved: Pairs
 
 
+class Quantiles(NamedTuple):
+    values: Floats  # (probabilities, pairs)
+    unresolved: Flags
+
+
 class Density(NamedTuple):
     """A posterior density at ascending values of the correlation."""
 
@@ -81,19 +87,26 @@ class PairModel:
     variance: str = "posterior"
     cache: CurveCache = field(default_factory=CurveCache.none)
 
+    @cached_property
+    def products(self) -> Products | None:
+        if self.engine != "fast" or not suits(self.margins, self.prior):
+            return None
+        return Products(self.margins, self.prior, runtime.thread_count(self.threads))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "products"}
+
     def rectangle(self, rows: Positions, columns: Positions) -> Moments:
         """(2, rows, columns). A pair's bits are the same in any rectangle and any list."""
-        values = grid.blank(len(rows), len(columns))
-        own = np.intersect1d(rows, columns, assume_unique=True, return_indices=True)[1:]
-        square = np.array_equal(rows, columns)
-        if self.engine == "fast" and grid.pays(self.margins):
-            grid.fill_rectangle(self.margins, self.prior, rows, columns, values, self.threads)
-        if square:  # each pair once, where the grid put it
-            ranks = self.margins.rank[rows]
-            wanted = ranks[:, None] < ranks
+        if self.products:
+            values = self.products.rectangle(rows, columns)
         else:
-            wanted = np.ones(values.shape[1:], bool)
-            wanted[own] = False
+            values = np.full((2, len(rows), len(columns)), LEFT)
+        own = np.intersect1d(rows, columns, assume_unique=True, return_indices=True)[1:]
+        wanted = np.ones(values.shape[1:], bool)
+        wanted[own] = False
+        if square := np.array_equal(rows, columns):
+            wanted = np.triu(wanted)
 
         def pairs_at(places: Positions) -> Pairs:
             down, across = np.divmod(places, len(columns))
@@ -107,17 +120,17 @@ class PairModel:
 
     def listed(self, pairs: Pairs) -> Moments:
         """(2, pairs)."""
-        values = grid.blank(len(pairs.first))
-        if self.engine == "fast" and grid.pays(self.margins):
-            grid.fill_list(self.margins, self.prior, pairs, values, self.threads)
+        values = (
+            self.products.listed(pairs) if self.products else np.full((2, len(pairs.first)), LEFT)
+        )
         return self._complete(values, np.ones(len(pairs.first), bool), pairs.take)
 
     def _complete(
         self, values: Floats, wanted: Flags, pairs_at: Callable[[Positions], Pairs]
     ) -> Moments:
-        """Integrates one by one the wanted pairs that the grid left, in place."""
+        """Integrates one by one the wanted pairs that the products left, in place."""
         mean, sd = values
-        left = np.flatnonzero(wanted & (sd == grid.LEFT))
+        left = np.flatnonzero(wanted & (sd == LEFT))
         pairs = pairs_at(left)
         summary = replace(self, variance="posterior").integrate(pairs)
         mean[left], sd[left] = summary.mean, summary.sd
@@ -127,6 +140,21 @@ class PairModel:
         counts = np.bincount(summary.path, minlength=len(KernelPath))
         counts[KernelPath.GRID] = np.count_nonzero(wanted) - len(left)
         return Moments(values, counts, pairs.take(summary.path == KernelPath.UNRESOLVED))
+
+    def quantiles(self, pairs: Pairs, probabilities: Sequence[float]) -> Quantiles:
+        if self.products:
+            found = self.products.quantiles(pairs, probabilities)
+        else:
+            found = np.full((2 + len(probabilities), len(pairs.first)), LEFT)
+        left, unresolved = found[1] == LEFT, np.zeros(len(pairs.first), bool)
+        summary = replace(self, variance="posterior").integrate(pairs.take(left), probabilities)
+        found[:, left] = summary.mean, summary.sd, *summary.quantiles
+        unresolved[left] = summary.path == KernelPath.UNRESOLVED
+        (mean, sd), values = found[:2], found[2:]
+        if self.variance == "two-stage":
+            ratio = widening(self.margins, pairs, mean, sd, runtime.thread_count(self.threads))
+            values = widen(values, mean, ratio)
+        return Quantiles(values, unresolved)
 
     def integrate(self, pairs: Pairs, probabilities: Sequence[float] = ()) -> PairSummary:
         """Each pair on nodes of its own, which gives its whole posterior."""

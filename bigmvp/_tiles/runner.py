@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._base import InputError, Label, Pairs, check_memory, progress_bar, some_pairs
-from .._stage2 import KernelPath, PairModel, warn_of_pairs
+from .._stage2 import KernelPath, PairModel, reusing_rooms, warn_of_pairs
 from .estimates import ListedPairs, TiledPairs
 from .sinks import DenseSink, SparseSink, TileSink
 from .tiling import Tile, TileJob, TileResult
@@ -51,6 +51,7 @@ class Runner:
         done = sum(map(tiling.pairs_in, held))
         with (
             progress_bar(self.progress, "Correlations", tiling.pairs, done) as advance,
+            reusing_rooms(),
             closing(self._results(job, lacking)) as results,
         ):
             for result in results:

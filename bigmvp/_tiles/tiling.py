@@ -15,7 +15,7 @@ Tile = tuple[int, int]  # its row and its column among the tiles, with row <= co
 
 _LEAST_SIDE, _USUAL_SIDE, _WIDE_SIDE = 64, 512, 1024
 _WIDE_ABOVE = 2**15  # outcomes; there larger tiles keep down the number of files
-_TILE_SITE_PAIRS = {"fast": 2**29, "exact": 2**23}  # a few seconds, which an interruption loses
+_TILE_SITE_PAIRS = {"fast": 2**33, "exact": 2**23}  # a few seconds, which an interruption loses
 
 
 @dataclass(frozen=True)

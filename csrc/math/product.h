@@ -18,6 +18,21 @@ INLINE void products_start(products *p) {
     p->logs = splatf(0);
 }
 
+/* Factors that are alike, or very near 1, would all round one way, and over 100,000 sites that adds
+ * up. So each gets a little noise, the same at every node, which runs evenly through (-1/2, 1/2).
+ */
+#define DITHER_SIZE 0x1p-20f
+
+INLINE vfloat dither_start(void) {
+    vfloat dither;
+    for (int i = 0; i < LANESF; i++) dither[i] = ((float)i + 0.5f) / LANESF - 0.5f;
+    return dither;
+}
+
+INLINE vfloat dither_next(vfloat dither) {
+    return dither + pickf(dither > 0.118034f, splatf(-0.618034f), splatf(0.381966f));
+}
+
 /* Moves a positive value's exponent into `twos`, before it can overflow. */
 INLINE void products_rescale(products *p, int k) {
     vint bits = (vint)p->value[k];

@@ -136,6 +136,7 @@ INLINE vdouble vmax(vdouble x, vdouble y) { return X86(max_pd)(x, y); }
 INLINE vfloat vminf(vfloat x, vfloat y) { return X86(min_ps)(x, y); }
 INLINE vfloat vmaxf(vfloat x, vfloat y) { return X86(max_ps)(x, y); }
 INLINE vdouble vsqrt(vdouble x) { return X86(sqrt_pd)(x); }
+INLINE vfloat vsqrtf(vfloat x) { return X86(sqrt_ps)(x); }
 #else
 INLINE vdouble vmin(vdouble x, vdouble y) { return pick(x < y, x, y); }
 INLINE vdouble vmax(vdouble x, vdouble y) { return pick(x > y, x, y); }
@@ -143,6 +144,10 @@ INLINE vfloat vminf(vfloat x, vfloat y) { return pickf(x < y, x, y); }
 INLINE vfloat vmaxf(vfloat x, vfloat y) { return pickf(x > y, x, y); }
 INLINE vdouble vsqrt(vdouble x) {
     for (int i = 0; i < LANES; i++) x[i] = sqrt(x[i]);
+    return x;
+}
+INLINE vfloat vsqrtf(vfloat x) {
+    for (int i = 0; i < LANESF; i++) x[i] = sqrtf(x[i]);
     return x;
 }
 #endif
@@ -174,11 +179,7 @@ INLINE vfloat vrecipf(vfloat x) {
     return y + y * (1 - x * y);
 }
 #else
-INLINE vfloat vrsqrtf(vfloat x) {
-    for (int i = 0; i < LANESF; i++) x[i] = sqrtf(x[i]);
-    return 1 / x;
-}
-
+INLINE vfloat vrsqrtf(vfloat x) { return 1 / vsqrtf(x); }
 INLINE vfloat vrecipf(vfloat x) { return 1 / x; }
 #endif
 

@@ -8,8 +8,9 @@
 
 #include "bigmvp.h"
 #include "math/normal.h"
+#include "math/product.h"
 
-enum { MOST_TILTS = 60 };
+enum { MOST_TILTS = 60, SINGLE_MOST_SITES = 4096 };
 
 /* At site i the score gains weight[i] jump[i] with probability chance[i], less the mean of that.
  * With several other classes, each has such a row, `stride` after the last. */
@@ -77,6 +78,51 @@ static cumulants cumulants_at(score_terms terms, double tilt) {
                        sqrt(total(fourth) / total(variance))};
 }
 
+/* Two classes' terms in float32, which is three times as fast. */
+typedef struct {
+    int64_t sites;
+    float chance[SINGLE_MOST_SITES], step[SINGLE_MOST_SITES];
+} single_terms;
+
+/* Returns whether float32 holds them. What is too small to count would be subnormal, and slow. */
+static int to_single(score_terms terms, single_terms *to) {
+    if (terms.others > 1 || terms.sites > SINGLE_MOST_SITES) return 0;
+    for (int64_t i = 0; i < terms.sites; i++) {
+        to->chance[i] = (float)terms.chance[i];
+        to->step[i] = (float)(terms.jump[i] * terms.weight[i]);
+    }
+    for (to->sites = terms.sites; to->sites % LANESF; to->sites++)
+        to->chance[to->sites] = to->step[to->sites] = 0;
+    for (int64_t i = 0; i < to->sites; i += LANESF) {
+        vfloat chance = loadf(to->chance + i), step = loadf(to->step + i);
+        vmaskf counts = (chance > 1e-14f) & (vabsf(step) > 1e-5f);
+        storef(to->chance + i, keepf(counts, chance)), storef(to->step + i, keepf(counts, step));
+        if (anyf(~counts & (vabsf(step) > 30))) return 0;
+    }
+    return 1;
+}
+
+static cumulants single_cumulants_at(const single_terms *terms, float tilt) {
+    vfloat value = {0}, mean = {0}, variance = {0}, skew = {0}, fourth = {0};
+    products product;
+    products_start(&product);
+    for (int64_t i = 0; i < terms->sites; i += LANESF) {
+        vfloat p = loadf(terms->chance + i), step = loadf(terms->step + i), x = tilt * step;
+        vfloat with = p * vexpf(vminf(vmaxf(x, splatf(-20)), splatf(45))), whole = with + (1 - p);
+        vfloat per_whole = 1 / whole, tilted = with * per_whole;
+        vfloat spread = tilted * ((1 - p) * per_whole) * (step * step);
+        product.value[0] *= whole;
+        products_rescale(&product, 0);
+        value += vmaxf(x - 45, splatf(0)) - p * x;
+        mean += (tilted - p) * step, variance += spread;
+        skew += spread * step * (1 - 2 * tilted), fourth += spread * step * step;
+    }
+    double logs[MAX_NODES];
+    products_log(&product, 1, logs);
+    return (cumulants){logs[0] + totalf(value), totalf(mean), totalf(variance), totalf(skew),
+                       sqrt(totalf(fourth) / totalf(variance))};
+}
+
 /* Newton's step, bent as for a Poisson count. Its sign is that of `gap`. */
 INLINE double tilt_step(double gap, double variance, double skew) {
     double plain = gap / variance, bend = plain * skew / variance;
@@ -87,8 +133,14 @@ INLINE double tilt_step(double gap, double variance, double skew) {
 static double log_tail(score_terms terms, double score, double variance, double skew) {
     double side = score > 0 ? 1 : -1, low = 0, high = INFINITY; /* of side * tilt */
     double tilt = tilt_step(score, variance, skew), rate = 0;
+    single_terms single;
+    const int held = variance > 1e-3 && to_single(terms, &single);
     for (int round = 0; round < MOST_TILTS; round++) {
-        cumulants at = cumulants_at(terms, tilt);
+        /* A score that takes more rounds is at the edge of what can happen, and needs the digits.
+         */
+        int usual = held && round < 4 && fabs(tilt) < 3;
+        cumulants at =
+            usual ? single_cumulants_at(&single, (float)tilt) : cumulants_at(terms, tilt);
         double gap = score - at.mean, gain = gap * gap / (2 * at.variance);
         rate = greater(rate, tilt * score - at.value); /* Chernoff's bound holds at any tilt */
         if (!(at.variance > 1e-12 * variance)) break;  /* no score is further out */

@@ -16,7 +16,7 @@ typedef struct {
 
 static void pairs_layout(pairs_work *work, const mvp_task *task, arena *from) {
     work->genz = genz_layout(&task->cells, task->stop, from);
-    work->use_fast = !task->exact && task->cells.sites <= FAST_MOST_SITES;
+    work->use_fast = !task->exact;
     if (!work->use_fast) return;
     fast_layout(&work->fast, &task->cells, from);
     work->fast.genz = &work->genz;

@@ -1,6 +1,7 @@
 """The test of each pair, and the selection among them."""
 
 import itertools
+from dataclasses import replace
 
 import networkx as nx
 import numpy as np
@@ -16,6 +17,7 @@ from study import discoveries
 import bigmvp
 from bigmvp import InputError
 from bigmvp._analysis import discoveries as _discoveries
+from bigmvp._analysis.score_test import ScoreTest
 from bigmvp._base.pairs import all_pairs
 
 pytestmark = ignore_cautions
@@ -33,7 +35,7 @@ def fit(blocks):
 
 
 def p_values(fit):
-    test = _discoveries.ScoreTest(fit._state.margins, fit.marginals, None)
+    test = ScoreTest(fit._state.margins, fit.marginals, None)
     return np.exp(test.log_p(all_pairs(len(fit.outcomes)), 1.0))
 
 
@@ -72,13 +74,38 @@ def test_screening_by_the_score_drops_only_large_p_values(variant):
     Y = truth.Y.astype(float)
     Y[::4, ::3], Y[:, 1] = np.nan, np.nan
     fit, pairs = bigmvp.fit(Y, truth.X, coef_prior="normal", pairs=None), all_pairs(30)
-    test = _discoveries.ScoreTest(fit._state.margins, "laplace", None)
+    test = ScoreTest(fit._state.margins, "laplace", None)
     whole, screened = (test.log_p(pairs, z) for z in (0.0, _discoveries._least_z(0.05)))
     kept = screened < 0
     assert 20 < kept.sum() < len(kept) / 2
     assert_array_equal(screened[kept], whole[kept])
     assert whole[~kept].min() > np.log(0.05)
     assert_array_equal(whole[(pairs.first == 1) | (pairs.second == 1)], 0)
+
+
+@pytest.mark.parametrize("marginals", ["laplace", "ep"])
+def test_the_products_screen_out_only_what_the_test_would(blocks, marginals):
+    Y = blocks[0].astype(float)
+    Y[::4, ::3], Y[:, 1], Y[1:, 2:9] = np.nan, np.nan, 0
+    with pytest.warns(bigmvp.FitWarning):
+        fit = bigmvp.fit(Y, blocks[1], marginals=marginals, pairs=None)
+    test, pairs = ScoreTest(fit._state.margins, marginals, None), all_pairs(150)
+    ((passed, screened),) = _discoveries._screened(test, 2.0, None)
+    needed = pairs.take(test.log_p(pairs, 2.0) < 0).keys()
+    assert screened == len(pairs.first)
+    assert np.isin(needed, passed.keys()).all()
+    assert 100 < len(passed.first) < 1.1 * len(needed)
+
+
+def test_p_values_in_float32_are_those_in_float64(variant, fit):
+    """Sites without cells change nothing but the precision that is used."""
+    margins, pairs = fit._state.margins, all_pairs(150)
+    limit, scale = (np.pad(x, [(0, 0), (0, 4000)]) for x in (margins.limit, margins.scale))
+    single, double = (
+        ScoreTest(x, "ep", None).log_p(pairs, 2.0)
+        for x in (margins, replace(margins, limit=limit, scale=scale))
+    )
+    assert 0 < np.abs(single - double).max() < 2e-3
 
 
 def test_the_selection_is_benjamini_and_hochbergs(fit):
@@ -123,8 +150,8 @@ def test_a_store_a_threshold_and_little_memory_give_the_same(
 ):
     expected = fit.corr_table(fdr=0.1)
     monkeypatch.setattr(_discoveries, "_HELD", 10)
-    monkeypatch.setattr(_discoveries, "_STRIP_ROWS", 40)
-    passes = spy(_discoveries, "_strips")
+    monkeypatch.setattr(_discoveries, "_SIDE", 40)
+    passes = spy(_discoveries, "_screened")
     bigmvp.fit(*blocks, store=tmp_path / "fit", threshold=0.5)
     stored = bigmvp.load(tmp_path / "fit", threads=1)
     best = expected.nsmallest(25, "p_value").sort_index().reset_index(drop=True)

@@ -7,8 +7,8 @@ from counts import community, reads
 from study import ordinal
 from surveys import hushed_fit
 
-from bigmvp._analysis.discoveries import ScoreTest
 from bigmvp._analysis.leaks import leaks_of
+from bigmvp._analysis.score_test import ScoreTest
 from bigmvp._base import all_pairs
 
 pytestmark = ignore_cautions

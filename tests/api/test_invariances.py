@@ -22,9 +22,14 @@ FIXED = {
     "learned correlations": {"coef_prior": "normal"},
 }
 MODELS = FIXED | {"default": {}}
-OFF_THE_GRID = 3, "learned correlations"  # this seed learns a prior too wide for it
+UNSUITED = 3, "learned correlations"  # this seed learns a prior too wide for the products
 
 pytestmark = [pytest.mark.parametrize("seed", range(4)), ignore_cautions]
+
+
+@pytest.fixture(autouse=True)
+def products_from_fifty_outcomes(monkeypatch):
+    monkeypatch.setattr("bigmvp._stage2.products.plan.pays", lambda x: len(x.coef) >= 50)
 
 
 class Case(NamedTuple):
@@ -47,7 +52,7 @@ class Case(NamedTuple):
 
 
 def draw(seed, model):
-    """Odd seeds have enough outcomes for the grid."""
+    """Odd seeds have enough outcomes for the products."""
     rng = np.random.default_rng([seed, *model.encode()])
     outcomes = rng.integers(50, 60) if seed % 2 and model != "exact" else rng.integers(4, 9)
     data = bigmvp.simulate(
@@ -61,7 +66,7 @@ def draw(seed, model):
     Y = np.where(rng.random(data.Y.shape) < 0.05, np.nan, data.Y)
     fit = bigmvp.fit(Y, data.X, **MODELS[model])
     assert_ran(MODELS[model].get("engine", "fast"), fit)
-    if outcomes >= 50 and (seed, model) != OFF_THE_GRID:
+    if outcomes >= 50 and (seed, model) != UNSUITED:
         assert share(fit, "grid") > 0.7
     return Case(Y, data.X, MODELS[model], rng, fit)
 

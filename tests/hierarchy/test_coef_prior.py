@@ -138,7 +138,7 @@ def test_short_chains_warn_and_the_default_runs_on():
 def test_the_seed_decides_and_the_threads_do_not(variant, monkeypatch, spy):
     monkeypatch.setattr("bigmvp._hierarchy.coef_chains._CELLS_PER_THREAD", 1)
     sweeps = spy(core, "coef_sweeps")
-    truth = bigmvp.simulate(101, 70, 2)
+    truth = bigmvp.simulate(101, 80, 2)
     one, *others, reseeded = (
         quiet_fit(truth.Y, truth.X, threads=threads, seed=seed, **HIERARCHICAL)
         for threads, seed in [(1, 5), (2, 5), (3, 5), (1, 6)]

@@ -20,7 +20,7 @@ from scipy import stats
 
 import bigmvp
 from bigmvp._base.pairs import all_pairs, some_pairs
-from bigmvp._hierarchy import corr_prior
+from bigmvp._hierarchy import corr_likelihood, corr_prior
 from bigmvp._mcmc.density_scan import Guess, scan
 from bigmvp._stage2 import KernelPath, PairModel
 from bigmvp._stage2.curve_cache import CurveCache
@@ -215,3 +215,20 @@ def test_a_scan_finds_a_density(law, guess):
     expected = law.ppf(low + shares * (high - low))
     assert_allclose(found.quantile(shares), expected, atol=0.02 * law.std())
     assert found.log_mass == pytest.approx(np.log(high - low), abs=0.01)
+
+
+@pytest.mark.parametrize("learn_mean", [False, True])
+@pytest.mark.parametrize("corr", ["factor", "block", "equal"])
+def test_the_products_give_the_posterior_that_the_pairs_give_one_by_one(
+    variant, monkeypatch, spy, corr, learn_mean
+):
+    truth = bigmvp.simulate(150, 100, 1, corr=corr, rho=0)
+    options = {"corr_prior": HierarchicalFisher(learn_mean=learn_mean), "pairs": []}
+    checks = spy(corr_likelihood.Nearby, "holds_for")
+    found = quiet_fit(truth.Y, truth.X, **options).hyper
+    assert checks[-1].result
+    monkeypatch.setattr(corr_prior, "_MOST_REFERENCES", 0)
+    plain = quiet_fit(truth.Y, truth.X, **options).hyper
+    for name, draws in plain.draws.items():
+        assert getattr(found, name) == pytest.approx(getattr(plain, name), abs=0.1 * draws.std())
+        assert found.draws[name].std() == pytest.approx(draws.std(), rel=0.05)

@@ -9,9 +9,9 @@ import bigmvp
 LONG_WORK = {
     "stage 1": "bigmvp.fit(Y[:3000, :200], X[:3000], coef_prior='normal', marginals='ep')",
     "chains": "bigmvp.fit(Y[:50], coef_prior=bigmvp.priors.NormalInverseWishart(sweeps=10**5))",
-    "grid": "bigmvp.fit(np.tile(Y[:500], 20), **plain)",
+    "products": "bigmvp.fit(np.tile(Y[:500], 20), **plain)",
     "exact": "bigmvp.fit(Y[:, :100], engine='exact', **plain)",
-    "one pair": "bigmvp.fit(np.tile(Y[:, [0, 0]], (100, 1)), **plain)",
+    "one pair": "bigmvp.fit(np.tile(Y[:, [0, 0]], (100, 1)), engine='exact', **plain)",
     "gibbs": "bigmvp.gibbs(Y[:, :4], sweeps=10**5, chains=3)",
     "special": "bigmvp.special.bvn_logcdf(X[:, :1] - 9, X[:, 1], -0.99)",
 }

@@ -17,11 +17,18 @@ def test_show_config_reports_the_forced_variant(variant, capsys):
 @ignore_cautions
 def test_every_kernel_is_given_the_forced_variant(variant, spy, wide):
     """Without this, a test that takes `variant` might run the same code each time."""
-    kernels = ["margins", "renew_stand_ins", "coef_sweeps", "PairKernel", "grid"]
+    kernels = [
+        "margins",
+        "renew_stand_ins",
+        "coef_sweeps",
+        "PairKernel",
+        "ProductKernel",
+        "SweepKernel",
+    ]
     kernels += ["corrected_variance", "independence", "conditional", "bvn", "GibbsKernel"]
     calls, (Y, X) = {name: spy(core, name) for name in kernels}, wide
-    fit = bigmvp.fit(Y[:, :50], X, variance="two-stage")
-    fit.corr_table(fdr=0.1), fit.predict(X, Y[:, :50]), fit.predict_pair(X, 0, 1)
+    fit = bigmvp.fit(Y[:, :90], X, variance="two-stage")
+    fit.corr_table(fdr=0.1), fit.predict(X, Y[:, :90]), fit.predict_pair(X, 0, 1)
     bigmvp.gibbs(Y[:, :2], sweeps=40)
     for name in kernels:
         assert {call.args[0] for call in calls[name]} == {variant}, name
@@ -33,16 +40,18 @@ def test_a_variant_that_is_not_available_is_refused(community, monkeypatch):
         bigmvp.fit(*community)
 
 
-@pytest.mark.parametrize(("engine", "outcomes"), [("fast", 70), ("exact", 10)])
+@pytest.mark.parametrize(("engine", "outcomes"), [("fast", 90), ("exact", 10)])
 def test_results_do_not_depend_on_the_thread_count(variant, spy, engine, outcomes):
-    calls = spy(core, "grid" if engine == "fast" else "PairKernel")
+    calls = spy(core, "SweepKernel" if engine == "fast" else "PairKernel")
     truth = bigmvp.simulate(101, outcomes, coef="rare")
     one, *others = (
         quiet_fit(truth.Y, truth.X, engine=engine, threads=count) for count in (1, 2, 3, 10**6)
     )
     assert_ran(engine, one)
     assert (share(one, "grid") > 0.9) == (engine == "fast")
-    assert [call.args[-1] for call in calls[:3]] == [*map(runtime.thread_count, (1, 2, 3))]
+    assert [call.args[-1 - (engine == "exact")] for call in calls[:3]] == [
+        *map(runtime.thread_count, (1, 2, 3))
+    ]
     for other in others:
         assert_array_equal(other.coef_cov, one.coef_cov)
         pd.testing.assert_frame_equal(other.corr_table(), one.corr_table(), check_exact=True)

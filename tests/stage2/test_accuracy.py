@@ -16,11 +16,12 @@ from contract import (
     slow,
 )
 from numpy.testing import assert_allclose
+from scipy.special import softmax
 
 import bigmvp
 from bigmvp import priors
 from bigmvp._native import core
-from bigmvp._stage2 import grid as _grid
+from bigmvp._stage2.products import plan
 
 OUTCOMES = 9
 PRIORS = [
@@ -32,7 +33,7 @@ PRIORS = [
     (priors.InverseWishart(300), oracle.power_prior((300 - OUTCOMES - 1) / 2)),
     (priors.FisherNormal(2, 2), oracle.fisher_prior(2, 2)),
 ]
-OFF_THE_GRID = {3, 6}  # of these priors, one is heaped at ±1 and one is far off centre
+UNSUITED = {3, 6}  # of these priors, one is heaped at ±1 and one is far off centre
 SITES = [10, 11, 17, 33, 64, 100, 250, 600, 1500] * 3 + [5000, 20_000]
 SEEDS = [seed if sites < 5000 else slow(seed) for seed, sites in enumerate(SITES)]
 
@@ -61,13 +62,13 @@ def exact_fit(seed):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-@pytest.mark.parametrize("grid", [False, True])
-def test_fast_matches_exact_on_every_pair(variant, monkeypatch, seed, grid):
-    monkeypatch.setattr(_grid, "pays", lambda _: grid)
+@pytest.mark.parametrize("products", [False, True])
+def test_fast_matches_exact_on_every_pair(variant, monkeypatch, seed, products):
+    monkeypatch.setattr(plan, "pays", lambda _: products)
     options, exact = exact_fit(seed)
     fast = quiet_fit(**options)
     assert_fast_meets_the_contract(fast, exact)
-    if grid and seed % len(PRIORS) not in OFF_THE_GRID:
+    if products and seed % len(PRIORS) not in UNSUITED:
         assert share(fast, "grid") > 0.2
     else:
         assert fast.paths["grid"] == 0
@@ -117,7 +118,7 @@ def test_extreme_priors(variant, engine, prior, log_prior, grid):
 
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize(
-    ("coef_prior", "corr_prior", "tries_the_grid"),
+    ("coef_prior", "corr_prior", "tries_products"),
     [
         (priors.Normal(0, 1e-8), "uniform", True),  # every scale is within rounding of ±1
         (priors.Normal(2, 1e-4), "uniform", True),  # limits too low for float32
@@ -128,14 +129,14 @@ def test_extreme_priors(variant, engine, prior, log_prior, grid):
     ],
 )
 def test_priors_that_contradict_the_data(
-    variant, monkeypatch, spy, seed, coef_prior, corr_prior, tries_the_grid
+    variant, monkeypatch, spy, seed, coef_prior, corr_prior, tries_products
 ):
-    monkeypatch.setattr(_grid, "pays", lambda _: True)
-    calls, options = spy(core, "grid"), {"coef_prior": coef_prior, "corr_prior": corr_prior}
+    monkeypatch.setattr(plan, "pays", lambda _: True)
+    calls, options = spy(core, "SweepKernel"), {"coef_prior": coef_prior, "corr_prior": corr_prior}
     Y, X = hard_data(seed, [900, 40, 100, 500][seed])
     fast, exact = (quiet_fit(Y, X, engine=engine, **options) for engine in CONTRACT)
     assert_fast_meets_the_contract(fast, exact)
-    assert [call.result > 0 for call in calls] == [tries_the_grid]
+    assert len(calls) == tries_products
 
 
 def test_one_wildly_surprising_cell_does_not_cost_the_pair_its_fast_path(variant):
@@ -147,11 +148,27 @@ def test_one_wildly_surprising_cell_does_not_cost_the_pair_its_fast_path(variant
     assert_fast_meets_the_contract(fast, exact)
 
 
-def test_a_pair_that_float32_cannot_vouch_for_goes_to_genz():
-    Y = bigmvp.simulate(100_001, 2, 0).Y
-    fast, exact = (quiet_fit(Y, engine=engine) for engine in CONTRACT)
-    assert fast.paths["genz"] == 1
-    assert fast.corr[0, 1] == exact.corr[0, 1]
+@pytest.mark.parametrize(
+    ("a", "b", "corr"),
+    [(-0.5, 0.3, 0), (-1.6, -0.9, 0.9), slow(-2.4, -1.4, -0.95), slow(-2.8, 0.7, 0.8)],
+)
+def test_rounding_does_not_add_up_over_many_equal_cells(variant, a, b, corr):
+    """In the last two, one of the four kinds of site never occurs, so the posterior reaches ±1."""
+    sites, kinds = 500_000, np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])
+    logs = bigmvp.special.bvn_logcdf(*(kinds * [a, b]).T, corr * kinds.prod(axis=1))
+    counts = np.round(sites * np.exp(logs)).astype(int)
+    order = np.random.default_rng(0).permutation(counts.sum())
+    fit = quiet_fit((kinds > 0).repeat(counts, axis=0)[order])
+    assert share(fit, "series", "mixed") == 1
+
+    margins, at = fit._state.margins, np.argsort(order)[counts.cumsum()[counts > 0] - 1]
+    nodes = (fit.corr[0, 1] + fit.corr_sd[0, 1] * np.linspace(-12, 12, 20_001))[:, None]
+    nodes = nodes[np.abs(nodes[:, 0]) < 1]
+    terms = bigmvp.special.bvn_logcdf(*margins.limit[:, at], nodes * margins.scale[:, at].prod(0))
+    weights = softmax(terms @ counts[counts > 0])
+    sd = np.sqrt(np.cov(nodes[:, 0], aweights=weights, bias=True))
+    assert fit.corr[0, 1] == pytest.approx(weights @ nodes[:, 0], abs=0.005 * sd)
+    assert fit.corr_sd[0, 1] == pytest.approx(sd, rel=0.005)
 
 
 def test_a_pair_that_does_not_converge_is_counted_named_and_marked(variant):

@@ -53,6 +53,7 @@ typedef struct {
     const chebyshev_rule *rule;
     double tolerance; /* for a piece's misfit */
     int patience;     /* the most pieces to evaluate */
+    double offset;    /* by which rounding may raise or lower a whole piece */
 } likelihood;
 
 typedef struct {
@@ -152,6 +153,17 @@ static void curve_find_peak(curve *c) {
     for (int i = 0; i < c->count; i++) c->peak = greater(c->peak, c->piece[i].at.peak);
 }
 
+/* Neighbours share a node. Their difference there is taken out, as far as rounding explains it. */
+static void curve_join(curve *c) {
+    const int last = c->source.rule->count - 1;
+    for (piece *p = c->piece + 1; p < c->piece + c->count; p++) {
+        double jump = p->at.loglik[0] - p[-1].at.loglik[last];
+        jump = clamp(jump, -c->source.offset, c->source.offset);
+        for (int k = 0; k <= last; k++) p->at.loglik[k] -= jump;
+        piece_fit(p, c->source.rule, c->prior);
+    }
+}
+
 /* Replaces `removed` pieces at `index` with one new piece per range.
  * Returns 0 if out of patience. */
 static int curve_splice(curve *c, int index, int removed, const span *ranges, int added) {
@@ -167,6 +179,7 @@ static int curve_splice(curve *c, int index, int removed, const span *ranges, in
             c->source.evaluate(c->source.context, p->at.t, p->at.loglik, p->error_bound);
         piece_fit(p, c->source.rule, c->prior);
     }
+    if (c->source.offset > 0) curve_join(c);
     curve_find_peak(c);
     return 1;
 }

@@ -14,9 +14,7 @@
  * 0.02 for the interpolation. */
 #define SERIES_ALLOWANCE 0.02
 #define FAST_MISFIT 0.015
-
-/* With more, float32 rounding could add up over the sites. */
-enum { FAST_MOST_SITES = 100000 };
+#define OFFSET_PER_SITE 4e-7 /* what float32 may add to a site's term at all nodes alike */
 
 typedef struct {
     feature_cache features;
@@ -72,7 +70,7 @@ static int64_t share_out(fast_work *work, int64_t count, double reach) {
     const outcome_features *first = work->pair.first, *second = work->pair.second;
     const float32_cells *a = &first->float32, *b = &second->float32;
     float slack = (float)(1 - reach * reach);
-    int few = count <= FLOAT32_MOST_SITES;
+    int few = count <= FLOAT32_MOST_SITES || !first->cells.lower;
     work->genz->count = 0;
     if (few && float32_can_take(first->lowest_limit, second->lowest_limit,
                                 slack + first->least_slack + second->least_slack))
@@ -121,9 +119,6 @@ static truncation fast_evaluate(void *context, const double *t, double *loglik,
     int64_t float32 = share_out(work, unsure, bound.reach);
     const outcome_features *first = work->pair.first, *second = work->pair.second;
     int64_t rectangles = first->cells.lower ? set_rectangles_apart(work, &float32) : 0;
-    if (float32)
-        float32_multiply(&first->float32, &second->float32, work->unsure, float32, t, &product,
-                         error_bound);
     if (rectangles) {
         int64_t failed = rectangles_multiply(&first->float32, &second->float32, work->rectangles,
                                              rectangles, t, &product, error_bound);
@@ -131,6 +126,7 @@ static truncation fast_evaluate(void *context, const double *t, double *loglik,
             genz_append(work->genz, first->cells, second->cells, work->rectangles[i]);
     }
     products_log(&product, FAST_NODES, loglik);
+    float32_add(&first->float32, &second->float32, work->unsure, float32, t, loglik, error_bound);
     if (work->genz->count) genz_add(work->genz, FAST_NODES, corr, loglik);
     work->mixed |= unsure > 0;
     return bound;
@@ -141,8 +137,11 @@ INLINE int fast_path(const fast_work *work) { return work->mixed ? MVP_MIXED : M
 /* Returns the path taken, or MVP_GENZ if the pair must go to the exact engine. */
 static int fast_posterior(workbench *bench, fast_work *work, int64_t first, int64_t second,
                           const cached_curve *known) {
-    const likelihood source = {fast_evaluate, work, &mvp_rules.fast, .tolerance = FAST_MISFIT,
-                               .patience = 12};
+    const int64_t sites = work->features.cells->sites;
+    const likelihood source = {
+        fast_evaluate,   work,
+        &mvp_rules.fast, .tolerance = FAST_MISFIT,
+        .patience = 12,  .offset = sites > MANY_SITES ? OFFSET_PER_SITE * (double)sites : 0};
     const accuracy want = {.quadrature = 5e-3, .drop = 7};
     work->first = first, work->second = second;
     work->pilot = (pilot){0};

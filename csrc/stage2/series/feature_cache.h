@@ -17,7 +17,7 @@ static void feature_cache_layout(feature_cache *cache, const mvp_cells *cells, a
     int64_t fitting =
         FEATURE_CACHE_BYTES / ((int64_t)sizeof(feature_block) * (blocks_of(cells->sites) + 1));
     cache->cells = cells;
-    cache->band = fitting < MVP_BAND ? fitting : MVP_BAND;
+    cache->band = fitting < 1 ? 1 : fitting < MVP_BAND ? fitting : MVP_BAND;
     features_layout(&cache->row, cells, from);
     for (int64_t i = 0; i < cache->band; i++) features_layout(&cache->column[i], cells, from);
 }

@@ -157,7 +157,7 @@ static int64_t rectangles_multiply(const float32_cells *first, const float32_cel
                                    int32_t *site, int64_t count, const double *t, products *into,
                                    double *error_bound) {
     march plan;
-    march_plan(&plan, t);
+    march_plan(&plan, t, GAPS);
     vfloat lane = pad_sites(site, count), errors[GAPS] = {{0}};
     int64_t failed = 0;
     for (int64_t i = 0; i < count; i += LANESF) {

@@ -8,6 +8,7 @@
 #include "stage2/series/series_bounds.h"
 
 enum { PILOT_TERMS = 8, PILOT_NODES = 12, PILOT_TRUSTED = 3 /* nodes on each side of 0 */ };
+enum { MANY_SITES = 20000 };
 
 typedef struct {
     span window;
@@ -101,8 +102,10 @@ static pilot pilot_posterior(const workbench *bench, accuracy want, series_pair 
 
     pilot found = pilot_moments(&at, corr);
     found.window = live_span(&at, PILOT_NODES, at.peak, drop_for(bench, want, found.sd));
-    if (found.window.from == at.t[0]) found.window.from = -1;
-    if (found.window.to == at.t[PILOT_NODES - 1]) found.window.to = 1;
+    /* With many sites the scales are so near 1 that float32 could take no site at +-1 itself. */
+    const double end = pair.blocks * LANESF > MANY_SITES ? 0.986 : 1;
+    if (found.window.from == at.t[0]) found.window.from = -end;
+    if (found.window.to == at.t[PILOT_NODES - 1]) found.window.to = end;
     return found;
 }
 

@@ -11,7 +11,7 @@ enum { GROUP = VECTOR_BYTES == 64 ? FAST_NODES : FAST_NODES / 2 };
 
 /* The factor less 1, at every node, of one block of sites. */
 INLINE void series_block(const vfloat *u, const vfloat *v, int terms, const float *corr,
-                         vfloat *excess) {
+                         vfloat noise, vfloat *excess) {
     UNROLL
     for (int group = 0; group < FAST_NODES; group += GROUP) {
         vfloat sum[GROUP];
@@ -23,7 +23,8 @@ INLINE void series_block(const vfloat *u, const vfloat *v, int terms, const floa
             for (int k = 0; k < GROUP; k++) sum[k] = maddf(sum[k], splatf(corr[group + k]), term);
         }
         UNROLL
-        for (int k = 0; k < GROUP; k++) excess[group + k] = sum[k] * corr[group + k];
+        for (int k = 0; k < GROUP; k++)
+            excess[group + k] = maddf(sum[k], splatf(corr[group + k]), noise);
     }
 }
 
@@ -31,13 +32,14 @@ INLINE void series_block(const vfloat *u, const vfloat *v, int terms, const floa
  * `threshold`, and returns the sum of their bounds. Flags the others in `unsure`. */
 NOINLINE double series_multiply(series_pair pair, int terms, const float *corr, const vfloat *bound,
                                 float threshold, products *into, uint16_t *unsure) {
-    vfloat error = {0};
+    vfloat error = {0}, dither = dither_start();
     int waited = 0;
     const int intervals = pair.first->cells.lower != NULL;
     for (int64_t block = 0; block < pair.blocks; block++) {
         vfloat excess[FAST_NODES];
         series_block(pair.first->features[block].u, pair.second->features[block].u, terms, corr,
-                     excess);
+                     DITHER_SIZE * dither, excess);
+        dither = dither_next(dither);
         /* The factor of two half-lines is monotone, so its extremes are at the ends. */
         vfloat least = vminf(excess[0], excess[FAST_NODES - 1]);
         vfloat most = vmaxf(excess[0], excess[FAST_NODES - 1]);

@@ -1,0 +1,7 @@
+"""The fast engine's first resort: many pairs at once, from products of their cells' features."""
+
+from .engine import LEFT, Products, Shares
+from .plan import suits
+from .rooms import reusing_rooms
+
+__all__ = ["LEFT", "Products", "Shares", "reusing_rooms", "suits"]

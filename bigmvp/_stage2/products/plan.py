@@ -1,0 +1,93 @@
+"""All that the products work out once for a fit. It depends on the cells and the prior alone."""
+
+import threading
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from ..._base import one_blas_thread
+from ..._native import core
+from ..._stage1 import Margins
+from ...priors._z_prior import ZPrior
+from .census import census_of
+from .envelope import Envelope, enclose
+from .table import Table, tabulate
+from .terms import Effort, Terms, fit_terms
+
+_LEAST_SITE_PAIRS = 1_500_000  # with fewer, the plan would take longer than it saves
+_MANY_SITE_PAIRS = 2 * 10**9  # with more, the plan's time does not matter
+_OVERHEAD = 400  # what a pair costs the other engines beside its sites, in sites
+_LEAST_OUTCOMES = 10  # fewer would leave most lanes empty
+
+# The terms reach so many of the prior's sds, but no further than σ = 0.825: their rank grows fast.
+_SDS_REACHED, _FURTHEST = 4.8, 1.17
+
+_PLANS: WeakKeyDictionary[Margins, dict[Effort, "Plan"]] = WeakKeyDictionary()
+_PLANNING = threading.Lock()
+
+
+class Plan(NamedTuple):
+    terms: Terms
+    table: Table
+    envelope: Envelope
+    zones: int  # on each side
+
+    @property
+    def features(self) -> int:
+        return len(self.terms.odd) + 2 * self.zones
+
+
+def pays(margins: Margins) -> bool:
+    outcomes, sites = margins.limit.shape
+    work = outcomes * (outcomes - 1) // 2 * (sites + _OVERHEAD)
+    return bool(outcomes >= _LEAST_OUTCOMES and work >= _LEAST_SITE_PAIRS)
+
+
+def suits(margins: Margins, prior: ZPrior) -> bool:
+    """Not intervals, nor a prior that is rough, far off centre, heaped at ±1 or very narrow."""
+    return (
+        pays(margins)
+        and margins.cuts is None
+        and not len(prior.knots)
+        and (prior.precision >= 0.8 or prior.power >= 1)
+        and prior.precision + 2 * prior.power <= 2e6
+        and abs(prior.center) <= 0.5
+        and prior.center**2 * prior.precision <= 25
+    )
+
+
+def plan_for(margins: Margins, prior: ZPrior) -> Plan:
+    """Priors of about the same width share a plan, which lives as long as the margins."""
+    effort = _effort_for(margins, prior)
+    with _PLANNING:
+        plans = _PLANS.setdefault(margins, {})
+        if effort not in plans:
+            with one_blas_thread():
+                plans[effort] = _make_plan(margins, effort)
+        return plans[effort]
+
+
+def _effort_for(margins: Margins, prior: ZPrior) -> Effort:
+    outcomes, sites = margins.limit.shape
+    large = outcomes**2 * sites > 2 * _MANY_SITE_PAIRS
+    width = (prior.precision + 2 * prior.power) ** -0.5 + abs(prior.center) / 3
+    steps = 6 if large else 2  # for each doubling
+    width = float(2 ** (round(steps * np.log2(width)) / steps))
+    # The errors add up as the sites, and the posterior's sd falls only as their root.
+    tall = max(sites / 600, 0.2)
+    return Effort(
+        width=width,
+        reach=min(_SDS_REACHED * width, _FURTHEST),
+        fineness=max(tall, 1) ** (1 / 14) * (1.25 if large else 1),
+        tolerance=float(np.interp(width, [0.17, 0.45], [1e-3, 2e-4])) / tall**0.5,
+        rounds=150 if large else 16,
+        zones=2 if width > 0.3 else 1,
+    )
+
+
+def _make_plan(margins: Margins, effort: Effort) -> Plan:
+    census = census_of(margins)
+    terms = fit_terms(census, effort, core.GROUP)
+    table = tabulate(terms, census.bins, effort.fineness, 2 * effort.zones)
+    return Plan(terms, table, enclose(terms, table, census, effort.zones), effort.zones)

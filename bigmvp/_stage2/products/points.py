@@ -1,0 +1,107 @@
+"""The points at which posteriors are found under one prior: `mvp_points` in csrc/bigmvp.h."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._base import Floats, Singles, one_blas_thread
+from ..._native import core
+from ...priors._z_prior import ZPrior
+from .plan import Plan
+from .site_term import interpolation
+
+# In posterior sd. Between its knots the envelope may fall short by a quarter, which leaves 0.02.
+_ALLOWANCE = 0.015
+_STEP = np.dtype([("prior", np.float32), ("slack", np.float32), ("zone", np.int32)])
+
+# Past the terms' reach, the log-likelihood goes on as a polynomial in asin(_STRETCH σ), through
+# nodes that lie _TREND_GAP of the reach apart. Of each part of Newton's form a share is in doubt,
+# and of the slope more towards ±1, where a site on the ridge adds a term like √(1 − σ).
+_STRETCH, _TREND_GAP = 0.97, 0.11
+_IN_DOUBT, _IN_DOUBT_AT_THE_END = np.array([0.01, 0.08, 0.3, 0.8, 1.5]), 0.2
+
+
+class Points(NamedTuple):
+    angles: Floats  # asin σ
+    corr: Singles
+    coarse: Singles
+    steps: NDArray[Any]
+    rise: Singles
+    outer: Singles
+    end_nodes: Floats
+    zones: int
+    depth: float
+    allowance: float = _ALLOWANCE
+
+
+def log_prior_masses(prior: ZPrior, angles: Floats) -> Floats:
+    """Up to a constant, at evenly spaced angles that may end at ±π/2.
+
+    There the density is 0 and has a kink. Taken a twelfth of a step inside, it makes the trapezoid
+    rule exact to the next order.
+    """
+    last = np.pi / 2 - (angles[1] - angles[0]) / 12
+    angles = angles.clip(-last, last)
+    normal = -prior.precision / 2 * (np.arctanh(np.sin(angles)) - prior.center) ** 2
+    return np.asarray(normal + (2 * prior.power - 1) * np.log(np.cos(angles)))
+
+
+def points_for(plan: Plan, prior: ZPrior, sites: int, closeness: float, depth: float) -> Points:
+    """With a closeness of 1 there is about a point for each sd of the narrowest posterior."""
+    sharpness = prior.precision + 2 * prior.power
+    side = int(closeness * np.pi / 2 * np.sqrt(0.55 * sites + 2 * sharpness + 100) / 1.1) + 1
+    angles, step = np.linspace(-np.pi / 2, np.pi / 2, 2 * side + 1, retstep=True)
+    outwards = angles[side:].clip(min=0)
+    inner = int(plan.envelope.angles[-1] / step + 0.3)
+
+    steps, masses = np.empty((2, side), _STEP), log_prior_masses(prior, angles)
+    with one_blas_thread():
+        zone, rates = plan.envelope.rates_at(outwards[1:] - step / 2)
+        trend_nodes = np.sin(outwards[inner] * (1 - _TREND_GAP * np.arange(len(_IN_DOUBT) + 1)))
+        rise = _rise(plan, np.sin(outwards[: inner + 1]), trend_nodes)
+    steps["prior"] = np.diff([masses[side::-1], masses[side:]])
+    steps["slack"], steps["zone"] = rates * step, [zone, zone + plan.zones]
+    coarse = np.zeros(len(angles), np.float32)
+    coarse[[0, -1]], coarse[[1, -2]] = 0.5, 0.05
+    end_nodes = np.linspace(outwards[inner], np.pi / 2, core.END_NODES)
+    return Points(
+        angles,
+        np.sin(angles).astype(np.float32),
+        coarse,
+        steps.ravel(),
+        rise,
+        _outer_steps(outwards[inner:], trend_nodes, end_nodes),
+        np.tan(end_nodes / 2),
+        2 * plan.zones,
+        depth,
+    )
+
+
+def _stretched(corr: Floats) -> Floats:
+    return np.asarray(np.arcsin(_STRETCH * corr))
+
+
+def _rise(plan: Plan, corr: Floats, trend_nodes: Floats) -> Singles:
+    """The terms' steps in blocks, and in a last block their divided differences."""
+    curves, ends = np.split(plan.terms.curves_at(np.append(corr, trend_nodes)), [len(corr)])
+    rise = np.zeros((-(-(len(corr) - 1) // core.STEPS) * core.STEPS + core.STEPS, curves.shape[1]))
+    rise[: len(corr) - 1] = np.diff(curves, axis=0)
+    trend_nodes = _stretched(trend_nodes)
+    for order in range(1, len(trend_nodes)):
+        ends = np.diff(ends, axis=0) / (trend_nodes[order:] - trend_nodes[:-order])[:, None]
+        rise[order - 1 - core.STEPS] = ends[0]
+    blocks = np.stack([rise * plan.terms.odd, rise]).reshape(2, -1, core.STEPS, rise.shape[1])
+    return np.ascontiguousarray(blocks.swapaxes(2, 3), np.float32)
+
+
+def _outer_steps(angles: Floats, trend_nodes: Floats, end_nodes: Floats) -> Singles:
+    """A row for each step, as in `mvp_outer_step`."""
+    newton = np.cumprod(_stretched(np.sin(angles))[:, None] - _stretched(trend_nodes[:-1]), axis=1)
+    doubts = newton * _IN_DOUBT
+    doubts[:, 0] += _IN_DOUBT_AT_THE_END * newton[:, 0] ** 3 / newton[-1, 0] ** 2
+    cubic, quintic = (interpolation(end_nodes, angles, order) for order in (4, 6))
+    passed = ((angles[:, None] - end_nodes) / (end_nodes[1] - end_nodes[0])).clip(0, 1)
+    share = np.linspace(0, 1, len(angles))
+    rows = [newton, doubts, quintic, 2 * (cubic - quintic), passed, share]
+    return np.diff(np.column_stack(rows), axis=0).astype(np.float32)
