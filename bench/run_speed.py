@@ -5,7 +5,7 @@ import sys
 import warnings
 from pathlib import Path
 
-from speed import dependent, figures, fits, peers, wide
+from speed import dependent, figures, fits, ordinal, peers, release, wide
 from speed.cases import Effort
 
 import bigmvp
@@ -16,6 +16,8 @@ SECTIONS = {
     "arithmetic": fits.arithmetic,
     "peers": peers.peers,
     "dependent": dependent.dependent,
+    "ordinal": ordinal.ordinal,
+    "release": release.release,
     "wide": wide.wide,
     "widest": wide.widest,
 }
@@ -39,15 +41,17 @@ def main() -> int:
     )
     add("--tolerance", type=float, default=0.25, help="of that comparison (default: 0.25)")
     add("--plot", type=Path, metavar="FILE", help="draw the ratios")
+    add("--release", type=Path, metavar="FOLDER", help="that holds 0.1.0 (default: build it)")
     options = parser.parse_args()
     before = figures.read(options.compare) if options.compare else []
 
     warnings.simplefilter("ignore", bigmvp.FitWarning)
     bigmvp.show_config()
-    found = []
+    found, effort = [], QUICK if options.quick else Effort()
+    effort = effort._replace(release=options.release and options.release.resolve())
     for section in options.sections:
         print(f"\n== {section}", flush=True)
-        for figure in SECTIONS[section](QUICK if options.quick else Effort()):
+        for figure in SECTIONS[section](effort):
             print(figure, flush=True)
             found.append(figure)
     if options.save:

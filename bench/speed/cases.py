@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,6 +29,7 @@ class Effort(NamedTuple):
     rounds: int = 3  # in each, bigmvp and a peer take turns, so that both meet the same load
     peer_outcomes: int = 80
     shrink: int = 1  # divides the number of outcomes, to try the benchmarks out
+    release: Path | None = None  # a folder in which release 0.1.0 is installed
 
 
 def simulated(sites: int, outcomes: int, **design: Any) -> Case:

@@ -96,5 +96,4 @@ def widest(effort: Effort) -> Iterator[Figure]:
         partial(simulated, 200, 100_000, corr="block"),
         effort,
         threshold=0.03,
-        marginals="laplace",
     )
