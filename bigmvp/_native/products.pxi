@@ -9,7 +9,7 @@ def strip_shape(str variant):
 cdef class ProductKernel:
     cdef const mvp_kernels *kernels
     cdef mvp_cells cells
-    cdef mvp_axis limit, blur
+    cdef mvp_table table
     cdef const float[:, :, :, :, ::1] values
     cdef int64_t outcomes
     cdef int threads
@@ -22,12 +22,15 @@ cdef class ProductKernel:
         self.outcomes, self.threads = limit.shape[0], startable(threads)
         self.values = table.values
         require(self.values.shape[1] == 2 and self.values.shape[4] == MVP_GROUP)
-        self.limit = axis_of(table.limits)
-        self.blur = axis_of(table.blurs)
-        require(self.values.shape[2] == self.blur.knots and self.values.shape[3] == self.limit.knots)
+        self.table.limit = axis_of(table.limits)
+        self.table.blur = axis_of(table.blurs)
+        require(self.values.shape[2] == len(table.blurs))
+        require(self.values.shape[3] == len(table.limits))
 
     cdef mvp_table group(self, int64_t which) noexcept nogil:
-        return mvp_table(self.limit, self.blur, &self.values[which, 0, 0, 0, 0])
+        cdef mvp_table table = self.table
+        table.value = &self.values[which, 0, 0, 0, 0]
+        return table
 
     cdef int require_sites(self, const int64_t[::1] outcome, int64_t first_site,
                            int64_t sites) except -1:
