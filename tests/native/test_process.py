@@ -8,12 +8,12 @@ import bigmvp
 # Each spends many seconds in one kernel or one loop, if nothing stops it.
 LONG_WORK = {
     "stage 1": "bigmvp.fit(Y[:3000, :200], X[:3000], coef_prior='normal', marginals='ep')",
-    "chains": "bigmvp.fit(Y[:50], coef_prior=bigmvp.priors.NormalInverseWishart(sweeps=10**5))",
+    "chains": "bigmvp.fit(Y[:50], coef_prior=bigmvp.priors.NormalInverseWishart(sweeps=10**6))",
     "products": "bigmvp.fit(np.tile(Y[:500], 20), **plain)",
     "exact": "bigmvp.fit(Y[:, :100], engine='exact', **plain)",
-    "one pair": "bigmvp.fit(np.tile(Y[:, [0, 0]], (100, 1)), engine='exact', **plain)",
+    "one pair": "bigmvp.fit(np.tile(Y[:, [0, 0]], (600, 1)), engine='exact', **plain)",
     "gibbs": "bigmvp.gibbs(Y[:, :4], sweeps=10**5, chains=3)",
-    "special": "bigmvp.special.bvn_logcdf(X[:, :1] - 9, X[:, 1], -0.99)",
+    "special": "bigmvp.special.bvn_logcdf(X[:, :1] - 9, np.tile(X[:, 1], 4), -0.99)",
 }
 
 
