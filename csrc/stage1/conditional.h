@@ -22,7 +22,7 @@ static int conditional(const mvp_regression *factors, const double *shared, cons
     double *widths = take(&from, work.sites.padded, sizeof(double));
     ep_clear(factors, &work);
     probit_work *cells = &work.sites;
-    double *stretch = cells->weighted; /* free until the first expansion */
+    double *stretch = work.shrink; /* free until the first cavities */
     for (int64_t j = 0; j < cells->padded; j++) cells->sign[j] = j < q ? sign[j] : 0;
     for (int64_t j = 0; j < q; j++) {
         double unit = (sign[j] < 0 ? -1 : 1) / sqrt(1 - scale[j] * scale[j] * shared[j]);
@@ -36,7 +36,10 @@ static int conditional(const mvp_regression *factors, const double *shared, cons
         for (int64_t j = 0; j < q; j++) row[j] = stretch[j] * factors->design[a * q + j];
         for (int64_t j = q; j < cells->padded; j++) row[j] = 0;
     }
-    int converged = ep_settle(factors, &work, 1e-4);
+    /* The steps' sizes are summed, and many known outcomes' steps mostly cancel. */
+    double known = 0;
+    for (int64_t j = 0; j < q; j++) known += sign[j] != 0;
+    int converged = ep_settle(factors, &work, clamp(1e-6 * known, 1e-4, 1e-2));
     memcpy(scores, cells->step, (size_t)factors->terms * sizeof(double));
     for (int64_t j = 0; j < q; j++) limit[j] = sign[j] < 0 ? -work.limit[j] : work.limit[j];
     if (width) memcpy(width, work.shrink, (size_t)q * sizeof(double));

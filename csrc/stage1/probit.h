@@ -19,15 +19,15 @@ INLINE int64_t block_size(int64_t first, int64_t end) {
 }
 
 typedef struct {
-    int64_t padded;                           /* sites, with zeros up to a whole stride */
-    double *signed_design;                    /* terms x padded: each site's row times its sign */
-    double *sign, *score, *weight, *weighted; /* per site */
-    double *step, *trial;                     /* per term */
-    double *gradient, *information;           /* of the log-likelihood; the second is -Hessian */
-    double *root;                             /* the Cholesky factor of the posterior's -Hessian */
-    int definite;                             /* whether that survived rounding */
-    double *mean, *variance;                  /* of the predictor, per site of a block */
-    vdouble *solved;                          /* terms x SIDE_BY_SIDE */
+    int64_t padded;                 /* sites, with zeros up to a whole stride */
+    double *signed_design;          /* terms x padded: each site's row times its sign */
+    double *sign, *score, *weight;  /* per site */
+    double *step, *trial;           /* per term */
+    double *gradient, *information; /* of the log-likelihood; the second is -Hessian */
+    double *root;                   /* the Cholesky factor of the posterior's -Hessian */
+    int definite;                   /* whether that survived rounding */
+    double *mean, *variance;        /* of the predictor, per site of a block */
+    vdouble *solved;                /* terms x SIDE_BY_SIDE */
 } probit_work;
 
 static probit_work probit_layout(const mvp_regression *model, arena *from) {
@@ -37,7 +37,6 @@ static probit_work probit_layout(const mvp_regression *model, arena *from) {
     work.sign = take(from, padded, sizeof(double));
     work.score = take(from, padded, sizeof(double));
     work.weight = take(from, padded, sizeof(double));
-    work.weighted = take(from, padded, sizeof(double));
     work.step = take(from, p, sizeof(double));
     work.trial = take(from, p, sizeof(double));
     work.gradient = take(from, p, sizeof(double));
@@ -119,21 +118,42 @@ INLINE void clear_expansion(probit_work *work, int64_t p) {
     memset(work->information, 0, (size_t)(p * p) * sizeof(double));
 }
 
+enum { PATCH_ROWS = 3 }; /* by SIDE_BY_SIDE columns of the information, summed in registers */
+
+/* Adds a block's part of the patch that starts at (a, b), up to the diagonal. */
+INLINE void expand_patch(probit_work *work, int64_t p, int64_t a, int64_t b, int64_t first,
+                         int64_t count) {
+    const double *design = work->signed_design, *row[PATCH_ROWS], *column[SIDE_BY_SIDE];
+    for (int r = 0; r < PATCH_ROWS; r++) row[r] = design + (a + r < p ? a + r : a) * work->padded;
+    FOR_SIDES(k) column[k] = design + (b + k < p ? b + k : b) * work->padded;
+    vdouble sum[PATCH_ROWS][SIDE_BY_SIDE] = {{{0}}};
+    for (int64_t i = first; i < first + count; i += LANES) {
+        UNROLL
+        for (int r = 0; r < PATCH_ROWS; r++) {
+            vdouble weighted = load(row[r] + i) * load(work->weight + i);
+            FOR_SIDES(k) sum[r][k] += weighted * load(column[k] + i);
+        }
+    }
+    UNROLL
+    for (int r = 0; r < PATCH_ROWS; r++)
+        FOR_SIDES(k) {
+            if (a + r < p && b + k <= a + r)
+                work->information[(a + r) * p + b + k] += total(sum[r][k]);
+        }
+}
+
 /* The log-likelihood's derivatives at the point last evaluated. */
 static void probit_expand(const mvp_regression *model, probit_work *work) {
     const int64_t p = model->terms, padded = work->padded;
-    double *weighted = work->weighted;
     clear_expansion(work, p);
     for (int64_t first = 0; first < padded; first += SITE_BLOCK) {
         const int64_t count = block_size(first, padded);
-        const double *design = work->signed_design + first, *weight = work->weight + first;
-        for (int64_t a = 0; a < p; a++) {
-            work->gradient[a] += block_dot(design + a * padded, work->score + first, count);
-            for (int64_t i = 0; i < count; i += LANES)
-                store(weighted + i, load(design + a * padded + i) * load(weight + i));
-            for (int64_t b = 0; b <= a; b++)
-                work->information[a * p + b] += block_dot(design + b * padded, weighted, count);
-        }
+        for (int64_t a = 0; a < p; a++)
+            work->gradient[a] +=
+                block_dot(work->signed_design + a * padded + first, work->score + first, count);
+        for (int64_t a = 0; a < p; a += PATCH_ROWS)
+            for (int64_t b = 0; b < a + PATCH_ROWS && b < p; b += SIDE_BY_SIDE)
+                expand_patch(work, p, a, b, first, count);
     }
 }
 
