@@ -74,8 +74,8 @@ def discover(
         fdr if listed is not None or tested < _PILOT_ABOVE else _cutoff_bound(test, fdr)
     )
 
-    def scan(held: int) -> tuple[Positions, Positions, Floats]:
-        """The histogram of p-values under the rate, and the smallest ones with their keys."""
+    def scan(held: int) -> tuple[Positions, list[Positions], list[Floats]]:
+        """The histogram of p-values under the rate, and at least the smallest, with their keys."""
         bar = top = np.log(fdr)
         counts, keys, values = np.zeros(_BINS, np.int64), [np.empty(0, np.int64)], [np.empty(0)]
         with progress_bar(progress, "Testing pairs", tested) as advance:
@@ -90,16 +90,17 @@ def discover(
                     key, value = _smallest(keys, values, held)
                     keys, values, bar = [key], [value], value[-1]
                 advance(count)
-        return counts, *_smallest(keys, values, held)
+        return counts, keys, values
 
-    counts, keys, log_p = scan(held := max(most or 0, _HELD))
+    counts, keys, values = scan(held := max(most or 0, _HELD))
     below = counts[::-1].cumsum()[::-1]
     passing = np.exp(-_BIN * np.arange(_BINS)) <= below / max(tested, 1)
     count = int(below[passing.argmax()]) if passing.any() else 0
     if most is None and count > held:
         check_room_for_table(count, "Ask for the most significant, as with top=100_000.")
-        _, keys, log_p = scan(count)
-    return Discoveries(fdr, tested, count, Pairs.of_keys(keys[:count]), log_p[:count])
+        _, keys, values = scan(held := count)
+    key, log_p = _smallest(keys, values, min(count, held))
+    return Discoveries(fdr, tested, count, Pairs.of_keys(key), log_p)
 
 
 def _least_z(p: float) -> float:
@@ -137,5 +138,8 @@ def _screened(test: PairTest, least_z: float, threads: int | None) -> Iterator[t
 
 def _smallest(keys: list[Positions], values: list[Floats], most: int) -> tuple[Positions, Floats]:
     key, value = np.concatenate(keys), np.concatenate(values)
+    if most < len(value):
+        near = value <= np.partition(value, most)[most]
+        key, value = key[near], value[near]
     order = np.argsort(value, kind="stable")[:most]
     return key[order], value[order]
