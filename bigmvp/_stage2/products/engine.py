@@ -18,7 +18,7 @@ from .sums import Summer, Sums
 LEFT = -1.0  # the sd of a pair that the products have not vouched for
 
 _SIDE = 512  # outcomes, on each side of a block
-_LISTED_SIDE = 1024
+_LISTED_SIDE, _CROWDED = 1024, 2**16  # outcomes, and the pairs among them
 _DENSE = 0.15  # of a block: a list that holds more of it is faster as that block
 
 # How close the points lie, and how far below its peak a log posterior is followed.
@@ -161,8 +161,12 @@ def _pieces(pairs: Pairs) -> Iterator[Positions]:
     """Parts of a list that each have few outcomes, so that their features are used again."""
     if not len(pairs.first):
         return
-    side = _SIDE if len(pairs.first) > 2**16 else _LISTED_SIDE
-    keys = Pairs(pairs.first // side, pairs.second // side).keys()
+    keys = Pairs(pairs.first // _LISTED_SIDE, pairs.second // _LISTED_SIDE).keys()
+    _, among, counts = np.unique(keys, return_inverse=True, return_counts=True)
+    # A crowded part may be summed as a block, which must be smaller.
+    parts = _LISTED_SIDE // _SIDE
+    part = pairs.first // _SIDE % parts * parts + pairs.second // _SIDE % parts
+    keys = among * parts**2 + part * (counts[among] > _CROWDED)
     order = np.argsort(keys, kind="stable")
     start = 0
     for end in [*np.flatnonzero(np.diff(keys[order])) + 1, len(order)]:
