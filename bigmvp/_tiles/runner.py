@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 
 from .._base import InputError, Label, Pairs, check_memory, progress_bar, some_pairs
+from .._native import runtime
 from .._stage2 import KernelPath, PairModel, reusing_rooms, warn_of_pairs
 from .estimates import ListedPairs, TiledPairs
+from .handover import handing_over
 from .sinks import DenseSink, SparseSink, TileSink
 from .tiling import Tile, TileJob, TileResult
 
@@ -49,13 +51,15 @@ class Runner:
         held = set(tiling.tiles()).difference(lacking)
         path_counts = sum(map(sink.path_counts, held), np.zeros(len(KernelPath), np.int64))
         done = sum(map(tiling.pairs_in, held))
+        apart = self.client is None and len(lacking) > 1 and runtime.thread_count(self.threads) > 1
         with (
             progress_bar(self.progress, "Correlations", tiling.pairs, done) as advance,
             reusing_rooms(),
             closing(self._results(job, lacking)) as results,
+            handing_over(sink, apart) as hand_over,
         ):
             for result in results:
-                sink.write(result)
+                hand_over(result)
                 path_counts += result.moments.path_counts
                 unresolved.append(np.array(result.moments.unresolved))
                 advance(tiling.pairs_in(result.tile))
