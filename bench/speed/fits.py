@@ -1,5 +1,6 @@
 """Whole fits in memory: beside the authors' R package, on more threads, and on more data."""
 
+import time
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
@@ -107,6 +108,7 @@ def arithmetic(effort: Effort) -> Iterator[Figure]:
                 sums = seconds(partial(summer.block, rows, columns, needed), 5)
                 tile = seconds(partial(products.rectangle, rows, columns), 5)
                 turns.append([seconds(lambda: square @ square) / len(square) ** 3, sums, tile])
+                time.sleep(0.5)  # until the BLAS's threads stop spinning
         sgemm, sums, tile = np.transpose(turns)
         work, label = products.plan.features * len(case.Y) * len(rows) ** 2, f"{name} prior"
         yield Figure(label, "features", products.plan.features)
