@@ -7,10 +7,17 @@
 #include "math/rules.h"
 
 #define FLOAT32_LOWEST_LIMIT (-4.5f)
+#define FLOAT32_LEAST_VARIANCE 2e-5f
 
 /* Lower limits need more nodes, and a lower 1 - rho^2 more digits. */
 INLINE int float32_can_take(float a, float b, float variance) {
-    return a > FLOAT32_LOWEST_LIMIT && b > FLOAT32_LOWEST_LIMIT && variance > 2e-5f;
+    return a > FLOAT32_LOWEST_LIMIT && b > FLOAT32_LOWEST_LIMIT &&
+           variance > FLOAT32_LEAST_VARIANCE;
+}
+
+INLINE vmaskf float32_can_take_lanes(vfloat a, vfloat b, vfloat variance) {
+    return (a > FLOAT32_LOWEST_LIMIT) & (b > FLOAT32_LOWEST_LIMIT) &
+           (variance > FLOAT32_LEAST_VARIANCE);
 }
 
 enum { FLOAT32_TAYLOR = 10 };

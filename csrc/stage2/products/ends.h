@@ -11,7 +11,6 @@
 
 typedef struct {
     float32_cells first, second; /* at the sites that still change */
-    int32_t *in_order;
 } ends_work;
 
 typedef struct {
@@ -37,7 +36,6 @@ static float32_cells ends_cells(arena *from) {
 static ends_work ends_layout(arena *from) {
     ends_work work;
     work.first = ends_cells(from), work.second = ends_cells(from);
-    work.in_order = take(from, ENDS_ROOM, sizeof(int32_t));
     return work;
 }
 
@@ -82,10 +80,10 @@ static int64_t list_changing(ends_work *work, outcome_cells first, outcome_cells
         uint64_t changing = 0;
         vfloat ignored = {0};
         for (int i = 0; i < run; i += LANESF) {
-            vfloat s = loadf(scale + i), end = vabsf(s);
+            vfloat s = loadf(scale + i), end = vabsf(s), own = loadf(a + i), other = loadf(b + i);
             vfloat most =
-                angle * end *
-                change_bound(loadf(a + i), loadf(b + i), fabsf(edge) * end, end, edge * s < 0);
+                angle * end * change_bound(own, other, fabsf(edge) * end, end, edge * s < 0);
+            if (anyf(~(most <= least) & ~float32_can_take_lanes(own, other, 1 - s * s))) return -1;
             changing |= (uint64_t)lanes_of(~(most <= least)) << i;
             ignored += keepf(most <= least, most);
         }
@@ -94,16 +92,18 @@ static int64_t list_changing(ends_work *work, outcome_cells first, outcome_cells
             int i = __builtin_ctzll(changing);
             append_cell(&work->first, count, first, start + i);
             append_cell(&work->second, count, second, start + i);
-            work->in_order[count] = (int32_t)count;
-            if (!float32_can_take(a[i], b[i], 1 - scale[i] * scale[i])) return -1;
         }
         if (count > FLOAT32_MOST_SITES) return -1;
     }
     return count;
 }
 
-static void fill_tails(float32_cells *cells, int64_t count) {
-    for (int64_t i = count; i % LANESF; i++) cells->limit[i] = 0;
+/* A spare lane repeats a site, so that it takes no branch of its own. */
+static void pad_and_fill_tails(float32_cells *cells, int64_t count) {
+    for (int64_t i = count; i % LANESF; i++) {
+        cells->limit[i] = cells->limit[count - 1], cells->scale[i] = cells->scale[count - 1];
+        cells->slack[i] = cells->slack[count - 1];
+    }
     for (int64_t i = 0; i < count; i += LANESF) {
         vfloat a = loadf(cells->limit + i);
         storef(cells->tail + i, (float)NORMAL_PEAK * vexpf(-0.5f * a * a) * millsf(vabsf(a)));
@@ -119,13 +119,13 @@ static int measure_end(ends_work *work, const mvp_cells *cells, int64_t first, i
                                   cells->sites, (float)(sign * corr_of_t(node[0])),
                                   SKEW * budget / (float)cells->sites, &curve->left_out);
     if (count < 0) return 0;
-    fill_tails(&work->first, count), fill_tails(&work->second, count);
     /* With one scale's sign changed, the negative end is the positive one. */
     for (int64_t i = 0; i < count; i++) work->first.scale[i] *= (float)sign;
+    pad_and_fill_tails(&work->first, count), pad_and_fill_tails(&work->second, count);
     products product;
     products_start(&product);
-    float32_march(&work->first, &work->second, work->in_order, count, node, MVP_END_NODES - 1,
-                  &product, curve->error);
+    float32_march(&work->first, &work->second, NULL, count, node, MVP_END_NODES - 1, &product,
+                  curve->error);
     products_log(&product, MVP_END_NODES, curve->loglik);
     return 1;
 }

@@ -23,6 +23,11 @@ INLINE void transpose(four_floats *x) {
     x[3] = (four_floats){high[0][2], high[1][2], high[0][3], high[1][3]};
 }
 
+INLINE void prefetch_cells(const mvp_cells *cells, int64_t at, int count) {
+    for (int i = 0; i < count; i += 8)
+        __builtin_prefetch(cells->limit + at + i), __builtin_prefetch(cells->scale + at + i);
+}
+
 /* Lays one vector of outcomes across the lanes. */
 static void pack(const mvp_table *table, const mvp_cells *cells, const int64_t *outcome,
                  int64_t first_site, int64_t sites, float *out, int64_t feature_stride) {
@@ -31,6 +36,8 @@ static void pack(const mvp_table *table, const mvp_cells *cells, const int64_t *
         four_floats own[LANESF][RUN][MVP_GROUP / 4] __attribute__((aligned(64)));
         for (int lane = 0; lane < LANESF; lane++) {
             int64_t at = outcome[lane] * cells->sites + first_site + start;
+            if (lane + 1 < LANESF)
+                prefetch_cells(cells, outcome[lane + 1] * cells->sites + first_site + start, run);
             features(table, run, cells->limit + at, cells->scale + at, (float *)own[lane]);
         }
         for (int part = 0; part < MVP_GROUP / 4; part++)

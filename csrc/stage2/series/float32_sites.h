@@ -45,14 +45,20 @@ typedef struct {
     vfloat slack; /* 1 - scale^2 */
 } site_vector;
 
+/* From place `at` of a list of sites. With no list, the cells themselves are in order. */
+INLINE vfloat listed_cells(const float *cells, const int32_t *site, int64_t at) {
+    return site ? gatherf(cells, site + at) : loadf(cells + at);
+}
+
 INLINE site_vector gather_sites(const float32_cells *first, const float32_cells *second,
-                                const int32_t *site) {
-    vfloat slack = gatherf(first->slack, site);
-    return (site_vector){float32_limits_of(gatherf(first->limit, site), gatherf(first->tail, site),
-                                           gatherf(second->limit, site),
-                                           gatherf(second->tail, site)),
-                         gatherf(first->scale, site) * gatherf(second->scale, site),
-                         slack + (1 - slack) * gatherf(second->slack, site)};
+                                const int32_t *site, int64_t at) {
+    vfloat slack = listed_cells(first->slack, site, at);
+    return (site_vector){
+        float32_limits_of(listed_cells(first->limit, site, at), listed_cells(first->tail, site, at),
+                          listed_cells(second->limit, site, at),
+                          listed_cells(second->tail, site, at)),
+        listed_cells(first->scale, site, at) * listed_cells(second->scale, site, at),
+        slack + (1 - slack) * listed_cells(second->slack, site, at)};
 }
 
 /* 1 - rho^2, without cancellation. */
@@ -132,13 +138,14 @@ INLINE vfloat march_sites(const site_vector *sites, vmaskf used, vfloat dither, 
  * that it takes no branch of its own. */
 INLINE vfloat pad_sites(int32_t *site, int64_t count) {
     vfloat lane;
-    for (int64_t i = count; i % LANESF; i++) site[i] = site[count - 1];
+    for (int64_t i = count; site && i % LANESF; i++) site[i] = site[count - 1];
     for (int i = 0; i < LANESF; i++) lane[i] = (float)i;
     return lane;
 }
 
 /* Multiplies the sites' terms at the nodes `t` into `into`, and adds an estimate of their log's
- * error. The list must have room to be padded to whole vectors. */
+ * error. The list must have room to be padded to whole vectors. With none, the cells must be
+ * padded. */
 INLINE void float32_march(const float32_cells *first, const float32_cells *second, int32_t *site,
                           int64_t count, const double *t, int gaps, products *into,
                           double *error_bound) {
@@ -150,7 +157,7 @@ INLINE void float32_march(const float32_cells *first, const float32_cells *secon
     vfloat dither = dither_start();
 
     for (int64_t i = 0; i < count; i += LANESF) {
-        site_vector sites = gather_sites(first, second, site + i);
+        site_vector sites = gather_sites(first, second, site, i);
         vfloat p[FAST_NODES], error[FAST_NODES];
         into->logs += march_sites(&sites, lane < (float)(count - i), dither, &plan, gaps, p, error);
         dither = dither_next(dither);
