@@ -41,6 +41,12 @@ def small_tiles(monkeypatch):
 
 
 @pytest.fixture
+def always_products(monkeypatch):
+    """Even in a fit that is too small to repay them."""
+    monkeypatch.setattr("bigmvp._stage2.products.plan.pays", lambda _: True)
+
+
+@pytest.fixture
 def spy(monkeypatch):
     """`spy(owner, name)` gives a list that gains the `args` and `result` of each later call."""
 

@@ -45,8 +45,8 @@ def test_the_command_fits_it(name, tmp_path):
 )
 @pytest.mark.parametrize("priors", [PLAIN, slow(HIERARCHICAL)], ids=["plain", "hierarchical"])
 @pytest.mark.real_data
-def test_contract(monkeypatch, name, outcomes, at_random, priors):
-    monkeypatch.setattr("bigmvp._stage2.products.plan.pays", lambda _: True)
+@pytest.mark.usefixtures("always_products")
+def test_contract(name, outcomes, at_random, priors):
     Y, X = real_data.load(name)
     Y = Y.iloc[:, :outcomes]
     fast, exact = (quiet_fit(Y, X, engine=engine, **priors) for engine in CONTRACT)

@@ -135,6 +135,7 @@ def test_short_chains_warn_and_the_default_runs_on():
     assert min(x.min() for x in hyper.ess.values()) >= 100
 
 
+@pytest.mark.usefixtures("always_products")
 def test_the_seed_decides_and_the_threads_do_not(variant, monkeypatch, spy):
     monkeypatch.setattr("bigmvp._hierarchy.coef_chains._CELLS_PER_THREAD", 1)
     sweeps = spy(core, "coef_sweeps")

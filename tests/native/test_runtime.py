@@ -15,6 +15,7 @@ def test_show_config_reports_the_forced_variant(variant, capsys):
 
 
 @ignore_cautions
+@pytest.mark.usefixtures("always_products")
 def test_every_kernel_is_given_the_forced_variant(variant, spy, wide):
     """Without this, a test that takes `variant` might run the same code each time."""
     kernels = [
@@ -41,6 +42,7 @@ def test_a_variant_that_is_not_available_is_refused(community, monkeypatch):
 
 
 @pytest.mark.parametrize(("engine", "outcomes"), [("fast", 90), ("exact", 10)])
+@pytest.mark.usefixtures("always_products")
 def test_results_do_not_depend_on_the_thread_count(variant, spy, engine, outcomes):
     calls = spy(core, "SweepKernel" if engine == "fast" else "PairKernel")
     truth = bigmvp.simulate(101, outcomes, coef="rare")

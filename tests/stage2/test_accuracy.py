@@ -128,10 +128,10 @@ def test_extreme_priors(variant, engine, prior, log_prior, grid):
         (priors.Normal(-1, 0.01), priors.FisherNormal(6, 2), False),
     ],
 )
+@pytest.mark.usefixtures("always_products")
 def test_priors_that_contradict_the_data(
-    variant, monkeypatch, spy, seed, coef_prior, corr_prior, tries_products
+    variant, spy, seed, coef_prior, corr_prior, tries_products
 ):
-    monkeypatch.setattr(plan, "pays", lambda _: True)
     calls, options = spy(core, "SweepKernel"), {"coef_prior": coef_prior, "corr_prior": corr_prior}
     Y, X = hard_data(seed, [900, 40, 100, 500][seed])
     fast, exact = (quiet_fit(Y, X, engine=engine, **options) for engine in CONTRACT)

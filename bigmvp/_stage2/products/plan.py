@@ -15,7 +15,7 @@ from .envelope import Envelope, enclose
 from .table import Table, tabulate
 from .terms import Effort, Terms, fit_terms
 
-_LEAST_SITE_PAIRS = 1_500_000  # with fewer, the plan would take longer than it saves
+_LEAST_SITE_PAIRS = 4_000_000  # with fewer, the plan would take longer than it saves
 _MANY_SITE_PAIRS = 2 * 10**9  # with more, the plan's time does not matter
 _OVERHEAD = 400  # what a pair costs the other engines beside its sites, in sites
 _LEAST_OUTCOMES = 10  # fewer would leave most lanes empty
