@@ -21,7 +21,7 @@ from bigmvp import priors
 from bigmvp._cli import main
 from bigmvp._tiles import tiling
 
-FEW, MANY = 6, 52  # outcomes: too few for the fastest path, and enough
+FEW, MANY = 6, 52  # outcomes
 
 # An interruption comes just before this file would appear in the store.
 IN_STAGE_1, IN_A_TILE, BEFORE_A_RECEIPT = "margins/scale/c/0/0", "corr_sd/c/0/1", "tiles/c/1/1/0"
@@ -81,7 +81,10 @@ CALLS = {
     ),
     "listed": (FEW, {"coef_prior": "normal", "pairs": [(0, 1), (2, 4)]}, "listed/values/c/0/0"),
     "command": (16, "--min-presences 28 --sweeps 40 --no-report", IN_A_TILE),
+    "random": (FEW, {"formula": "~ s(depth, k=5) + (1|habitat) + offset(depth / 4)"}, IN_A_TILE),
+    "ordinal": (FEW, {"formula": "~ depth", "family": "ordinal", "classes": 3}, IN_A_TILE),
 }
+SINCE = {"random": (0, 2, 0), "ordinal": (0, 2, 0)}  # the calls that the first release lacks
 
 
 def write_data():
@@ -94,6 +97,8 @@ def write_data():
         "habitat": np.resize(NEW_SITES["habitat"], len(Y)),
     }
     Y.to_csv("Y.csv", index_label="site", float_format="%g")
+    counts = Y * np.random.default_rng(0).geometric(0.3, Y.shape)
+    counts.to_csv("counts.csv", index_label="site", float_format="%g")
     pd.DataFrame(X, sites).to_csv("X.csv", index_label="site")
 
 
@@ -104,7 +109,8 @@ def call(name, out):
         if isinstance(options, str):
             assert main(["fit", "Y.csv", "X.csv", "--out", str(out), *options.split()]) == 0
         else:
-            Y, X = (pd.read_csv(f"{x}.csv", index_col=0) for x in "YX")
+            files = "counts" if "family" in options else "Y", "X"
+            Y, X = (pd.read_csv(f"{x}.csv", index_col=0) for x in files)
             bigmvp.fit(Y.iloc[:, :outcomes], X, store=store, **options)
     return store
 

@@ -13,7 +13,7 @@ import numpy as np
 import public_interface
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from released_stores import BEFORE_A_RECEIPT, CALLS, IN_A_TILE, IN_STAGE_1, call
+from released_stores import BEFORE_A_RECEIPT, CALLS, IN_A_TILE, IN_STAGE_1, SINCE, call
 from stored_fits import PROMISES, readings
 
 import bigmvp
@@ -59,9 +59,22 @@ def test_the_fits_of_every_format_version_open_whole(version, tmp_path):
         assert_reads_as_recorded(bigmvp.load(tmp_path / record.stem), recorded)
 
 
-@pytest.fixture(scope="module", params=sorted(PROMISES.glob("release_*")), ids=lambda x: x.name)
+RELEASES = sorted(x.name[len("release_") : -len(".tar.xz")] for x in PROMISES.glob("release_*"))
+every_call = pytest.mark.parametrize(
+    ("unpacked", "name"),
+    [
+        (release, name)
+        for release in RELEASES
+        for name in CALLS
+        if tuple(map(int, release.split("."))) >= SINCE.get(name, ())
+    ],
+    indirect=["unpacked"],
+)
+
+
+@pytest.fixture(scope="module", params=RELEASES)
 def unpacked(request, tmp_path_factory):
-    with tarfile.open(request.param) as archive:
+    with tarfile.open(PROMISES / f"release_{request.param}.tar.xz") as archive:
         archive.extraction_filter = getattr(tarfile, "data_filter", None)
         archive.extractall(folder := tmp_path_factory.mktemp("release"))
     return folder
@@ -83,7 +96,7 @@ def computed(monkeypatch):
     return steps
 
 
-@pytest.mark.parametrize("name", CALLS)
+@every_call
 def test_a_releases_finished_store_opens_whole_and_is_known_by_its_call(
     released, computed, tmp_path, name
 ):
@@ -99,7 +112,7 @@ def resume(name, out):
     return bigmvp.load(call(name, out))
 
 
-@pytest.mark.parametrize("name", CALLS)
+@every_call
 def test_a_releases_interrupted_store_resumes(released, computed, tmp_path, name):
     fit, whole = resume(name, tmp_path / name), bigmvp.load(Path("finished", name, "fit.zarr"))
     left = {
