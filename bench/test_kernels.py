@@ -1,5 +1,6 @@
 """Each kernel on one thread, in every variant that this machine has."""
 
+import itertools
 from functools import partial
 
 import numpy as np
@@ -31,12 +32,12 @@ def test_probit(benchmark):
 
 
 @pytest.mark.benchmark(group="fast engine, 500 sites x 100 outcomes")
-@pytest.mark.parametrize("rho", [0, 0.9])
-def test_fast_engine(benchmark, rho):
-    """Weak correlations time the products alone, and strong ones the ends too."""
+@pytest.mark.parametrize(("rho", "path"), [(0, "grid"), (0.9, "mixed")])
+def test_fast_engine(benchmark, rho, path):
+    """Weak correlations time the products, and strong ones the pairs that they leave."""
     truth = bigmvp.simulate(500, 100, 0, corr="equal", rho=rho)
     paths = benchmark(plain_fit, truth.Y).paths
-    assert max(paths, key=paths.get) == "grid"
+    assert max(paths, key=paths.get) == path
 
 
 @pytest.mark.benchmark(group="exact engine, 500 sites x 10 outcomes")
@@ -55,7 +56,8 @@ def test_two_stage_variance(benchmark):
 def test_quadrature(benchmark):
     """With so few sites, nearly all the time is the fixed cost of a pair."""
     fit = plain_fit(bigmvp.simulate(16, 200, 0).Y)
-    assert len(benchmark(fit.corr_table)) == 19_900
+    levels = itertools.cycle([0.9, 0.95])  # or it would reuse its last table
+    assert len(benchmark(lambda: fit.corr_table(next(levels)))) == 19_900
 
 
 @pytest.mark.benchmark(group="Gibbs sampler, 500 sites x 5 outcomes, 200 sweeps")
