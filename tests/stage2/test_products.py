@@ -257,6 +257,16 @@ def test_posteriors_that_reach_the_ends_are_measured_there(variant, spy):
     assert kept > 0.9
 
 
+@pytest.mark.parametrize("width", [0.03, 0.06])
+def test_strong_pairs_under_a_narrow_prior(variant, spy, width):
+    """They lie where the ends' nodes are far apart, and one estimate of the misfit can vanish."""
+    calls, rng = spy(Products, "_with_ends"), np.random.default_rng(0)
+    Y = rng.normal(size=(2000, 2)) @ rng.normal(0, 2, (2, 20)) + rng.normal(size=(2000, 20)) > 1
+    fit = quiet_fit(Y, corr_prior=priors.FisherNormal(0, width), pairs=[])
+    assert worst_error(fit._correlations.model, all_pairs(20))[0] <= CONTRACT["fast"]
+    assert sum(len(call.args[-1].first) for call in calls) > 50
+
+
 @pytest.mark.parametrize("seed", [0, 3, 4])
 @pytest.mark.parametrize("variance", ["posterior", "two-stage"])
 def test_quantiles(variant, seed, variance):

@@ -21,6 +21,10 @@ _STEP = np.dtype([("prior", np.float32), ("slack", np.float32), ("zone", np.int3
 _STRETCH, _TREND_GAP = 0.97, 0.11
 _IN_DOUBT, _IN_DOUBT_AT_THE_END = np.array([0.01, 0.08, 0.3, 0.8, 1.5]), 0.2
 
+# A measured end is interpolated through six nodes. Its error is the greatest of these shares of the
+# change with another number of nodes, since any one of them can vanish by chance.
+_MISFITS = {4: 2.0, 5: 1.5, 7: 0.25}
+
 
 class Points(NamedTuple):
     angles: Floats  # asin σ
@@ -100,8 +104,9 @@ def _outer_steps(angles: Floats, trend_nodes: Floats, end_nodes: Floats) -> Sing
     newton = np.cumprod(_stretched(np.sin(angles))[:, None] - _stretched(trend_nodes[:-1]), axis=1)
     doubts = newton * _IN_DOUBT
     doubts[:, 0] += _IN_DOUBT_AT_THE_END * newton[:, 0] ** 3 / newton[-1, 0] ** 2
-    cubic, quintic = (interpolation(end_nodes, angles, order) for order in (4, 6))
+    quintic = interpolation(end_nodes, angles, 6)
+    misfits = [x * (interpolation(end_nodes, angles, n) - quintic) for n, x in _MISFITS.items()]
     passed = ((angles[:, None] - end_nodes) / (end_nodes[1] - end_nodes[0])).clip(0, 1)
     share = np.linspace(0, 1, len(angles))
-    rows = [newton, doubts, quintic, 2 * (cubic - quintic), passed, share]
+    rows = [newton, doubts, quintic, *misfits, passed, share]
     return np.diff(np.column_stack(rows), axis=0).astype(np.float32)

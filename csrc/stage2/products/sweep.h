@@ -63,11 +63,16 @@ INLINE void measured_step(const mvp_outer_step *rule, const end_nodes *end, vflo
     vfloat found = {0}, misfit = {0}, error = rule->share * end->left_out;
     for (int k = 0; k < MVP_END_NODES; k++) {
         found = maddf(splatf(rule->weight[k]), end->loglik[k], found);
-        misfit = maddf(splatf(rule->misfit[k]), end->loglik[k], misfit);
         error = maddf(splatf(rule->gap[k]), end->error[k], error);
     }
+    for (int m = 0; m < MVP_MISFITS; m++) {
+        vfloat own = {0};
+        for (int k = 0; k < MVP_END_NODES; k++)
+            own = maddf(splatf(rule->misfit[m][k]), end->loglik[k], own);
+        misfit = vmaxf(vabsf(own), misfit);
+    }
     *step = pickf(end->measured, found, *step);
-    *slack = pickf(end->measured, error + vabsf(misfit), *slack);
+    *slack = pickf(end->measured, error + misfit, *slack);
 }
 
 static void sweep_side(const mvp_points *points, int side, sweep *to) {
