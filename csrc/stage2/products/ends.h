@@ -113,11 +113,11 @@ static void pad_and_fill_tails(float32_cells *cells, int64_t count) {
 /* `node` holds tan(angle / 2) outwards, on the positive side. What is left out stays about within
  * `budget`. Returns whether the curve could be found. */
 static int measure_end(ends_work *work, const mvp_cells *cells, int64_t first, int64_t second,
-                       const double *node, int sign, float budget, end_curve *curve) {
-    *curve = (end_curve){0};
+                       const double *node, int sign, float budget, end_curve *outer) {
+    *outer = (end_curve){0};
     int64_t count = list_changing(work, cells_of(cells, first), cells_of(cells, second),
                                   cells->sites, (float)(sign * corr_of_t(node[0])),
-                                  SKEW * budget / (float)cells->sites, &curve->left_out);
+                                  SKEW * budget / (float)cells->sites, &outer->left_out);
     if (count < 0) return 0;
     /* With one scale's sign changed, the negative end is the positive one. */
     for (int64_t i = 0; i < count; i++) work->first.scale[i] *= (float)sign;
@@ -125,8 +125,8 @@ static int measure_end(ends_work *work, const mvp_cells *cells, int64_t first, i
     products product;
     products_start(&product);
     float32_march(&work->first, &work->second, NULL, count, node, MVP_END_NODES - 1, &product,
-                  curve->error);
-    products_log(&product, MVP_END_NODES, curve->loglik);
+                  outer->error);
+    products_log(&product, MVP_END_NODES, outer->loglik);
     return 1;
 }
 

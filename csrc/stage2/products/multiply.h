@@ -81,31 +81,34 @@ INLINE void multiply_chunk(const float *rows, const float *strip, int64_t stride
     }
 }
 
-static void multiply_strip(mvp_span span, const float *rows, int64_t count, const float *strip,
+static void multiply_strip(mvp_span stretch, const float *rows, int64_t count, const float *strip,
                            float *sums) {
-    const int64_t stride = span.sites * LANESF;
-    for (int64_t start = 0; start < span.sites; start += span.chunk) {
-        int64_t sites = span.sites - start < span.chunk ? span.sites - start : span.chunk;
+    const int64_t stride = stretch.sites * LANESF;
+    for (int64_t start = 0; start < stretch.sites; start += stretch.chunk) {
+        int64_t sites =
+            stretch.sites - start < stretch.chunk ? stretch.sites - start : stretch.chunk;
         for (int64_t r = 0; r < count; r += ROW_STEP)
             multiply_chunk(rows + r / LANESF * stride + start * LANESF + r % LANESF,
-                           strip + start * LANESF, stride, sites, span.adding || start > 0,
+                           strip + start * LANESF, stride, sites, stretch.adding || start > 0,
                            sums + r * STRIP);
     }
 }
 
 enum { ABREAST = 4 }; /* listed pairs, so that no sum waits for its last step */
 
-static void multiply_listed(mvp_span span, const float *cells, int64_t count, const int64_t *first,
-                            const int64_t *second, float *sums, int64_t feature_stride) {
+static void multiply_listed(mvp_span stretch, const float *cells, int64_t count,
+                            const int64_t *first, const int64_t *second, float *sums,
+                            int64_t feature_stride) {
     const feature_group *all = (const feature_group *)cells;
     for (int64_t pair = 0; pair < count; pair += ABREAST) {
         const feature_group *a[ABREAST], *b[ABREAST];
         for (int k = 0; k < ABREAST; k++) {
             int64_t own = pair + k < count ? pair + k : pair;
-            a[k] = all + first[own] * span.sites, b[k] = all + second[own] * span.sites;
+            a[k] = all + first[own] * stretch.sites, b[k] = all + second[own] * stretch.sites;
         }
-        for (int64_t start = 0; start < span.sites; start += span.chunk) {
-            int64_t end = span.sites - start < span.chunk ? span.sites : start + span.chunk;
+        for (int64_t start = 0; start < stretch.sites; start += stretch.chunk) {
+            int64_t end =
+                stretch.sites - start < stretch.chunk ? stretch.sites : start + stretch.chunk;
             feature_group sum[ABREAST] = {0};
             for (int64_t i = start; i < end; i++) {
                 UNROLL
@@ -116,7 +119,7 @@ static void multiply_listed(mvp_span span, const float *cells, int64_t count, co
             for (int k = 0; k < ABREAST && pair + k < count; k++)
                 for (int f = 0; f < MVP_GROUP; f++) {
                     float *to = sums + f * feature_stride + pair + k;
-                    *to = span.adding || start > 0 ? *to + found[k][f] : found[k][f];
+                    *to = stretch.adding || start > 0 ? *to + found[k][f] : found[k][f];
                 }
         }
     }

@@ -75,11 +75,11 @@ static void posteriors(const mvp_points *points, mvp_sums pairs, int64_t start, 
     }
 }
 
-static void keep_end(const end_curve *curve, int lane, end_nodes *to) {
-    to->measured[lane] = -1, to->left_out[lane] = (float)curve->left_out;
+static void keep_end(const end_curve *outer, int lane, end_nodes *to) {
+    to->measured[lane] = -1, to->left_out[lane] = (float)outer->left_out;
     for (int k = 0; k < MVP_END_NODES; k++) {
-        to->loglik[k][lane] = (float)(curve->loglik[k] - curve->loglik[0]);
-        to->error[k][lane] = (float)curve->error[k];
+        to->loglik[k][lane] = (float)(outer->loglik[k] - outer->loglik[0]);
+        to->error[k][lane] = (float)outer->error[k];
     }
 }
 
@@ -96,13 +96,13 @@ static void posteriors_with_ends(const mvp_points *points, mvp_sums pairs, const
         for (int side = 0; side < 2; side++) {
             for (int lane = 0; lane < lanes; lane++) {
                 if (!(found.end_error[side][lane] > WORTH_MEASURING * points->allowance)) continue;
-                end_curve curve;
+                end_curve outer;
                 if (measure_end(&work.ends, &some->cells, some->first[i + lane],
                                 some->second[i + lane], points->end_node, 2 * side - 1,
                                 FOR_LEAVING_OUT * points->allowance /
                                     fminf(found.end_weight[side][lane], 0.5f),
-                                &curve))
-                    keep_end(&curve, lane, swept.end + side);
+                                &outer))
+                    keep_end(&outer, lane, swept.end + side);
             }
             if (anyf(swept.end[side].measured)) sweep_side(points, side, &swept);
         }
