@@ -38,7 +38,7 @@ def learn_corr_prior(
     pairs = some_pairs(len(margins.coef), MOST_PAIRS, rng)
     posterior = _posterior(margins, pairs, prior, threads)
 
-    shape = hyper.draws["coef_mean"].shape[:2] if hyper.draws else _DRAWS
+    shape = hyper.draws["coef_mean"].shape[:2] if "coef_mean" in hyper.draws else _DRAWS
     log_sds = posterior.log_sd.quantile(rng.random(shape))
     draws, mean = {"corr_sd": np.exp(log_sds)}, float(prior.mean)
     if prior.learn_mean:

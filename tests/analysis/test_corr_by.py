@@ -171,6 +171,14 @@ def test_a_uniform_prior_leaves_a_few_strong_pairs_their_size(fit, by):
     assert free.differences()["q_value"].equals(by.differences()["q_value"])
 
 
+@pytest.mark.parametrize("coef_prior", ["normal", "hierarchical"])
+@pytest.mark.parametrize("corr_prior", ["uniform", "hierarchical"])
+def test_each_level_learns_its_prior_whatever_the_fit_learned(tables, coef_prior, corr_prior):
+    by = hushed_fit(*tables, coef_prior=coef_prior, corr_prior=corr_prior).corr_by("habitat")
+    assert len(set(by.prior_sd.values())) == 2
+    assert all(0 < sd < 0.5 for sd in by.prior_sd.values())
+
+
 def test_a_small_level_is_named_and_shrunk():
     fit = hushed_fit(*habitats(0, (300, 300, 8), shared=0.6))
     with pytest.warns(bigmvp.FitWarning, match=r"anything of any pair: 'wood' \(8 sites\)\."):
