@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,6 +11,7 @@ from contract import (
     assert_ran,
     extreme_pairs,
     fast_errors,
+    ignore_cautions,
     oracle_errors,
     oracle_model,
     quiet_fit,
@@ -16,7 +19,10 @@ from contract import (
     slow,
 )
 
+import bigmvp
+from bigmvp._base import Pairs, all_pairs, some_pairs
 from bigmvp._cli import main
+from bigmvp._stage2 import KernelPath
 
 SETS = ["norberg_birds", "norberg_vegetation", "swiss_birds", "butterflies"]
 ONE_QUICK = [name if name == "swiss_birds" else slow(name) for name in SETS]
@@ -65,6 +71,26 @@ def test_contract(name, outcomes, at_random, priors):
     )
     for engine, bound in CONTRACT.items():
         assert worst[engine].max() <= bound
+
+
+@pytest.mark.slow
+@pytest.mark.real_data
+@ignore_cautions
+def test_the_contract_on_a_sample_of_wide_data():
+    """Pairs at random, and all those among common outcomes, where the strong ones are."""
+    Y, X = real_data.load("midas_sludge")
+    fit = bigmvp.fit(Y, X, formula="~ Year + log(reads) + Period", pairs=[])
+    model, rng = fit._correlations.model, np.random.default_rng(0)
+    common = np.sort(rng.choice(np.flatnonzero(Y.mean() > 0.1), 283, replace=False))
+    for pairs in some_pairs(Y.shape[1], 60_000, rng), Pairs(*common[np.array(all_pairs(283))]):
+        (mean, sd), paths, _ = model.listed(pairs)
+        exact = replace(model, engine="exact").integrate(pairs)
+        worst = np.abs([(mean - exact.mean) / exact.sd, sd / exact.sd - 1]).max(axis=1)
+        print(
+            f"\nmidas_sludge, {len(mean)} pairs: worst errors of (mean, sd) {worst}; paths {paths}"
+        )
+        assert worst.max() <= CONTRACT["fast"]
+        assert paths[KernelPath.GRID] > 0.8 * len(mean)
 
 
 def validation_loss(fit, Y, X):

@@ -193,10 +193,19 @@ def test_awkward_outcomes(variant, sites, prior, missing, marginals):
 def test_tall_data(sites, covariates):
     Y, X = awkward(sites, 16)
     fit = quiet_fit(Y, X[:, :covariates], corr_prior=PRIORS[4], pairs=[])
-    pairs = some_pairs(16, 30, np.random.default_rng(0))
-    error, kept = worst_error(fit._correlations.model, pairs)
+    model, ordinary = fit._correlations.model, Pairs(*np.add(all_pairs(6), 10))
+    error, kept = worst_error(model, ordinary)
     assert error <= CONTRACT["fast"]
-    assert kept > 0.7
+    assert kept > 0.8
+    # At so many sites the products leave many of the awkward pairs, which the series must take.
+    pairs = some_pairs(16, 30, np.random.default_rng(0))
+    ((mean, sd), paths, _), exact = (
+        model.listed(pairs),
+        replace(model, engine="exact").integrate(pairs),
+    )
+    assert np.abs([(mean - exact.mean) / exact.sd, sd / exact.sd - 1]).max() <= CONTRACT["fast"]
+    assert paths[KernelPath.GRID] >= 10
+    assert paths[KernelPath.GENZ] <= 3
 
 
 @ignore_cautions
