@@ -163,6 +163,23 @@ INLINE vfloat maddf(vfloat x, vfloat y, vfloat z) {
 #endif
 }
 
+typedef float eight_floats __attribute__((vector_size(32), aligned(4), may_alias));
+
+/* sum += x y, rounded as `maddf` does. Whether a compiler fuses a plain one depends on its flags.
+ */
+INLINE void madd_eight(const eight_floats *x, const eight_floats *y, eight_floats *sum) {
+#if defined(X86) && defined(__FMA__)
+    *sum = _mm256_fmadd_ps(*x, *y, *sum);
+#elif defined(NEON)
+    for (int i = 0; i < 8; i += LANESF) {
+        float *to = (float *)sum + i;
+        storef(to, maddf(loadf((const float *)x + i), loadf((const float *)y + i), loadf(to)));
+    }
+#else
+    *sum += *x * *y;
+#endif
+}
+
 /* 1 / x for x > 0, at most 13% too high. */
 INLINE vfloat vrecip_boundf(vfloat x) { return (vfloat)(0x7F000000 - (vbitsf)x); }
 

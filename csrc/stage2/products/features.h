@@ -7,7 +7,8 @@
 #include "math/simd.h"
 
 /* One cell's features in a group. */
-typedef float feature_group __attribute__((vector_size(4 * MVP_GROUP), aligned(4), may_alias));
+typedef eight_floats feature_group;
+_Static_assert(sizeof(feature_group) == MVP_GROUP * sizeof(float), "a group is one vector");
 
 enum { RUN = 64 }; /* cells that are located together */
 

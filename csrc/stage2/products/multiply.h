@@ -112,7 +112,7 @@ static void multiply_listed(mvp_span stretch, const float *cells, int64_t count,
             feature_group sum[ABREAST] = {0};
             for (int64_t i = start; i < end; i++) {
                 UNROLL
-                for (int k = 0; k < ABREAST; k++) sum[k] += a[k][i] * b[k][i];
+                for (int k = 0; k < ABREAST; k++) madd_eight(a[k] + i, b[k] + i, sum + k);
             }
             float found[ABREAST][MVP_GROUP];
             memcpy(found, sum, sizeof sum);
