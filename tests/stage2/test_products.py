@@ -36,10 +36,7 @@ PRIORS = [
 ]
 LEARNED = priors.HierarchicalFisher(shape=50, scale=10)  # held to widths that suit the products
 
-
-@pytest.fixture(autouse=True)
-def on_few_outcomes_too(monkeypatch):
-    monkeypatch.setattr(plan, "pays", lambda _: True)
+pytestmark = pytest.mark.usefixtures("always_products")
 
 
 def mixed_community(sites, seed):
@@ -187,24 +184,22 @@ def test_awkward_outcomes(variant, sites, prior, missing, marginals):
     assert kept > 0.8
 
 
-@pytest.mark.parametrize("sites", [9000, slow(200_000)])
+@pytest.mark.parametrize(("sites", "least_kept"), [(9000, 22), slow(200_000, 10)])
 @pytest.mark.parametrize("covariates", [0, 2])
 @ignore_cautions
-def test_tall_data(sites, covariates):
+def test_tall_data(sites, least_kept, covariates):
     Y, X = awkward(sites, 16)
     fit = quiet_fit(Y, X[:, :covariates], corr_prior=PRIORS[4], pairs=[])
     model, ordinary = fit._correlations.model, Pairs(*np.add(all_pairs(6), 10))
     error, kept = worst_error(model, ordinary)
     assert error <= CONTRACT["fast"]
     assert kept > 0.8
-    # At so many sites the products leave many of the awkward pairs, which the series must take.
+    # At 200,000 sites the products leave many of the awkward pairs, which the series must take.
     pairs = some_pairs(16, 30, np.random.default_rng(0))
-    ((mean, sd), paths, _), exact = (
-        model.listed(pairs),
-        replace(model, engine="exact").integrate(pairs),
-    )
+    (mean, sd), paths, _ = model.listed(pairs)
+    exact = replace(model, engine="exact").integrate(pairs)
     assert np.abs([(mean - exact.mean) / exact.sd, sd / exact.sd - 1]).max() <= CONTRACT["fast"]
-    assert paths[KernelPath.GRID] >= 10
+    assert paths[KernelPath.GRID] >= least_kept
     assert paths[KernelPath.GENZ] <= 3
 
 
