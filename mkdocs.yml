@@ -47,40 +47,40 @@ plugins:
 nav:
   - Home: index.md
   - Start:
-      - install.md
-      - tutorial.md
-      - grouped.md
-      - Coming from R: coming-from-r.md
-      - glossary.md
+      - start/install.md
+      - start/tutorial.md
+      - start/grouped.md
+      - Coming from R: how-to/coming-from-r.md
+      - reference/glossary.md
   - Use:
-      - command-line.md
-      - files.md
-      - formulas.md
-      - random.md
-      - ordinal.md
-      - traits.md
-      - associations.md
-      - differences.md
-      - joint.md
-      - checking.md
-      - plots.md
-      - wide-data.md
-      - sklearn.md
-      - embedding.md
+      - reference/command-line.md
+      - reference/files.md
+      - reference/formulas.md
+      - how-to/random.md
+      - how-to/ordinal.md
+      - how-to/traits.md
+      - how-to/associations.md
+      - how-to/differences.md
+      - how-to/joint.md
+      - how-to/checking.md
+      - how-to/plots.md
+      - how-to/wide-data.md
+      - how-to/sklearn.md
+      - reference/embedding.md
   - Python reference:
-      - Overview: reference.md
-      - api/functions.md
-      - api/fit.md
-      - api/results.md
-      - api/priors.md
-      - api/plot.md
-      - api/sklearn.md
-      - api/special.md
+      - Overview: reference/python.md
+      - reference/api/functions.md
+      - reference/api/fit.md
+      - reference/api/results.md
+      - reference/api/priors.md
+      - reference/api/plot.md
+      - reference/api/sklearn.md
+      - reference/api/special.md
   - Method and evidence:
-      - method.md
-      - study.md
-      - benchmarks.md
+      - method/model.md
+      - method/study.md
+      - method/benchmarks.md
   - Inside:
-      - architecture.md
-      - module-map.md
-      - store-format.md
+      - contributing/architecture.md
+      - contributing/module-map.md
+      - reference/store-format.md

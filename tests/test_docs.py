@@ -69,7 +69,8 @@ def test_every_link_leads_to_a_file_and_a_heading():
 
 
 @pytest.mark.parametrize(
-    ("page", "listed"), [("README.md", "docs/*.md"), ("docs/reference.md", "docs/api/*.md")]
+    ("page", "listed"),
+    [("README.md", "docs/*.md"), ("docs/reference/python.md", "docs/reference/api/*.md")],
 )
 def test_every_page_is_listed(page, listed):
     assert set(ROOT.glob(listed)) <= {target for target, _ in links(ROOT / page)}
@@ -85,7 +86,7 @@ def test_every_path_that_a_page_names_exists():
 
 @pytest.mark.skipif(not IN_A_CHECKOUT, reason="needs the source")
 def test_the_module_map_has_every_folder_and_only_files_that_exist():
-    text = (ROOT / "docs/module-map.md").read_text("utf-8")
+    text = (ROOT / "docs/contributing/module-map.md").read_text("utf-8")
     rows = dict(re.findall(r"^\| `(\S+/)` \|.*\|(.*)\|$", text, re.M))
     sources = [*ROOT.glob("bigmvp/*/__init__.py"), *ROOT.glob("csrc/**/*.h")]
     assert {f"{name(file.parent)}/" for file in sources} <= set(rows)

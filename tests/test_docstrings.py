@@ -106,6 +106,6 @@ def test_an_example_runs_alone_and_prints_what_it_shows(name, folder):
 
 
 def test_the_site_has_an_entry_for_every_public_name():
-    pages = "".join(page.read_text("utf-8") for page in ROOT.glob("docs/api/*.md"))
+    pages = "".join(page.read_text("utf-8") for page in ROOT.glob("docs/reference/api/*.md"))
     shown = set(re.findall(r"^::: (\S+)", pages, re.M))
     assert {f"{module.__name__}.{x}" for module in MODULES for x in module.__all__} <= shown

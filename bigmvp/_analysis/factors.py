@@ -1,8 +1,8 @@
 """A valid correlation matrix, as a few factors fitted to the pairs.
 
 The loadings λ minimise Σ w_jk (y_jk − λ_j'λ_k)² plus a ridge, where y is a pair's mean with the
-prior's pull taken out, and w is how much the pair tells. docs/joint.md derives the ridge, under
-which a factor that noise could explain shrinks to nothing.
+prior's pull taken out, and w is how much the pair tells. docs/method/factors.md derives the ridge,
+under which a factor that noise could explain shrinks to nothing.
 """
 
 from collections.abc import Callable

@@ -2,7 +2,8 @@
 
 Posterior means would correlate too little, since they are shrunk, and would take in the residual
 correlation. So each is turned back into the measurement of its effect that the outcome's cells
-make, and the products of those are cleared of the noise that the cells share (docs/random.md).
+make, and the products of those are cleared of the noise that the cells share.
+docs/method/random-terms.md has the method.
 """
 
 from typing import NamedTuple

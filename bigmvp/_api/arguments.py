@@ -35,7 +35,7 @@ from .._stage2 import ENGINES, VARIANCES
 from .._tiles import check_room_for_matrices
 from ..priors import NormalInverseWishart
 
-_LEAST_FOR_EP = 50  # outcomes; with fewer it is not better on every count (docs/study.md)
+_LEAST_FOR_EP = 50  # outcomes; with fewer it is not better on every count (docs/method/study.md)
 
 
 def check_data(

@@ -1,4 +1,4 @@
-"""A fit on disk, as a Zarr store. docs/store-format.md describes it.
+"""A fit on disk, as a Zarr store. docs/reference/store-format.md describes it.
 
 Zarr is imported here, when a store is first used.
 """
