@@ -1,19 +1,24 @@
 """What follows from a fit: tables, networks, factors, predictions and model checks."""
 
+from .associations.leaks import warn_of_leaks
+from .associations.levels import levels_of
+from .associations.network import Network, network_of
 from .by_level import CorrBy
-from .chain_tables import sampled_coef_table, sampled_corr_table
-from .class_tables import class_table, cutpoints_of
-from .communities import draw_outcomes
 from .correlations import Correlations
-from .dependence import warn_of_dependence
-from .factors import Factors
-from .joint import chances_given, check_given, classes_given, conditional_chances, richness
-from .leaks import warn_of_leaks
-from .levels import levels_of
-from .model_checks import quantile_residuals, shared_corr, variance_partition
-from .network import Network, network_of
-from .ordination import Ordination, ordinate
-from .predictive import (
+from .diagnostics.dependence import warn_of_dependence
+from .diagnostics.model_checks import quantile_residuals, shared_corr, variance_partition
+from .effects.responses import contrasts, rows_along, rows_on_map
+from .joint.communities import draw_outcomes
+from .joint.conditional import (
+    chances_given,
+    check_given,
+    classes_given,
+    conditional_chances,
+    richness,
+)
+from .joint.factors import Factors
+from .joint.ordination import Ordination, ordinate
+from .joint.predictive import (
     chances_of_classes,
     draw_patterns,
     new_sites,
@@ -22,10 +27,11 @@ from .predictive import (
     presence_chances,
     presence_interval,
 )
-from .random_terms import find_term, random_effects, random_table
-from .responses import contrasts, rows_along, rows_on_map
-from .summary import random_facts, summarise
-from .tables import coef_table, outcome_table, richness_table, trait_table
+from .tables.chain_tables import sampled_coef_table, sampled_corr_table
+from .tables.class_tables import class_table, cutpoints_of
+from .tables.random_terms import find_term, random_effects, random_table
+from .tables.summary import random_facts, summarise
+from .tables.tables import coef_table, outcome_table, richness_table, trait_table
 
 __all__ = [
     "CorrBy",

@@ -30,11 +30,11 @@ from .._hierarchy import (
 from .._state import Stage1State
 from .._tiles import LazyMatrix, ListedPairs, PairsOnDemand, Runner
 from ..priors import FisherNormal, HierarchicalFisher
+from .associations.differences import DifferenceTest
+from .associations.discoveries import Discoveries, discover
+from .associations.leaks import leaks_of
+from .associations.levels import Levels
 from .correlations import Correlations
-from .differences import DifferenceTest
-from .discoveries import Discoveries, discover
-from .leaks import leaks_of
-from .levels import Levels
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -22,14 +22,14 @@ from .._base import (
 from .._stage2 import Density, PairModel, counts_by_name, counts_of
 from .._state import Stage1State
 from .._tiles import Estimates, ListedPairs, TiledPairs
-from .discoveries import Discoveries, discover
-from .factors import Factors, fit_factors
-from .joint_model import JointModel
-from .model_checks import response_directions
-from .random_corr import fit_random_corr
-from .responses import Contrasts, contrasts
-from .score_test import ScoreTest
-from .tables import PairRows, corr_table
+from .associations.discoveries import Discoveries, discover
+from .associations.score_test import ScoreTest
+from .diagnostics.model_checks import response_directions
+from .effects.responses import Contrasts, contrasts
+from .joint.factors import Factors, fit_factors
+from .joint.joint_model import JointModel
+from .joint.random_corr import fit_random_corr
+from .tables.tables import PairRows, corr_table
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -10,8 +10,9 @@ from contract import ignore_cautions
 from numpy.testing import assert_array_equal
 
 import bigmvp
-from bigmvp._analysis import correlations, factors
-from bigmvp._analysis.tables import PairRows
+from bigmvp._analysis import correlations
+from bigmvp._analysis.joint import factors
+from bigmvp._analysis.tables.tables import PairRows
 from bigmvp._cli import main, results
 from bigmvp._store.chunks import Chunks
 

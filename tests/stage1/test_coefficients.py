@@ -172,5 +172,5 @@ class TestPredict:
         Y, X = community
         fit = bigmvp.fit(Y, X)
         whole = fit.predict(X)
-        monkeypatch.setattr("bigmvp._analysis.predictive._NUMBERS_AT_ONCE", 100)
+        monkeypatch.setattr("bigmvp._analysis.joint.predictive._NUMBERS_AT_ONCE", 100)
         assert_allclose(fit.predict(X), whole, rtol=1e-12)

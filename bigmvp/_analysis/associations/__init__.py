@@ -1,0 +1,1 @@
+"""Which pairs are associated: the test of a pair, its guards, networks, and differences."""

@@ -1,0 +1,94 @@
+"""The factor by whose levels the correlations are compared."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._base import Floats, InputError, Label, Positions, label_text, name_some, option, quote
+from ..._data import Covariates, Design, as_written, is_pandas, match_sites
+from ..._state import Stage1State
+
+_MOST_LEVELS = 30
+
+
+class Levels(NamedTuple):
+    name: str | None
+    labels: list[Label]
+    codes: Positions  # for each site
+
+    def sites(self, level: int) -> Positions:
+        return np.flatnonzero(self.codes == level)
+
+    def are_in(self, design: Design) -> bool:
+        """Whether stage 1 lets an outcome's prevalence differ from each level to each other."""
+        rows = design.rows
+        for level, slope in zip(rows.level.T, rows.slope.T, strict=True):
+            within = len(np.unique(level * len(self.labels) + self.codes)) == level.max() + 1
+            if within and (slope == 1).all():
+                return True
+        members = np.equal.outer(self.codes, range(len(self.labels))).astype(float)
+        fitted = rows.matrix @ np.linalg.lstsq(rows.matrix, members, rcond=None)[0]
+        return bool(np.abs(fitted - members).max() < 1e-6)
+
+    def remedy(self) -> str:
+        term = f"C({as_written(self.name)})" if self.name else "it"
+        return f"Fit again with {term} in {option('formula', ...)}"
+
+
+def levels_of(state: Stage1State, factor: Any) -> Levels:
+    found = _named(state.design, factor) if np.ndim(factor) == 0 else _listed(state, factor)
+    if not 2 <= (count := len(found.labels)) <= _MOST_LEVELS:
+        raise InputError(
+            f"The factor to compare by has {count:,} distinct values; give one with 2 to "
+            f"{_MOST_LEVELS}. Cut a measurement into classes, as with pandas.qcut."
+        )
+    return found
+
+
+def _named(design: Design, name: Any) -> Levels:
+    table: Covariates = design.training
+    if design.structure:
+        table = table.beside(design.structure.groups)
+    names = [*map(label_text, table.labels)]
+    if label_text(name) not in names:
+        known = f", one of {name_some(dict.fromkeys(names))}" if names else ""
+        raise InputError(
+            f"factor is {quote(name)}, which the fit did not use. Give a label for each site, as "
+            f"in X[{quote(name)}], or the name of a covariate in the fit{known}."
+        )
+    values: Floats = table.values[:, (at := names.index(label_text(name)))]
+    distinct, codes = np.unique(values, return_inverse=True)
+    numbers = [int(x) if x.is_integer() else x for x in distinct.tolist()]
+    return Levels(names[at], [*(table.levels[at] or numbers)], codes)
+
+
+def _listed(state: Stage1State, factor: Any) -> Levels:
+    import pandas as pd
+
+    count, values = (
+        state.margins.limit.shape[1],
+        pd.Series(factor) if np.ndim(factor) == 1 else None,
+    )
+    if values is not None and is_pandas(factor) and state.sites:
+        if set(state.sites) <= set(values.index) and values.index.is_unique:
+            values = values.iloc[
+                values.index.get_indexer(pd.Index(state.sites, tupleize_cols=False))
+            ]
+        else:
+            sizes = count, len(values)
+            values = values.iloc[
+                match_sites(state.sites, [*values.index], sizes, False, "The fit")[1]
+            ]
+    if values is None or len(values) != count:
+        raise InputError(
+            f"factor has shape {np.shape(factor)}. Give one label for each of the {count:,} sites "
+            "that were fitted, or a Series with their labels."
+        )
+    codes, labels = pd.factorize(values, sort=True)
+    if (codes < 0).any():
+        sites = [(state.sites or range(count))[at] for at in np.flatnonzero(codes < 0)]
+        raise InputError(
+            f"factor is missing at site {name_some(sites)}. Give those sites a level of their own, "
+            "or fit without them."
+        )
+    return Levels(None if values.name is None else str(values.name), labels.tolist(), codes)

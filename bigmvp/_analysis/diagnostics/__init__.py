@@ -1,0 +1,1 @@
+"""Checks of a fit: its residuals, and what the model explains or leaves out."""

@@ -1,0 +1,121 @@
+"""Notices dependence between the sites that the model was not asked for, and says how to ask.
+
+Each suspect, from `_data.suspects`, pairs some sites. If the sites are independent, the inner
+products of two sites' residuals have mean 0 and are uncorrelated, however the outcomes go together.
+So their sum is judged by their own squares.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._base import Floats, caution, option
+from ..._data import Data, Suspect, formula_with, suspects_in
+from ..._stage1 import Margins
+
+_MOST_OUTCOMES, _MOST_SITES = 64, 3000
+_LEAST_Z = 4.5
+_LEAST_CORR, _LEAST_WIDENING = 0.02, 1.1  # of residuals; of intervals
+_UNEVEN = 3.0  # the ninth decile of the depths, over the first
+
+
+class _Likeness(NamedTuple):
+    suspect: Suspect
+    z: float
+    corr: float  # of paired sites' residuals
+
+    @property
+    def widening(self) -> float:
+        """Of the interval of an effect that is constant within groups."""
+        return float(np.sqrt(max(1 + (self.suspect.size - 1) * self.corr, 1)))
+
+    @property
+    def matters(self) -> bool:
+        large = self.widening > _LEAST_WIDENING if self.suspect.size else self.corr > _LEAST_CORR
+        return self.z > _LEAST_Z and large
+
+    def text(self) -> str:
+        said = f"{self.suspect.sites} are alike: their residuals correlate by {self.corr:.2f}"
+        if self.suspect.size:
+            said += f", so intervals may be up to {self.widening:.1f} times too narrow"
+        return said
+
+
+def warn_of_dependence(data: Data, margins: Margins) -> str | None:
+    """Returns the warning, if there was one."""
+    presences = np.minimum(margins.presences, len(data.rows) - margins.presences)
+    if margins.cuts:
+        presences = margins.best_split()[1]
+    chosen = np.argsort(-presences, kind="stable")[: 4 * _MOST_OUTCOMES]
+    chosen = np.sort(chosen[:: -(-len(chosen) // _MOST_OUTCOMES)])
+    tested = [_likeness(x, margins, chosen) for x in suspects_in(data, _MOST_SITES)]
+    best = max(
+        (x for x in tested if x.matters), key=lambda x: x.z * x.suspect.preference, default=None
+    )
+    said, remedies = [], []
+    if best:
+        said.append(best.text())
+        remedies.append(option("formula", formula_with(data, best.suspect)))
+        remedies += [option("drop_incomplete")] * best.suspect.incomplete
+    if depth := _depth_finding(data, margins, chosen):
+        said.append(depth)
+        remedies.append(option("adjust_depth"))
+    if not said:
+        return None
+    caution(
+        message := f"The sites are not independent, so many associations may be false. "
+        f"{'. '.join(said)}. Fit again with {' and '.join(remedies)}."
+    )
+    return message
+
+
+def _residuals(margins: Margins, outcomes: np.ndarray, sites: np.ndarray) -> Floats:
+    """(outcomes, sites): each cell's chance of a lower class less that of a higher one. The
+    logistic curve stands in for Φ, since importing SciPy can take longer than a fit."""
+    cells = np.ix_(outcomes, sites)
+    beyond = _upper_tail(margins.limit[cells])
+    if margins.lower is not None:
+        beyond -= _upper_tail(-margins.lower[cells])
+    return np.asarray(np.sign(margins.scale[cells]) * beyond)
+
+
+def _upper_tail(limit: Floats) -> Floats:
+    limit = limit.clip(-8, 8)
+    return np.asarray(1 / (1 + np.exp(limit * (1.6 + 0.07 * limit**2))))
+
+
+def _likeness(suspect: Suspect, margins: Margins, outcomes: np.ndarray) -> _Likeness:
+    residuals = _residuals(margins, outcomes, suspect.order)
+    residuals -= residuals.mean(axis=1, keepdims=True) * (residuals != 0)
+    products = np.einsum("ji,ji->i", residuals[:, 1:], residuals[:, :-1])[suspect.paired]
+    squares = np.einsum("ji,ji->i", residuals, residuals)
+    spread = (squares[1:] + squares[:-1])[suspect.paired].sum() / 2
+    z = products.sum() / max(np.sqrt(np.square(products).sum()), 1e-300)
+    return _Likeness(suspect, float(z), float(products.sum() / max(spread, 1e-300)))
+
+
+def _depth_finding(data: Data, margins: Margins, outcomes: np.ndarray) -> str | None:
+    """A total rises with the presences even where effort is equal. So the outcomes must also rise
+    and fall together, and with the mean count of those present, which must decide the total."""
+    if data.depth is None or data.design.adjusts_depth:
+        return None
+    sites = np.flatnonzero(data.depth > 0)
+    sites = sites[:: -(-len(sites) // _MOST_SITES) or 1]
+    if len(sites) < 10:
+        return None
+    low, high = np.quantile(depth := data.depth[sites], [0.1, 0.9])
+    mean_count = depth / (data.sign > 0).sum(axis=0, dtype=np.int32)[sites].clip(min=1)
+    if high < _UNEVEN * low or np.polyfit(np.log(depth), np.log(mean_count), 1)[0] < 0.5:
+        return None
+    residuals = _residuals(margins, outcomes, sites)
+    residuals -= residuals.mean(axis=1, keepdims=True) * (residuals != 0)
+    surplus = residuals.sum(axis=0)
+    together = surplus**2 - np.einsum("ji,ji->i", residuals, residuals)
+    along = surplus * (np.log(mean_count) - np.log(mean_count).mean())
+    if any(x.sum() <= z * np.sqrt(np.square(x).sum()) for x, z in ((together, 3), (along, 4))):
+        return None
+    share = np.corrcoef(surplus, np.log(depth))[0, 1] ** 2
+    return (
+        f"The total counts are uneven, from {low:,.0f} to {high:,.0f} in the middle 80% of the "
+        f"sites, and this depth explains {share:.0%} of why some show more outcomes than expected"
+    )

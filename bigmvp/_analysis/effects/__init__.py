@@ -1,0 +1,1 @@
+"""How the outcomes respond to the covariates."""

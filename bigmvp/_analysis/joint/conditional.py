@@ -1,0 +1,197 @@
+"""What follows from the factor model: conditional chances and richness."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from ..._base import (
+    Flags,
+    Floats,
+    InputError,
+    Label,
+    Positions,
+    Signs,
+    caution,
+    check_memory,
+    counted,
+    label_text,
+    name_some,
+    tails,
+)
+from ..._data import Rows, Table, amounts_of, is_pandas, match_sites, signs_of
+from ..._native import core, runtime
+from ..._stage1 import MAX_NEWTON_STEPS
+from ..._state import Stage1State
+from .joint_model import JointModel
+from .predictive import chances_of_classes, descending, passing_cells
+
+_LEAST = 1e-6  # of a cell's width and of its scale
+
+
+def check_given(given: Any, state: Stage1State, X: Any, rows: Rows) -> tuple[Rows, Signs]:
+    """The design at the sites of `X`, and their (sites, q) known cells. Labels are matched."""
+    outcomes = state.labels
+    one_outcome = len(outcomes) == 1 or getattr(given, "name", None) in outcomes
+    if np.ndim(given) == 1 and not (one_outcome and len(given) == len(rows)):  # one site
+        given = given.to_frame().T.reset_index(drop=True) if hasattr(given, "to_frame") else [given]
+    table = Table(given, "given")
+    places = _places(table, outcomes)
+    sign = np.zeros((table.shape[0], len(outcomes)), np.int8)
+    if classes := state.classes:
+        amounts = amounts_of(table, [classes.orders[j] for j in places])
+        sign[:, places] = classes.signs(amounts.values, places).T
+    else:
+        sign[:, places] = signs_of(table, binarize=False).T
+    if X is None:
+        return rows[np.zeros(len(sign), np.int64)], sign
+    sites = X.index.tolist() if is_pandas(X) and X.ndim == 2 else None
+    ours, theirs = match_sites(table.sites, sites, (len(sign), len(rows)), False, "given")
+    return rows, sign[ours[np.argsort(theirs)]]
+
+
+def _places(table: Table, outcomes: list[Label]) -> Positions:
+    """Of the table's columns, among the outcomes."""
+    place_of = {label_text(label): j for j, label in enumerate(outcomes)}
+    strays = [label for label in table.columns or [] if label_text(label) not in place_of]
+    if table.columns is not None and not strays:
+        return np.array([place_of[label_text(label)] for label in table.columns], np.int64)
+    if strays and outcomes != [f"y{j}" for j in range(len(outcomes))]:
+        raise InputError(
+            f"given has outcomes that the fit lacks: {name_some(strays)}. Leave them out."
+        )
+    if table.shape[1] != len(outcomes):
+        raise InputError(
+            f"given has {counted(table.shape[1], 'column')}, and the fit has "
+            f"{counted(len(outcomes), 'outcome')}. Give one for each, with NaN where it is unknown."
+        )
+    return np.arange(len(outcomes))
+
+
+Cells = tuple[Positions, Floats, Floats, Floats]  # sites; their loadings, limits and scales
+
+
+def cells_at(model: JointModel, rows: Rows) -> Iterator[Cells]:
+    """As `passing_cells`, for a few sites at a time."""
+    for sites, loadings in model.batches(rows):
+        for some, limits, scales in passing_cells(model.margins, rows[sites], model.threads):
+            yield sites[some], loadings, limits, scales
+
+
+def condition(
+    cells: Iterable[Cells], sign: Signs, threads: int | None
+) -> Iterator[tuple[Positions, Floats, Floats]]:
+    """For a few sites at a time: each outcome's limits given the others that are known, and the
+    posterior means of the sites' factors."""
+    failed = 0
+    for sites, loadings, limits, scales in cells:
+        scores = np.empty((len(sites), 0))
+        if loadings.size:
+            given = _given_classes if len(limits) > 1 else _given_presences
+            limits, scores, converged = given(loadings, sign[sites], limits, scales, threads)
+            failed += int((~converged).sum())
+        yield sites, limits, scores
+    if failed:
+        caution(
+            f"The conditioning did not converge at {counted(failed, 'site')}, so it is rough there."
+        )
+
+
+def _given_presences(
+    loadings: Floats,
+    sign: Signs,
+    limits: Floats,
+    scales: Floats,
+    threads: int | None,
+    width: Floats | None = None,
+) -> tuple[Floats, Floats, Flags]:
+    """It overwrites `limits`, and `width` as the kernel does."""
+    scores, converged = core.conditional(
+        runtime.variant(),
+        np.ascontiguousarray(loadings.T),
+        np.sign(sign, order="C"),
+        scales[0],
+        limits[0],
+        width,
+        MAX_NEWTON_STEPS,
+        runtime.thread_count(threads),
+    )
+    return limits, scores, converged
+
+
+def _given_classes(
+    loadings: Floats, sign: Signs, limits: Floats, scales: Floats, threads: int | None
+) -> tuple[Floats, Floats, Flags]:
+    """A known cell is an interval with the scale of its better known end. What the other cells say
+    of each outcome's share in the factors then moves all its limits."""
+    ends = np.concatenate([limits, np.full_like(limits[:1], -np.inf)])
+    own = np.minimum(sign.clip(min=1), np.isfinite(limits).sum(axis=0))[None]
+    upper, lower = (np.take_along_axis(ends, own - x, axis=0) for x in (1, 0))
+    bounded = np.isfinite(lower) & (sign > 0)
+    sides = (np.take_along_axis(scales, own - 1 + x, axis=0) for x in (0, bounded))
+    scale = np.maximum(*sides).clip(min=_LEAST).copy()
+    shrink = np.where(bounded, (upper - lower).clip(min=_LEAST), np.inf)[0].copy()  # its width yet
+    moved, scores, converged = _given_presences(
+        loadings, sign, upper.copy(), scale, threads, shrink
+    )
+
+    shared = (loadings**2).sum(axis=1)
+    own_sd = np.sqrt(1 - scale**2 * shared)
+    mean = (moved * own_sd / shrink - upper) / scale
+    variance = (shrink**-2 - 1) * (own_sd / scale) ** 2
+    found = (limits + scales * mean) / np.sqrt(1 + scales**2 * (variance - shared))
+    return descending(found), scores, converged
+
+
+def conditional_chances(model: JointModel, rows: Rows, sign: Signs) -> Floats:
+    """A known cell gets its chance given the others, as an unknown one does."""
+    from scipy.special import ndtr
+
+    chances = np.empty(sign.shape)
+    for sites, limits, _ in condition(cells_at(model, rows), sign, model.threads):
+        chances[sites] = ndtr(limits[0])
+    return chances
+
+
+def chances_given(model: JointModel, rows: Rows, sign: Signs) -> Floats:
+    """A known cell is returned as it is."""
+    chances = conditional_chances(model, rows, sign)
+    np.copyto(chances, sign > 0, where=sign != 0)
+    return chances
+
+
+def classes_given(model: JointModel, rows: Rows, sign: Signs, count: int) -> Floats:
+    """(sites, q, count). A known cell is sure to be in its class."""
+    found = condition(cells_at(model, rows), sign, model.threads)
+    chances = chances_of_classes(found, (len(sign), sign.shape[1], count))
+    chances[sign != 0] = np.eye(count)[sign[sign != 0].clip(min=0)]
+    return chances
+
+
+def richness(
+    model: JointModel, rows: Rows, level: float, draws: int, rng: np.random.Generator
+) -> Floats:
+    """(4, sites): the exact mean of the number present, and its simulated sd and interval.
+
+    Every site meets the same random numbers, so that a smooth gradient gives smooth intervals.
+    """
+    from scipy.special import ndtr
+
+    outcomes, found = len(model.margins.coef), np.empty((4, len(rows)))
+    check_memory(20 * draws * outcomes, f"{draws:,} draws of the outcomes", "Ask for fewer.")
+    scores = rng.standard_normal((draws, model.factors(None).rank))
+    own = rng.standard_normal((draws, outcomes), np.float32)
+    for sites, loadings, (limits, *_), (scales, *_) in cells_at(model, rows):
+        more = rng.standard_normal((draws, loadings.shape[1] - scores.shape[1]))
+        shared = ((scores := np.hstack([scores, more])) @ loadings.T).astype(np.float32)
+        own_sds = np.sqrt(1 - scales**2 * (loadings**2).sum(axis=1))
+        slopes, bars = ((x / own_sds).astype(np.float32) for x in (scales, limits))
+        counts = np.array(
+            [
+                (slope * shared + own < bar).sum(axis=1)
+                for slope, bar in zip(slopes, bars, strict=True)
+            ]
+        )
+        ends = np.quantile(counts, tails(level), axis=1, method="inverted_cdf")
+        found[:, sites] = ndtr(limits).sum(axis=1), counts.std(axis=1), *ends
+    return found

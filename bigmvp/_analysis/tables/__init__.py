@@ -1,0 +1,1 @@
+"""Results as tables and summaries, labelled as the user reads them."""

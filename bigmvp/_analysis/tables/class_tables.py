@@ -1,0 +1,42 @@
+"""An ordinal fit's classes and cutpoints, as the user reads them."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..._base import Floats, objects
+from ..._state import Stage1State
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def cutpoints_of(state: Stage1State) -> Floats:
+    """(2, q, classes − 1): their means and sds."""
+    found = np.full((2, len(state.labels), state.class_count - 1), np.nan)
+    found[:, :, 0] = 0
+    if cuts := state.margins.cuts:
+        sd = np.sqrt(np.diagonal(cuts.cov, axis1=1, axis2=2))
+        found[:, :, : sd.shape[1]] = np.where(np.isfinite(cuts.at), [cuts.at, sd], np.nan)
+    return found
+
+
+def class_table(state: Stage1State) -> "pd.DataFrame":
+    import pandas as pd
+
+    classes, sign = state.classes, state.margins.class_signs
+    shape = len(sign), state.class_count
+    outcome, number = np.nonzero(np.isfinite(classes.most) if classes else np.ones(shape))
+    sites = np.column_stack([(sign == (c or -1)).sum(axis=1) for c in range(shape[1])])
+    holds = map(classes.text, outcome.tolist(), number.tolist()) if classes else map(str, number)
+    below = np.pad(cutpoints_of(state), ((0, 0), (0, 0), (1, 0)), constant_values=np.nan)
+    return pd.DataFrame(
+        {
+            "outcome": objects(state.labels)[outcome],
+            "class": number,
+            "holds": [*holds],
+            "sites": sites[outcome, number],
+            "cutpoint": below[0, outcome, number],
+            "cutpoint_sd": below[1, outcome, number],
+        }
+    )
