@@ -7,7 +7,7 @@ import warnings
 from functools import partial
 
 import real_data
-from study import beyond, discoveries, ordinal, tables
+from study import beyond, differences, discoveries, ordinal, random_terms, tables
 
 import bigmvp
 
@@ -24,6 +24,9 @@ SIMULATIONS = {
     "counts": ordinal.accuracy_table,
     "independent-counts": ordinal.null_table,
     "real-counts": ordinal.real_table,
+    "random-terms": random_terms.simulated_tables,
+    "real-random-terms": random_terms.real_tables,
+    "differences": differences.table,
 }
 PARTS = [*SIMULATIONS, "prediction"]
 

@@ -9,7 +9,7 @@ import pytest
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import chi2
-from surveys import correlated, hushed_fit, loadings_of
+from surveys import HABITATS, correlated, habitats, hushed_fit, loadings_of
 
 import bigmvp
 from bigmvp._analysis import by_level
@@ -17,20 +17,6 @@ from bigmvp._analysis.associations.differences import DifferenceTest
 from bigmvp._base.pairs import all_pairs
 from bigmvp._cli import main
 from bigmvp.special import bvn_logcdf
-
-NAMES = np.array(["bog", "meadow", "wood"])
-
-
-def habitats(seed, sizes, outcomes=30, mean=0.0, shared=0.0, equal=False, changed=0):
-    """Prevalence differs by habitat. The first `changed` pairs have 0.6 in the second alone."""
-    rng, level = np.random.default_rng(seed), np.repeat(np.arange(len(sizes)), sizes)
-    loadings = np.full((outcomes, 1), shared**0.5) if equal else loadings_of(rng, outcomes, shared)
-    errors, depth = correlated(rng, len(level), loadings)[0], rng.normal(size=len(level))
-    for j in range(0, 2 * changed, 2):
-        errors[level == 1, j + 1] = errors[level == 1, j : j + 2] @ [0.6, 0.8]
-    latent = rng.normal(mean, 0.5, (len(sizes), outcomes))[level]
-    latent += np.outer(depth, rng.normal(0, 0.5, outcomes))
-    return latent + errors > 0, pd.DataFrame({"depth": depth, "habitat": NAMES[level]})
 
 
 @pytest.fixture(scope="module")
@@ -69,7 +55,7 @@ def test_with_many_sites_the_test_is_that_of_the_likelihood_ratio():
     Y, X = habitats(1, (900, 1500, 700), 4, changed=1)
     Y[900:2000, 1] = habitats(1, (900, 1500, 700), 4)[0][900:2000, 1]
     fit, corr = bigmvp.fit(Y, X, marginals="ep"), np.linspace(-0.6, 0.6, 601)
-    sites = [np.flatnonzero(X["habitat"] == x) for x in NAMES]
+    sites = [np.flatnonzero(X["habitat"] == x) for x in HABITATS]
     test = DifferenceTest([*map(fit._state.margins.at_sites, sites)], "ep", None)
     found = chi2.isf(np.exp(test.log_p(pairs := all_pairs(4), 0)), 2)
     curves = np.array(

@@ -1,0 +1,44 @@
+"""Quick cuts of the studies of random terms and of differences between levels."""
+
+import itertools
+
+import pytest
+from study import differences, random_terms
+
+
+def cells(table):
+    """The rows of a Markdown table, by their first cell."""
+    rows = [[x.strip() for x in line.split("|")[1:-1]] for line in table.splitlines()[4:]]
+    return {row[0]: row[1:] for row in rows}
+
+
+def test_the_tables_of_random_terms_count_false_pairs_and_coverage(monkeypatch):
+    monkeypatch.setattr(random_terms, "DESIGNS", {"groups": {"size": 10, "outcomes": 30}})
+    selection, coverage = map(cells, random_terms.simulated_tables(itertools.starmap, 1))
+    assert float(selection["groups"][0]) <= 2
+    assert abs(float(selection["groups"][1].rstrip("%"))) < 5
+    assert all(80 < float(x.rstrip("%")) <= 100 for x in coverage["groups"])
+
+
+def test_that_study_sees_the_false_pairs_of_a_fit_without_the_term(monkeypatch):
+    monkeypatch.setattr(random_terms, "DESIGNS", {"groups": {"size": 10, "outcomes": 30}})
+    monkeypatch.setattr(random_terms, "_formula", lambda _: random_terms.FIXED)
+    assert random_terms.selection("groups", 0)["correlated"] > 100
+
+
+@pytest.mark.real_data
+def test_the_tables_of_real_data_show_what_the_term_gains(monkeypatch):
+    monkeypatch.setattr(random_terms, "REAL", {"neon_birds": random_terms.REAL["neon_birds"]})
+    losses, pairs = map(cells, random_terms.real_tables(itertools.starmap))
+    fixed, grouped = map(float, losses["`neon_birds`"])
+    assert grouped < 0.8 * fixed
+    assert int(pairs["shuffled"][0]) > 500
+    assert int(pairs["shuffled"][1]) <= 2
+
+
+def test_the_table_of_differences_tells_true_changes_from_false_ones(monkeypatch):
+    design = {"sizes": (1000, 1000), "outcomes": 6}
+    monkeypatch.setattr(differences, "DESIGNS", {"same": design, "two": design | {"changed": 2}})
+    found = cells(next(differences.table(itertools.starmap, 1)))
+    assert found["same"] == ["1000 + 1000", "6", "0 of 1", ""]
+    assert found["two"][2:] == ["0 of 1", "2 of 2"]
