@@ -1,18 +1,19 @@
 """Writes files whole or not at all, and tables so that their labels stay text."""
 
+import io
 import os
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .decimals import FILLER, NUMBER_BYTES, Texts, decimals, texts_of
-from .errors import InputError, require
+from .errors import InputError, MissingExtra, require
 from .types import Floats
 
 if TYPE_CHECKING:
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
 MOST_SHEET_ROWS, _MOST_SHEET_COLUMNS = 2**20 - 1, 2**14
 
 _BYTES_AT_ONCE = 2**20
+_COMPRESSORS = {".gz": "gzip", ".bz2": "bz2", ".xz": "lzma", ".zst": "zstandard"}
+_ARCHIVE = re.compile(r"(?:\.\d+\.partial\.)?(.*)\.(zip|tar)(?:(?<=tar)\.(gz|bz2|xz))?", re.I)
 
 _FORMULA = re.compile(r"[=+\-@\t\r](?!\d*\.?\d*$)")  # what a spreadsheet would compute
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -53,16 +56,45 @@ def _guarded(label: Any) -> Any:
 
 
 def write_csv(path: Path, parts: Iterable["pd.DataFrame"]) -> None:
-    """A label that a spreadsheet would take for a formula gets an apostrophe before it."""
-    get_handle = import_module("pandas.io.common").get_handle  # it compresses by the path's ending
+    """Writes the parts as one table, with an apostrophe before labels that look like formulas."""
     separator = "\t" if ".tsv" in path.suffixes else ","
-    with get_handle(path, "wb", compression="infer", is_text=False) as file:
+    with _compressing(path) as file:
         for number, part in enumerate(parts):
             if not number:
                 header = separator.join(_cell(_guarded(x), separator) for x in part.columns)
-                file.handle.write(f"{header}{os.linesep}".encode())
+                file.write(f"{header}{os.linesep}".encode())
             for lines in _lines(part, separator):
-                file.handle.write(lines)
+                file.write(lines)
+
+
+@contextmanager
+def _compressing(path: Path) -> Iterator[IO[bytes]]:
+    """Opens a file for writing, compressed or archived as the ending of its name asks."""
+    if not (archive := _ARCHIVE.fullmatch(path.name)):
+        module = _COMPRESSORS.get(path.suffix.lower(), "io")
+        try:
+            opener = import_module(module).open
+        except ImportError:
+            raise MissingExtra(
+                f"Writing {path.suffix} needs {module}. Install it, or use .gz."
+            ) from None
+        with opener(path, "wb") as file:
+            yield file
+        return
+    import tarfile
+    import zipfile
+
+    member, kind, compression = archive.groups("")
+    yield (content := io.BytesIO())  # a member's size comes before its bytes
+    if kind.lower() == "zip":
+        with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as zipped:
+            zipped.writestr(member, content.getbuffer())
+    else:
+        entry = tarfile.TarInfo(member)
+        entry.size, mode = content.tell(), f"w:{compression.lower()}"
+        content.seek(0)
+        with tarfile.open(path, mode) as tar:  # type: ignore[call-overload]
+            tar.addfile(entry, content)
 
 
 def _lines(table: "pd.DataFrame", separator: str) -> Iterator[bytes]:

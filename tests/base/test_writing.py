@@ -1,12 +1,15 @@
 """Tables are written as pandas would write them, to the byte."""
 
 import gzip
+import shutil
+import sys
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from bigmvp._base import decimals, write_csv, writing
+from bigmvp import InputError
+from bigmvp._base import decimals, write_csv, write_table, writing
 
 
 def awkward_numbers():
@@ -70,6 +73,31 @@ def test_parts_tabs_and_compression(table, tmp_path, monkeypatch):
     write_csv(tmp_path / "table.tsv.gz", [table[:7], table[7:7], table[7:]])
     written = gzip.decompress((tmp_path / "table.tsv.gz").read_bytes())
     assert written == table.to_csv(sep="\t", index=False).encode()
+
+
+@pytest.mark.parametrize(
+    "ending", ["gz", "GZ", "bz2", "xz", "zst", "zip", "ZIP", "tar", "tar.gz", "tar.bz2", "tar.xz"]
+)
+def test_every_ending_that_pandas_unpacks(ending, tmp_path):
+    if ending == "zst":
+        pytest.importorskip("zstandard")
+    table, path = pd.DataFrame({"a": ["x", "y"], "b": [0.5, -0.25]}), tmp_path / f"t.csv.{ending}"
+    write_table(path, "", table.shape, [table[:1], table[1:]])
+    pd.testing.assert_frame_equal(pd.read_csv(path), table)
+    assert not path.read_bytes().startswith(b"a,b")
+    if ending.startswith("tar."):
+        assert b"a,b" not in path.read_bytes()
+    if ending == "zip":
+        shutil.unpack_archive(path, tmp_path / "unpacked")
+        assert [x.name for x in (tmp_path / "unpacked").iterdir()] == ["t.csv"]
+
+
+def test_a_missing_compressor_is_named(table, tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "zstandard", None)
+    with pytest.raises(InputError, match="needs zstandard") as refusal:
+        write_table(tmp_path / "t.csv.zst", "", table.shape, [table])
+    assert isinstance(refusal.value, ImportError)
+    assert not list(tmp_path.iterdir())
 
 
 def test_what_a_spreadsheet_would_compute_is_guarded(tmp_path):
