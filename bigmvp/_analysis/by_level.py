@@ -90,7 +90,7 @@ class CorrBy:
                 for at in range(len(self.levels))
             ]
             _warn(whole.state, levels, [part.state for part in self._parts], whole.threads)
-            self.cautions = said[before:]
+            self.cautions = [*said][before:]
         self.sites = self._each(np.bincount(levels.codes).tolist())
         self.prior_sd = self._each([x.state.hyper.corr_sd for x in self._parts])
         self.corr: dict[Label, Floats | LazyMatrix]

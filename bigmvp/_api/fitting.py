@@ -319,13 +319,12 @@ def _run_stage_1(
         margins = fit_margins(data.sign, regression, threads, options.marginals)
     else:
         margins, hyper = fit_random_terms(data, traits, on_coef, rng, threads, runner.progress)
-    foremost = warn_of_dependence(data, margins)
+    warn_of_dependence(data, margins)
     warn_of_outcomes(data.labels, margins.notes)
     if options.pairs is not None:
         warn_of_leaks(margins, threads)
     if options.pairs is not None or not isinstance(on_corr, HierarchicalFisher):
         prior, hyper = settle_corr_prior(margins, on_corr, hyper, rng, runner.threads)
-    cautions = sorted(cautions_so_far(), key=lambda text: text != foremost)
     return Stage1State(
         data.labels,
         data.sites,
@@ -334,6 +333,6 @@ def _run_stage_1(
         margins,
         prior,
         settings,
-        cautions,
+        cautions_so_far(),
         data.classes,
     )

@@ -169,7 +169,7 @@ def cross_validate(
             hidden = replace(data, sign=data.sign * ~held)
             with holding_cautions() as cautions:
                 found = fit_fold(hidden, None if traits is None else known, wanted, rng, **options)
-            unsettled += [text for text in cautions if "converge" in text or "mixed poorly" in text]
+            unsettled += [text for text, kind in cautions.items() if kind == "not converged"]
             model, rows = found._correlations.joint, _held_rows(data, held)
             chances[0, held] = presence_chances(model.margins, rows, threads=model.threads)
             if conditional:

@@ -8,21 +8,26 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import Literal
 
 from .errors import FitWarning
 
+# Code asks for a caution's kind, and never searches its text. A finished fit keeps only the text.
+Kind = Literal["dependent sites", "not converged", "other"]
+Record = dict[str, Kind]  # each message, in the order given
+
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 _HELD = ContextVar("cautions_held", default=False)
-_RECORD: ContextVar[list[str] | None] = ContextVar("cautions", default=None)
+_RECORD: ContextVar[Record | None] = ContextVar("cautions", default=None)
 _FILTERS = threading.RLock()
 
 
-def caution(message: str) -> None:
-    """Issue a `FitWarning` that points at the first caller outside this package."""
+def caution(message: str, kind: Kind = "other") -> None:
+    """Issues a `FitWarning` that points at the first caller outside this package."""
     if (record := _RECORD.get()) is not None:
         if message in record:
             return
-        record.append(message)
+        record[message] = kind
     if _HELD.get():
         return
     ours = (_PACKAGE, contextlib.__file__)  # it wraps `fit`
@@ -33,12 +38,9 @@ def caution(message: str) -> None:
 
 
 @contextmanager
-def recording_cautions() -> Iterator[list[str]]:
-    """Collects the cautions of this thread, and lets each be issued only once.
-
-    Inside another recording, it is that one.
-    """
-    token = _RECORD.set(record := [] if (outer := _RECORD.get()) is None else outer)
+def recording_cautions() -> Iterator[Record]:
+    """Collects the cautions of this thread, and issues each once. Nested calls share a record."""
+    token = _RECORD.set(record := {} if (outer := _RECORD.get()) is None else outer)
     try:
         yield record
     finally:
@@ -46,9 +48,9 @@ def recording_cautions() -> Iterator[list[str]]:
 
 
 @contextmanager
-def holding_cautions() -> Iterator[list[str]]:
-    """Collects them apart from any others, and issues none."""
-    record: list[str] = []
+def holding_cautions() -> Iterator[Record]:
+    """Collects cautions in a record of their own, and issues none."""
+    record: Record = {}
     recording, holding = _RECORD.set(record), _HELD.set(True)
     try:
         yield record
@@ -66,4 +68,6 @@ def ignoring_warnings(start: str = "") -> Iterator[None]:
 
 
 def cautions_so_far() -> list[str]:
-    return list(_RECORD.get() or [])
+    """Lists the recorded messages. Dependent sites come first, as they put all else in doubt."""
+    record = _RECORD.get() or {}
+    return sorted(record, key=lambda message: record[message] != "dependent sites")

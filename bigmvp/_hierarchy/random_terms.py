@@ -127,7 +127,8 @@ class _Learner:
         if not self._settled:
             caution(
                 "The variances of the random terms did not converge, so the results are rough. "
-                "Leave out a term that nearly repeats another, or that has few levels."
+                "Leave out a term that nearly repeats another, or that has few levels.",
+                kind="not converged",
             )
         moments = self._propagate(self._cells, self._variance(), _EP_TOLERANCE, MAX_NEWTON_STEPS)
         error, cov = self._variance_error(moments)

@@ -110,5 +110,6 @@ def warn_of_mixing(sample: Sample, goal: Goal, what: str, remedy: str) -> None:
         caution(
             f"The chains for {what} mixed poorly. With {sample.length:,} draws each, the least ESS "
             f"is {int(sample.least_ess)} and the greatest R-hat {sample.greatest_rhat:.3f}, where "
-            f"{goal.ess:g} and {goal.rhat:g} are wanted. {remedy}"
+            f"{goal.ess:g} and {goal.rhat:g} are wanted. {remedy}",
+            kind="not converged",
         )

@@ -12,7 +12,8 @@ def warn_of_outcomes(labels: list[Label], notes: list[str]) -> None:
     if failed := groups.pop(NOT_CONVERGED, None):
         caution(
             f"Stage 1 did not converge for {name_some(failed)}, so their coefficients and "
-            "correlations are unreliable. Use standardize=True or a narrower coef_prior."
+            "correlations are unreliable. Use standardize=True or a narrower coef_prior.",
+            kind="not converged",
         )
     if groups:
         listed = "; ".join(f"{note}: {name_some(group)}" for note, group in groups.items())

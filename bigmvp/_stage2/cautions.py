@@ -16,7 +16,8 @@ def warn_of_pairs(labels: list[Label], unresolved: Pairs) -> None:
         caution(
             f"The posterior did not converge for {count:,} pairs, among them "
             f"{', '.join(named)}, so their correlations are unreliable. "
-            "Use priors that conflict less with the data."
+            "Use priors that conflict less with the data.",
+            kind="not converged",
         )
 
 

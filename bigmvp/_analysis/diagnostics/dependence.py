@@ -41,8 +41,7 @@ class _Likeness(NamedTuple):
         return said
 
 
-def warn_of_dependence(data: Data, margins: Margins) -> str | None:
-    """Returns the warning, if there was one."""
+def warn_of_dependence(data: Data, margins: Margins) -> None:
     presences = np.minimum(margins.presences, len(data.rows) - margins.presences)
     if margins.cuts:
         presences = margins.best_split()[1]
@@ -60,13 +59,12 @@ def warn_of_dependence(data: Data, margins: Margins) -> str | None:
     if depth := _depth_finding(data, margins, chosen):
         said.append(depth)
         remedies.append(option("adjust_depth"))
-    if not said:
-        return None
-    caution(
-        message := f"The sites are not independent, so many associations may be false. "
-        f"{'. '.join(said)}. Fit again with {' and '.join(remedies)}."
-    )
-    return message
+    if said:
+        caution(
+            "The sites are not independent, so many associations may be false. "
+            f"{'. '.join(said)}. Fit again with {' and '.join(remedies)}.",
+            kind="dependent sites",
+        )
 
 
 def _residuals(margins: Margins, outcomes: np.ndarray, sites: np.ndarray) -> Floats:

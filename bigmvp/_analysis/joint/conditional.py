@@ -93,7 +93,9 @@ def condition(
         yield sites, limits, scores
     if failed:
         caution(
-            f"The conditioning did not converge at {counted(failed, 'site')}, so it is rough there."
+            f"The conditioning did not converge at {counted(failed, 'site')}, "
+            "so it is rough there.",
+            kind="not converged",
         )
 
 

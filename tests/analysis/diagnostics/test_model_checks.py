@@ -1,5 +1,7 @@
 """Cross-validation, intervals, residuals and shares of variance."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -96,6 +98,14 @@ def test_folds_that_do_not_settle_warn_once_and_say_why(community):
     with pytest.warns(bigmvp.FitWarning, match="In some folds.*mixed poorly") as given:
         bigmvp.cross_validate(*community, folds=2, coef_prior=short)
     assert len(given) == 1
+
+
+def test_an_outcomes_name_does_not_make_a_fold_unsettled(truth):
+    Y = pd.DataFrame(truth.Y[:, :3]).assign(**{"Hippodamia convergens": 0})
+    with pytest.warns(bigmvp.FitWarning, match="rest on the prior.*convergens"):
+        bigmvp.fit(Y, truth.X, **FIXED)
+    with warnings.catch_warnings(action="error", category=bigmvp.FitWarning):
+        bigmvp.cross_validate(Y, truth.X, folds=2, **FIXED)
 
 
 def test_intervals_on_chances_cover_the_truth(truth, fit):
