@@ -1,7 +1,7 @@
 """`bigmvp.fit` checks the input, then runs the two stages. `bigmvp.load` opens a stored fit."""
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any, Literal
@@ -10,32 +10,20 @@ import numpy as np
 
 from .._analysis import warn_of_dependence, warn_of_leaks
 from .._base import (
-    ForeignStore,
     Label,
     Seed,
     Wanted,
-    caution,
     cautions_so_far,
     check_flag,
     check_path,
     check_seed,
-    name_some,
     recording_cautions,
 )
-from .._data import (
-    Data,
-    Traits,
-    is_pandas,
-)
-from .._hierarchy import (
-    check_coef_prior,
-    fit_random_terms,
-    settle_coef_prior,
-    settle_corr_prior,
-)
+from .._data import Data, Traits
+from .._hierarchy import check_coef_prior, fit_random_terms, settle_coef_prior, settle_corr_prior
 from .._native import runtime
 from .._stage1 import fit_margins, warn_of_outcomes
-from .._state import Options, Settings, Stage1State, fingerprint_of
+from .._state import Options, Settings, Stage1State, as_the_store_began, fingerprint_of
 from .._tiles import Runner, Tiling, check_client
 from ..priors import CorrPrior, HierarchicalFisher, Normal, NormalInverseWishart
 from .arguments import check_data, check_method, check_pairs, priors_and_method
@@ -156,9 +144,10 @@ def fit(
     runtime.thread_count(threads)
     runner = Runner(threads, None if progress is None else check_flag("progress", progress), client)
     path, rng = None if store is None else check_path("store", store), check_seed(seed)
-    on_coef = check_coef_prior(coef_prior)
+    pairs = [*pairs] if isinstance(pairs, Iterator) else pairs  # they may be read again
 
-    def fit_with(X: Any) -> Fit:
+    def fit_with(X: Any, coef_prior: object, corr_prior: object) -> Fit:
+        on_coef = check_coef_prior(coef_prior)
         data, known = check_data(
             Y,
             X,
@@ -191,30 +180,7 @@ def fit(
         )
         return _fit_checked(data, known, options, rng, runner, path)
 
-    try:
-        return fit_with(X)
-    except ForeignStore as error:
-        return _resume_with_dates_as_factors(error, X, fit_with)
-
-
-def _resume_with_dates_as_factors(error: ForeignStore, X: Any, run: Callable[[Any], Fit]) -> Fit:
-    """A store that release 0.1.0 began under the same call goes on as it began."""
-    if not error.dates or not (is_pandas(X) or isinstance(X, dict)):
-        raise error
-    import pandas as pd
-
-    table = pd.DataFrame(X).copy()
-    for label in table.columns.intersection(pd.Index(error.dates, tupleize_cols=False)):
-        table[label] = table[label].astype(str).where(table[label].notna()).astype("category")
-    try:
-        result = run(table)
-    except ForeignStore:
-        raise error from None
-    caution(
-        f"The store's fit was begun with the dates of {name_some(error.dates)} as a factor, as in "
-        "release 0.1.0, and stays so. To fit them as numbers of days, give another path."
-    )
-    return result
+    return as_the_store_began(fit_with, X=X, coef_prior=coef_prior, corr_prior=corr_prior)
 
 
 def fit_fold(
@@ -230,7 +196,7 @@ def fit_fold(
     engine: str = "fast",
     threads: int | None = None,
 ) -> Fit:
-    """As `fit`, of data that are already checked."""
+    """Fit one fold of a cross-validation, whose data are already checked."""
     check_method(engine, marginals, variance)
     runtime.thread_count(threads)
     on_coef = check_coef_prior(coef_prior)
@@ -267,7 +233,6 @@ def load(path: str | os.PathLike[str], *, threads: int | None = None) -> Fit:
         >>> bigmvp.load("fit.zarr").corr[:2, :3].shape
         (2, 3)
     """
-
     from .._store import load_fit
 
     runtime.thread_count(threads)
@@ -309,7 +274,7 @@ def _run_stage_1(
     rng: np.random.Generator,
     runner: Runner,
 ) -> Stage1State:
-    """Stage 1 and the priors."""
+    """Fit each outcome alone, and learn the priors: all that comes before the pairs."""
     threads, prior = runtime.thread_count(runner.threads), None
     on_coef, on_corr = options.coef_prior, options.corr_prior
     if data.design.structure is None:

@@ -21,8 +21,6 @@ class DamagedStore(InputError):
 class ForeignStore(InputError):
     """A store holds a fit of other data or settings."""
 
-    dates: tuple[object, ...] = ()  # covariates that release 0.1.0, if it made it, took for factors
-
 
 class TooLarge(InputError, MemoryError):
     """The work would not fit in memory."""

@@ -1,6 +1,5 @@
 """From covariates to a design matrix, in the same way for fitting and for prediction."""
 
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -78,7 +77,7 @@ class Design:
         """`located` are the sites' groups and places, which by default are unknown."""
         if not len(covariates.values):
             return self.rows[:0]
-        formula, structure = self._formula, self.structure
+        formula, structure = self.encoder, self.structure
         matrix = self.matrix(
             _encode(formula, covariates, sites)[1] if formula else covariates.values
         )
@@ -126,8 +125,8 @@ class Design:
         return np.array([X], object) if flat and len(self.given) > 1 else X
 
     @cached_property
-    def _formula(self) -> "Formula | None":
-        """Trained on the training sites, which is all that a store needs to keep of it."""
+    def encoder(self) -> "Formula | None":
+        """The fixed terms, trained again on the training sites, which is all that a store keeps."""
         try:
             with holding_cautions():  # the fit gave them
                 formula = formula_for(self.formula, self.training)
@@ -138,34 +137,25 @@ class Design:
                 "otherwise than the one that made the fit. Install that one, or fit again."
             )
         except InputError:
-            from .formula import Formula
+            from .release_0_1 import as_fitted
 
-            if self.formula and (
-                old := Formula.as_0_1_fitted(self.formula, self.training, self.encoded)
-            ):
+            if self.formula and (old := as_fitted(self.formula, self.training, self.encoded)):
                 return old
             raise
 
     @property
-    def is_outdated(self) -> bool:
-        """Whether release 0.1 made it, from a formula that now means something else."""
-        with suppress(InputError):  # only a prediction needs the formula, and is refused then
-            return bool(self.formula and self._formula and self._formula.is_outdated)
-        return False
-
-    @property
     def is_misread_by_0_1(self) -> bool:
-        """Whether that release would make other columns of the same names."""
-        computes = not self.structure and any(bracket in (self.formula or "") for bracket in "({")
-        formula = self._formula if computes else None
-        return formula is not None and formula.is_misread_by_0_1(self.encoded, self.training)
+        """Whether release 0.1.0 would make other columns of the same names from this formula."""
+        if self.structure or not {*"({"} & {*(self.formula or "")} or not self.encoder:
+            return False
+        from .release_0_1 import misreads
+
+        return misreads(self.encoder, self.training, self.encoded)
 
     @property
     def sources(self) -> list[tuple[str, ...]]:
         """For each term after the intercept, the covariates that it is made of."""
-        found = (
-            self._formula.sources() if self._formula else [(label_text(x),) for x in self.columns]
-        )
+        found = self.encoder.sources() if self.encoder else [(label_text(x),) for x in self.columns]
         return [found[at] for at in np.flatnonzero(self.varies)]
 
     @property

@@ -1,7 +1,7 @@
 """A formula's fixed terms as columns. formulaic codes their factors and interactions."""
 
 from collections.abc import Collection, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import Any, Protocol
 
 import formulaic
@@ -21,7 +21,6 @@ from .._base import (
 )
 from .columns import find_column
 from .covariates import Covariates
-from .language import release_0_1
 from .language.algebra import Expansion, Term
 from .language.expression import Expression
 from .language.size import Admit, check_size, level_counts
@@ -40,8 +39,8 @@ class Formula:
     is_outdated = False  # whether it is read as release 0.1 read it, and no longer so
 
     def __init__(self, text: str | None, terms: list[Term], factors: Mapping[str, Factor]) -> None:
-        self._text, self._terms = text, terms
-        self._factors = {name: factors[name] for term in terms for name in term}
+        self.text, self.terms = text, terms
+        self.factors = {name: factors[name] for term in terms for name in term}
         self._spec: Any = None
 
     @classmethod
@@ -72,18 +71,9 @@ class Formula:
             )
         return formula
 
-    @classmethod
-    def as_0_1_fitted(cls, text: str, training: Covariates, encoded: Floats) -> "Formula | None":
-        """None unless that release's reading gives these columns."""
-        with _if_0_1_takes_it():
-            formula = cls(text, *release_0_1.expand(text, [*map(label_text, training.labels)]))
-            formula.is_outdated = True
-            return formula if formula.gives(encoded, training) else None
-        return None
-
     def columns_among(self, labels: list[Label]) -> list[int]:
         """The places of the covariates that it uses."""
-        used = dict.fromkeys(x for factor in self._factors.values() for x in factor.variables)
+        used = dict.fromkeys(x for factor in self.factors.values() for x in factor.variables)
         return sorted(find_column(labels, name) for name in used)
 
     def encode(
@@ -94,15 +84,15 @@ class Formula:
         With `admit`, their number is checked first.
         """
         values, lacking = {}, {}
-        for name, factor in self._factors.items():
-            with blaming(self._text, name):
+        for name, factor in self.factors.items():
+            with blaming(self.text, name):
                 values[name], lacking[name] = factor.as_factor(covariates)
         sites = pd.DataFrame(index=pd.RangeIndex(len(covariates.values)))
-        with blaming(self._text), np.errstate(all="ignore"):
+        with blaming(self.text), np.errstate(all="ignore"):
             if admit:
-                check_size(self._terms, values, covariates, admit)
+                check_size(self.terms, values, covariates, admit)
                 _warn_of_single_levels(values)
-            coded = (self._spec or _spec_of(self._terms)).get_model_matrix(sites, context=values)
+            coded = (self._spec or _spec_of(self.terms)).get_model_matrix(sites, context=values)
         self._spec, matrix = coded.model_spec, np.array(coded, float)[:, 1:]
         for at, term in enumerate(self._terms_of_columns()):
             for name in term:
@@ -110,38 +100,19 @@ class Formula:
         return list(self._spec.column_names[1:]), matrix
 
     def _terms_of_columns(self) -> list[Term]:
-        parts = zip(self._terms, self._spec.structure[1:], strict=True)
+        parts = zip(self.terms, self._spec.structure[1:], strict=True)
         return [term for term, part in parts for _ in part.columns]
 
     def sources(self) -> list[tuple[str, ...]]:
         """The covariates that each encoded column is made of."""
         return [
-            tuple(dict.fromkeys(x for name in term for x in self._factors[name].variables))
+            tuple(dict.fromkeys(x for name in term for x in self.factors[name].variables))
             for term in self._terms_of_columns()
         ]
 
     def gives(self, encoded: Floats, covariates: Covariates) -> bool:
         found, size = self.encode(covariates)[1], np.abs(encoded).max(axis=0, initial=0)
         return found.shape == encoded.shape and bool((abs(found - encoded) <= 1e-8 * size).all())
-
-    def is_misread_by_0_1(self, encoded: Floats, covariates: Covariates) -> bool:
-        """Whether that release takes terms of the same names, and computes other columns."""
-        names = [*map(label_text, covariates.labels)]
-        if self._factors.keys() <= {*names}:
-            return False
-        with _if_0_1_takes_it():
-            factors = {
-                x: release_0_1.Expression(f"`{x}`" if x in names else x, names)
-                for x in self._factors
-            }
-            return not Formula(self._text, self._terms, factors).gives(encoded, covariates)
-        return False
-
-
-@contextmanager
-def _if_0_1_takes_it() -> Iterator[None]:
-    with suppress(InputError), blaming(None):
-        yield
 
 
 def _warn_of_single_levels(values: Mapping[str, Any]) -> None:

@@ -1,6 +1,17 @@
 """What a fit knows before the tiles, and the fingerprint of the call that made it."""
 
+from .earlier_releases import Mismatch, OtherCall, as_the_store_began, outdated_formula
 from .fingerprint import Fingerprint, Options, fingerprint_of
 from .state import Settings, Stage1State
 
-__all__ = ["Fingerprint", "Options", "Settings", "Stage1State", "fingerprint_of"]
+__all__ = [
+    "Fingerprint",
+    "Mismatch",
+    "Options",
+    "OtherCall",
+    "Settings",
+    "Stage1State",
+    "as_the_store_began",
+    "fingerprint_of",
+    "outdated_formula",
+]

@@ -69,7 +69,7 @@ def fingerprint_of(data: Data, traits: Traits, options: Options) -> Fingerprint:
 
 
 def _spelled(labels: Iterable[object]) -> str:
-    """Labels as one text, in which 7 and "7" differ."""
+    """Join labels into one text, in which 7 and "7" differ."""
     return "\0".join(f"{isinstance(label, str):d}{label}" for label in labels)
 
 
@@ -81,7 +81,7 @@ def _digest(value: object) -> str:
 
 
 def _parts(value: object) -> Iterator[str | memoryview]:
-    """The same for equal values, in any process: 1 and 1.0 are alike, and no address enters."""
+    """Yield what is hashed. Equal values, such as 1 and 1.0, give the same in any process."""
     if isinstance(value, np.ndarray):
         yield f"{value.dtype.name}{value.shape}"
         little = np.ascontiguousarray(value, value.dtype.newbyteorder("<"))
@@ -101,7 +101,7 @@ def _parts(value: object) -> Iterator[str | memoryview]:
 
 
 def _described(prior: object) -> tuple[str, dict[str, object]]:
-    """A prior as format 1 spells it."""
+    """Return a prior's name and settings, spelled as the first store format spelled them."""
     match prior:
         case Normal():
             return "Normal", {"mean": prior.mean, "cov": prior.cov}

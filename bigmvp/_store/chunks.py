@@ -1,4 +1,4 @@
-"""An array's chunks as files, in Zarr's encoding. Through Zarr itself one costs thrice as much."""
+"""Reads and writes chunks in Zarr's encoding, at a third of what they cost through Zarr itself."""
 
 import uuid
 from pathlib import Path
@@ -15,7 +15,7 @@ Place = tuple[int, ...]  # among the chunks
 
 
 class Chunks:
-    """Of an array that `Folder.create_array` made at `path`."""
+    """The chunk files of an array that `Folder.create_array` made at `path`."""
 
     def __init__(self, path: Path, array: "zarr.Array[Any]") -> None:
         self._path, self._shape, self._chunk = path, array.shape, array.chunks
@@ -32,7 +32,7 @@ class Chunks:
         return self._path.joinpath("c", *map(str, place))
 
     def read(self, place: Place) -> NDArray[Any]:
-        """Read-only."""
+        """Return a chunk's values as a read-only array."""
         try:
             stored = self._file(place).read_bytes()
         except FileNotFoundError:
@@ -43,7 +43,7 @@ class Chunks:
         return whole[self._inside(place)]
 
     def write(self, place: Place, values: NDArray[Any]) -> None:
-        """Whole or not at all."""
+        """Write a chunk, so that an interruption leaves all of it or none."""
         if values.shape == self._chunk:
             whole = np.ascontiguousarray(values, self._dtype)
         else:
@@ -60,7 +60,7 @@ class Chunks:
             draft.unlink(missing_ok=True)
 
     def _inside(self, place: Place) -> tuple[slice, ...]:
-        """The last chunks reach past the array's edge."""
+        """Return the part of a chunk that is inside the array; the last ones overhang its edge."""
         sides = zip(self._shape, self._chunk, place, strict=True)
         return tuple(slice(size - at * step) for size, step, at in sides)
 

@@ -1,13 +1,13 @@
-"""A fit and its store: `store=`, `save` and `load`, in terms of the store's parts."""
+"""Fits into a store, saves a fit to one, and loads a fit from one."""
 
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from .._base import DamagedStore, InputError, Wanted, caution, quote
+from .._base import DamagedStore, InputError, Wanted, caution
 from .._data import Data
-from .._state import Settings, Stage1State
+from .._state import Settings, Stage1State, outdated_formula
 from .._tiles import Estimates, Runner, TiledPairs, share_kept
 from .folder import STATE, Folder
 from .format_1 import state_room
@@ -26,18 +26,14 @@ def fit_into(
     run_stage_1: Callable[[], Stage1State],
     runner: Runner,
 ) -> tuple[Stage1State, Estimates | None]:
-    """Does what the store lacks. `run_stage_1` gives the state before the pairs."""
+    """Compute and write whatever the store still lacks: stage 1, and then the pairs."""
     with open_for_writing(path, settings.fingerprint, data.design) as folder:
         state = None
         if STATE in folder.record:
             with suppress(DamagedStore):
                 # A store keeps some kinds of label only as text.
-                state = replace(
-                    read_state(folder),
-                    labels=data.labels,
-                    sites=data.sites,
-                    design=data.design,
-                )
+                stored = read_state(folder)
+                state = replace(stored, labels=data.labels, sites=data.sites, design=data.design)
         if state is None:
             tiles = tile_room(settings, 0, wanted == "all")
             check_disk(path, state_room(data.sign.shape, len(data.design.terms)), tiles)
@@ -60,10 +56,8 @@ def fit_into(
 
 
 def _fill_store(folder: Folder, state: Stage1State, runner: Runner) -> TiledPairs:
-    sink, job = (
-        StoredSink(folder, state.settings, writable=True),
-        state.tile_job(runner.threads),
-    )
+    sink = StoredSink(folder, state.settings, writable=True)
+    job = state.tile_job(runner.threads)
     tiles = job.tiling.tiles()
     if lacking := [tile for tile in tiles if not sink.holds(tile)]:
         check_disk(
@@ -91,11 +85,7 @@ def load_fit(path: Path, threads: int | None) -> tuple[Stage1State, Estimates | 
             f"The store {path} is unfinished. To finish it, run the fit that began it again."
         )
     state = read_state(folder)
-    if state.design.is_outdated:
-        caution(
-            message := f"Release 0.1.0 made this fit, and did not read the formula "
-            f"{quote(state.design.formula)} as R and this release do. It predicts as it was "
-            "fitted, which is probably not what was meant. Fit it again."
-        )
+    if message := outdated_formula(state.design):
+        caution(message)
         state = replace(state, cautions=[*dict.fromkeys([*state.cautions, message])])
     return state, read_estimates(folder, state, threads)

@@ -36,18 +36,18 @@ _MALFORMED = (ValueError, LookupError, TypeError, AttributeError, RecursionError
 
 
 class UnknownStore(DamagedStore, ForeignStore):
-    """Its record is damaged, so no call can be known as the one that made it."""
+    """A store's record is damaged, so no call can be known as the one that made it."""
 
 
 class _Files(LocalStore):
     async def set_if_not_exists(self, key: str, value: Buffer) -> None:
-        """Zarr's makes a hard link, which exFAT and SMB cannot. The lock keeps rivals out."""
+        """Avoid Zarr's hard link, which exFAT and SMB lack. The store's lock keeps rivals out."""
         if not await self.exists(key):
             await self.set(key, value)
 
 
 class Folder:
-    """`record` is the attributes of the store's root group."""
+    """An open store: its path, and its record, which is the attributes of its root group."""
 
     def __init__(self, path: Path, record: dict[str, Any]) -> None:
         self.path, self.record = path, record
@@ -89,7 +89,7 @@ class Folder:
         return cls(path, record)
 
     def note(self, **entries: object) -> None:
-        """Changes the record in one step. None removes an entry."""
+        """Change the record in one atomic step. A value of None removes its entry."""
         record = {key: x for key, x in (self.record | entries).items() if x is not None}
         group = zarr.open_group(_Files(self.path), mode="r+", zarr_format=3, use_consolidated=False)
         group.attrs.put(_sealed(record))
@@ -104,7 +104,7 @@ class Folder:
         sparse: bool = False,
         attributes: dict[str, Any] | None = None,
     ) -> "zarr.Array[Any]":
-        """Shuffled bytes pack the zeros that end a float32 value. Zstandard packs runs of NaN."""
+        """Make an empty array. Zstandard suits runs of NaN, and Blosc widened float32 values."""
         blosc = BloscCodec(cname="lz4", clevel=1, shuffle="shuffle")
         return zarr.create_array(
             _Files(self.path),
@@ -131,7 +131,7 @@ class Folder:
     def put(
         self, arrays: dict[str, NDArray[Any]], attributes: dict[str, Any] | None = None
     ) -> dict[str, int]:
-        """Writes whole arrays, and returns the checksums that `get` needs."""
+        """Write whole arrays, and return the checksums that `get` needs."""
         for name, values in arrays.items():
             rows = _CHUNK_BYTES * len(values) // max(values.nbytes, 1) if values.ndim else 0
             chunks = tuple(max(min(rows, n) if not i else n, 1) for i, n in enumerate(values.shape))
@@ -155,7 +155,7 @@ class Folder:
 
     @contextmanager
     def reading(self, what: str) -> Iterator[None]:
-        """Zarr and its codecs raise errors of many kinds."""
+        """Report as damage to `what` any of the many errors that Zarr and its codecs raise."""
         try:
             yield
         except (DamagedStore, MemoryError, PermissionError):
@@ -173,7 +173,7 @@ class Folder:
 
 
 def _was_a_store(path: Path, text: bytes) -> bool:
-    """Without a record to say so. It may then be replaced, so another Zarr group must not pass."""
+    """Whether a folder with no sound record was a store. It may be replaced, so be strict."""
     if all((path / name / "zarr.json").is_file() for name in ("margins/limit", "margins/scale")):
         return True
     is_cut = not text.strip(b"\0") or f'"format": "{FORMAT}"'.encode() in text

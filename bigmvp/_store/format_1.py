@@ -43,7 +43,7 @@ def put(folder: Folder, record: dict[str, Any], arrays: dict[str, Any]) -> None:
 
 
 def contents(state: Stage1State) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The record and the arrays."""
+    """Split a state into what goes in the JSON record, and the arrays by their paths."""
     design, hyper, prior, settings = state.design, state.hyper, state.prior, state.settings
     owners = {
         "margins": state.margins,
@@ -124,7 +124,7 @@ def read(folder: Folder) -> Stage1State:
 
 
 def to_json(label: Label) -> object:
-    """Text, numbers, None and tuples of them come back as they were. The rest becomes text."""
+    """Encode a label. Text, numbers, None and tuples of them survive; the rest becomes text."""
     if isinstance(label, tuple):
         return [*map(to_json, label)]
     if isinstance(label, np.number | np.bool_):

@@ -22,7 +22,7 @@ FORMATS = {1: Format(format_1.read, format_1.write), 2: Format(format_2.read, fo
 
 
 def version_for(design: Design, fingerprint: Fingerprint) -> int:
-    """The earliest that holds such a fit, so that the most releases can open it."""
+    """Return the earliest format that can hold this fit, so that the most releases can open it."""
     beyond = design.structure or design.adjusts_depth or design.training.dates
     return 2 if beyond or "family" in fingerprint else 1
 

@@ -11,7 +11,7 @@ from .lock import locking
 
 
 class StoredLoadings:
-    """They lie under `margins`, as release 0.1.0 will not replace a store with an unknown part."""
+    """A store's cached loadings. They are under `margins`, as 0.1.0 balks at an unknown part."""
 
     def __init__(self, folder: Folder) -> None:
         self._folder = folder
@@ -24,7 +24,7 @@ class StoredLoadings:
         return None
 
     def keep(self, term: int | None, loadings: Floats) -> None:
-        """Unless the store is read-only, is being written, or has become another fit's."""
+        """Cache the loadings, unless the store is read-only, is being written, or was replaced."""
         path, owner = self._folder.path, _owner(self._folder, term)
         with suppress(InputError, OSError), locking(path):
             if _owner(Folder.open(path), term) == owner:
@@ -37,6 +37,6 @@ def _name(term: int | None) -> str:
 
 
 def _owner(folder: Folder, term: int | None) -> str:
-    """The release enters, since another may fit them otherwise."""
+    """Digest the fit, the random term and the release, since another may fit other loadings."""
     text = json.dumps([folder.record, term, __version__], sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()

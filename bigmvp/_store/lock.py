@@ -13,7 +13,7 @@ LOCK = "bigmvp.lock"
 
 @contextmanager
 def locking(path: Path) -> Iterator[None]:
-    """NFS passes a lock on to its server only for a file that is open for writing.
+    """Lock a store through a file that is open for writing, the only kind whose lock NFS shares.
 
     The folder is locked too, for release 0.1 and for a folder in which no file can be made.
     """

@@ -22,7 +22,7 @@ _TILE_FILES = 4  # those, and its receipt's folder
 
 
 def tile_room(settings: Settings, share_kept: float, share_lacking: float = 1) -> Room:
-    """Roughly what the tiles take on disk. A threshold saves bytes, but no files."""
+    """Estimate what the tiles take on disk. A threshold saves bytes, but no files."""
     tiling = settings.tiling
     if settings.threshold is not None:
         each = 24 * share_kept
@@ -35,7 +35,7 @@ def tile_room(settings: Settings, share_kept: float, share_lacking: float = 1) -
 
 
 class StoredSink:
-    """A tile counts once its receipt is written, after its two chunks.
+    """The tiles in a store. One counts once its receipt is written, after its two chunks.
 
     A chunk's own checksum cannot tell that it is another fit's. So a receipt holds the
     checksum of stage 1's record, then a sum of each chunk's bits, then the counts of paths.
@@ -114,7 +114,7 @@ def _sum_of_bits(values: Floats) -> int:
 
 
 def write_estimates(folder: Folder, state: Stage1State, estimates: Estimates | None) -> None:
-    """Writes what is not in the store yet, and marks the store as finished."""
+    """Write the pairs that are not in the store yet, and mark the store as finished."""
     finished: dict[str, object] = {"pairs": "none"}
     if isinstance(estimates, ListedPairs):
         arrays = dict(zip(_LISTED, [*estimates.pairs, estimates.values], strict=True))

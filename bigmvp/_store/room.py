@@ -1,4 +1,4 @@
-"""Whether a disk has room for what is to be written."""
+"""Refuses to write a store that its disk has no room for."""
 
 import os
 import shutil

@@ -11,7 +11,7 @@ _HERE, _EXCHANGE = -100, 2  # Linux's AT_FDCWD and RENAME_EXCHANGE
 
 
 def scratch_of(path: Path) -> Path:
-    """Where a store is drafted or deleted. What a kill leaves there is of no use."""
+    """Return the folder in which a store is drafted or deleted. Its contents are disposable."""
     return path.parent / f"{path.name}.bigmvp-scratch"
 
 
@@ -20,7 +20,7 @@ def _aside(path: Path) -> Path:
 
 
 def surviving(path: Path) -> Path:
-    """Where the store is, if a kill came between the two renames of a swap."""
+    """Return where the store is, even if a kill came between the two renames of a swap."""
     return _aside(path) if not path.exists() and _aside(path).is_dir() else path
 
 
@@ -30,7 +30,7 @@ def restore(path: Path) -> None:
 
 
 def sweep(path: Path) -> None:
-    """Deletes what is left beside a store, which must be locked."""
+    """Delete what is left beside a store, which must be locked."""
     shutil.rmtree(scratch_of(path), ignore_errors=True)
     if path.exists() and _aside(path).exists():
         with suppress(OSError):  # renamed first, or half of it might one day be restored
@@ -38,7 +38,7 @@ def sweep(path: Path) -> None:
 
 
 def swap_in(new: Path, path: Path) -> None:
-    """The old store is left for `sweep`."""
+    """Move the store `new` to `path`, and leave the old one for `sweep` to delete."""
     with suppress(OSError):  # some file systems have no modes
         shutil.copymode(path, new)
     if _exchange(new, path):
@@ -52,7 +52,7 @@ def swap_in(new: Path, path: Path) -> None:
 
 
 def _exchange(one: Path, other: Path) -> bool:
-    """In one step, which Linux can do on its own file systems."""
+    """Try to exchange two folders in one step, as Linux can on its own file systems."""
     rename = getattr(ctypes.CDLL(None), "renameat2", None) if sys.platform == "linux" else None
     return bool(
         rename and not rename(_HERE, os.fsencode(one), _HERE, os.fsencode(other), _EXCHANGE)

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from .._base import ForeignStore, InputError, name_some
+from .._base import InputError, name_some
 from .._data import Design
-from .._state import Fingerprint
+from .._state import Fingerprint, Mismatch, OtherCall
 from .folder import FINGERPRINT, PARTS, STATE, Folder, UnknownStore
 from .formats import version_for
 from .lock import LOCK, locking
@@ -21,7 +21,7 @@ _CLUTTER = re.compile(r"\.DS_Store|Thumbs\.db|desktop\.ini|\._.*|\.nfs[0-9a-f]+"
 
 @contextmanager
 def open_for_writing(path: Path, fingerprint: Fingerprint, design: Design) -> Iterator[Folder]:
-    """A new store, or the one that the same call began."""
+    """Yield a new store, or the one that the same call began, locked against other writers."""
     with _locked(path):
         fresh = _is_empty(path)
         folder = (
@@ -33,13 +33,8 @@ def open_for_writing(path: Path, fingerprint: Fingerprint, design: Design) -> It
         if differ := [
             name for name in fingerprint | theirs if fingerprint.get(name) != theirs.get(name)
         ]:
-            foreign = ForeignStore(
-                f"The store {path} holds a fit that differs in {', '.join(differ)}. "
-                "Give another path, or repeat the call that made it."
-                + "".join(_explanations(folder, differ, design))
-            )
-            foreign.dates = tuple(design.training.dates) if folder.version == 1 else ()
-            raise foreign
+            formula = folder.record.get(STATE, {}).get("formula", design.formula)
+            raise _other_call(path, Mismatch(differ, folder.version, formula, design))
         for file in path.rglob("*.partial"):
             if _HALF_WRITTEN.fullmatch(file.name):
                 file.unlink()
@@ -54,25 +49,21 @@ def open_for_writing(path: Path, fingerprint: Fingerprint, design: Design) -> It
             raise
 
 
-def _explanations(folder: Folder, differ: list[str], design: Design) -> Iterator[str]:
-    """Of how the same call can differ."""
-    if "seed" in differ:
-        yield " A Generator as seed must be in the same state."
-    if "X" in differ and design.training.dates and folder.version == 1:
-        yield " Release 0.1.0 took dates for a factor; to resume its fit, declare them as one."
-    theirs = folder.record.get(STATE, {}).get("formula", design.formula)
-    if differ == ["formula"] and design.formula and theirs == design.formula:
-        yield (
-            " If release 0.1.0 began it with this formula, it read that otherwise than R does, and "
-            "the fit must be made anew."
-        )
+def _other_call(path: Path, mismatch: Mismatch) -> OtherCall:
+    on_seed = " A Generator as seed must be in the same state." * ("seed" in mismatch.differing)
+    refusal = OtherCall(
+        f"The store {path} holds a fit that differs in {', '.join(mismatch.differing)}. "
+        f"Give another path, or repeat the call that made it.{on_seed}{mismatch.hint()}"
+    )
+    refusal.mismatch = mismatch
+    return refusal
 
 
 @contextmanager
 def replacing_store(
     path: Path, fingerprint: Fingerprint, version: int, overwrite: bool
 ) -> Iterator[Folder]:
-    """A new store. One that is already there stays until the new one is whole."""
+    """Yield a new store. One that is already at the path stays until the new one is whole."""
     with _locked(path):
         if _is_empty(path):
             try:
@@ -96,7 +87,7 @@ def replacing_store(
 
 @contextmanager
 def replacing_with(new: Path, path: Path) -> Iterator[None]:
-    """Moves a finished store to another's place. Deleting that takes long, and comes last."""
+    """Move a finished store to another's place. Deleting the old one is slow, so it comes last."""
     with _locked(path), _locked(new):
         _check_replaceable(path)
         swap_in(new, path)
@@ -105,7 +96,7 @@ def replacing_with(new: Path, path: Path) -> Iterator[None]:
 
 
 def discard(path: Path) -> None:
-    """Deletes a store, and refuses anything else."""
+    """Delete a store, and refuse to delete anything else."""
     with _locked(path):
         _check_replaceable(path)
         path.rename(scratch_of(path))
@@ -134,7 +125,7 @@ def _check_replaceable(path: Path) -> None:
 
 @contextmanager
 def _locked(path: Path) -> Iterator[None]:
-    """Makes the folder, keeps other writers out, and clears up after one that was killed."""
+    """Make the folder, keep other writers out, and clear up after one that was killed."""
     try:
         restore(path)
         existed = path.exists()

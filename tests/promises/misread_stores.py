@@ -39,9 +39,8 @@ NEW_SITES = SITES[:9].assign(a=lambda X: X.a + 1.3, b=lambda X: -X.b)
 def call(name, sites=SITES, **options):
     Y = np.arange(60)[:, None] ** 2 % [7, 11] < 4
     formula = (MISREAD | READ_ALIKE | DATED)[name]
-    return bigmvp.fit(
-        Y, sites, formula=formula, coef_prior="normal", corr_prior="uniform", **options
-    )
+    priors = {"coef_prior": "normal", "corr_prior": "uniform"}
+    return bigmvp.fit(Y, sites, formula=formula, **priors | options)
 
 
 def record():

@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose
 
 import bigmvp
 from bigmvp import FitWarning, InputError
+from bigmvp._state import earlier_releases
 from bigmvp._store.folder import Folder
 from bigmvp._tiles.tiling import TileJob
 
@@ -65,3 +66,17 @@ def test_dates_that_were_a_factor_stay_one(folder):
         call("dated", store="dated")
     assert "'date' as a factor, as in release 0.1.0" in str(said[-1].message)
     assert_allclose(bigmvp.load("dated").predict(NEW_SITES), recorded, atol=1e-10)
+
+
+def test_only_the_rereadings_that_a_store_needs_are_made_and_announced(folder, monkeypatch):
+    def rereading(name, value):
+        return lambda given, mismatch: earlier_releases.Rereading({name: value}, f"As {value}.")
+
+    added = [rereading("coef_prior", "hierarchical"), rereading("corr_prior", "uniform")]
+    monkeypatch.setattr(earlier_releases, "REREADINGS", earlier_releases.REREADINGS + added)
+    recorded = unpack("dated", interrupted=True)
+    with pytest.warns(FitWarning) as said:
+        fit = call("dated", store="dated", corr_prior="hierarchical")
+    assert "'date' as a factor" in str(said[-2].message)
+    assert [str(x.message) for x in said if str(x.message).startswith("As ")] == ["As uniform."]
+    assert_allclose(fit.predict(NEW_SITES), recorded, atol=1e-10)

@@ -8,6 +8,7 @@ import ast
 import operator
 import re
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -16,10 +17,10 @@ import numpy as np
 import pandas as pd
 from formulaic import transforms
 
-from ..._base import Flags, InputError, label_text, quote
-from ..covariates import Covariates, unknown_level
-from .algebra import Term
-from .values import State
+from .._base import Flags, Floats, InputError, label_text, quote
+from .covariates import Covariates, unknown_level
+from .formula import Formula, blaming
+from .language.values import State
 
 
 def _factor(data: Any, contrasts: Any = None, levels: Any = None, *, _state: State) -> Any:
@@ -67,20 +68,38 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
 _LARGEST_SIZE = 50
 
 
-def expand(text: str, columns: list[str]) -> tuple[list[Term], dict[str, "Expression"]]:
-    """The terms but for the intercept, and their factors by name."""
-    text = text.strip().removeprefix("~")
-    if "~" in text:  # formulaic's parser evaluates parts of a left side
+def as_fitted(text: str, training: Covariates, encoded: Floats) -> Formula | None:
+    """Return that release's reading of a formula, if it gives the columns that were stored."""
+    with suppress(InputError), blaming(None):
+        formula = _read(text, [*map(label_text, training.labels)])
+        formula.is_outdated = True
+        return formula if formula.gives(encoded, training) else None
+    return None
+
+
+def misreads(formula: Formula, training: Covariates, encoded: Floats) -> bool:
+    """Whether that release takes terms of the same names, and computes other columns for them."""
+    names = [*map(label_text, training.labels)]
+    if not formula.factors.keys() <= {*names}:
+        with suppress(InputError), blaming(None):
+            factors = {x: Expression(f"`{x}`" if x in names else x, names) for x in formula.factors}
+            return not Formula(formula.text, formula.terms, factors).gives(encoded, training)
+    return False
+
+
+def _read(text: str, columns: list[str]) -> Formula:
+    side = text.strip().removeprefix("~")
+    if "~" in side:  # formulaic's parser evaluates parts of a left side
         raise LookupError(text)
-    text = re.sub(r"(?<![\w.`])as\.factor\(", "factor(", text)
-    parsed = formulaic.Formula(text, _context={"__formulaic_variables_available__": columns})
+    side = re.sub(r"(?<![\w.`])as\.factor\(", "factor(", side)
+    parsed = formulaic.Formula(side, _context={"__formulaic_variables_available__": columns})
     terms = [term.factors for term in parsed if term != "1"]
     factors = {
         x.expr: Expression(x.expr if x.eval_method.value == "python" else f"`{x.expr}`", columns)
         for term in terms
         for x in term
     }
-    return [tuple(x.expr for x in term) for term in terms], factors
+    return Formula(text, [tuple(x.expr for x in term) for term in terms], factors)
 
 
 class Expression:
