@@ -12,14 +12,14 @@ import numpy as np
 from .._base import Flags, Floats, counted, name_some, option
 from .choosing import choose
 from .headings import METADATA, SITE_HEADINGS, TOTALS, is_annotation, is_identifier, is_measurement
+from .labels import loose
 from .options import outcomes_option
 from .orientation import lean
 from .presence import COUNT, MISSING, Coding
+from .shapes import Side, Wide
 from .site_column import column_sharing
-from .spelling import loose
 from .table import Table
 from .values import TRUTHS, Kind, kind_of, number, plain
-from .wide import Side, Wide
 
 _LONGEST_MARK = 2  # a text as short as "x" or "+" marks a presence, and is no remark
 _SELDOM, _OFTEN = 0.05, 0.2  # shares of absences

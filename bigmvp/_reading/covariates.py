@@ -10,7 +10,7 @@ import pandas as pd
 
 from .._base import Floats, name_some, option
 from .dates import dates_in, holds_dates
-from .site_column import column_labels, site_index
+from .labels import column_labels, site_index
 from .table import Table
 from .values import (
     NO_LEVEL,

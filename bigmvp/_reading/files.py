@@ -7,20 +7,26 @@ import pandas as pd
 
 from .._base import counted, name_some
 from .covariates import covariate_frame
-from .header import open_table
+from .formats import open_sheet
+from .header import table_of
 from .identifiers import find_sites, without_identifiers
-from .layout import Layout
+from .labels import ROW_NUMBERS, respelled
 from .observed import Observed
 from .one_file import covariates_beside, refuse_unsplit
 from .options import Request, Source
 from .outcomes import find_layout, observe
 from .pairing import pair_known, pair_rows, settle_gaps, spelled_alike, with_empty_sites
-from .site_column import ROW_NUMBERS, named_column
-from .spelling import respelled
+from .pipelines import as_declared
+from .shapes import Layout
+from .site_column import named_column
 from .swap import refuse_swapped
 from .table import Table
 
 Reading = tuple[Observed, pd.DataFrame | None, list[str]]
+
+
+def open_table(source: Source) -> Table:
+    return table_of(source, as_declared(source, open_sheet(source)))
 
 
 def read_both(y: Source, x: Source | None, request: Request, factors: Collection[str]) -> Reading:

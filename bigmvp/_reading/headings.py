@@ -1,7 +1,6 @@
 """Headings and labels that tell what a column is. Headings are as `plain` gives them."""
 
 import re
-from collections.abc import Sequence
 
 from .values import plain
 
@@ -78,9 +77,3 @@ def is_value(heading: str) -> bool:
     words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+", heading) or [""]
     tallied = words[-1].lower() in ("count", "counts", "reads", "abundance", "individuals")
     return tallied or plain(heading) in _AMOUNTS | PRESENCE_HEADINGS
-
-
-def counts_up(labels: Sequence[str]) -> bool:
-    """Whether they only number the rows, from 0 or from 1."""
-    start = int(labels[0] == "1")
-    return all(label == str(place) for place, label in enumerate(labels, start))

@@ -8,9 +8,9 @@ import pandas as pd
 
 from .._base import name_some, option
 from .dates import holds_dates
-from .headings import METADATA, counts_up, is_identifier
+from .headings import METADATA, is_identifier
+from .labels import ROW_NUMBERS, counts_up
 from .site_column import (
-    ROW_NUMBERS,
     column_sharing,
     could_name_rows,
     holds_names,

@@ -6,16 +6,10 @@ import numpy as np
 
 from .._base import InputError, name_some, option
 from .dates import holds_dates
-from .headings import (
-    OUTCOME_HEADINGS,
-    PRESENCE_HEADINGS,
-    SITE_HEADINGS,
-    counts_up,
-    is_identifier,
-    is_value,
-)
-from .layout import Layout
+from .headings import OUTCOME_HEADINGS, PRESENCE_HEADINGS, SITE_HEADINGS, is_identifier, is_value
+from .labels import counts_up
 from .options import Request
+from .shapes import Layout
 from .site_column import column_sharing, holds_names, named_column
 from .table import Table
 from .values import TRUTHS, Kind, number, plain

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from .._base import InputError, holding_cautions
-from .layout import Layout
 from .observed import Observed
 from .options import Request, Source, outcomes_option
 from .outcomes import observe
+from .shapes import Layout
 from .table import Table
 
 

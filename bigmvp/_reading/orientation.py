@@ -6,9 +6,10 @@ from collections.abc import Sequence
 from .._base import option
 from .biom import BIOM
 from .choosing import choose
-from .headings import NUMBER_HEADINGS, OUTCOME_HEADINGS, SITE_HEADINGS, counts_up, is_identifier
-from .layout import Layout
+from .headings import NUMBER_HEADINGS, OUTCOME_HEADINGS, SITE_HEADINGS, is_identifier
+from .labels import counts_up, loose
 from .options import Request
+from .shapes import Layout
 from .site_column import (
     column_sharing,
     could_name_rows,
@@ -18,7 +19,6 @@ from .site_column import (
     named_column,
     without_row_numbers,
 )
-from .spelling import loose
 from .table import Table
 from .values import plain
 

@@ -11,7 +11,7 @@ from .choosing import choose, chosen_outcomes
 from .codes import with_known_scale
 from .graded import Graded, categorical, grade
 from .headings import RANK_HEADINGS
-from .layout import Layout
+from .labels import column_labels, row_labels, site_index
 from .long import long_layout
 from .observed import Observed
 from .options import Request
@@ -20,9 +20,8 @@ from .pipelines import recognise
 from .presence import Coding
 from .ranks import one_rank
 from .records import spread
-from .site_column import column_labels, row_labels, site_index
+from .shapes import Layout, Side, Wide
 from .table import Table
-from .wide import Side, Wide
 
 
 def find_layout(table: Table, covariates: Table | None, request: Request) -> tuple[Table, Layout]:

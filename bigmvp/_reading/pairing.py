@@ -6,10 +6,9 @@ import numpy as np
 import pandas as pd
 
 from .._base import InputError, counted, name_some, option
+from .labels import ROW_NUMBERS, loose, respelled
 from .observed import Observed
 from .options import Source
-from .site_column import ROW_NUMBERS
-from .spelling import loose, respelled
 from .table import Table
 
 _BY_NAME = "The files' rows were paired by site name."

@@ -10,13 +10,13 @@ from .choosing import choose, chosen_outcomes
 from .codes import with_known_scale
 from .graded import Graded, categorical, grade
 from .headings import TOTALS
-from .layout import Layout
 from .limits import check_cells
 from .long import NEARLY_WHOLE
 from .observed import Observed
 from .options import Request
 from .presence import MISSING, Coding, Presence, either_blanks
 from .ranks import one_rank
+from .shapes import Layout
 from .table import Table
 from .values import DECLARED_MISSING, NO_LEVEL, Kind, plain
 

@@ -1,22 +1,17 @@
-"""Finds the column that names the sites, and reads labels."""
+"""Finds the column that names the sites."""
 
 import re
-from collections import Counter
 from collections.abc import Collection
 from functools import cache
-from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from .._base import name_some, option, quote
+from .._base import name_some, quote
 from .dates import holds_dates
-from .headings import NUMBER_HEADINGS, SITE_HEADINGS, counts_up, is_identifier
-from .spelling import loose
+from .headings import NUMBER_HEADINGS, SITE_HEADINGS, is_identifier
+from .labels import counts_up, loose
 from .table import Table
 from .values import Kind, plain
-
-ROW_NUMBERS = "row"  # the name of an index that R or pandas made up
 
 _LEAST_DISTINCT = 0.9  # of a column of names; the rest are repeats, which will be refused
 
@@ -113,44 +108,3 @@ def without_row_numbers(table: Table, kept: int | None) -> tuple[Table, int | No
     if named := [table.names[at] for at in counting if table.names[at]]:
         table.source.note(f"Left out {name_some(named)}, which only numbers the rows.")
     return table.without(counting), kept and kept - sum(at < kept for at in counting)
-
-
-def site_index(table: Table, column: int) -> "pd.Index[Any]":
-    labels, name = row_labels(table, column, "site"), table.names[column]
-    if plain(name) in ("", "unnamed0"):
-        name = ROW_NUMBERS if counts_up(labels) else "site"
-    return pd.Index(labels, name=name)
-
-
-def row_labels(table: Table, column: int, noun: str) -> list[str]:
-    labels = table.cells(column)
-    if "" in labels:
-        raise table.source.error(
-            f"column {table.name_of(column)} names no {noun}. Name it, or remove the line.",
-            table.lines[labels.index("")],
-        )
-    if (failed := table.kinds(column) == Kind.ERROR).any():
-        raise table.refuse(int(failed.argmax()), column, f"A formula failed. Name the {noun}.")
-    long = table.source.role == "y" and 2 * len(set(labels)) <= len(labels)
-    columns = option("long_columns", ["SITE", "OUTCOME", "VALUE"])
-    remedy = f" If it has a line per site and outcome, give {columns}, with a value or without."
-    _refuse_repeats(table, labels, f"the {noun}s in column {table.name_of(column)}", remedy * long)
-    return labels
-
-
-def column_labels(table: Table, stem: str) -> list[str]:
-    """Without a header they are numbered from 0, as an array's are."""
-    if table.header is None:
-        return [f"{stem}{at}" for at in range(table.width)]
-    if "" in table.header:
-        column = table.columns[table.header.index("")]
-        raise table.source.error(f"column {column} has no name. Give it one in the header.")
-    _refuse_repeats(table, table.header, "the column names")
-    return table.header
-
-
-def _refuse_repeats(table: Table, labels: list[str], what: str, or_else: str = "") -> None:
-    if repeated := [label for label, count in Counter(labels).items() if count > 1]:
-        raise table.source.error(
-            f"{what} repeat: {name_some(repeated)}. Give each its own label.{or_else}"
-        )

@@ -5,7 +5,8 @@ import re
 import numpy as np
 
 from .._base import Positions, counted, quote
-from .headings import SITE_HEADINGS, counts_up
+from .headings import SITE_HEADINGS
+from .labels import counts_up
 from .options import Source
 from .sheet import Codes, Sheet
 from .table import Table

@@ -1,7 +1,7 @@
 """The formats of well-known programs. Each has a small reader, which leaves other files alone."""
 
-from ..layout import Layout
 from ..options import Request, Source
+from ..shapes import Layout
 from ..sheet import Sheet
 from ..table import Table
 from . import bracken, darwin_core, ebird, mothur, obitools, qiime

@@ -3,7 +3,7 @@
 import re
 from dataclasses import replace
 
-from ..layout import Layout
+from ..shapes import Layout
 from ..table import Table
 
 

@@ -3,9 +3,9 @@
 from dataclasses import replace
 
 from ..headings import is_value
-from ..layout import Layout
 from ..long import named_layout, site_among
 from ..options import Request
+from ..shapes import Layout
 from ..table import Table
 from ..values import plain
 

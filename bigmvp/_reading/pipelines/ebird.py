@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
-from ..layout import Layout
 from ..long import named_layout, site_among
 from ..options import Request
+from ..shapes import Layout
 from ..table import Table
 
 _SITES = ("checklistid", "samplingeventidentifier", "submissionid")

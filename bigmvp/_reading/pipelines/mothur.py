@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..._base import name_some, option, quote
-from ..layout import Layout
 from ..options import Source
+from ..shapes import Layout
 from ..sheet import Sheet
 from ..table import Table
 

@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 
 from ..._base import counted
-from ..layout import Layout
+from ..shapes import Layout
 from ..table import Table
 from ..values import plain
 

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..._base import counted, name_some
-from ..layout import Layout
 from ..options import Source
+from ..shapes import Layout
 from ..sheet import Sheet
 from ..table import Table
 

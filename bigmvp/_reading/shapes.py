@@ -1,4 +1,4 @@
-"""A wide table's values, seen as sites × outcomes whichever way round its file has them."""
+"""Says where the sites, the outcomes and the values are in their table."""
 
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -13,7 +13,20 @@ Side = Literal["site", "outcome"]
 
 
 @dataclass(frozen=True)
+class Layout:
+    name: str
+    labels: int | None  # the column that names the rows
+    long: tuple[int, ...] = ()  # the columns of sites, outcomes and perhaps values
+    status: int | None = None  # of a long table: the column that says present or absent
+    records: bool = False  # whether its lines are finds, so that what is unlisted was not found
+    present: tuple[str, ...] = ()  # codes that its format gives a presence
+    one_rank: bool = False  # whether its reader has chosen the rank
+
+
+@dataclass(frozen=True)
 class Wide:
+    """A wide table's values, seen as sites × outcomes whichever way round its file has them."""
+
     values: Table
     down: Table | None  # the one column that names the rows
     turned: bool
