@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
 from .arguments import check_dropped, request_of, source_of, texts
-from .delimited import SEPARATORS
+from .formats.delimited import SEPARATORS
 from .options import BLANKS, DATES, DECIMALS, LAYOUTS
 
 if TYPE_CHECKING:

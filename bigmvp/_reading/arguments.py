@@ -16,9 +16,9 @@ from .._base import (
     quote,
     refuse_both,
 )
-from .delimited import SEPARATORS
+from .formats.cells import means_absence, tidy
+from .formats.delimited import SEPARATORS
 from .options import BLANKS, DATES, DECIMALS, LAYOUTS, Request, Source
-from .values import means_absence, tidy
 
 Settings = Mapping[str, Any]
 

@@ -6,21 +6,21 @@ from dataclasses import replace
 import pandas as pd
 
 from .._base import counted, name_some
-from .covariates import covariate_frame
-from .formats import open_sheet
-from .header import table_of
-from .identifiers import find_sites, without_identifiers
-from .labels import ROW_NUMBERS, respelled
-from .observed import Observed
+from .formats.opening import open_sheet
+from .formats.table import Table
+from .layout.header import table_of
+from .layout.identifiers import find_sites, without_identifiers
+from .layout.pairing import pair_known, pair_rows, settle_gaps, spelled_alike, with_empty_sites
+from .layout.shapes import Layout
+from .layout.site_column import named_column
+from .layout.swap import refuse_swapped
 from .one_file import covariates_beside, refuse_unsplit
 from .options import Request, Source
 from .outcomes import find_layout, observe
-from .pairing import pair_known, pair_rows, settle_gaps, spelled_alike, with_empty_sites
 from .pipelines import as_declared
-from .shapes import Layout
-from .site_column import named_column
-from .swap import refuse_swapped
-from .table import Table
+from .values.covariates import covariate_frame
+from .values.labels import ROW_NUMBERS, respelled
+from .values.observed import Observed
 
 Reading = tuple[Observed, pd.DataFrame | None, list[str]]
 

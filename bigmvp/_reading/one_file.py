@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from .._base import InputError, holding_cautions
-from .observed import Observed
+from .formats.table import Table
+from .layout.shapes import Layout
 from .options import Request, Source, outcomes_option
 from .outcomes import observe
-from .shapes import Layout
-from .table import Table
+from .values.observed import Observed
 
 
 def covariates_beside(

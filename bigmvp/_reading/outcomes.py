@@ -6,22 +6,22 @@ import numpy as np
 import pandas as pd
 
 from .._base import Flags, counted, name_some
-from .annotations import without_annotations
-from .choosing import choose, chosen_outcomes
-from .codes import with_known_scale
-from .graded import Graded, categorical, grade
-from .headings import RANK_HEADINGS
-from .labels import column_labels, row_labels, site_index
-from .long import long_layout
-from .observed import Observed
+from .formats.table import Table
+from .layout.annotations import without_annotations
+from .layout.choosing import choose, chosen_outcomes
+from .layout.headings import RANK_HEADINGS
+from .layout.long import long_layout
+from .layout.orientation import wide_layout
+from .layout.ranks import one_rank
+from .layout.records import spread
+from .layout.shapes import Layout, Side, Wide
 from .options import Request
-from .orientation import wide_layout
 from .pipelines import recognise
-from .presence import Coding
-from .ranks import one_rank
-from .records import spread
-from .shapes import Layout, Side, Wide
-from .table import Table
+from .values.codes import with_known_scale
+from .values.graded import Graded, categorical, grade
+from .values.labels import column_labels, row_labels, site_index
+from .values.observed import Observed
+from .values.presence import Coding
 
 
 def find_layout(table: Table, covariates: Table | None, request: Request) -> tuple[Table, Layout]:

@@ -1,9 +1,9 @@
 """The formats of well-known programs. Each has a small reader, which leaves other files alone."""
 
+from ..formats.sheet import Sheet
+from ..formats.table import Table
+from ..layout.shapes import Layout
 from ..options import Request, Source
-from ..shapes import Layout
-from ..sheet import Sheet
-from ..table import Table
 from . import bracken, darwin_core, ebird, mothur, obitools, qiime
 
 __all__ = ["as_declared", "recognise"]

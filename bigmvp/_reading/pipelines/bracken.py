@@ -3,8 +3,8 @@
 import re
 from dataclasses import replace
 
-from ..shapes import Layout
-from ..table import Table
+from ..formats.table import Table
+from ..layout.shapes import Layout
 
 
 def read(table: Table) -> tuple[Table, Layout] | None:

@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 
-from ..headings import is_value
-from ..long import named_layout, site_among
+from ..formats.cells import plain
+from ..formats.table import Table
+from ..layout.headings import is_value
+from ..layout.long import named_layout, site_among
+from ..layout.shapes import Layout
 from ..options import Request
-from ..shapes import Layout
-from ..table import Table
-from ..values import plain
 
 _MARKS = ("occurrencestatus", "gbifid", "occurrenceid", "basisofrecord")
 _SITES = ("locationid", "eventid", "locality", "verbatimlocality", "parenteventid")

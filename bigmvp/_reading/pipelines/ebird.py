@@ -2,10 +2,10 @@
 
 from dataclasses import replace
 
-from ..long import named_layout, site_among
+from ..formats.table import Table
+from ..layout.long import named_layout, site_among
+from ..layout.shapes import Layout
 from ..options import Request
-from ..shapes import Layout
-from ..table import Table
 
 _SITES = ("checklistid", "samplingeventidentifier", "submissionid")
 

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..._base import name_some, option, quote
+from ..formats.sheet import Sheet
+from ..formats.table import Table
+from ..layout.shapes import Layout
 from ..options import Source
-from ..shapes import Layout
-from ..sheet import Sheet
-from ..table import Table
 
 
 def _is_shared(names: list[str]) -> bool:

@@ -4,9 +4,9 @@ import re
 from dataclasses import replace
 
 from ..._base import counted
-from ..shapes import Layout
-from ..table import Table
-from ..values import plain
+from ..formats.cells import plain
+from ..formats.table import Table
+from ..layout.shapes import Layout
 
 _SAMPLE = re.compile(r"(?:merged_sample[:.]|sample:)(.+)", re.IGNORECASE)
 _DOTTED = re.compile(r"sample\.(.+)")  # as R rewrites it, and as anyone might name a sample

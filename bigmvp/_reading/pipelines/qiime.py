@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..._base import counted, name_some
+from ..formats.sheet import Sheet
+from ..formats.table import Table
+from ..layout.shapes import Layout
 from ..options import Source
-from ..shapes import Layout
-from ..sheet import Sheet
-from ..table import Table
 
 _DIRECTIVE = re.compile(r"#(?:q2|sk):(\w+)", re.IGNORECASE)
 _INSDC = {"not applicable", "missing", "not collected", "not provided", "restricted access"}

@@ -1,0 +1,81 @@
+"""A sheet's table: the cells under its header, without titles, footnotes and empty space."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._base import Flags, InputError, Positions, quote
+from ..options import Source
+from .cells import plain
+from .sheet import Codes, Sheet
+
+
+@dataclass(frozen=True)
+class Table:
+    source: Source
+    sheet: Sheet
+    header: list[str] | None
+    codes: Codes
+    lines: Positions  # in the file, of each row
+    columns: Positions  # and of each column, counted from 1
+    gaps: Positions  # the lines among the rows that have every cell, all empty
+    hints: Mapping[int, str] = field(default_factory=dict)  # for a refusal of these lines
+
+    @property
+    def width(self) -> int:
+        return len(self.columns)
+
+    @property
+    def names(self) -> list[str]:
+        return self.header or [""] * self.width
+
+    def cells(self, column: int) -> list[str]:
+        cells: list[str] = self.sheet.words[self.codes[:, column]].tolist()
+        return cells
+
+    def kinds(self, column: int) -> NDArray[np.uint8]:
+        return self.sheet.kinds[self.codes[:, column]]
+
+    def distinct(self, column: int) -> int:
+        return len(np.unique(self.codes[:, column]))
+
+    def used(self) -> Flags:
+        """Which of the sheet's words it holds."""
+        used = np.zeros(len(self.sheet.words), bool)
+        used[self.codes] = True
+        return used
+
+    def first_of(self, *headings: str) -> int | None:
+        """The column with the first of these plain headings that it has."""
+        own = [*map(plain, self.names)]
+        return next((own.index(heading) for heading in headings if heading in own), None)
+
+    def without(self, columns: Iterable[int | None]) -> "Table":
+        unwanted = [at for at in columns if at is not None]
+        return self.only(np.delete(np.arange(self.width), unwanted).tolist()) if unwanted else self
+
+    def only(self, kept: list[int]) -> "Table":
+        header = self.header and [self.header[at] for at in kept]
+        return replace(self, header=header, codes=self.codes[:, kept], columns=self.columns[kept])
+
+    def rows(self, which: Flags | slice) -> "Table":
+        return replace(self, codes=self.codes[which], lines=self.lines[which])
+
+    def with_gaps(self) -> "Table":
+        """The same with a row of missing values for each gap."""
+        at = np.searchsorted(self.lines, self.gaps)
+        codes, lines = np.insert(self.codes, at, 0, axis=0), np.insert(self.lines, at, self.gaps)
+        return replace(self, codes=codes, lines=lines, gaps=self.gaps[:0])
+
+    def name_of(self, column: int) -> str:
+        """For a message."""
+        return quote(self.names[column]) if self.names[column] else str(self.columns[column])
+
+    def refuse(self, row: int, column: int, remedy: str) -> InputError:
+        cell = quote(self.sheet.words[self.codes[row, column]][:60])
+        hint = self.hints.get(line := int(self.lines[row]), "")
+        return self.source.error(
+            f"column {self.name_of(column)} holds {cell}.{hint} {remedy}", line
+        )

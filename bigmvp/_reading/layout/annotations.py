@@ -1,0 +1,228 @@
+"""Leaves out what stands among the outcomes but is none: totals, text, covariates, annotations.
+
+What a heading or the covariates' file makes clear gets a note. What only the values suggest gets a
+warning.
+"""
+
+from collections import Counter
+from collections.abc import Callable
+
+import numpy as np
+
+from ..._base import Flags, Floats, counted, name_some, option
+from ..formats.cells import TRUTHS, Kind, kind_of, number, plain
+from ..formats.table import Table
+from ..options import outcomes_option
+from ..values.labels import loose
+from ..values.presence import COUNT, MISSING, Coding
+from .choosing import choose
+from .headings import METADATA, SITE_HEADINGS, TOTALS, is_annotation, is_identifier, is_measurement
+from .orientation import lean
+from .shapes import Side, Wide
+from .site_column import column_sharing
+
+_LONGEST_MARK = 2  # a text as short as "x" or "+" marks a presence, and is no remark
+_SELDOM, _OFTEN = 0.05, 0.2  # shares of absences
+_BY_CHANCE = 0.01
+_LEAST_VALUES = 5  # that show what a row or column is
+
+
+def without_annotations(wide: Wide, coding: Coding, covariates: Table | None) -> Wide:
+    """Outcomes that the user has chosen by name are not looked at."""
+    sites = _sites_of(wide, covariates)
+    wide = _drop(wide, "site", _about_outcomes(wide, sites), "of totals or annotations")
+    if not coding.request.outcomes:
+        wide = _drop(wide, "outcome", _totals(wide, coding), "of totals")
+        wide = _drop(wide, "outcome", _copies(wide, coding, covariates), "of covariates")
+    sides: list[Side] = ["site", "outcome"]
+    for side in sorted(sides, key=wide.is_rows):
+        if side == "site" or not coding.request.outcomes:
+            wide = _without_text(wide, side, coding, sites)
+    wide = _without_false_sites(wide, coding, sites)
+    return wide if coding.request.outcomes else _without_measurements(wide, coding, covariates)
+
+
+def _drop(wide: Wide, side: Side, which: Flags, what: str, remedy: str | None = None) -> Wide:
+    """With a `remedy` it is a guess. It never leaves out everything."""
+    source = wide.values.source
+    which = which & ~choose(wide.labels(side), source.keep)[0] if source.keep else which
+    if not which.any() or which.all():
+        return wide
+    shown = wide.shown(side, which)
+    text = f"out {counted(len(shown), wide.noun(side))} {what}: {name_some(shown, 5)}."
+    if remedy is None:
+        source.note(f"Left {text}")
+    else:
+        source.caution(f"left {text} To keep one, give {option('keep_columns', ...)}.{remedy}")
+    return wide.without(side, which)
+
+
+def _labelled(wide: Wide, side: Side, test: Callable[[str], bool]) -> Flags:
+    labels = wide.labels(side)
+    passing = {*filter(test, set(labels))}
+    return np.array([label in passing for label in labels], bool)
+
+
+def _sites_of(wide: Wide, covariates: Table | None) -> set[str]:
+    """Those that the covariates name, which are sites whatever they look like."""
+    if covariates is None or (at := column_sharing(covariates, wide.labels("site"))) is None:
+        return set()
+    names = {*covariates.cells(at)}
+    strays = {*wide.labels("site")} - names
+    keys = {*map(loose, names)} if strays else set()
+    return names | {label for label in strays if loose(label) in keys}
+
+
+def _about_outcomes(wide: Wide, sites: set[str]) -> Flags:
+    def test(label: str) -> bool:
+        return (plain(label) in TOTALS or is_annotation(label)) and label not in sites
+
+    return _labelled(wide, "site", test)
+
+
+def _totals(wide: Wide, coding: Coding) -> Flags:
+    """With only 0 and 1 under it, "sum" or "richness" may name an outcome."""
+    totals = _labelled(wide, "outcome", lambda label: plain(label) in TOTALS)
+    totals[totals] = (coding.meanings[wide.codes("outcome")[totals]] == COUNT).any(axis=1)
+    return totals | _labelled(wide, "outcome", lambda x: plain(x) in TOTALS - {"sum", "richness"})
+
+
+def _copies(wide: Wide, coding: Coding, covariates: Table | None) -> Flags:
+    """What the covariates have too, under the same heading and with the same values."""
+    labels, codes = wide.labels("outcome"), wide.codes("outcome")
+    found = np.zeros(len(labels), bool)
+    if covariates is None:
+        return found
+    column_of = {plain(name): at for at, name in enumerate(covariates.names) if plain(name)}
+    if column_of.keys().isdisjoint(map(plain, labels)):
+        return found
+    rows = _rows_in(covariates, wide.labels("site"))
+    for at, label in enumerate(labels):
+        if (column := column_of.get(plain(label))) is not None:
+            own, theirs = coding.sheet.words[codes[at]], covariates.cells(column)
+            both = [(_value(own[i]), _value(theirs[j])) for i, j in rows]
+            known = [a == b for a, b in both if a is not None and b is not None]
+            found[at] = bool(known) and all(known)
+    if found.all():
+        raise coding.source.error(
+            f"{covariates.source.path} has all of its columns too. Say which are the outcomes, "
+            f"with {outcomes_option()}."
+        )
+    return found
+
+
+def _rows_in(covariates: Table, sites: list[str]) -> list[tuple[int, int]]:
+    """Pairs of a site's places in the two tables."""
+    if (at := column_sharing(covariates, sites)) is None:
+        return [(row, row) for row in range(len(sites)) if len(sites) == len(covariates.codes)]
+    row_of = {loose(name): row for row, name in enumerate(covariates.cells(at))}
+    return [(i, row_of[key]) for i, key in enumerate(map(loose, sites)) if key in row_of]
+
+
+def _value(cell: str) -> float | str | None:
+    """The same for two files' spellings of it."""
+    if (kind := kind_of(cell)) == Kind.NUMBER:
+        return number(cell.replace(",", "."), "point")
+    return None if kind == Kind.MISSING else TRUTHS.get(cell.lower(), cell.lower())
+
+
+def _without_text(wide: Wide, side: Side, coding: Coding, sites: set[str]) -> Wide:
+    """Text alone, such as a taxonomy. Words that the other lines use too are codes, and stay."""
+    sheet, codes = coding.sheet, wide.codes(side)
+    words = (sheet.kinds == Kind.WORD) & np.isnan(coding.amounts)
+    worded = words[codes].any(axis=1)
+    if not worded.any() or (wide.is_rows(side) and wide.down is None):
+        return wide
+    valued = (~words & (sheet.kinds != Kind.MISSING))[codes].any(axis=1)
+    uses = Counter(x for row in codes[worded] for x in np.unique(row[words[row]]).tolist())
+    shared = {code for code, count in uses.items() if count > max(worded.size / 2, 1)}
+    shared |= {*np.unique(codes[worded & valued]).tolist()}
+    remarks = np.zeros(len(words), bool)
+    remarks[[x for x in uses if x not in shared and len(sheet.words[x]) > _LONGEST_MARK]] = True
+    text = remarks[codes].any(axis=1) & ~valued
+    if side == "site":
+        text &= _labelled(wide, side, lambda label: label not in sites)
+    # A few words, in lines that are mostly blank, may as well be marks of presence.
+    blank = (coding.meanings == MISSING)[codes[text]].mean(axis=1) > 0.5
+    few = np.array([len({*row[words[row]].tolist()}) <= 2 for row in codes[text]], bool)
+    doubt = text.any() and ((blank & few).all() or (side == "site" and not wide.turned))
+    remedy = f" If its words are codes, give {option('present', ...)} or {option('missing', ...)}."
+    return _drop(wide, side, text, "of text", remedy if doubt else None)
+
+
+def _absences(wide: Wide, side: Side, coding: Coding) -> Floats:
+    """The share of each line's cells that are 0, or blank in a table with no 0."""
+    meanings = coding.meanings[wide.codes(side)]
+    zeros = meanings == 0
+    return np.asarray((zeros if zeros.any() else meanings == MISSING).mean(axis=1))
+
+
+def _out_of_kind(wide: Wide, side: Side, coding: Coding, absences: Floats) -> Flags:
+    """Seldom 0, and with fractions or negative numbers where those that are often 0 have none."""
+    numbers, codes = coding.numbers, wide.codes(side)
+    odd = np.asarray(((numbers < 0) | (np.modf(numbers)[0] > 0))[codes].any(axis=1))
+    if (odd & (absences > _OFTEN)).any() or not (absences > _OFTEN).any():
+        return np.zeros(len(codes), bool)
+    odd &= absences <= _SELDOM
+    odd[odd] = [len(np.unique(row)) > 2 for row in codes[odd]]
+    return odd
+
+
+def _without_false_sites(wide: Wide, coding: Coding, sites: set[str]) -> Wide:
+    """A number that describes each outcome passes for a site where everything was found."""
+    labels, codes = wide.labels("site"), wide.codes("site")
+    if codes.shape[1] < _LEAST_VALUES or not any(labels):
+        return wide
+    absences = _absences(wide, "site", coding)
+    full = (absences == 0) & (coding.meanings == COUNT)[codes].any(axis=1)
+    if np.median(absences) < _OFTEN or not full.any():
+        return wide
+    numbered = _labelled(wide, "site", lambda label: any(map(str.isdigit, label)))
+    odd = _out_of_kind(wide, "site", coding, absences)
+    odd |= ~numbered & (numbered[~full].mean() > 0.9)
+    # At either end, where chance would hardly put a site with every outcome.
+    if (coding.meanings[codes[~full]] > 0).mean(axis=0).prod() < _BY_CHANCE:
+        ends = np.isin(np.arange(len(full)), (0, len(full) - 1))
+        odd |= _next_to(ends & full & ~numbered, full & ~numbered)
+    if (rest := coding.totals(codes[~full].T)) is not None:
+        odd[full] |= [np.allclose(coding.amounts[row], rest) for row in codes[full]]
+    odd &= full & _labelled(wide, "site", lambda label: label not in sites)
+    return _drop(wide, "site", odd, "that may describe the outcomes, with no 0", "")
+
+
+def _without_measurements(wide: Wide, coding: Coding, covariates: Table | None) -> Wide:
+    """Covariates in the outcomes' file. An outcome may be named like one, but is often absent."""
+    codes, absences = wide.codes("outcome"), _absences(wide, "outcome", coding)
+    theirs = {*map(plain, covariates.names if covariates else [])}
+    foreign = (METADATA | SITE_HEADINGS | theirs) - {""}
+    named = _labelled(wide, "outcome", lambda x: plain(x) in foreign or is_identifier(x))
+    beyond = (coding.meanings > 1)[codes].any(axis=1)
+    # Among presences, a column of other numbers is no outcome however many zeros it has.
+    alone = not (beyond & ~named).any() and not coding.request.takes_counts
+    sure = named & beyond & ((absences == 0) | alone)
+    likely = named & beyond & (absences < _OFTEN)
+    if codes.shape[1] >= _LEAST_VALUES:
+        likely |= _out_of_kind(wide, "outcome", coding, absences)
+        if np.median(absences) > _OFTEN:
+            likely |= beyond & (absences <= _SELDOM) & _labelled(wide, "outcome", is_measurement)
+            taxa = _labelled(wide, "outcome", lambda label: lean([label]) > 0)
+            likely |= _next_to(sure | likely, beyond & (absences == 0) & ~taxa)
+    kept = choose(wide.labels("outcome"), coding.source.keep)[0]
+    twice = _labelled(wide, "outcome", lambda label: plain(label) in theirs)
+    if (doubtful := named & (beyond | twice) & ~(sure | likely | kept)).any():
+        coding.source.caution(
+            f"{name_some(wide.shown('outcome', doubtful), 5)} may be covariates, but were read as "
+            f"outcomes. To leave them out, give the outcomes with {outcomes_option()}."
+        )
+    rest, remedy = wide.shown("outcome", ~(sure | likely)), ""
+    if covariates is None and rest:
+        example = outcomes_option([f"{rest[0]}:{rest[-1]}"])
+        remedy = f" To fit them as covariates, name the outcomes, as in {example}."
+    guess = (likely & ~sure).any() or remedy
+    return _drop(wide, "outcome", sure | likely, "of covariates", remedy if guess else None)
+
+
+def _next_to(found: Flags, candidates: Flags) -> Flags:
+    """The candidates that stand in an unbroken run with one that was found."""
+    runs = np.cumsum(~(found | candidates))
+    return np.asarray(candidates & np.isin(runs, runs[found]))

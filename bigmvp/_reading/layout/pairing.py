@@ -1,0 +1,134 @@
+"""Makes sure that the two files' rows are paired by name where they can be, and else in order."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._base import InputError, counted, name_some, option
+from ..formats.table import Table
+from ..options import Source
+from ..values.labels import ROW_NUMBERS, loose, respelled
+from ..values.observed import Observed
+
+_BY_NAME = "The files' rows were paired by site name."
+_IN_ORDER = "The files do not both name their sites, so their rows were paired in order."
+_LEAST_SHARED = 0.9  # of the outcomes' sites; with fewer, the names have probably gone wrong
+
+
+def settle_gaps(outcomes: Table, covariates: Table) -> tuple[Table, Table]:
+    """Without names, a line of empty cells is a site with no values, or else is decoration."""
+    places = [np.searchsorted(table.lines, table.gaps) for table in (outcomes, covariates)]
+    harmless = not all(map(len, places)) or np.array_equal(places[0], places[1])
+    if harmless and len(outcomes.codes) == len(covariates.codes):
+        return outcomes, covariates
+    return outcomes.with_gaps(), covariates.with_gaps()
+
+
+def spelled_alike(Y: pd.DataFrame, X: pd.DataFrame, y: Source) -> "pd.Index[Any]":
+    """The outcomes' sites, as the covariates spell them."""
+    if {Y.index.name, X.index.name} & {None, ROW_NUMBERS}:
+        return Y.index
+    return pd.Index(respelled(y, Y.index, X.index), name=Y.index.name)
+
+
+def pair_rows(
+    seen: Observed, X: pd.DataFrame, y: Source, x: Source
+) -> tuple[Observed, pd.DataFrame, str]:
+    """The tables, and a note. If many sites lack covariates, `fit` is left to refuse them."""
+    Y = seen.Y
+    if not all(named := _naming(Y, X)):
+        _check_sizes(Y, X, y, x)
+        _refuse_shuffled_numbers(Y, X, y, x)
+        index = X.index if named[1] or Y.index.name is None else Y.index
+        return seen.renamed(index), X.set_axis(index), _IN_ORDER
+    shared = Y.index[Y.index.isin(X.index)]
+    if not len(shared):
+        raise InputError(
+            f"{y.path} and {x.path} have different sites ({name_some(Y.index, 3)}; "
+            f"{name_some(X.index, 3)}). Give both the same names, or say which columns hold them "
+            f"with {y.option('sites', ...)} and {x.option('sites', ...)}. If the rows belong "
+            f"together as they stand, leave the names out with {option('drop_columns', ...)}."
+        )
+    _warn_of_row_numbers(Y, X, y, x)
+    if len(shared) < _LEAST_SHARED * len(Y):
+        return seen, X, _BY_NAME
+    for table, own, other in ((Y, y, x), (X, x, y)):
+        if len(extra := table.index.difference(shared, sort=False)):
+            own.caution(
+                f"left out {counted(len(extra), 'site')} that {other.path} lacks: "
+                f"{name_some(extra)}."
+            )
+    return seen if len(shared) == len(Y) else seen.at(shared), X.loc[shared], _BY_NAME
+
+
+def with_empty_sites(seen: Observed, X: pd.DataFrame, y: Source, blanks: str | None) -> Observed:
+    """A list of presences has no line for a site where nothing was found."""
+    Y = seen.Y
+    extra = X.index.difference(Y.index, sort=False)
+    if X.index.name is None or not len(extra) or not Y.index.isin(X.index).all():
+        return seen
+    if blanks is None:
+        raise y.error(
+            f"it lists only presences, and none at {counted(len(extra), 'site')} of the "
+            f"covariates ({name_some(extra, 5)}). If nothing was found there, give "
+            f"{option('blanks', 'absent')}. If they were not surveyed, remove them from the "
+            "covariates."
+        )
+    y.note(f"Added {counted(len(extra), 'site')} of the covariates with no line here, as empty.")
+    return seen.at(X.index.rename(Y.index.name))
+
+
+def pair_known(
+    known: pd.DataFrame, X: pd.DataFrame, y: Source, x: Source
+) -> tuple[pd.DataFrame, str]:
+    """A row for each of the new sites. Nothing is known at a site that `known` does not name."""
+    if not all(_naming(known, X)):
+        _check_sizes(known, X, y, x)
+        return known.set_axis(X.index), _IN_ORDER
+    if len(strays := known.index.difference(X.index)):
+        raise y.error(f"{x.path} lacks its sites {name_some(strays)}. Give both the same names.")
+    return known.reindex(X.index), _BY_NAME
+
+
+def _naming(Y: pd.DataFrame, X: pd.DataFrame) -> list[bool]:
+    """Whether each names its sites. Row numbers do so only if the other's names are among them."""
+    named = [table.index.name is not None for table in (Y, X)]
+    made_up = [table.index.name == ROW_NUMBERS for table in (Y, X)]
+    nested = Y.index.isin(X.index).all() or X.index.isin(Y.index).all()
+    return [not x for x in made_up] if all(named) and (all(made_up) or not nested) else named
+
+
+def _warn_of_row_numbers(Y: pd.DataFrame, X: pd.DataFrame, y: Source, x: Source) -> None:
+    """R numbers a sorted matrix's rows afresh, while a sorted data frame keeps its old numbers."""
+    if len(Y) == len(X) and not Y.index.equals(X.index):
+        for table, own, other in ((Y, y, x), (X, x, y)):
+            if table.index.name == ROW_NUMBERS:
+                own.caution(
+                    f"its row numbers were taken as site names, which {other.path} has in another "
+                    f"order. If the rows belong together as they stand, give "
+                    f"{own.option('sites', False)}."
+                )
+
+
+def _refuse_shuffled_numbers(Y: pd.DataFrame, X: pd.DataFrame, y: Source, x: Source) -> None:
+    """Row numbers that are most of the other file's names may be names, with a slip in one."""
+    for table, other, source in ((Y, X, y), (X, Y, x)):
+        if table.index.name == ROW_NUMBERS and other.index.name not in (None, ROW_NUMBERS):
+            shared = other.index[other.index.map(loose).isin(table.index)]
+            rising = shared.map(lambda name: int(loose(name))).is_monotonic_increasing
+            if 2 * len(shared) > len(table) and not rising:
+                raise source.error(
+                    "its row numbers are most of the other file's site names, in another order. If "
+                    "they name the sites, head their column 'site'. If the rows belong together as "
+                    f"they stand, give {source.option('sites', False)}."
+                )
+
+
+def _check_sizes(Y: pd.DataFrame, X: pd.DataFrame, y: Source, x: Source) -> None:
+    if len(Y) != len(X):
+        raise InputError(
+            f"{y.path} has {counted(len(Y), 'site')} and {x.path} has {len(X):,}, and they do "
+            f"not both name them. Give both the same sites. If a file was misread, give "
+            f"{option('layout', ...)}, {y.option('header', ...)} or {x.option('header', ...)}."
+        )

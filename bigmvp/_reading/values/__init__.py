@@ -1,0 +1,1 @@
+"""Reads what cells mean: presences, amounts, numbers, dates and names."""

@@ -1,0 +1,88 @@
+"""Reads the names of sites and outcomes, and matches those that a program has respelled."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import pandas as pd
+
+from ..._base import counted, name_some, option, quote
+from ..formats.cells import Kind, plain
+from ..formats.table import Table
+from ..options import Source
+
+ROW_NUMBERS = "row"  # the name of an index that R or pandas made up
+
+_ADDED = re.compile(r"^X(?=[\d.])|(?<![\d.])0+(?=\d)|(?<=\d)\.0$")
+_MARK = re.compile(r"[\W_]")
+
+
+def counts_up(labels: Sequence[str]) -> bool:
+    """Whether they only number the rows, from 0 or from 1."""
+    start = int(labels[0] == "1")
+    return all(label == str(place) for place, label in enumerate(labels, start))
+
+
+def site_index(table: Table, column: int) -> "pd.Index[Any]":
+    labels, name = row_labels(table, column, "site"), table.names[column]
+    if plain(name) in ("", "unnamed0"):
+        name = ROW_NUMBERS if counts_up(labels) else "site"
+    return pd.Index(labels, name=name)
+
+
+def row_labels(table: Table, column: int, noun: str) -> list[str]:
+    labels = table.cells(column)
+    if "" in labels:
+        raise table.source.error(
+            f"column {table.name_of(column)} names no {noun}. Name it, or remove the line.",
+            table.lines[labels.index("")],
+        )
+    if (failed := table.kinds(column) == Kind.ERROR).any():
+        raise table.refuse(int(failed.argmax()), column, f"A formula failed. Name the {noun}.")
+    long = table.source.role == "y" and 2 * len(set(labels)) <= len(labels)
+    columns = option("long_columns", ["SITE", "OUTCOME", "VALUE"])
+    remedy = f" If it has a line per site and outcome, give {columns}, with a value or without."
+    _refuse_repeats(table, labels, f"the {noun}s in column {table.name_of(column)}", remedy * long)
+    return labels
+
+
+def column_labels(table: Table, stem: str) -> list[str]:
+    """Without a header they are numbered from 0, as an array's are."""
+    if table.header is None:
+        return [f"{stem}{at}" for at in range(table.width)]
+    if "" in table.header:
+        column = table.columns[table.header.index("")]
+        raise table.source.error(f"column {column} has no name. Give it one in the header.")
+    _refuse_repeats(table, table.header, "the column names")
+    return table.header
+
+
+def _refuse_repeats(table: Table, labels: list[str], what: str, or_else: str = "") -> None:
+    if repeated := [label for label, count in Counter(labels).items() if count > 1]:
+        raise table.source.error(
+            f"{what} repeat: {name_some(repeated)}. Give each its own label.{or_else}"
+        )
+
+
+def loose(name: str) -> str:
+    """The same for 007 and 7, 7.0 and R's X7, and for Plot-a and plot.A."""
+    return _MARK.sub(".", _ADDED.sub("", name)).casefold()
+
+
+def respelled(source: Source, names: Iterable[str], others: Iterable[str]) -> list[str]:
+    """The names, with those that the others lack spelled as the one that is alike, if one is."""
+    names, theirs = [*names], {*others}
+    if not (strays := [name for name in names if name not in theirs]):
+        return names
+    key_of = {name: loose(name) for name in {*names, *theirs}}
+    uses = Counter(key_of.values())
+    spare = {key_of[name]: name for name in theirs.difference(names) if uses[key_of[name]] == 2}
+    changes = {name: spare[key_of[name]] for name in strays if key_of[name] in spare}
+    if changes:
+        own, other = next(iter(changes.items()))
+        source.caution(
+            f"matched {counted(len(changes), 'name')} with another spelling in the other file, "
+            f"such as {quote(own)} with {quote(other)}. To be sure of them, spell both alike."
+        )
+    return [changes.get(name, name) for name in names]
