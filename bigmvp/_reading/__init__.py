@@ -181,7 +181,7 @@ def read_for_prediction(
     factors: list[str],
     settings: dict[str, Any],
 ) -> tuple["pd.DataFrame", "pd.DataFrame | None", list[str]]:
-    """The new sites, the outcomes known there, and notes. `settings` are as for `read_tables`."""
+    """Reads the new sites and the outcomes known there. `settings` are those of `read_tables`."""
     from .files import read_new_sites
 
     request = request_of({"blanks": "missing"} | settings)

@@ -95,7 +95,7 @@ def source_of(path: Any, role: Literal["y", "x", "traits"], settings: Settings) 
 
 
 def check_dropped(sources: list[Source]) -> None:
-    """A slip of the pen would leave the column in."""
+    """Refuses to drop a column that no file has, as a misspelled name would leave it in."""
     if unknown := [x for x in sources[0].drop if not any(x in own.dropped for own in sources)]:
         raise InputError(
             f"No file has the column {name_some(unknown)}. Give {option('drop_columns', ...)} "

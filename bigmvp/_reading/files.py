@@ -1,4 +1,4 @@
-"""From the user's files to DataFrames, with an account of how they were read."""
+"""Turns the user's files into DataFrames, with an account of how they were read."""
 
 from collections.abc import Collection
 from dataclasses import replace
@@ -62,7 +62,7 @@ def read_both(y: Source, x: Source | None, request: Request, factors: Collection
 
 
 def _are_one(first: Table, second: Table) -> bool:
-    """Whether both are the same sheet of the same file."""
+    """Tells whether both tables are the same sheet of the same file."""
     ours, theirs = first.source, second.source
     same_sheet = ours.sheet == theirs.sheet or first.sheet.form == second.sheet.form
     return ours.path.samefile(theirs.path) and same_sheet and first.names == second.names
@@ -71,7 +71,7 @@ def _are_one(first: Table, second: Table) -> bool:
 def _read_one(
     table: Table, x: Source | None, request: Request, factors: Collection[str]
 ) -> Reading:
-    """The file has covariates if it was given for them too, or if its outcomes are named."""
+    """Reads a lone file. It has covariates if it was given twice, or if its outcomes are named."""
     table, layout = find_layout(table, None, request)
     split = layout.name == "sites-in-rows" and bool(request.outcomes)
     if x is not None and not split and layout.name != "long":
@@ -105,7 +105,7 @@ def _without_outcomes(covariates: Table, seen: Observed) -> Table:
 def read_new_sites(
     x: Source, needed: Collection[str], factors: Collection[str], y: Source | None, request: Request
 ) -> tuple[pd.DataFrame, pd.DataFrame | None, list[str]]:
-    """Covariates to predict from, and a row of known outcomes for each if `y` has any.
+    """Reads covariates to predict from, and the outcomes known at each site if `y` has any.
 
     Columns that the fit does not need may hold anything.
     """

@@ -16,7 +16,7 @@ from .values.observed import Observed
 def covariates_beside(
     table: Table, layout: Layout, seen: Observed, x: Source
 ) -> tuple[Table, int | None]:
-    """The columns that are no outcomes, and the one of them that names the sites."""
+    """Gives the columns that are no outcomes, and the one of them that names the sites."""
     if layout.name == "long":
         return _of_each_site(replace(table, source=x), layout), 0
     others = [at for at, column in enumerate(table.columns.tolist()) if column not in seen.columns]
@@ -27,7 +27,7 @@ def covariates_beside(
 
 
 def _of_each_site(table: Table, layout: Layout) -> Table:
-    """A line for each site, with the columns that are the same on all of its lines."""
+    """Keeps a line for each site, with the columns that are the same on all of its lines."""
     _, first, places = np.unique(table.codes[:, layout.long[0]], True, True)
     fixed = (table.codes == table.codes[first[places]]).all(axis=0)
     fixed[[at for at in (*layout.long, layout.status) if at is not None]] = False
@@ -36,7 +36,7 @@ def _of_each_site(table: Table, layout: Layout) -> Table:
 
 
 def refuse_unsplit(table: Table, layout: Layout, request: Request, x: Source) -> InputError:
-    """Of one wide file that was given for both tables."""
+    """Words the refusal of one wide file that was given for both tables."""
     y, advice = table.source, "Give two files"
     if layout.name == "sites-in-rows":
         example = outcomes_option()

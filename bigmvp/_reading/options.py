@@ -1,4 +1,4 @@
-"""What the user has settled about the files, and the notes on what was assumed."""
+"""Holds what the user has settled about the files, and the notes on what was assumed."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -14,7 +14,7 @@ DATES = ("day-first", "month-first")
 
 @dataclass(frozen=True)
 class Source:
-    """One file. None leaves a choice to the reader."""
+    """Holds one file's path and options. None leaves a choice to the reader."""
 
     path: Path
     role: Literal["y", "x", "traits"]
@@ -36,7 +36,7 @@ class Source:
     notes: list[str] = field(default_factory=list)
 
     def option(self, name: str, value: object) -> str:
-        """An option that each file has one of."""
+        """Spells an option that each file has its own of, such as --y-sites."""
         return option(f"{self.role}_{name}", value)
 
     def note(self, text: str) -> None:
@@ -52,7 +52,7 @@ class Source:
 
 @dataclass(frozen=True)
 class Request:
-    """What only the outcomes' file needs."""
+    """Holds the options that only the outcomes' file needs."""
 
     layout: str | None = None
     long_columns: tuple[str, ...] = ()
@@ -71,5 +71,5 @@ class Request:
 
 
 def outcomes_option(value: object = ...) -> str:
-    """In Python, `outcomes` is the file."""
+    """Spells --outcomes, which is `outcome_columns` in Python."""
     return option("outcomes" if ON_COMMAND_LINE.get() else "outcome_columns", value)

@@ -1,4 +1,4 @@
-"""The outcomes' table in any layout, as sites × outcomes."""
+"""Reads the outcomes' table, in any layout, as sites × outcomes."""
 
 from dataclasses import replace
 
@@ -68,7 +68,7 @@ def observe(table: Table, layout: Layout, request: Request, covariates: Table | 
 
 
 def _as_asked(wide: Wide, request: Request) -> Wide:
-    """Without the rows that the user drops, and with only the outcomes that the user names."""
+    """Leaves out the rows that the user drops, and the outcomes that the user does not name."""
     source = wide.values.source
     rows: Side = "outcome" if wide.turned else "site"
     unwanted, found = choose(wide.labels(rows), source.drop)
@@ -87,7 +87,7 @@ def _as_asked(wide: Wide, request: Request) -> Wide:
 
 
 def _stated_ranks(wide: Wide) -> dict[int, str] | None:
-    """Of each line, if the outcomes are in rows and a column gives their ranks."""
+    """Gives each line's taxonomic rank, if the outcomes are in rows and a column states it."""
     at = wide.values.first_of(*RANK_HEADINGS) if wide.turned else None
     if at is None:
         return None
@@ -102,7 +102,7 @@ def _one_rank(wide: Wide, coding: Coding, stated: dict[int, str] | None) -> Flag
 
 
 def _labels(wide: Wide) -> tuple["pd.Index[str] | None", list[str]]:
-    """Of the sites and of the outcomes."""
+    """Gives the names of the sites, if there are any, and those of the outcomes."""
     across = column_labels(wide.values, "y")
     if not wide.turned:
         return None if wide.down is None else site_index(wide.down, 0), across

@@ -57,7 +57,7 @@ def read_hdf5(source: Source, stream: IO[bytes]) -> Sheet:
 def _sheet(
     source: Source, outcomes: list[Any], sites: list[Any], rows: Any, columns: Any, values: Any
 ) -> Sheet:
-    """As `biom convert --to-tsv` lays it out, from the cells that are not 0."""
+    """Lays out the cells that are not 0 as `biom convert --to-tsv` does."""
     from scipy.sparse import coo_array
 
     cells = coo_array((values, (rows, columns)), (len(outcomes), len(sites)))

@@ -1,4 +1,4 @@
-"""The ways in which people spell a number, a truth and a missing value."""
+"""Knows the ways in which people spell a number, a truth and a missing value."""
 
 import enum
 import math
@@ -58,14 +58,14 @@ def kind_of(cell: str) -> Kind:
 
 
 def number(cell: str, decimal: str) -> float:
-    """NaN if the cell is no number under this decimal mark."""
+    """Reads a number with this decimal mark, or gives NaN."""
     if _PATTERNS[decimal].fullmatch(cell):
         return float(cell.translate(_TO_PYTHON[decimal]))
     return math.nan
 
 
 def marks_needed(cells: Collection[str]) -> set[str]:
-    """The decimal marks that some cell cannot be read without."""
+    """Gives the decimal marks that some cell cannot be read without."""
     point, comma = _PATTERNS["point"].fullmatch, _PATTERNS["comma"].fullmatch
     marked = [cell for cell in cells if "," in cell or "." in cell]
     return {
@@ -76,12 +76,12 @@ def marks_needed(cells: Collection[str]) -> set[str]:
 
 
 def takes_either_mark(cell: str) -> bool:
-    """As 1.234 does, with another value under each."""
+    """Tells whether a cell has another value under each decimal mark, as 1.234 does."""
     return _EITHER_MARK.fullmatch(cell) is not None
 
 
 def name_the_mark() -> str:
-    """The remedy for such a cell."""
+    """Words the remedy for a cell that takes either decimal mark."""
     return (
         "Its mark may set off decimals or thousands. Name the decimal mark, with "
         f"{option('decimal', 'comma')} or {option('decimal', 'point')}."
@@ -89,7 +89,7 @@ def name_the_mark() -> str:
 
 
 def without_percent(cell: str) -> str:
-    """A number's sign of percent is dropped, and other text keeps it."""
+    """Drops a number's sign of percent. Other text keeps it."""
     bare = cell[:-1].rstrip() if cell.endswith("%") else ""
     return bare if bare and kind_of(bare) == Kind.NUMBER else cell
 
@@ -99,7 +99,7 @@ def means_absence(code: str) -> bool:
 
 
 def mend_formula(cell: str) -> str:
-    """The remedy for a cell of the kind ERROR."""
+    """Words the remedy for a spreadsheet's formula that has no value."""
     if cell.startswith("="):
         return "That formula was never computed. Open the workbook in a spreadsheet, and save it."
     return (
@@ -108,12 +108,12 @@ def mend_formula(cell: str) -> str:
 
 
 def plain(heading: str) -> str:
-    """The same for "Sample ID", "sample_id" and "#SampleID"."""
+    """Gives one spelling to the headings "Sample ID", "sample_id" and "#SampleID"."""
     return "".join(filter(str.isalnum, heading.lower()))
 
 
 def tidy(cell: str) -> str:
-    """Without stray spaces, and without what guards a label from a spreadsheet."""
+    """Strips a cell of stray spaces, and of what guards a label from a spreadsheet."""
     cell = unicodedata.normalize("NFC", cell)  # macOS may store an accent apart from its letter
     cell = cell.replace("\xa0", " ").strip().strip("\ufeff\u200b\x1a").strip()
     if cell.startswith(("'=", "'+", "'-", "'@")):

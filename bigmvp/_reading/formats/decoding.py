@@ -1,4 +1,4 @@
-"""From bytes to text."""
+"""Turns bytes into text, finding their encoding."""
 
 import codecs
 import re
@@ -18,7 +18,7 @@ _NOT_WESTERN = re.compile(
 
 
 def decode(source: Source, data: bytes) -> str:
-    """`source.encoding` is for a file that is not Unicode, as the other file may well be."""
+    """Decodes a file. `source.encoding` is used only if it is not Unicode, as another may be."""
     try:
         text = data.decode(_unicode_form(data))
     except UnicodeDecodeError as error:
@@ -33,7 +33,7 @@ def decode(source: Source, data: bytes) -> str:
 
 
 def glimpse(data: bytes) -> str:
-    """The start of a file, well enough to find its separator."""
+    """Decodes the start of a file, well enough to find its separator."""
     return data.decode(_unicode_form(data), "replace")
 
 
@@ -48,7 +48,7 @@ def _unicode_form(data: bytes) -> str:
 
 
 def _legacy(source: Source, data: bytes, start: int) -> str:
-    """`start` is the first byte that is not UTF-8."""
+    """Decodes by a code page. `start` is the first byte that is not UTF-8."""
     if source.encoding:
         try:
             return data.decode(source.encoding)

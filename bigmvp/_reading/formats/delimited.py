@@ -50,12 +50,12 @@ def read_text(source: Source, stream: IO[bytes]) -> Sheet:
 
 
 def _lines(text: str) -> Iterator[str]:
-    """A StringIO would take four bytes for each character."""
+    """Iterates over the lines as UTF-8, since a StringIO takes four bytes for each character."""
     return io.TextIOWrapper(io.BytesIO(text.encode()), "utf-8", newline="")
 
 
 def _quotes_hide_nothing(text: str) -> bool:
-    """Whether no tab or line end is within a cell. Most who write tabs do not quote at all."""
+    """Tells that no tab or line end is within a cell. Most who write tabs do not quote at all."""
     if '"' not in text:
         return True
     tabs = Counter(line.count("\t") for line in _lines(text) if "\t" in line)
@@ -64,7 +64,7 @@ def _quotes_hide_nothing(text: str) -> bool:
 
 
 def _split_at_tabs(text: str) -> Iterator[tuple[int, list[str]]]:
-    """A quotation mark is text, unless a pair of them encloses a whole cell."""
+    """Splits lines in which a quotation mark is text, unless a pair encloses a whole cell."""
 
     def bare(cell: str) -> str:
         quoted = _QUOTED.fullmatch(cell)
@@ -83,7 +83,7 @@ def _quotings(text: str, mark: str) -> Iterator[str]:
 
 
 def _separator(source: Source, start: str) -> str | None:
-    """None if there is one column."""
+    """Names what separates the cells, or gives None if there is one column."""
     if declared := _DECLARED.match(start):
         return next(name for name, mark in SEPARATORS.items() if mark == declared[1])
     if source.separator:
@@ -102,7 +102,7 @@ def _most_have(lines: list[str], mark: str) -> bool:
 
 
 def _most_regular(lines: list[str]) -> str | None:
-    """The one that splits the most lines alike."""
+    """Names the separator that splits the most lines into the same number of cells."""
     if not lines or _is_one_column_with_decimal_commas(lines):
         return None
     bare = [re.sub(r'"[^"]*"', "x", line) for line in lines]

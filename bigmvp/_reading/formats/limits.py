@@ -1,4 +1,4 @@
-"""The limits on a file's size. Each is checked before the memory is spent."""
+"""Limits a file's size, checking each limit before the memory is spent."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -32,7 +32,7 @@ def check_room(source: Source, size: float) -> None:
 
 
 def check_cells(source: Source, rows: int, columns: float, held: int = 0) -> None:
-    """`held` are the bytes that reading takes beside the cells."""
+    """Refuses a table that is too large. `held` are the bytes that are needed beside the cells."""
     if (cells := round(rows * columns)) > MOST_CELLS:
         raise source.error(
             f"its table has {cells:,} cells, and the limit is {MOST_CELLS:,}. {_FEWER}"
@@ -48,7 +48,7 @@ def chunks(source: Source, stream: IO[bytes]) -> Iterator[bytes]:
 
 
 def check_text(source: Source, stream: IO[bytes], separator: str) -> None:
-    """Counts its lines and cells as it passes, and keeps none of it."""
+    """Refuses text that is too large, counting its lines and cells without keeping any."""
     counts, line = Counter[str](), 0
     for chunk in chunks(source, stream):
         counts["bytes"] += len(chunk)

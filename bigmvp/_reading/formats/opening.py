@@ -91,7 +91,7 @@ def _archive(source: Source, stream: IO[bytes]) -> zipfile.ZipFile:
 
 
 def _with_random_access(source: Source, stream: IO[bytes]) -> IO[bytes]:
-    """What is packed can seek only by unpacking again. It is measured before it is kept."""
+    """Unpacks a packed stream into memory, once it is measured, since seeking in it is slow."""
     if isinstance(stream, io.BufferedReader | io.BytesIO):
         return stream
     for _ in chunks(source, stream):
@@ -109,7 +109,7 @@ def _in_memory(source: Source, stream: IO[bytes]) -> IO[bytes]:
 
 @contextmanager
 def _parsing(source: Source, form: str) -> Iterator[None]:
-    """The libraries raise errors of many kinds."""
+    """Turns the many kinds of error that the libraries raise into one refusal."""
     try:
         yield
     except (InputError, MemoryError, Warning):

@@ -46,7 +46,7 @@ def read_parquet(source: Source, stream: IO[bytes]) -> Sheet:
 
 
 def _measure(source: Source, file: Any) -> tuple[set[str], set[str]]:
-    """The columns of text, and those of them that store only how a text differs from the last."""
+    """Checks the size. It gives the columns of text, and those of them that are delta-encoded."""
     about, size, texts, abridged = file.metadata, 0, set(), set()
     check_cells(source, about.num_rows, about.num_columns)
     for group in map(about.row_group, range(about.num_row_groups)):
@@ -63,7 +63,7 @@ def _measure(source: Source, file: Any) -> tuple[set[str], set[str]]:
 
 
 def _pandas_index(schema: Any, rows: int) -> tuple[list[Any] | None, list[str]]:
-    """A range that names the rows, under its heading; and the columns that hold an index."""
+    """Gives pandas' index, either as a heading and a range, or as the columns that hold it."""
     parts = (schema.pandas_metadata or {}).get("index_columns", [])
     for part in parts:
         if isinstance(part, dict):

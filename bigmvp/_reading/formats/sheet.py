@@ -1,4 +1,4 @@
-"""A file's cells as text. Each distinct text is held once, so wide tables stay small."""
+"""Holds a file's cells as text. Each distinct text is held once, so wide tables stay small."""
 
 import datetime
 import math
@@ -37,7 +37,7 @@ class Sheet:
     types: Mapping[str, str] = field(default_factory=dict)  # that it declares, by heading
 
     def valued(self, codes: Codes) -> Flags:
-        """Which columns of these rows hold more values than words."""
+        """Flags the columns of these rows that hold more values than words."""
         kinds = self.kinds[codes[-SAMPLE_ROWS:]]
         values = ((kinds == Kind.NUMBER) | (kinds == Kind.TRUTH)).sum(axis=0)
         return np.asarray(values > (kinds == Kind.WORD).sum(axis=0))
@@ -62,7 +62,7 @@ class Vocabulary:
         return map(self._code_of.__getitem__, cells)
 
     def sheet(self, form: str, codes: Codes, lines: Positions | None = None) -> Sheet:
-        """`codes` become its own. Without `lines`, they are a header and rows."""
+        """Makes the sheet, and overwrites `codes`. Without `lines`, they are a header and rows."""
         source = self._source
         missing = {f"{code}{end}" for code in source.missing for end in ("", *_ZERO_DECIMALS)}
         place_of: dict[str, int] = defaultdict(count().__next__)
@@ -83,7 +83,7 @@ class Vocabulary:
 
 
 def sheet_of(source: Source, form: str, rows: Iterable[tuple[int, Sequence[str]]]) -> Sheet:
-    """From each row's line number and cells."""
+    """Makes a sheet from each row's line number and cells."""
     vocabulary, flat, counts, lines = Vocabulary(source), array("i"), array("q"), array("q")
     for line, row in rows:
         flat.extend(vocabulary.codes(row))
@@ -97,7 +97,7 @@ def sheet_of(source: Source, form: str, rows: Iterable[tuple[int, Sequence[str]]
 
 
 def text_of(value: Any) -> str:
-    """A typed cell as a text file would have it."""
+    """Writes a typed cell as a text file would have it."""
     if isinstance(value, float):
         whole = value.is_integer() and abs(value) < 1e15
         return "NA" if math.isnan(value) else str(int(value) if whole else value)

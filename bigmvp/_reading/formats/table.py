@@ -1,4 +1,4 @@
-"""A sheet's table: the cells under its header, without titles, footnotes and empty space."""
+"""Holds a sheet's table: the cells under its header, without titles, footnotes or empty space."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
@@ -42,13 +42,13 @@ class Table:
         return len(np.unique(self.codes[:, column]))
 
     def used(self) -> Flags:
-        """Which of the sheet's words it holds."""
+        """Flags those of the sheet's words that the table holds."""
         used = np.zeros(len(self.sheet.words), bool)
         used[self.codes] = True
         return used
 
     def first_of(self, *headings: str) -> int | None:
-        """The column with the first of these plain headings that it has."""
+        """Finds the column with the first of these plain headings that the table has."""
         own = [*map(plain, self.names)]
         return next((own.index(heading) for heading in headings if heading in own), None)
 
@@ -64,13 +64,13 @@ class Table:
         return replace(self, codes=self.codes[which], lines=self.lines[which])
 
     def with_gaps(self) -> "Table":
-        """The same with a row of missing values for each gap."""
+        """Adds a row of missing values for each empty line."""
         at = np.searchsorted(self.lines, self.gaps)
         codes, lines = np.insert(self.codes, at, 0, axis=0), np.insert(self.lines, at, self.gaps)
         return replace(self, codes=codes, lines=lines, gaps=self.gaps[:0])
 
     def name_of(self, column: int) -> str:
-        """For a message."""
+        """Names a column in a message, by its heading or else its number."""
         return quote(self.names[column]) if self.names[column] else str(self.columns[column])
 
     def refuse(self, row: int, column: int, remedy: str) -> InputError:

@@ -65,7 +65,7 @@ def read_workbook(source: Source, stream: IO[bytes]) -> Sheet:
 
 
 def _cells(source: Source, page: Any) -> Iterator[Any]:
-    """Those that the file lists. The library fills each row up to its last with one blank."""
+    """Yields the cells that the file lists. openpyxl pads each row with a shared blank."""
     from openpyxl.cell.read_only import EMPTY_CELL
 
     page.reset_dimensions()  # some programs write them wrong
@@ -81,7 +81,7 @@ def _cells(source: Source, page: Any) -> Iterator[Any]:
 
 
 def _choose(source: Source, book: Any) -> tuple[str, list[str]]:
-    """The title of the sheet to read, and of the others that might have been meant."""
+    """Gives the title of the sheet to read, and of the others that might have been meant."""
     titles = [page.title for page in book.worksheets]
     if source.sheet is not None:
         if source.sheet not in titles:
@@ -101,7 +101,7 @@ def _choose(source: Source, book: Any) -> tuple[str, list[str]]:
 
 
 def _near(source: Source, rows: Positions, columns: Positions) -> Flags:
-    """The cells that are not strays, far to the right of the table."""
+    """Flags the cells of the table, as against strays far to the right of it."""
     from openpyxl.utils import get_column_letter
 
     used = np.unique(columns)
@@ -117,7 +117,7 @@ def _near(source: Source, rows: Positions, columns: Positions) -> Flags:
 
 
 def _lines(rows: Positions) -> Positions:
-    """The rows from the first that is filled to the last, with long empty stretches cut short."""
+    """Numbers the rows from the first filled one to the last, cutting long empty stretches."""
     used = np.unique(rows).astype(np.int64)
     steps = np.diff(used, append=used[-1:] + 1)
     spans = np.where(steps > _FAR_ROWS, 2, steps)

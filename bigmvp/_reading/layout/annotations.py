@@ -28,7 +28,7 @@ _LEAST_VALUES = 5  # that show what a row or column is
 
 
 def without_annotations(wide: Wide, coding: Coding, covariates: Table | None) -> Wide:
-    """Outcomes that the user has chosen by name are not looked at."""
+    """Leaves out rows and columns that are no data, but never an outcome that the user named."""
     sites = _sites_of(wide, covariates)
     wide = _drop(wide, "site", _about_outcomes(wide, sites), "of totals or annotations")
     if not coding.request.outcomes:
@@ -43,7 +43,7 @@ def without_annotations(wide: Wide, coding: Coding, covariates: Table | None) ->
 
 
 def _drop(wide: Wide, side: Side, which: Flags, what: str, remedy: str | None = None) -> Wide:
-    """With a `remedy` it is a guess. It never leaves out everything."""
+    """Leaves some out, but never all. With a `remedy` it is a guess, and gets a warning."""
     source = wide.values.source
     which = which & ~choose(wide.labels(side), source.keep)[0] if source.keep else which
     if not which.any() or which.all():
@@ -64,7 +64,7 @@ def _labelled(wide: Wide, side: Side, test: Callable[[str], bool]) -> Flags:
 
 
 def _sites_of(wide: Wide, covariates: Table | None) -> set[str]:
-    """Those that the covariates name, which are sites whatever they look like."""
+    """Finds the labels that the covariates have too, which are sites whatever they look like."""
     if covariates is None or (at := column_sharing(covariates, wide.labels("site"))) is None:
         return set()
     names = {*covariates.cells(at)}
@@ -81,14 +81,14 @@ def _about_outcomes(wide: Wide, sites: set[str]) -> Flags:
 
 
 def _totals(wide: Wide, coding: Coding) -> Flags:
-    """With only 0 and 1 under it, "sum" or "richness" may name an outcome."""
+    """Flags totals by their headings. Over only 0 and 1, "sum" or "richness" may be an outcome."""
     totals = _labelled(wide, "outcome", lambda label: plain(label) in TOTALS)
     totals[totals] = (coding.meanings[wide.codes("outcome")[totals]] == COUNT).any(axis=1)
     return totals | _labelled(wide, "outcome", lambda x: plain(x) in TOTALS - {"sum", "richness"})
 
 
 def _copies(wide: Wide, coding: Coding, covariates: Table | None) -> Flags:
-    """What the covariates have too, under the same heading and with the same values."""
+    """Flags the outcomes that the covariates have too, with the same heading and values."""
     labels, codes = wide.labels("outcome"), wide.codes("outcome")
     found = np.zeros(len(labels), bool)
     if covariates is None:
@@ -112,7 +112,7 @@ def _copies(wide: Wide, coding: Coding, covariates: Table | None) -> Flags:
 
 
 def _rows_in(covariates: Table, sites: list[str]) -> list[tuple[int, int]]:
-    """Pairs of a site's places in the two tables."""
+    """Pairs each site's place in `sites` with its row among the covariates."""
     if (at := column_sharing(covariates, sites)) is None:
         return [(row, row) for row in range(len(sites)) if len(sites) == len(covariates.codes)]
     row_of = {loose(name): row for row, name in enumerate(covariates.cells(at))}
@@ -120,14 +120,14 @@ def _rows_in(covariates: Table, sites: list[str]) -> list[tuple[int, int]]:
 
 
 def _value(cell: str) -> float | str | None:
-    """The same for two files' spellings of it."""
+    """Reads a cell so that two files' spellings of one value are equal."""
     if (kind := kind_of(cell)) == Kind.NUMBER:
         return number(cell.replace(",", "."), "point")
     return None if kind == Kind.MISSING else TRUTHS.get(cell.lower(), cell.lower())
 
 
 def _without_text(wide: Wide, side: Side, coding: Coding, sites: set[str]) -> Wide:
-    """Text alone, such as a taxonomy. Words that the other lines use too are codes, and stay."""
+    """Leaves out lines of text, such as a taxonomy. Words that other lines use too are codes."""
     sheet, codes = coding.sheet, wide.codes(side)
     words = (sheet.kinds == Kind.WORD) & np.isnan(coding.amounts)
     worded = words[codes].any(axis=1)
@@ -151,14 +151,14 @@ def _without_text(wide: Wide, side: Side, coding: Coding, sites: set[str]) -> Wi
 
 
 def _absences(wide: Wide, side: Side, coding: Coding) -> Floats:
-    """The share of each line's cells that are 0, or blank in a table with no 0."""
+    """Gives the share of each line's cells that are 0, or blank in a table with no 0."""
     meanings = coding.meanings[wide.codes(side)]
     zeros = meanings == 0
     return np.asarray((zeros if zeros.any() else meanings == MISSING).mean(axis=1))
 
 
 def _out_of_kind(wide: Wide, side: Side, coding: Coding, absences: Floats) -> Flags:
-    """Seldom 0, and with fractions or negative numbers where those that are often 0 have none."""
+    """Flags lines that are seldom 0 and hold fractions or negatives, where the rest hold none."""
     numbers, codes = coding.numbers, wide.codes(side)
     odd = np.asarray(((numbers < 0) | (np.modf(numbers)[0] > 0))[codes].any(axis=1))
     if (odd & (absences > _OFTEN)).any() or not (absences > _OFTEN).any():
@@ -169,7 +169,7 @@ def _out_of_kind(wide: Wide, side: Side, coding: Coding, absences: Floats) -> Fl
 
 
 def _without_false_sites(wide: Wide, coding: Coding, sites: set[str]) -> Wide:
-    """A number that describes each outcome passes for a site where everything was found."""
+    """Leaves out numbers that describe each outcome, which would pass for a site with them all."""
     labels, codes = wide.labels("site"), wide.codes("site")
     if codes.shape[1] < _LEAST_VALUES or not any(labels):
         return wide
@@ -191,7 +191,7 @@ def _without_false_sites(wide: Wide, coding: Coding, sites: set[str]) -> Wide:
 
 
 def _without_measurements(wide: Wide, coding: Coding, covariates: Table | None) -> Wide:
-    """Covariates in the outcomes' file. An outcome may be named like one, but is often absent."""
+    """Leaves out covariates among the outcomes. An outcome named like one is often absent."""
     codes, absences = wide.codes("outcome"), _absences(wide, "outcome", coding)
     theirs = {*map(plain, covariates.names if covariates else [])}
     foreign = (METADATA | SITE_HEADINGS | theirs) - {""}
@@ -223,6 +223,6 @@ def _without_measurements(wide: Wide, coding: Coding, covariates: Table | None) 
 
 
 def _next_to(found: Flags, candidates: Flags) -> Flags:
-    """The candidates that stand in an unbroken run with one that was found."""
+    """Flags the candidates that stand in an unbroken run with one that was found."""
     runs = np.cumsum(~(found | candidates))
     return np.asarray(candidates & np.isin(runs, runs[found]))

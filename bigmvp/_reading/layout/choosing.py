@@ -10,7 +10,7 @@ from ..options import Source, outcomes_option
 
 
 def choose(labels: Sequence[str], wanted: Iterable[str]) -> tuple[Flags, set[str]]:
-    """Which labels are meant, and those of `wanted` that mean any."""
+    """Flags the labels that are meant, and gives those of `wanted` that mean any."""
     chosen, found = np.zeros(len(labels), bool), set()
     places: dict[str, list[int]] = {}
     for at, label in enumerate(labels):
@@ -41,7 +41,7 @@ def _matching(labels: Sequence[str], name: str) -> list[int]:
 def chosen_outcomes(
     source: Source, labels: Sequence[str], wanted: Sequence[str], numbers: Sequence[int] = ()
 ) -> Flags:
-    """By their labels, or else by their `numbers` in the file."""
+    """Flags the outcomes that the user names, by label or else by their `numbers` in the file."""
     chosen, found = choose(labels, wanted)
     if numbers:
         more, numbered = choose([*map(str, numbers)], [x for x in wanted if x not in found])

@@ -73,7 +73,7 @@ def _has_header(table: Table) -> bool:
 
 
 def _numbers_are_a_header(table: Table, valued: Flags, recurs: Flags) -> bool:
-    """Outcomes and sites are often numbered."""
+    """Tells whether a first line of numbers is a header, as outcomes and sites may be numbered."""
     top, body = table.codes[0], table.codes[1:]
     numbers = table.sheet.words[top[valued & (top != 0)]].tolist()
     if (
@@ -102,7 +102,7 @@ def _numbers_are_a_header(table: Table, valued: Flags, recurs: Flags) -> bool:
 
 
 def _with_header(table: Table) -> Table:
-    """The rows under its headings, named by the line of them that tells the columns apart."""
+    """Names the columns by the line of headings that tells them apart, and skips the others."""
     source, words = table.source, table.sheet.words
     given, count, hints = type(source.header) is int, 1, {}
     most = 1 if table.sheet.headed else min(_MOST_LINES, len(table.codes) - 1)
@@ -131,7 +131,7 @@ def _with_header(table: Table) -> Table:
 
 
 def _headings(table: Table, row: int) -> list[str]:
-    """Its words above numbers, if it has no number there and they do not recur below."""
+    """Lists a row's words above numbers, if it has no number there and they do not recur below."""
     sheet, below = table.sheet, table.codes[row + 1 :]
     valued = sheet.valued(below)
     codes = table.codes[row, valued]

@@ -1,4 +1,4 @@
-"""Headings and labels that tell what a column is. Headings are as `plain` gives them."""
+"""Lists the headings that tell what a column is, spelled as `plain` gives them."""
 
 import re
 
@@ -63,7 +63,7 @@ def is_annotation(heading: str) -> bool:
 
 
 def is_measurement(heading: str) -> bool:
-    """Such as "Altitude (m)", "Herb cover %" or "moisture_pct"."""
+    """Recognises a heading such as "Altitude (m)", "Herb cover %" or "moisture_pct"."""
     first = re.split(r"[\W_]+", heading.lower())[0]
     return first in METADATA or bool(re.search(r"[%°]|[(\[]([kcm]?m[2²]?|ha|kg)[)\]]$", heading))
 
@@ -73,7 +73,7 @@ def is_identifier(heading: str) -> bool:
 
 
 def is_value(heading: str) -> bool:
-    """ "read_count" is, while "present_on_admission" and "tree_cover" may be anything."""
+    """Recognises a heading of amounts, such as "read_count". "tree_cover" may be anything."""
     words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+", heading) or [""]
     tallied = words[-1].lower() in ("count", "counts", "reads", "abundance", "individuals")
     return tallied or plain(heading) in _AMOUNTS | PRESENCE_HEADINGS

@@ -28,7 +28,7 @@ _LEAST_ROWS = 10  # with fewer, a measurement is often different in each
 def find_sites(
     table: Table, others: "pd.Index[Any] | None", needed: Collection[str] = (), spare: bool = False
 ) -> tuple[Table, int | None]:
-    """The column of site names.
+    """Finds the covariates' column of site names.
 
     `others` are the outcomes' sites, and `needed` are covariates. With `spare`, no other column is.
     """
@@ -48,13 +48,13 @@ def find_sites(
 
 
 def _headed_alike(table: Table, heading: str) -> int | None:
-    """Its names do not match, or repeat, and the user needs to hear of that."""
+    """Finds a column by heading alone, so that names that differ or repeat get their refusal."""
     alike = (at for at, name in enumerate(table.names) if plain(name) == plain(heading))
     return next((at for at in alike if table.distinct(at) >= len(table.codes) / 2), None)
 
 
 def _may_name(table: Table, column: int, others: list[str]) -> bool:
-    """If the other file has names, then what could be names must be matched, or be refused."""
+    """Tells whether a column could name the sites, and so must be matched or be refused."""
     if is_identifier(table.names[column]):
         return True
     if holds_names(table, column):

@@ -21,7 +21,7 @@ _STATUSES = {"present", "absent", "detected", "notdetected", "positive", "negati
 
 
 def long_layout(table: Table, covariates: Table | None, request: Request) -> Layout | None:
-    """None if the table is not long."""
+    """Finds the columns of a long table, or gives None if the table is not long."""
     if request.long_columns:
         return named_layout(table, request.long_columns)
     found = _labels(table, covariates) if 2 <= table.width <= _MOST_COLUMNS else None
@@ -43,7 +43,7 @@ def long_layout(table: Table, covariates: Table | None, request: Request) -> Lay
 
 
 def named_layout(table: Table, names: Sequence[str]) -> Layout:
-    """With the columns that the user names. A column of statuses still decides."""
+    """Takes the columns that the user names. A column of statuses still decides presence."""
     columns = tuple(named_column(table, name) for name in names)
     status = _status(table, columns, by_heading=len(columns) == 2)
     if status is None and len(columns) == 2:
@@ -54,7 +54,7 @@ def named_layout(table: Table, names: Sequence[str]) -> Layout:
 def site_among(
     table: Table, covariates: Table | None, outcomes: int, headings: Sequence[str]
 ) -> int:
-    """The column with the covariates' sites, or else the only one with such a heading."""
+    """Finds the column with the covariates' sites, or else the only one headed as sites."""
     usual = [at for at, x in enumerate(table.names) if plain(x) in {*headings, *SITE_HEADINGS}]
     usual = [at for at in usual if table.codes[:, at].any() and plain(table.names[at]) != "id"]
     others = [at for at in range(table.width) if at != outcomes and at not in usual]
@@ -76,7 +76,7 @@ def _is_shared(table: Table, column: int, covariates: Table | None) -> bool:
 
 
 def _status(table: Table, taken: Sequence[int], by_heading: bool) -> int | None:
-    """The column that says present or absent, in those words or under such a heading."""
+    """Finds the column that says present or absent, in those words or under such a heading."""
     for at in range(table.width):
         codes = np.unique(table.codes[:, at])
         words = {
@@ -102,7 +102,7 @@ def _warn_of_unused_zeros(table: Table, named: Sequence[str]) -> None:
 
 
 def _asked_about(table: Table, labels: tuple[int, int], columns: list[int]) -> int:
-    """The one column left, unless it could say "absent" of what a line says was found."""
+    """Takes the one column left as the values, or asks if it may not tell presence."""
     if len(columns) == 1:
         codes = np.unique(table.codes[:, columns[0]])
         positive = all(number(x.replace(",", "."), "point") > 0 for x in table.sheet.words[codes])
@@ -133,7 +133,7 @@ def _unclear(table: Table, what: str, columns: Iterable[int]) -> InputError:
 
 
 def _labels(table: Table, covariates: Table | None) -> tuple[int, int] | None:
-    """By their headings and the covariates' sites. Failing that they are the first two."""
+    """Finds the columns of sites and outcomes, by headings, the covariates' sites, or place."""
     rows, columns = len(table.codes), range(table.width)
     sites, outcomes = (
         [at for at in columns if plain(table.names[at]) in known]
@@ -161,7 +161,7 @@ def _labels(table: Table, covariates: Table | None) -> tuple[int, int] | None:
 
 
 def _sparse_pairs(table: Table) -> tuple[int, int] | None:
-    """IDs that repeat, each with a few of many words, as patients have diagnoses."""
+    """Finds IDs that repeat, each with a few of many words, as patients have diagnoses."""
     if not (is_identifier(table.names[0]) or plain(table.names[0]) in SITE_HEADINGS):
         return None
     rows, valued = len(table.codes), table.sheet.valued(table.codes)
@@ -176,7 +176,7 @@ def _sparse_pairs(table: Table) -> tuple[int, int] | None:
 
 
 def _has_outcomes_in_rows(table: Table, covariates: Table | None, outcomes: int) -> bool:
-    """Its column of species may be part of a taxonomy, and mostly empty."""
+    """Tells whether a table is wide, with a column of species that is part of a taxonomy."""
     rows = len(table.codes)
     if table.distinct(outcomes) > 0.8 * rows:
         return True
@@ -187,7 +187,7 @@ def _has_outcomes_in_rows(table: Table, covariates: Table | None, outcomes: int)
 
 
 def _repeats_both(table: Table, sites: int, outcomes: int) -> bool:
-    """A wide table names each row once, and has values where a long one has labels."""
+    """Tells whether both columns hold labels that repeat. A wide table names each row once."""
     headed = [
         plain(table.names[at]) in SITE_HEADINGS | OUTCOME_HEADINGS for at in (sites, outcomes)
     ]

@@ -52,7 +52,7 @@ def wide_layout(table: Table, covariates: Table | None, request: Request) -> tup
 
 
 def _label_column(table: Table, covariates: Table | None, request: Request) -> int | None:
-    """Names come before running numbers, which two files may share by mere position."""
+    """Finds the column that names the rows. Names beat running numbers, which match by chance."""
     source = table.source
     if source.sites is not None:
         return None if source.sites is False else named_column(table, source.sites)
@@ -82,7 +82,7 @@ def _label_column(table: Table, covariates: Table | None, request: Request) -> i
 
 
 def _numbered(table: Table, request: Request) -> int | None:
-    """The first column, if it holds the sites' numbers."""
+    """Gives the first column if it holds the sites' numbers, and asks if it may hold counts."""
     source, cells = table.source, table.cells(0)
     if len(set(cells)) < max(len(cells), 3) or not all(map(str.isdigit, cells)):
         return None
@@ -97,7 +97,7 @@ def _numbered(table: Table, request: Request) -> int | None:
 
 
 def _is_turned(table: Table, labels: int | None, covariates: Table | None) -> tuple[bool, bool]:
-    """Whether the outcomes are in rows, and whether that is in doubt.
+    """Tells whether the outcomes are in rows, and whether that is in doubt.
 
     The covariates' sites tell it best, then the corner and the labels, then the sizes.
     """
@@ -131,7 +131,7 @@ def _is_turned(table: Table, labels: int | None, covariates: Table | None) -> tu
 
 
 def lean(labels: Sequence[str]) -> int:
-    """Above 0 if most of them look like outcomes, and below if like sites."""
+    """Scores labels above 0 if most look like outcomes, and below 0 if like sites."""
     sample = labels[:: len(labels) // _SAMPLE + 1]
     for pattern, weight in _LABELS.items():
         if 2 * sum(bool(re.fullmatch(pattern, label)) for label in sample) > len(sample):

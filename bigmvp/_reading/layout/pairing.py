@@ -17,7 +17,7 @@ _LEAST_SHARED = 0.9  # of the outcomes' sites; with fewer, the names have probab
 
 
 def settle_gaps(outcomes: Table, covariates: Table) -> tuple[Table, Table]:
-    """Without names, a line of empty cells is a site with no values, or else is decoration."""
+    """Decides whether, in files without names, a line of empty cells is a site or decoration."""
     places = [np.searchsorted(table.lines, table.gaps) for table in (outcomes, covariates)]
     harmless = not all(map(len, places)) or np.array_equal(places[0], places[1])
     if harmless and len(outcomes.codes) == len(covariates.codes):
@@ -26,7 +26,7 @@ def settle_gaps(outcomes: Table, covariates: Table) -> tuple[Table, Table]:
 
 
 def spelled_alike(Y: pd.DataFrame, X: pd.DataFrame, y: Source) -> "pd.Index[Any]":
-    """The outcomes' sites, as the covariates spell them."""
+    """Gives the outcomes' sites as the covariates spell them."""
     if {Y.index.name, X.index.name} & {None, ROW_NUMBERS}:
         return Y.index
     return pd.Index(respelled(y, Y.index, X.index), name=Y.index.name)
@@ -35,7 +35,7 @@ def spelled_alike(Y: pd.DataFrame, X: pd.DataFrame, y: Source) -> "pd.Index[Any]
 def pair_rows(
     seen: Observed, X: pd.DataFrame, y: Source, x: Source
 ) -> tuple[Observed, pd.DataFrame, str]:
-    """The tables, and a note. If many sites lack covariates, `fit` is left to refuse them."""
+    """Pairs the rows, and says how. If many sites lack covariates, `fit` will refuse them."""
     Y = seen.Y
     if not all(named := _naming(Y, X)):
         _check_sizes(Y, X, y, x)
@@ -63,7 +63,7 @@ def pair_rows(
 
 
 def with_empty_sites(seen: Observed, X: pd.DataFrame, y: Source, blanks: str | None) -> Observed:
-    """A list of presences has no line for a site where nothing was found."""
+    """Adds the sites where nothing was found, for which a list of presences has no line."""
     Y = seen.Y
     extra = X.index.difference(Y.index, sort=False)
     if X.index.name is None or not len(extra) or not Y.index.isin(X.index).all():
@@ -82,7 +82,7 @@ def with_empty_sites(seen: Observed, X: pd.DataFrame, y: Source, blanks: str | N
 def pair_known(
     known: pd.DataFrame, X: pd.DataFrame, y: Source, x: Source
 ) -> tuple[pd.DataFrame, str]:
-    """A row for each of the new sites. Nothing is known at a site that `known` does not name."""
+    """Gives each new site its row of known outcomes, which is missing if it has none."""
     if not all(_naming(known, X)):
         _check_sizes(known, X, y, x)
         return known.set_axis(X.index), _IN_ORDER
@@ -92,7 +92,7 @@ def pair_known(
 
 
 def _naming(Y: pd.DataFrame, X: pd.DataFrame) -> list[bool]:
-    """Whether each names its sites. Row numbers do so only if the other's names are among them."""
+    """Tells whether each names its sites. Row numbers do only if they include the other's names."""
     named = [table.index.name is not None for table in (Y, X)]
     made_up = [table.index.name == ROW_NUMBERS for table in (Y, X)]
     nested = Y.index.isin(X.index).all() or X.index.isin(Y.index).all()
@@ -100,7 +100,7 @@ def _naming(Y: pd.DataFrame, X: pd.DataFrame) -> list[bool]:
 
 
 def _warn_of_row_numbers(Y: pd.DataFrame, X: pd.DataFrame, y: Source, x: Source) -> None:
-    """R numbers a sorted matrix's rows afresh, while a sorted data frame keeps its old numbers."""
+    """Warns that R numbers a sorted matrix's rows afresh, though a data frame keeps its numbers."""
     if len(Y) == len(X) and not Y.index.equals(X.index):
         for table, own, other in ((Y, y, x), (X, x, y)):
             if table.index.name == ROW_NUMBERS:
@@ -112,7 +112,7 @@ def _warn_of_row_numbers(Y: pd.DataFrame, X: pd.DataFrame, y: Source, x: Source)
 
 
 def _refuse_shuffled_numbers(Y: pd.DataFrame, X: pd.DataFrame, y: Source, x: Source) -> None:
-    """Row numbers that are most of the other file's names may be names, with a slip in one."""
+    """Refuses row numbers that are most of the other file's names, as they may be names too."""
     for table, other, source in ((Y, X, y), (X, Y, x)):
         if table.index.name == ROW_NUMBERS and other.index.name not in (None, ROW_NUMBERS):
             shared = other.index[other.index.map(loose).isin(table.index)]

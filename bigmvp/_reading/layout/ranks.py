@@ -22,7 +22,7 @@ def one_rank(
     amounts: Callable[[int], Floats],
     stated: list[str] | None = None,
 ) -> Flags:
-    """Which outcomes to keep. `stated` are their ranks, if a column gives them."""
+    """Flags the outcomes to keep. `stated` are their ranks, if a column gives them."""
     paths = [tuple(re.split(r"\s*[|;]\s*", label.rstrip("|; "))) for label in labels]
     if stated is not None and (source.rank or _are_krakens(stated)):
         ranks = [_RANKS.get(rank.lower(), rank.lower()) for rank in stated]
@@ -51,12 +51,12 @@ def one_rank(
 
 
 def _are_krakens(ranks: list[str]) -> bool:
-    """It counts each read at every rank above its own, and writes the ranks as letters."""
+    """Recognises Kraken's letters for ranks. It counts each read at every rank above its own."""
     return len({*ranks}) > 1 and all(re.fullmatch(r"[URDKPCOFGS-]\d*", rank) for rank in ranks)
 
 
 def _rank_of(path: tuple[str, ...]) -> str:
-    """Its name, or else its depth."""
+    """Gives the name of a lineage's last rank, or else its depth."""
     return _RANKS[found[1]] if (found := _PREFIX.match(path[-1])) else str(len(path))
 
 
@@ -73,7 +73,7 @@ def _are_nested(
     paths: list[tuple[str, ...]],
     amounts: Callable[[int], Floats],
 ) -> bool:
-    """A shorter lineage may instead hold what could not be told apart, and then has less."""
+    """Tells whether clades include their members. One that holds only the unassigned has less."""
     place_of, pairs = {path: at for at, path in enumerate(paths)}, []
     for at, path in enumerate(paths):
         above = (place_of.get(path[:depth]) for depth in range(len(path) - 1, 0, -1))

@@ -62,7 +62,7 @@ def spread(table: Table, layout: Layout, request: Request) -> Observed:
 
 
 def _merged(lines: Graded, presence: Presence, cells: tuple[Positions, Positions]) -> Graded:
-    """A cell has the sum of its lines' counts, or the highest of their categories."""
+    """Gives each cell the sum of its lines' counts, or the highest of their categories."""
     sums, highest = np.zeros((2, *presence.shape))
     np.add.at(sums, cells, np.nan_to_num(lines.values) * ~lines.placed)
     np.maximum.at(highest, cells, np.nan_to_num(lines.values) * lines.placed)
@@ -84,7 +84,7 @@ def _note_columns(table: Table, layout: Layout) -> None:
 
 
 def _wanted(table: Table, layout: Layout, request: Request, named: Flags, rows: Positions) -> Flags:
-    """The lines of the outcomes to be read. `rows` are the places of the lines' sites."""
+    """Flags the lines of the outcomes to be read. `rows` are the places of the lines' sites."""
     source = table.source
     if not named.any():
         raise source.error(f"column {table.name_of(layout.long[1])} names no outcome. Give some.")
@@ -119,7 +119,7 @@ def _wanted(table: Table, layout: Layout, request: Request, named: Flags, rows: 
 def _values(
     table: Table, layout: Layout, request: Request, whole: bool
 ) -> tuple[Presence, Floats | None, Coding]:
-    """Each line's presence, its count if the lines have counts, and how they were read."""
+    """Gives each line's presence, its count if the lines have counts, and how they were read."""
     source = table.source
     request = replace(request, present=(*layout.present, *request.present))
     values, counts = np.ones(len(table.codes), np.int8), None
@@ -149,7 +149,7 @@ def _values(
 
 
 def _by_status(status: Table, counts: Table, coding: Coding, records: bool) -> Presence:
-    """A count decides only where the status is blank."""
+    """Reads presence from a column of statuses. A count decides only where that is blank."""
     values = coding.presence(status, whole=False)[:, 0]
     amounts = coding.amounts[counts.codes[:, 0]] if counts.width else np.full(len(values), np.nan)
     blank, known = values == MISSING, ~np.isnan(amounts)
@@ -183,7 +183,7 @@ def _refuse_clashes(table: Table, layout: Layout, clashes: Flags) -> None:
 def _are_absent(
     table: Table, layout: Layout, presence: Presence, unlisted: int, request: Request
 ) -> bool:
-    """A list of presences leaves out the absences. One that is nearly whole has left out gaps."""
+    """Tells whether unlisted cells are absences, as in a list of finds, or gaps in a whole one."""
     source, zeros = table.source, int((presence == 0).sum())
     if request.lowest_may_be_present and request.blanks is None:
         raise source.error(f"its order has no 0, so {either_blanks(unlisted, 'unlisted')}")

@@ -25,7 +25,7 @@ class Layout:
 
 @dataclass(frozen=True)
 class Wide:
-    """A wide table's values, seen as sites × outcomes whichever way round its file has them."""
+    """Shows a wide table's values as sites × outcomes, whichever way round its file has them."""
 
     values: Table
     down: Table | None  # the one column that names the rows
@@ -35,21 +35,21 @@ class Wide:
         return self.turned == (side == "outcome")
 
     def noun(self, side: Side) -> str:
-        """For a message."""
+        """Says "row" or "column", for a message."""
         return "row" if self.is_rows(side) else "column"
 
     def labels(self, side: Side) -> list[str]:
-        """Empty where the file has none."""
+        """Gives the labels of the sites or the outcomes, which are empty if the file has none."""
         if not self.is_rows(side):
             return self.values.names
         return [""] * len(self.values.codes) if self.down is None else self.down.cells(0)
 
     def codes(self, side: Side) -> Codes:
-        """With a row for each of that side."""
+        """Gives the cells with a row for each site, or for each outcome."""
         return self.values.codes if self.is_rows(side) else self.values.codes.T
 
     def shown(self, side: Side, which: Flags) -> list[str | int]:
-        """Labels, or else the numbers of the lines or columns."""
+        """Gives labels for a message, or else the numbers of the lines or columns."""
         labels = self.labels(side)
         numbers = self.values.lines if self.is_rows(side) else self.values.columns
         return [labels[at] or int(numbers[at]) for at in np.flatnonzero(which)]

@@ -17,7 +17,7 @@ _LEAST_DISTINCT = 0.9  # of a column of names; the rest are repeats, which will 
 
 
 def named_column(table: Table, name: str) -> int:
-    """By its heading, or else by its number."""
+    """Finds a column by its heading, or else by its number."""
     if name in table.names:
         return table.names.index(name)
     if name.isdecimal() and int(name) in table.columns:
@@ -33,20 +33,20 @@ def is_headed_as_sites(table: Table, column: int) -> bool:
 
 
 def holds_names(table: Table, column: int) -> bool:
-    """Mostly distinct words, and not numbers in some other spelling, such as 12%."""
+    """Tells whether a column is mostly distinct words, and not numbers such as 12%."""
     words = table.sheet.words[np.unique(table.codes[table.kinds(column) == Kind.WORD, column])]
     return sum(not word.endswith("%") for word in words) > len(table.codes) / 2
 
 
 def could_name_rows(table: Table, column: int) -> bool:
-    """Whether a column that no heading vouches for holds names, and not dates or remarks."""
+    """Tells whether a column with no telling heading holds names, and not dates or remarks."""
     if not holds_names(table, column) or holds_dates(table, column):
         return False
     return bool(np.median([cell.count(" ") for cell in table.cells(column)]) < 3)
 
 
 def _varied(table: Table, share: float) -> list[int]:
-    """The columns with at least this share of distinct cells."""
+    """Lists the columns with at least this share of distinct cells."""
     top = np.sort(table.codes[:20], axis=0)
     likely = (np.diff(top, axis=0) != 0).sum(axis=0) + 2 > share * len(top)
     least = share * len(table.codes)
@@ -54,7 +54,7 @@ def _varied(table: Table, share: float) -> list[int]:
 
 
 def label_columns(table: Table) -> list[int]:
-    """Those that could name the rows: words or whole numbers, with next to no repeats."""
+    """Lists the columns that could name the rows: words or whole numbers that seldom repeat."""
     return [
         at
         for at in _varied(table, _LEAST_DISTINCT)
@@ -64,7 +64,7 @@ def label_columns(table: Table) -> list[int]:
 
 
 def headed_sites(table: Table) -> int | None:
-    """Of the columns headed like site names, the one that tells the most rows apart."""
+    """Finds the column headed like site names that tells the most rows apart."""
     headed = (at for at in range(table.width) if is_headed_as_sites(table, at))
     return max(
         headed, key=lambda at: (table.distinct(at), not counts_up(table.cells(at))), default=None
@@ -72,7 +72,7 @@ def headed_sites(table: Table) -> int | None:
 
 
 def column_sharing(table: Table, labels: Collection[str], heading: str = "") -> int | None:
-    """The column that names its rows by these labels, or by over half of them.
+    """Finds the column that names the rows by these labels, or by over half of them.
 
     Small numbers agree by chance, so more of them must unless the heading vouches for them.
     """
@@ -98,7 +98,7 @@ def column_sharing(table: Table, labels: Collection[str], heading: str = "") -> 
 
 
 def without_row_numbers(table: Table, kept: int | None) -> tuple[Table, int | None]:
-    """Leaves out the columns that only count the rows, beside the `kept` one. Gives its place."""
+    """Leaves out the other columns that only count the rows, and gives the `kept` one's place."""
     counting = [
         at
         for at, name in enumerate(table.header or [])

@@ -15,7 +15,7 @@ _SELDOM = 0.05  # of the cells that are absences
 
 
 def refuse_swapped(y: Table, x: Table, request: Request) -> None:
-    """The first must be a table of measurements, and the second one of outcomes."""
+    """Refuses the files if the first looks like measurements and the second like outcomes."""
     if request.layout or request.long_columns or request.outcomes or request.present:
         return
     if request.ordinal and _are_ratings(y):
@@ -31,7 +31,7 @@ def refuse_swapped(y: Table, x: Table, request: Request) -> None:
 
 
 def _are_ratings(table: Table) -> bool:
-    """A few whole numbers, which need not have a 0."""
+    """Tells whether a table holds only small whole numbers, which need not include 0."""
     values = table.codes[:, table.sheet.valued(table.codes)]
     numbers = Coding(table.source, table.sheet, Request()).numbers[values[:SAMPLE_ROWS]]
     rated = np.isin(numbers, range(HIGHEST_RATING + 1)) | np.isnan(numbers)
@@ -39,7 +39,7 @@ def _are_ratings(table: Table) -> bool:
 
 
 def _least_outcomes(table: Table) -> int | None:
-    """How many the other file must have to be the likelier. None if this one is like outcomes."""
+    """Counts the outcomes that the other file needs to be the likelier; None if it never is."""
     coding = Coding(table.source, table.sheet, Request())
     values = table.codes[:, table.sheet.valued(table.codes)]
     if not values.size:  # factors alone, or marks such as x
@@ -55,7 +55,7 @@ def _least_outcomes(table: Table) -> int | None:
 
 
 def _outcomes_in(table: Table) -> int:
-    """How many columns of presences or counts it has, or 0 if others are as common."""
+    """Counts the columns of presences or counts, or gives 0 if other columns are as common."""
     if (at := table.first_of(*OUTCOME_HEADINGS)) is not None and table.width <= 3:
         others = [name for place, name in enumerate(table.names[1:], 1) if place != at]
         if at and table.distinct(0) < len(table.codes) and all(map(is_value, others)):

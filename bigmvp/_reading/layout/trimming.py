@@ -16,7 +16,7 @@ _MOST_TITLE_ROWS = 50
 
 
 def trim(source: Source, sheet: Sheet) -> Table:
-    """The header, if there is one, is still its first row."""
+    """Cuts the table out of a sheet. The header, if there is one, is still its first row."""
     filled = sheet.codes != 0
     empty = ~filled.any(axis=1)
     if empty.all():
@@ -37,7 +37,7 @@ def trim(source: Source, sheet: Sheet) -> Table:
 def _without_remarks(
     source: Source, sheet: Sheet, rows: Positions, extents: Positions
 ) -> Positions:
-    """Lines of one cell under the header that begin with #."""
+    """Skips the lines of one cell under the header that begin with #."""
     remarks = (extents[rows] == 1) & (extents[rows[0]] > 1)
     remarks[remarks] = [x.startswith("#") for x in sheet.words[sheet.codes[rows[remarks], 0]]]
     if remarks[1:].any():
@@ -84,7 +84,7 @@ def _without_title(source: Source, sheet: Sheet, rows: Positions, extents: Posit
 def _without_footnotes(
     source: Source, sheet: Sheet, rows: Positions, extents: Positions
 ) -> Positions:
-    """Lines of one cell at the end, set apart by an empty line or marked as remarks."""
+    """Skips the lines of one cell at the end, if set apart by an empty line or marked."""
     wide = np.flatnonzero(extents[rows] > 1)
     if not len(wide) or (end := wide[-1] + 1) == len(rows):
         return rows
@@ -97,7 +97,7 @@ def _without_footnotes(
 
 
 def _rectangle(source: Source, sheet: Sheet, rows: Positions, extents: Positions) -> Codes:
-    """The rows' cells. A row may not be longer than the first, nor cut short."""
+    """Gives the rows' cells, and refuses a row that is longer or shorter than the first."""
     first, body = rows[0], rows[1:]
     codes, width = sheet.codes[rows], extents[first]
     if len(body) and _has_row_names(sheet, first, body, extents):
@@ -117,7 +117,7 @@ def _rectangle(source: Source, sheet: Sheet, rows: Positions, extents: Positions
 
 
 def _has_row_names(sheet: Sheet, first: int, body: Positions, extents: Positions) -> bool:
-    """R writes no heading above them."""
+    """Tells whether each line starts with a name that has no heading, as R writes them."""
     length, names = sheet.lengths[first], sheet.codes[body, 0]
     if sheet.form.startswith("comma") and not counts_up(sheet.words[names].tolist()):
         # A decimal comma makes a cell too many as well.

@@ -1,4 +1,4 @@
-"""The formats of well-known programs. Each has a small reader, which leaves other files alone."""
+"""Recognises well-known programs' files. Each has a small reader, which leaves others alone."""
 
 from ..formats.sheet import Sheet
 from ..formats.table import Table
@@ -13,14 +13,14 @@ _RECORDS = (darwin_core.read, ebird.read)
 
 
 def as_declared(source: Source, sheet: Sheet) -> Sheet:
-    """For the formats whose lines must be sorted out before they make a table."""
+    """Sorts out the lines of those formats in which not every line belongs to the table."""
     return qiime.with_directives(source, mothur.with_one_label(source, sheet))
 
 
 def recognise(
     table: Table, covariates: Table | None, request: Request
 ) -> tuple[Table, Layout] | None:
-    """The outcomes of a known format, without what else it holds, and how they are laid out."""
+    """Gives a known format's outcomes, without what else it holds, and their layout."""
     for read_records in _RECORDS:
         if request.layout in (None, "long") and (found := read_records(table, covariates, request)):
             return table, found

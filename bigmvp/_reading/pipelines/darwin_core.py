@@ -1,4 +1,4 @@
-"""Darwin Core, as GBIF and OBIS export it: a line is a record, and its status decides presence."""
+"""In Darwin Core, as GBIF and OBIS export it, a line is a record whose status decides presence."""
 
 from dataclasses import replace
 

@@ -1,4 +1,4 @@
-"""eBird: a line is a species on a checklist, and X means that it was there but not counted."""
+"""In eBird's files a line is a species on a checklist, and X means seen but not counted."""
 
 from dataclasses import replace
 

@@ -1,4 +1,4 @@
-"""QIIME 2: the directives in its metadata, and the table that its bar plot exports."""
+"""Reads QIIME 2's metadata, and the table that its bar plot exports."""
 
 import re
 from dataclasses import replace
@@ -18,7 +18,7 @@ _FIRST_ROWS = 100
 
 
 def with_directives(source: Source, sheet: Sheet) -> Sheet:
-    """They stand under the header. Any other line that begins with # is a remark."""
+    """Follows the directives under the header. Any other line that begins with # is a remark."""
     if not sheet.codes.size:
         return sheet
     top = enumerate(sheet.words[sheet.codes[:_FIRST_ROWS, 0]])
@@ -45,7 +45,7 @@ def with_directives(source: Source, sheet: Sheet) -> Sheet:
 
 
 def read_barplot(table: Table) -> tuple[Table, Layout] | None:
-    """The taxa come first, and then every column of the metadata."""
+    """Keeps a bar plot's taxa, which come before every column of the metadata."""
     taxa = [at for at, name in enumerate(table.names) if _TAXON.match(name)]
     if table.names[0] != "index" or not taxa or taxa != [*range(1, len(taxa) + 1)]:
         return None

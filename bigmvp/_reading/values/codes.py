@@ -1,4 +1,4 @@
-"""Outcomes written in codes: the scales that are known, and the advice for those that are not."""
+"""Knows the usual scales that outcomes are coded in, and gives advice on other codes."""
 
 from dataclasses import replace
 
@@ -41,7 +41,7 @@ def with_known_scale(table: Table, request: Request) -> Request:
 
 
 def refuse_codes(table: Table, unknown: Flags, ordinal: bool) -> InputError:
-    """`unknown` are those of the sheet's words that are no value."""
+    """Words the refusal of the first cell that is no value. `unknown` flags the sheet's words."""
     row, column = _first(unknown[table.codes])
     code = table.codes[row, column]
     word, kinds = table.sheet.words[code], table.kinds(column)
@@ -97,7 +97,7 @@ def check_numbers(
 
 
 def warn_of_codes(table: Table, numbers: Floats, absences: bool) -> None:
-    """Of numbers that may be no amounts. `numbers` are those of the words in use, or NaN."""
+    """Warns of numbers that may be codes. `numbers` has those of the words in use, or NaN."""
     if not absences and {*numbers[numbers > 0].tolist()} - _NO_ANSWERS == {1, 2}:
         table.source.caution(
             "it holds 1 and 2 but no 0, and 2 was read as more than 1. If 1 means yes and 2 no, "

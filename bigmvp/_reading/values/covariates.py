@@ -1,4 +1,4 @@
-"""The covariates' table: each column as numbers, dates or a factor."""
+"""Reads each column of the covariates' table as numbers, dates or a factor."""
 
 import re
 import unicodedata
@@ -32,7 +32,7 @@ _LONGEST_CODE = 2  # in one as short as the genotype "Aa", case may matter
 def covariate_frame(
     table: Table, sites: int | None, factors: Collection[str], needed: Collection[str] | None = None
 ) -> pd.DataFrame:
-    """Its index has a name if the file names the sites.
+    """Reads the covariates, with an index that has a name if the file names the sites.
 
     A fit says what it has `needed`, and which of those are factors. The rest is kept as text.
     """
@@ -72,7 +72,7 @@ def _factor(cells: list[str]) -> "pd.Categorical":
 
 
 def _words(table: Table, column: int) -> "pd.Categorical | Floats":
-    """A factor, unless each cell is a number of percent."""
+    """Reads a column of words as a factor, unless each cell is a number of percent."""
     cells = table.cells(column)
     bare = [cell.removesuffix("%").rstrip() for cell in cells]
     kinds = [*map(kind_of, bare)]
@@ -94,7 +94,7 @@ def _truths(cells: list[str]) -> "pd.Categorical | Floats":
 
 
 def _decimal_mark(table: Table, column: int, own: set[str], in_file: set[str]) -> str:
-    """From the marks that the column's cells need, or else from those that the file's need."""
+    """Chooses a column's decimal mark by what its own cells need, or else the file's."""
     mark = table.source.decimal or ("comma" if (own or in_file) == {"comma"} else "point")
     if table.source.decimal or own:
         return mark
@@ -128,7 +128,7 @@ def _numbers(table: Table, column: int, mark: str) -> Floats:
 
 
 def _warn_of_levels(table: Table, column: int) -> None:
-    """Of words that may not be the levels that they will be taken for."""
+    """Warns of words that would become levels by mistake, such as two spellings of one."""
     levels = sorted(x for x in {*table.cells(column)} if x.lower() not in NO_LEVEL)
     words, name = [x for x in levels if kind_of(x) == Kind.WORD], table.name_of(column)
     if words and all(map(_LEDGER_NEGATIVE.fullmatch, words)):

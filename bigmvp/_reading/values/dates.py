@@ -29,7 +29,7 @@ def holds_dates(table: Table, column: int) -> bool:
 
 
 def dates_in(table: Table, column: int) -> Any:
-    """As NumPy holds them. None, with a warning, if some cannot be read."""
+    """Reads a column as datetime64. It warns and gives None if some cells cannot be read."""
     source, cells = table.source, np.array(table.cells(column), object)
     cells[table.kinds(column) == Kind.MISSING] = None
     places, texts = pd.factorize(cells)
@@ -50,7 +50,7 @@ def dates_in(table: Table, column: int) -> Any:
 
 
 def _in_digits(text: str) -> str:
-    """With a numbered month, a whole year and a clock of 24 hours, as spreadsheets may not have."""
+    """Rewrites a date with a numbered month, a whole year and a clock of 24 hours."""
     for pattern in _NAMED:
         if found := pattern.match(text.lower()):
             month = _MONTHS.index(found["month"]) + 1
@@ -62,5 +62,5 @@ def _in_digits(text: str) -> str:
 
 
 def _whole(year: str) -> str:
-    """Two digits stand for 1969 to 2068, as in POSIX."""
+    """Completes a year. Two digits stand for 1969 to 2068, as in POSIX."""
     return year if len(year) == 4 else f"{19 if year >= '69' else 20}{year}"

@@ -1,4 +1,4 @@
-"""The outcomes' cells for an ordinal fit: amounts, or places in an order of categories."""
+"""Reads the outcomes for an ordinal fit, as amounts or as places in an order of categories."""
 
 from dataclasses import dataclass
 
@@ -11,7 +11,7 @@ from .presence import COUNT, MISSING, Coding, Presence
 
 @dataclass(frozen=True)
 class Graded:
-    """Of some cells, or of each outcome's cells together."""
+    """Holds ordinal values, with flags for each cell or for each outcome's cells together."""
 
     values: Floats
     placed: Flags  # whether one is a category of the order
@@ -20,7 +20,7 @@ class Graded:
 
 
 def grade(coding: Coding, codes: Codes, presence: Presence) -> Graded:
-    """`presence` has settled what blanks mean. One without an amount counts as 1."""
+    """Gives each cell its amount. Blanks follow `presence`, and a bare presence counts as 1."""
     places = _places(coding)
     placed, amounts = np.isfinite(places)[codes], np.where(np.isnan(places), coding.amounts, places)
     values = amounts[codes]
@@ -43,7 +43,7 @@ def grade(coding: Coding, codes: Codes, presence: Presence) -> Graded:
 
 
 def _places(coding: Coding) -> Floats:
-    """Of the sheet's words in the order, or NaN."""
+    """Gives each of the sheet's words its place in the order of categories, or NaN."""
     words, found = coding.sheet.words, np.full(len(coding.sheet.words), np.nan)
     for place, code in enumerate(coding.request.order):
         found[coding.matches(code)] = place
@@ -53,7 +53,7 @@ def _places(coding: Coding) -> Floats:
 
 
 def categorical(coding: Coding, found: Graded, outcomes: list[str]) -> list[str]:
-    """The outcomes that are written in the order's categories. None may have numbers too."""
+    """Lists the outcomes that are written in categories, and refuses any with numbers too."""
     if (mixed := found.placed & found.counted).any():
         raise coding.source.error(
             f"the values of {name_some(np.array(outcomes, object)[mixed])} are partly outside the "

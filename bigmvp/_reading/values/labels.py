@@ -19,7 +19,7 @@ _MARK = re.compile(r"[\W_]")
 
 
 def counts_up(labels: Sequence[str]) -> bool:
-    """Whether they only number the rows, from 0 or from 1."""
+    """Tells whether the labels only number the rows, from 0 or from 1."""
     start = int(labels[0] == "1")
     return all(label == str(place) for place, label in enumerate(labels, start))
 
@@ -48,7 +48,7 @@ def row_labels(table: Table, column: int, noun: str) -> list[str]:
 
 
 def column_labels(table: Table, stem: str) -> list[str]:
-    """Without a header they are numbered from 0, as an array's are."""
+    """Gives the headings. Without a header the columns are numbered from 0, as an array's are."""
     if table.header is None:
         return [f"{stem}{at}" for at in range(table.width)]
     if "" in table.header:
@@ -66,12 +66,12 @@ def _refuse_repeats(table: Table, labels: list[str], what: str, or_else: str = "
 
 
 def loose(name: str) -> str:
-    """The same for 007 and 7, 7.0 and R's X7, and for Plot-a and plot.A."""
+    """Gives one spelling to 007 and 7, to 7.0 and R's X7, and to Plot-a and plot.A."""
     return _MARK.sub(".", _ADDED.sub("", name)).casefold()
 
 
 def respelled(source: Source, names: Iterable[str], others: Iterable[str]) -> list[str]:
-    """The names, with those that the others lack spelled as the one that is alike, if one is."""
+    """Respells each name that `others` lack as the one of theirs that is alike, if one is."""
     names, theirs = [*names], {*others}
     if not (strays := [name for name in names if name not in theirs]):
         return names

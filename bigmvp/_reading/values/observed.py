@@ -1,4 +1,4 @@
-"""What the outcomes' file says of each site."""
+"""Holds what the outcomes' file says of each site."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,7 +12,7 @@ from .presence import MISSING, Presence
 
 @dataclass(frozen=True)
 class Observed:
-    """Its index has a name if the file names the sites."""
+    """Holds the outcomes. The index of `Y` has a name if the file names the sites."""
 
     Y: pd.DataFrame
     depth: "pd.Series[float] | None"  # each site's total count, if the file has counts
@@ -35,12 +35,12 @@ class Observed:
         return cls(Y, None if depth is None else pd.Series(depth, Y.index, name="depth"))
 
     def graded(self, values: Floats, order: tuple[str, ...], categorical: list[str]) -> "Observed":
-        """With amounts for its presences."""
+        """Replaces the presences by amounts."""
         Y = pd.DataFrame(values, self.Y.index, self.Y.columns, copy=False)
         return replace(self, Y=Y, order=order, categorical=(*categorical,))
 
     def table(self) -> pd.DataFrame:
-        """`Y`, with the categories by name."""
+        """Gives `Y` with its categories by name."""
         if not self.categorical:
             return self.Y
         kind, named = pd.CategoricalDtype([*self.order], ordered=True), {*self.categorical}
@@ -53,7 +53,7 @@ class Observed:
         return pd.DataFrame(columns, self.Y.index)
 
     def at(self, sites: "pd.Index[Any]") -> "Observed":
-        """Nothing was found at a site that is new."""
+        """Takes these sites, in this order. Nothing was found at one that is new."""
         depth = None if self.depth is None else self.depth.reindex(sites, fill_value=0)
         return replace(self, Y=self.Y.reindex(sites, fill_value=0), depth=depth)
 

@@ -33,7 +33,7 @@ _ANY_MARK = ("semicolon", "tab")  # the separators that are also used with decim
 
 @dataclass(frozen=True)
 class Coding:
-    """What each of a sheet's words says of an outcome."""
+    """Tells what each of a sheet's words says of an outcome."""
 
     source: Source
     sheet: Sheet
@@ -41,7 +41,7 @@ class Coding:
 
     @cached_property
     def _two_readings(self) -> Flags:
-        """The counts whose value hangs on a decimal mark that the user has not named."""
+        """Flags the counts whose value hangs on a decimal mark that the user has not named."""
         if self.source.decimal or not self.request.takes_counts:
             return np.zeros(len(self.sheet.words), bool)
         return np.fromiter(map(takes_either_mark, self.sheet.words), bool)
@@ -53,7 +53,7 @@ class Coding:
 
     @cached_property
     def numbers(self) -> Floats:
-        """As they are written, whatever the user declares."""
+        """Gives each word's number as it is written, whatever the user declares, or NaN."""
         marks = sorted(DECIMALS, key=lambda mark: mark != self._mark)
         found = np.full(len(self.sheet.words), np.nan)
         for at in np.flatnonzero(self.sheet.kinds == Kind.NUMBER):
@@ -66,12 +66,12 @@ class Coding:
         return np.array([word.lower() for word in self.sheet.words], object)
 
     def matches(self, code: str) -> Flags:
-        """The words that spell it, in any case or as the same number."""
+        """Flags the words that spell a code, in any case or as the same number."""
         return np.asarray((self._folded == code.lower()) | (self.numbers == number(code, "point")))
 
     @cached_property
     def declared(self) -> Floats:
-        """1 or 0 for the user's codes, and NaN for other words."""
+        """Gives 1 or 0 for the user's codes of presence and absence, and NaN for other words."""
         words, found = self.sheet.words, np.full(len(self.sheet.words), np.nan)
         codes = dict.fromkeys(self.request.present, 1) | dict.fromkeys(self.request.absent, 0)
         for code, value in codes.items():
@@ -82,7 +82,7 @@ class Coding:
 
     @cached_property
     def amounts(self) -> Floats:
-        """NaN for a word that is no amount."""
+        """Gives the amount that each word stands for, or NaN."""
         amounts = np.where((self.numbers >= 0) & (self.numbers < math.inf), self.numbers, np.nan)
         if any(number(code, "point") > 0 for code in self.request.absent):
             amounts[amounts > 1] = np.nan  # the numbers are codes, so none is a count
@@ -98,7 +98,7 @@ class Coding:
         return meanings
 
     def totals(self, codes: Codes) -> Floats | None:
-        """The sum of each row's counts, or None if they are only presences."""
+        """Sums each row's counts, or gives None if they are only presences."""
         if not (self.meanings == COUNT)[codes].any():
             return None
         amounts, step = np.nan_to_num(self.amounts), max(_CELLS_AT_ONCE // codes.shape[1], 1)
@@ -106,7 +106,7 @@ class Coding:
         return np.concatenate([*parts])
 
     def presence(self, table: Table, whole: bool = True) -> Presence:
-        """It is `whole` if it has a cell for every site and outcome."""
+        """Reads each cell as 0, 1 or MISSING. A `whole` table lists every site and outcome."""
         used, presence = table.used(), self.meanings[table.codes]
         unknown = used & (self.meanings == _NO_VALUE)
         if unknown.any() or any(code.isalpha() for code in self.request.present):
@@ -127,7 +127,7 @@ class Coding:
         return presence
 
     def _refuse_two_readings(self, table: Table, used: Flags) -> None:
-        """Unless other values show the mark. Counts of 1.530 and 170 would change places."""
+        """Refuses a count such as 1.530, unless other values show the decimal mark."""
         words, doubtful = self.sheet.words, used & self._two_readings
         if not doubtful.any() or (needed := marks_needed(words[used])) == {self._mark}:
             return
@@ -138,13 +138,13 @@ class Coding:
             raise table.refuse(row, column, name_the_mark())
 
     def _lone_letters(self, used: Flags) -> Flags:
-        """Among other codes and with no T or Y, F may be "frequent" and N a nest."""
+        """Flags an F or N with no T or Y, which among other codes may be "frequent" or a nest."""
         words = self._folded
         lone = [no for no, yes in ("ft", "ny") if yes not in words[used]]
         return np.asarray(used & np.isin(words, lone) & np.isnan(self.declared))
 
     def settle_blanks(self, codes: Codes, presence: Presence) -> None:
-        """A table without a single absence has probably left them blank."""
+        """Reads blanks as the user says, and asks if the table has no other absences."""
         if not (blank := presence == MISSING).any():
             return
         if self.request.blanks == "absent":
@@ -163,7 +163,7 @@ class Coding:
         return not zeros.any()
 
     def _truly_blank(self, codes: Codes, missing: Flags) -> Flags:
-        """Who writes NA in some cells and leaves others blank means two things."""
+        """Flags the empty cells alone if others hold NA, since the two then differ in meaning."""
         spelled = {code: self.sheet.words[code] for code in np.unique(codes[missing])}
         named = [code for code, word in spelled.items() if word not in BLANK]
         if len(named) in (0, len(spelled)):
