@@ -10,7 +10,7 @@ import numpy as np
 
 from .._api import Simulation, fit, simulate
 from .._base import counted, holding_cautions, write_csv
-from . import results
+from . import output
 from .fit import timed_fit
 
 if TYPE_CHECKING:
@@ -32,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> None:
     if options.out:
-        results.prepare(options.out, (*_DATA, *_GROUPED_DATA, *results.FILES), options.overwrite)
+        output.prepare(options.out, (*_DATA, *_GROUPED_DATA, *output.FILES), options.overwrite)
     truth = simulate(sites=500, outcomes=100, covariates=2, seed=1)
     tables = _labelled(truth)
     print(_ABOUT)
@@ -47,11 +47,11 @@ def run(options: argparse.Namespace) -> None:
     tables += _show_groups()
     if options.out:
         print()
-        writers = results.writers_of(result, results.Contents(), [_ABOUT])
+        writers = output.writers_of(result, output.Contents(), [_ABOUT])
         for name, table in zip((*_DATA, *_GROUPED_DATA), tables, strict=True):
             writers[name] = partial(write_csv, parts=[table.reset_index()])
-        result.save(options.out / results.STORE, overwrite=options.overwrite)
-        results.write(options.out, writers)
+        result.save(options.out / output.STORE, overwrite=options.overwrite)
+        output.write(options.out, writers)
 
 
 def _show_groups() -> Tables:
@@ -60,7 +60,7 @@ def _show_groups() -> Tables:
     for formula in (_FIXED, f"{_FIXED} + (1|plot)"):
         with holding_cautions():
             result = fit(Y, X, formula=formula)
-        found = counted(len(result.corr_table(fdr=results.USUAL_FDR)), "association")
+        found = counted(len(result.corr_table(fdr=output.USUAL_FDR)), "association")
         print(f"\nThe formula {formula} finds {found}.")
         for text in result.cautions:
             print(textwrap.fill(f"It warns: {text}", 96))

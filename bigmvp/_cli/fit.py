@@ -23,7 +23,7 @@ from .._base import (
     recording_cautions,
 )
 from .._reading import read_tables
-from . import results
+from . import output
 from .file_options import add_file_options, add_table_arguments, column_of, file_settings
 from .fit_options import add_fit_options, connected, fit_settings
 
@@ -41,20 +41,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=float,
         metavar="RATE",
         help="list only the pairs selected at this false discovery rate "
-        f"(default: {results.USUAL_FDR} for the network, the report and wide data)",
+        f"(default: {output.USUAL_FDR} for the network, the report and wide data)",
     )
     add(
         "--max-pairs",
         type=int,
-        default=results.MOST_PAIRS,
+        default=output.MOST_PAIRS,
         metavar="N",
         help="rows of correlations.csv; of more pairs, it lists the selected (default: a million)",
     )
     add(
         "--corr-by", metavar="COLUMN", help="of X; also compare the correlations between its levels"
     )
-    add("--xlsx", action="store_true", help=f"also write the tables as {results.WORKBOOK}")
-    add("--no-report", action="store_true", help=f"leave out {results.REPORT}")
+    add("--xlsx", action="store_true", help=f"also write the tables as {output.WORKBOOK}")
+    add("--no-report", action="store_true", help=f"leave out {output.REPORT}")
     add_fit_options(parser)
     add_file_options(parser)
 
@@ -62,7 +62,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 @recording_cautions()  # the fit then holds those of the reading too
 def run(options: argparse.Namespace) -> None:
     settings = fit_settings(options)
-    contents = results.Contents(
+    contents = output.Contents(
         check_between("--level", options.level, 0, 1),
         None if options.fdr is None else check_between("--fdr", options.fdr, 0, 1),
         check_count("--max-pairs", options.max_pairs, 1),
@@ -75,7 +75,7 @@ def run(options: argparse.Namespace) -> None:
             raise InputError(f"With --xlsx, give --max-pairs at most {MOST_SHEET_ROWS}.")
     tables = read_tables(options.outcomes, options.covariates, **file_settings(options))
     factor = options.corr_by and column_of(tables.X, options.corr_by)
-    results.prepare(options.out, results.FILES, options.overwrite)
+    output.prepare(options.out, output.FILES, options.overwrite)
     print(tables, flush=True)
 
     with connected(options.scheduler) as client:
@@ -96,7 +96,7 @@ def run(options: argparse.Namespace) -> None:
         notes.append(f"Dropped {dropped} with fewer than {counted(least, 'presence')}.")
         print(notes[-1])
     by = result.corr_by(factor, seed=options.seed) if options.corr_by else None
-    results.write(options.out, results.writers_of(result, contents, notes, by), replace_store)
+    output.write(options.out, output.writers_of(result, contents, notes, by), replace_store)
 
 
 def _stored_fit(
@@ -105,7 +105,7 @@ def _stored_fit(
     """If another fit's store is in the way, this one goes beside it, and can then replace it."""
     from .._store import discard, replacing_with
 
-    store = (options.out / results.STORE).resolve()
+    store = (options.out / output.STORE).resolve()
     successor = store.with_name(f"next_{store.name}")
     try:
         result = run(store=store)

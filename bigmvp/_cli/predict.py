@@ -9,7 +9,7 @@ from .._api import Fit, load
 from .._base import Floats, check_target, counted, label_text, recording_cautions, write_table
 from .._reading import read_for_prediction
 from .file_options import add_file_options, file_settings
-from .results import STORE
+from .output import STORE
 
 if TYPE_CHECKING:
     import pandas as pd

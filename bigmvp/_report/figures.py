@@ -14,7 +14,7 @@ from .._base import ON_COMMAND_LINE, require
 from .._native import runtime
 from ..plot._random import mapped_terms, most_varied
 from .findings import Associations, Effect, explained
-from .forks import results_of
+from .forks import run_jobs
 
 _TERMS, _RESPONSES, _MAPS, _NAMED = 4, 4, 4, 40
 _MOST_FORKS = 3
@@ -42,7 +42,7 @@ def figures(
     # Only the command owns its process, and only on Linux do the libraries bear a fork.
     may_fork = ON_COMMAND_LINE.get() and sys.platform == "linux"
     forks = min(runtime.thread_count(fit._correlations.threads) - 1, _MOST_FORKS) * may_fork
-    images = results_of([partial(image, x.size, *x.panels) for x in wanted], forks)
+    images = run_jobs([partial(image, x.size, *x.panels) for x in wanted], forks)
     return {x.name: drawn for x, drawn in zip(wanted, images, strict=True)}
 
 

@@ -12,7 +12,7 @@ from .._base import FitWarning
 Job = Callable[[], str]
 
 
-def results_of(jobs: Sequence[Job], forks: int) -> list[str]:
+def run_jobs(jobs: Sequence[Job], forks: int) -> list[str]:
     """This process does the first job, since a fork has one thread for the C core.
 
     It also does again whatever failed or warned in a fork, so that this is told in the usual way.

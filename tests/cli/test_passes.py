@@ -13,7 +13,7 @@ import bigmvp
 from bigmvp._analysis import correlations
 from bigmvp._analysis.joint import factors
 from bigmvp._analysis.tables.tables import PairRows
-from bigmvp._cli import main, results
+from bigmvp._cli import main, output
 from bigmvp._store.chunks import Chunks
 
 pytestmark = [pytest.mark.usefixtures("small_tiles", "folder"), ignore_cautions]
@@ -57,7 +57,7 @@ def test_a_store_too_wide_to_hold_is_read_in_strips(tables, spy, monkeypatch):
     expected = bigmvp.fit(*tables, coef_prior="normal")
     stored = bigmvp.fit(*tables, coef_prior="normal", store="fit")
     blocks = spy(type(stored._correlations.estimates), "block")
-    table, _ = results._pairs(stored, results.Contents(fdr=0.05))
+    table, _ = output._pairs(stored, output.Contents(fdr=0.05))
     assert [len(call.args[1]) for call in blocks] == [60, 60, 90, 90]
     pd.testing.assert_frame_equal(table, expected.corr_table(fdr=0.05), check_exact=True)
     assert_array_equal(stored.factors().loadings, expected.factors().loadings)

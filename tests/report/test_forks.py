@@ -28,7 +28,7 @@ def shared():
             begun.set()
             return job()
 
-        return forks.results_of([partial(begun.wait, 60), second], 1)
+        return forks.run_jobs([partial(begun.wait, 60), second], 1)
 
     yield run
     assert not multiprocessing.active_children()
@@ -42,7 +42,7 @@ def test_a_fork_does_its_share(shared):
 
 def test_the_results_are_in_order():
     jobs = [partial(str.__mul__, str(at), 100_000) for at in range(20)]
-    assert forks.results_of(jobs, 3) == [job() for job in jobs]
+    assert forks.run_jobs(jobs, 3) == [job() for job in jobs]
 
 
 def test_the_job_of_a_killed_fork_is_done_again(shared):
@@ -67,7 +67,7 @@ def test_an_interruption_leaves_no_fork():
         raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
-        forks.results_of([interrupt, signal.pause], 1)
+        forks.run_jobs([interrupt, signal.pause], 1)
     assert not multiprocessing.active_children()
 
 
@@ -76,7 +76,7 @@ def test_without_room_for_a_fork(monkeypatch):
         raise OSError(errno.EAGAIN, "Resource temporarily unavailable")
 
     monkeypatch.setattr(os, "fork", refuse)
-    assert forks.results_of([os.getpid] * 3, 2) == [os.getpid()] * 3
+    assert forks.run_jobs([os.getpid] * 3, 2) == [os.getpid()] * 3
 
 
 @with_openmp
