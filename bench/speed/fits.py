@@ -97,7 +97,7 @@ def arithmetic(effort: Effort) -> Iterator[Figure]:
         "narrow": bigmvp.priors.FisherNormal(0, 0.15),
     }.items():
         fit = bigmvp.fit(*case, coef_prior="normal", corr_prior=prior, pairs=[])
-        model, turns = fit._correlations.model, []
+        model, turns = fit._results.correlations.model, []
         products = Products(model.margins, model.prior, threads)
         summer, needed = (
             Summer(model.margins, products.plan, threads),

@@ -48,7 +48,7 @@ def _spot_check(fit: bigmvp.Fit) -> tuple[int, np.ndarray]:
     strongest = np.flatnonzero(sd)[np.argsort(-np.abs(mean[sd > 0]))]
     chosen = np.union1d(strongest[:_SPOT_PAIRS], rng.choice(strongest, _SPOT_PAIRS))
     pairs = ordered(rows[chosen // outcomes], chosen % outcomes)
-    exact = replace(fit._correlations.model, engine="exact").integrate(pairs)
+    exact = replace(fit._results.correlations.model, engine="exact").integrate(pairs)
     errors = [(mean[chosen] - exact.mean) / exact.sd, sd[chosen] / exact.sd - 1]
     return len(chosen), np.abs(errors).max(axis=1)
 

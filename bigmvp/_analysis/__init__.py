@@ -4,10 +4,9 @@ from .associations.leaks import warn_of_leaks
 from .associations.levels import levels_of
 from .associations.network import Network, network_of
 from .by_level import CorrBy
-from .correlations import Correlations
 from .diagnostics.dependence import warn_of_dependence
 from .diagnostics.model_checks import quantile_residuals, shared_corr, variance_partition
-from .effects.responses import contrasts, rows_along, rows_on_map
+from .effects.responses import rows_along, rows_on_map
 from .joint.communities import draw_outcomes
 from .joint.conditional import (
     chances_given,
@@ -27,6 +26,7 @@ from .joint.predictive import (
     presence_chances,
     presence_interval,
 )
+from .results import Results
 from .tables.chain_tables import sampled_coef_table, sampled_corr_table
 from .tables.class_tables import class_table, cutpoints_of
 from .tables.random_terms import find_term, random_effects, random_table
@@ -35,10 +35,10 @@ from .tables.tables import coef_table, outcome_table, richness_table, trait_tabl
 
 __all__ = [
     "CorrBy",
-    "Correlations",
     "Factors",
     "Network",
     "Ordination",
+    "Results",
     "chances_given",
     "chances_of_classes",
     "check_given",
@@ -46,7 +46,6 @@ __all__ = [
     "classes_given",
     "coef_table",
     "conditional_chances",
-    "contrasts",
     "cutpoints_of",
     "draw_outcomes",
     "draw_patterns",

@@ -1,6 +1,7 @@
 """Stage 2 on the sites of each level of a factor, from one stage 1."""
 
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
@@ -11,8 +12,6 @@ from .._base import (
     Pairs,
     Positions,
     caution,
-    check_between,
-    check_count,
     counted,
     label_text,
     name_some,
@@ -31,7 +30,7 @@ from .._state import Stage1State
 from .._tiles import LazyMatrix, ListedPairs, PairsOnDemand, Runner
 from ..priors import FisherNormal, HierarchicalFisher
 from .associations.differences import DifferenceTest
-from .associations.discoveries import Discoveries, discover
+from .associations.discoveries import Selector
 from .associations.leaks import leaks_of
 from .associations.levels import Levels
 from .correlations import Correlations
@@ -77,8 +76,6 @@ class CorrBy:
         self, whole: Correlations, levels: Levels, prior: object, rng: np.random.Generator
     ) -> None:
         self.factor, self.levels, self.outcomes = levels.name, levels.labels, whole.state.labels
-        self._whole = whole
-        self._latest: Discoveries | None = None
         on_corr, held = (
             _prior(whole.state, prior),
             len(self.levels) * len(self.outcomes) ** 2 <= _MOST_HELD,
@@ -91,6 +88,9 @@ class CorrBy:
             ]
             _warn(whole.state, levels, [part.state for part in self._parts], whole.threads)
             self.cautions = [*said][before:]
+        margins = [part.state.margins for part in self._parts]
+        test = partial(DifferenceTest, margins, whole.state.settings.marginals, whole.threads)
+        self._differing = Selector(test, _listed(whole), whole.progress, whole.threads)
         self.sites = self._each(np.bincount(levels.codes).tolist())
         self.prior_sd = self._each([x.state.hyper.corr_sd for x in self._parts])
         self.corr: dict[Label, Floats | LazyMatrix]
@@ -130,7 +130,7 @@ class CorrBy:
         """
         import pandas as pd
 
-        tables = [x.table(level, fdr, threshold, top, False) for x in self._parts]
+        tables = [x.table(level, fdr, threshold, top) for x in self._parts]
         table = pd.concat([x for x in tables if len(x)] or tables[:1], ignore_index=True)
         table.insert(0, "group", objects(self.levels).repeat([*map(len, tables)]))
         return table
@@ -155,7 +155,7 @@ class CorrBy:
         """
         import pandas as pd
 
-        found, labels = self._differing(fdr, top), objects(self.outcomes)
+        found, labels = self._differing.at(fdr, top), objects(self.outcomes)
         pairs = found.pairs.take(slice(top))
         columns = {"a": labels[pairs.first], "b": labels[pairs.second]}
         tests = {"p_value": np.exp(found.log_p[:top]), "q_value": found.q_values()[:top]}
@@ -167,18 +167,6 @@ class CorrBy:
     def _means(self, pairs: Pairs) -> Floats:
         """(levels, pairs)."""
         return np.array([part.estimates.entries(*pairs, 0) for part in self._parts])
-
-    def _differing(self, fdr: float, top: int | None) -> Discoveries:
-        fdr, whole = check_between("fdr", fdr, 0, 1), self._whole
-        top = None if top is None else check_count("top", top, 1)
-        found = self._latest
-        if found is None or not found.covers(fdr, top):
-            margins = [part.state.margins for part in self._parts]
-            test = DifferenceTest(margins, whole.state.settings.marginals, whole.threads)
-            found = self._latest = discover(
-                test, _listed(whole), fdr, top, whole.progress, whole.threads
-            )
-        return found
 
     def _each(self, values: list[Any]) -> dict[Label, Any]:
         return _ByLevel(zip(self.levels, values, strict=True))

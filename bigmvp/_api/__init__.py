@@ -3,7 +3,7 @@
 from .arguments import check_data
 from .fitting import fit, load
 from .full_posterior import GibbsFit, gibbs
-from .result import Fit
+from .result import Fit, results_of
 from .simulation import Simulation, simulate
 from .validation import CrossValidation, cross_validate
 
@@ -17,5 +17,6 @@ __all__ = [
     "fit",
     "gibbs",
     "load",
+    "results_of",
     "simulate",
 ]

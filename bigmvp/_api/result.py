@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from .._analysis import (
     CorrBy,
-    Correlations,
     Factors,
     Network,
     Ordination,
+    Results,
     chances_given,
     chances_of_classes,
     check_given,
@@ -44,11 +44,13 @@ from .._analysis import (
 )
 from .._base import (
     Floats,
+    InputError,
     Label,
     Seed,
     check_between,
     check_count,
     check_flag,
+    check_memory,
     check_path,
     check_seed,
     check_target,
@@ -106,14 +108,13 @@ class Fit:
         self.hyper, self.random_terms = state.hyper, state.random_terms
         self.threshold = state.settings.threshold
         self.marginals = state.settings.marginals
-        self._state = state
-        self._correlations = Correlations(state, estimates, threads, progress)
+        self._state, self._results = state, Results(state, estimates, threads, progress)
 
     def __repr__(self) -> str:
-        return summarise(self._state, self._correlations.computed).text()
+        return summarise(self._state, self._results.correlations.computed).text()
 
     def _repr_html_(self) -> str:
-        return summarise(self._state, self._correlations.computed).html()
+        return summarise(self._state, self._results.correlations.computed).html()
 
     @property
     def corr(self) -> Floats | LazyMatrix:
@@ -126,7 +127,7 @@ class Fit:
             InputError: If the fit had `pairs=None`, or a matrix of listed pairs is too large for
                 memory.
         """
-        return self._correlations.estimates.matrices[0]
+        return self._results.correlations.estimates.matrices[0]
 
     @property
     def corr_sd(self) -> Floats | LazyMatrix:
@@ -135,7 +136,7 @@ class Fit:
         Raises:
             InputError: As for `corr`.
         """
-        return self._correlations.estimates.matrices[1]
+        return self._results.correlations.estimates.matrices[1]
 
     @property
     def paths(self) -> dict[str, int]:
@@ -144,7 +145,7 @@ class Fit:
         The keys are "grid", "series", "mixed" and "genz", from the fastest to the slowest, and
         "unresolved". On the first, pairs come from matrix products.
         """
-        return self._correlations.paths
+        return self._results.correlations.paths
 
     def coef_table(self, level: float = 0.95) -> "pd.DataFrame":
         """Each outcome's coefficients, with intervals.
@@ -243,7 +244,7 @@ class Fit:
         Raises:
             InputError: If the fit has no such term, or the result is too large for memory.
         """
-        at, threads = find_term(self._state, term), self._correlations.threads
+        at, threads = find_term(self._state, term), self._results.threads
         return random_effects(self._state, at, check_flag("sd", sd), threads)
 
     def random_corr(self, term: str | None = None, rank: int | None = None) -> Factors:
@@ -261,7 +262,7 @@ class Fit:
         Raises:
             InputError: If the fit has no such term, or `rank` is out of range.
         """
-        return self._correlations.factors(rank, find_term(self._state, term))
+        return self._results.factors.of(find_term(self._state, term), rank)
 
     def corr_table(
         self,
@@ -304,7 +305,9 @@ class Fit:
             >>> fit.corr_table(fdr=0.01)[["a", "b"]].to_numpy().tolist()
             [['y0', 'y1'], ['y2', 'y3']]
         """
-        return self._correlations.table(level, fdr, threshold, top, shared)
+        return self._results.correlations.table(
+            level, fdr, threshold, top, check_flag("shared", shared)
+        )
 
     def network(self, fdr: float = 0.05, *, level: float = 0.95, top: int | None = None) -> Network:
         """The outcomes, joined by the pairs of `corr_table(level, fdr, top=top)`.
@@ -367,7 +370,7 @@ class Fit:
             ((3, 3), 3)
         """
         levels = levels_of(self._state, factor)
-        return CorrBy(self._correlations, levels, corr_prior, check_seed(seed))
+        return CorrBy(self._results.correlations, levels, corr_prior, check_seed(seed))
 
     def report(
         self,
@@ -425,7 +428,9 @@ class Fit:
             1.0
         """
         pair = self._state.index.pair(j, k)
-        return self._correlations.density(*pair, check_count("points", points, 2))
+        points = check_count("points", points, 2)
+        check_memory(64 * points, f"A grid of {points:,} points", "Ask for fewer.")
+        return self._results.correlations.model.density(*pair, points)
 
     def predict(self, X: Any = None, given: Any = None, random: bool = True) -> Floats:
         """Each outcome's probability of presence, averaged over the coefficients' posterior.
@@ -465,7 +470,7 @@ class Fit:
             >>> fit.predict(data.X[:1], given=known)[0, :2].tolist()
             [1.0, 0.0]
         """
-        model, rows = self._correlations.joint, new_sites(self._state, X, random)
+        model, rows = self._results.joint, new_sites(self._state, X, random)
         if given is None:
             return presence_chances(model.margins, rows, threads=model.threads)
         return chances_given(model, *check_given(given, self._state, X, rows))
@@ -496,7 +501,7 @@ class Fit:
             >>> fit.predict_classes().shape
             (1, 5, 4)
         """
-        model, rows = self._correlations.joint, new_sites(self._state, X, random, 8 * self.classes)
+        model, rows = self._results.joint, new_sites(self._state, X, random, 8 * self.classes)
         if given is None:
             cells = passing_cells(model.margins, rows, model.threads)
             return chances_of_classes(cells, (len(rows), len(self.outcomes), self.classes))
@@ -522,7 +527,7 @@ class Fit:
             InputError: As `predict` does for `X`, or if `level` is out of range.
         """
         level = check_between("level", level, 0, 1)
-        model, rows = self._correlations.joint, new_sites(self._state, X, random, 16)
+        model, rows = self._results.joint, new_sites(self._state, X, random, 16)
         lower, upper = presence_interval(model.margins, rows, level, threads=model.threads)
         return lower, upper
 
@@ -553,10 +558,10 @@ class Fit:
             >>> chances.sum(axis=(1, 2)).round(6).tolist()
             [1.0, 1.0, 1.0]
         """
-        state = self._state
+        state, results = self._state, self._results
         pair, rows = state.index.pair(j, k), new_sites(state, X, random, 0)
         in_order = [*map(state.index.position, (j, k))]
-        cov = self._correlations.joint.pair_cov(rows, in_order, self._correlations.mean_of(*pair))
+        cov = results.joint.pair_cov(rows, in_order, results.correlations.mean_of(*pair))
         return pair_chances(state.margins, rows, in_order, cov)
 
     def sample_pair(
@@ -605,7 +610,7 @@ class Fit:
             >>> factors.loadings.shape, factors.matrix().shape
             ((8, 2), (8, 8))
         """
-        return self._correlations.factors(rank)
+        return self._results.factors.of(rank=rank)
 
     def simulate(
         self, X: Any = None, draws: int = 1, seed: Seed = 0, *, random: bool = True
@@ -634,7 +639,7 @@ class Fit:
         """
         draws, rng = check_count("draws", draws, 1), check_seed(seed)
         rows = new_sites(self._state, X, random, draws)
-        return draw_outcomes(self._correlations.joint, rows, draws, rng)
+        return draw_outcomes(self._results.joint, rows, draws, rng)
 
     def richness(
         self,
@@ -664,7 +669,7 @@ class Fit:
         """
         level, draws = check_between("level", level, 0, 1), check_count("draws", draws, 2)
         rows = new_sites(self._state, X, random, 0)
-        found = richness(self._correlations.joint, rows, level, draws, check_seed(seed))
+        found = richness(self._results.joint, rows, level, draws, check_seed(seed))
         return richness_table(found, X)
 
     def ordination(self, rank: int | None = None) -> Ordination:
@@ -682,7 +687,7 @@ class Fit:
         Warns:
             FitWarning: If the factors of some sites did not converge.
         """
-        return ordinate(self._state, self.factors(rank), self._correlations.threads)
+        return ordinate(self._state, self.factors(rank), self._results.threads)
 
     def residuals(self, seed: Seed = 0) -> Floats:
         """Randomised quantile residuals, which are standard normal if the model is right.
@@ -759,9 +764,12 @@ class Fit:
         """
         from .._store import save_fit
 
-        save_fit(
-            check_path("path", path),
-            self._state,
-            self._correlations.computed,
-            check_flag("overwrite", overwrite),
-        )
+        target, estimates = check_path("path", path), self._results.correlations.computed
+        save_fit(target, self._state, estimates, check_flag("overwrite", overwrite))
+
+
+def results_of(fit: object) -> Results:
+    """Gives the rest of the package its only way into a `Fit`."""
+    if not isinstance(fit, Fit):
+        raise InputError(f"fit is a {type(fit).__name__}; give what bigmvp.fit returns.")
+    return fit._results

@@ -37,6 +37,7 @@ from .._data import (
 )
 from .fitting import fit, fit_fold
 from .folds import assign_folds
+from .result import results_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -170,7 +171,7 @@ def cross_validate(
             with holding_cautions() as cautions:
                 found = fit_fold(hidden, None if traits is None else known, wanted, rng, **options)
             unsettled += [text for text, kind in cautions.items() if kind == "not converged"]
-            model, rows = found._correlations.joint, _held_rows(data, held)
+            model, rows = results_of(found).joint, _held_rows(data, held)
             chances[0, held] = presence_chances(model.margins, rows, threads=model.threads)
             if conditional:
                 chances[1, held] = conditional_chances(model, rows, data.sign.T[held])

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from .._analysis import random_facts
-from .._api import Fit, fit
+from .._api import Fit, fit, results_of
 from .._base import (
     MOST_SHEET_ROWS,
     ForeignStore,
@@ -132,7 +132,7 @@ def timed_fit(Y: Any, X: Any, **settings: Any) -> Fit:
     coefs = counted(result.coef.size, "coefficient")
     corrs = counted(sum(result.paths.values()), "correlation")
     print(f"Fitted {coefs} and {corrs} in {time.perf_counter() - start:.2f} s.")
-    for name, fact in random_facts(result._state).items():
+    for name, fact in random_facts(results_of(result).state).items():
         print(f"{name}: {fact}.")
     if "corr_sd" in (hyper := result.hyper).draws:
         print(

@@ -10,8 +10,8 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from .._analysis import CorrBy
-from .._api import Fit
+from .._analysis import CorrBy, Results
+from .._api import Fit, results_of
 from .._base import InputError, caution, counted, name_some, write_csv, write_workbook
 from .random_tables import random_tables
 
@@ -86,9 +86,10 @@ def writers_of(fit: Fit, contents: Contents, notes: list[str], by: CorrBy | None
     from .._report import report_page
 
     level, fdr = contents.level, contents.fdr or USUAL_FDR
-    pairs, holding = _pairs(fit, contents)
+    results = results_of(fit)
+    pairs, holding = _pairs(results, contents)
     network = fit.network(fdr, level=level, top=_MOST_EDGES)
-    count = fit._correlations.discoveries(fdr, _MOST_EDGES).count
+    count = results.correlations.associated.at(fdr, _MOST_EDGES).count
     said = [f"Found {counted(count, 'association')} at a false discovery rate of {fdr:g}.", holding]
     if count > _MOST_EDGES:
         said.append(f"The network files hold the {_MOST_EDGES:,} most significant.")
@@ -124,31 +125,31 @@ def _tables_by_level(by: CorrBy, contents: Contents) -> dict[str, "pd.DataFrame"
         "correlations_by": by.table(contents.level, None if every else fdr, top=most),
         "differences": by.differences(fdr, top=contents.most_pairs),
     }
-    count = by._differing(fdr, contents.most_pairs).count
+    count = by._differing.at(fdr, contents.most_pairs).count
     print(f"Found {counted(count, 'pair')} whose correlation differs by {by.factor}.")
     if not every:
         print(f"correlations_by.csv holds each level's selected pairs, up to {most:,} of them.")
     return tables
 
 
-def _pairs(fit: Fit, contents: Contents) -> tuple["pd.DataFrame", str]:
-    count, most, fdr = sum(fit.paths.values()), contents.most_pairs, contents.fdr
-    if fdr is None and fit.threshold is None:
+def _pairs(results: Results, contents: Contents) -> tuple["pd.DataFrame", str]:
+    correlations, threshold = results.correlations, results.state.settings.threshold
+    count, most, fdr = sum(correlations.paths.values()), contents.most_pairs, contents.fdr
+    if fdr is None and threshold is None:
         if count <= most:
-            return fit.corr_table(contents.level), "correlations.csv holds every pair."
+            return correlations.table(contents.level, None), "correlations.csv holds every pair."
         fdr = USUAL_FDR
-    table = fit._correlations.table(
-        contents.level, fdr, fit.threshold, most, shared=False, factors_too=contents.report
-    )
+    factors = results.factors.through if contents.report else None
+    table = correlations.table(contents.level, fdr, threshold, most, meanwhile=factors)
     rules = [] if fdr is None else [f"were selected at a false discovery rate of {fdr:g}"]
-    rules += [] if fit.threshold is None else [f"passed the threshold of {fit.threshold:g}"]
+    rules += [] if threshold is None else [f"passed the threshold of {threshold:g}"]
     holding = f"correlations.csv holds only {len(table):,} of the {count:,} pairs, "
     holding += f"which {' and '.join(rules)}."
     if fdr is None and len(table) == most:
         holding += " It is cut at --max-pairs, and has the strongest."
-    elif fdr is not None and fit._correlations.discoveries(fdr, most).count > most:
+    elif fdr is not None and correlations.associated.at(fdr, most).count > most:
         holding += " It is cut at --max-pairs, and has the most significant."
-    if count > most and contents.fdr is None and fit.threshold is None:
+    if count > most and contents.fdr is None and threshold is None:
         holding += f" To list every pair, give --max-pairs {count}."
     return table, holding
 

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from .._api import Fit, load
+from .._api import Fit, load, results_of
 from .._base import Floats, check_target, counted, label_text, recording_cautions, write_table
 from .._reading import read_for_prediction
+from .._state import Stage1State
 from .file_options import add_file_options, file_settings
 from .output import STORE
 
@@ -40,7 +41,7 @@ def run(options: argparse.Namespace) -> None:
 
     store = surviving(options.results / STORE)
     fit = load(store if store.exists() else options.results)
-    X, given = _read(fit, options)
+    X, given = _read(results_of(fit).state, options)
     classes = fit.class_table() if options.by_class else None
     write_table(
         options.out,
@@ -52,15 +53,17 @@ def run(options: argparse.Namespace) -> None:
     print(f"Wrote the chances of {' at '.join(sizes)} in {options.out}.")
 
 
-def _read(fit: Fit, options: argparse.Namespace) -> tuple["pd.DataFrame", "pd.DataFrame | None"]:
-    training = fit._state.design.training
+def _read(
+    state: Stage1State, options: argparse.Namespace
+) -> tuple["pd.DataFrame", "pd.DataFrame | None"]:
+    training = state.design.training
     needed = [*map(label_text, training.labels)]
     factors = [name for name, levels in zip(needed, training.levels, strict=True) if levels]
-    if structure := fit._state.design.structure:
+    if structure := state.design.structure:
         needed += [*structure.terms.group_columns, *structure.terms.place_columns]
         factors += structure.terms.only_grouping
     settings = file_settings(options)
-    if classes := fit._state.classes:
+    if classes := state.classes:
         orders = {order for order in classes.orders if order}
         settings = {
             "family": "ordinal",

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._api import Fit
+from .._api import Fit, results_of
 from .._base import MOST_SHEET_ROWS, objects
 
 if TYPE_CHECKING:
@@ -16,7 +16,7 @@ def random_tables(fit: Fit, level: float) -> dict[str, "pd.DataFrame"]:
     import pandas as pd
 
     tables, effects, room = {"random_terms": fit.random_table(level)}, [], MOST_SHEET_ROWS
-    design = fit._state.margins.random.design
+    design = results_of(fit).state.margins.random.design
     for at, (term, part) in enumerate(zip(fit.random_terms, design.parts, strict=True)):
         levels = part.stop - part.start if at < design.groupings else len(fit.sites)
         if (rows := levels * len(fit.outcomes)) > room:

@@ -6,7 +6,7 @@ from importlib.resources import files
 import jinja2
 
 from .._analysis import CorrBy, summarise
-from .._api import Fit
+from .._api import Fit, results_of
 from .._base import MissingExtra, __version__, check_between, xml_text
 from . import findings
 from .figures import figures
@@ -17,8 +17,9 @@ def report_page(
 ) -> str:
     """`notes` say how the files were read, and what the tables hold."""
     level, fdr = check_between("level", level, 0, 1), check_between("fdr", fdr, 0, 1)
-    effects = findings.effects(fit, level)
-    associations = findings.associations(fit, level, fdr)
+    results = results_of(fit)
+    effects = findings.effects(results, level)
+    associations = findings.associations(results, level, fdr)
     try:
         drawn, lacking = figures(fit, level, fdr, effects, associations, by), None
     except MissingExtra as error:
@@ -28,15 +29,15 @@ def report_page(
     page = pages.from_string(files(__name__).joinpath("page.html").read_text("utf-8")).render(
         version=__version__,
         fit=fit,
-        summary=summarise(fit._state, fit._correlations.computed, level),
+        summary=summarise(results.state, results.correlations.computed, level),
         level=f"{100 * level:g}%",
         fdr=f"{100 * fdr:g}%",
         notes=notes,
-        rare=findings.rare_outcomes(fit),
+        rare=findings.rare_outcomes(results),
         effects=effects,
         explained=findings.explained(fit),
         random_terms=findings.random_terms(fit, level),
-        dependent=findings.models_dependence(fit),
+        dependent=findings.models_dependence(results),
         trait_effects=findings.trait_effects(fit, level),
         factors=associations and fit.factors(),
         associations=associations,

@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import plot
 from .._analysis import CorrBy
-from .._api import Fit
+from .._api import Fit, results_of
 from .._base import ON_COMMAND_LINE, require
 from .._native import runtime
 from ..plot._random import mapped_terms, most_varied
@@ -41,7 +41,7 @@ def figures(
     wanted = [*_of_pairs(fit, level, fdr, associations, by), *_of_outcomes(fit, level, effects)]
     # Only the command owns its process, and only on Linux do the libraries bear a fork.
     may_fork = ON_COMMAND_LINE.get() and sys.platform == "linux"
-    forks = min(runtime.thread_count(fit._correlations.threads) - 1, _MOST_FORKS) * may_fork
+    forks = min(runtime.thread_count(results_of(fit).threads) - 1, _MOST_FORKS) * may_fork
     images = run_jobs([partial(image, x.size, *x.panels) for x in wanted], forks)
     return {x.name: drawn for x, drawn in zip(wanted, images, strict=True)}
 
@@ -68,14 +68,14 @@ def _of_pairs(
 
 
 def _of_outcomes(fit: Fit, level: float, effects: list[Effect]) -> Iterator[_Figure]:
-    for at in mapped_terms(fit)[:1]:
-        yield _Figure(
-            "maps", (4.8, 4.4), [partial(plot.map, fit, j) for j in most_varied(fit, at)[:_MAPS]]
-        )
+    state = results_of(fit).state
+    for at in mapped_terms(state)[:1]:
+        mapped = most_varied(state, at)[:_MAPS]
+        yield _Figure("maps", (4.8, 4.4), [partial(plot.map, fit, j) for j in mapped])
     for term in fit.random_terms[:_TERMS]:
         yield _Figure(("random", term), (8.5, 4.2), [partial(plot.random, fit, term, level=level)])
 
-    clear = np.add(*fit._state.coefficients.clear(level))
+    clear = np.add(*state.coefficients.clear(level))
     terms = (1 + np.argsort(-clear[1:], kind="stable")[:_TERMS]).tolist() or [0]
     height = 1.5 + 0.12 * len(fit.outcomes) if 20 < len(fit.outcomes) <= 50 else 3.8
     yield _Figure(

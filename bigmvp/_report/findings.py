@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._analysis import CorrBy
+from .._analysis import CorrBy, Results
 from .._api import Fit
 from .._base import Label, date_text, holding_cautions
 
@@ -43,22 +43,22 @@ def percent(chance: float) -> str:
     return "under 1%" if chance < 0.01 else "over 99%" if chance > 0.99 else f"{chance:.0%}"
 
 
-def rare_outcomes(fit: Fit) -> tuple[int, int]:
+def rare_outcomes(results: Results) -> tuple[int, int]:
     """How many have few presences or few absences, and what counts as few."""
-    fewer = fit._state.margins.best_split()[1]
+    fewer = results.state.margins.best_split()[1]
     return int((fewer < _RARE).sum()), _RARE
 
 
-def effects(fit: Fit, level: float) -> list[Effect]:
+def effects(results: Results, level: float) -> list[Effect]:
     """Of the covariates that the most outcomes respond to."""
-    found, training = [], fit._state.design.training
-    for at in fit._state.design.responding:
+    found, training = [], results.state.design.training
+    for at in results.state.design.responding:
         label, levels = training.labels[at], training.levels[at]
-        contrast = fit._correlations.contrasts(at)
+        contrast = results.responses.along(at)
         clear = int(contrast.clear(level).sum())
         strongest = [
             Response(
-                fit.outcomes[j],
+                results.state.labels[j],
                 [
                     levels[int(x)]
                     if levels
@@ -105,8 +105,8 @@ def random_terms(fit: Fit, level: float) -> list[RandomTerm]:
     ]
 
 
-def models_dependence(fit: Fit) -> bool:
-    structure = fit._state.design.structure
+def models_dependence(results: Results) -> bool:
+    structure = results.state.design.structure
     return bool(structure and (structure.terms.groupings or structure.terms.fields))
 
 
@@ -122,14 +122,14 @@ def trait_effects(fit: Fit, level: float) -> list[dict[Any, Any]]:
 def differing(by: CorrBy, fdr: float) -> tuple[int, list[list[Any]]]:
     """How many pairs differ, and the clearest rows of their table."""
     clearest = by.differences(fdr, top=_PAIRS_EACH).to_numpy().tolist()
-    return by._differing(fdr, _PAIRS_EACH).count, clearest
+    return by._differing.at(fdr, _PAIRS_EACH).count, clearest
 
 
-def associations(fit: Fit, level: float, fdr: float) -> Associations | None:
-    if not sum(fit.paths.values()):
+def associations(results: Results, level: float, fdr: float) -> Associations | None:
+    if not sum(results.correlations.paths.values()):
         return None
-    table = fit.corr_table(level, fdr, top=_CLEAREST, shared=True)
-    found = fit._correlations.discoveries(fdr, _CLEAREST)
+    table = results.correlations.table(level, fdr, top=_CLEAREST, shared=True)
+    found = results.correlations.associated.at(fdr, _CLEAREST)
     together = table[table["mean"] > 0].nlargest(_PAIRS_EACH, "lower")
     apart = table[table["mean"] < 0].nsmallest(_PAIRS_EACH, "upper")
     return Associations(

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._api import Fit
+from .._api import Fit, results_of
 from .._base import (
     Floats,
     Label,
@@ -23,9 +23,9 @@ from ._style import (
     MOST_LABELS,
     NEGATIVE,
     POSITIVE,
-    axes_for,
     label_size,
     name_points,
+    own_axes,
     positions,
     shown,
 )
@@ -59,14 +59,13 @@ def correlations(
         >>> ax.get_title()
         '8 outcomes, clustered'
     """
-    ax = axes_for(fit, ax, (7.5, 6.5))
+    results, ax = results_of(fit), own_axes(ax, (7.5, 6.5))
     if outcomes is None:
-        chosen = np.sort(
-            np.argsort(-fit._state.margins.information)[: check_count("most", most, 2)]
-        )
+        ranked = np.argsort(-results.state.margins.information)
+        chosen = np.sort(ranked[: check_count("most", most, 2)])
     else:
         chosen = positions(fit, outcomes)
-    matrix = fit._correlations.estimates.among(chosen)
+    matrix = results.correlations.estimates.among(chosen)
     order = _clustered(matrix)
     matrix, chosen = matrix[np.ix_(order, order)], chosen[order]
     np.fill_diagonal(matrix, np.nan)
@@ -115,11 +114,10 @@ def pair(fit: Fit, j: Label, k: Label, *, level: float = 0.95, ax: "Axes | None"
     Raises:
         InputError: As `Fit.corr_density` does, or if `level` is out of range.
     """
-    ax, level = axes_for(fit, ax, (6, 3.5)), check_between("level", level, 0, 1)
+    results, ax = results_of(fit), own_axes(ax, (6, 3.5))
+    index, level = results.state.index, check_between("level", level, 0, 1)
     corr, density = fit.corr_density(j, k)
-    summary = fit._correlations.model.integrate(
-        one_pair(*fit._state.index.pair(j, k)), tails(level)
-    )
+    summary = results.correlations.model.integrate(one_pair(*index.pair(j, k)), tails(level))
     mean, (low, high) = summary.mean[0], summary.quantiles[:, 0]
     ax.plot(corr, density, color=COLOURS[0])
     inside = np.linspace(low, high, 200)
@@ -134,9 +132,7 @@ def pair(fit: Fit, j: Label, k: Label, *, level: float = 0.95, ax: "Axes | None"
     ax.axvline(mean, color=COLOURS[0], linestyle="--", label=f"mean: {mean:.2f}")
     ax.axvline(0, color="black", linewidth=0.7)
     ax.set(xlim=(-1, 1), ylim=(0, None), xlabel="residual correlation", ylabel="posterior density")
-    ax.set_title(
-        " and ".join(shown(fit.outcomes[fit._state.index.position(x)]) for x in (j, k)), size=10
-    )
+    ax.set_title(" and ".join(shown(fit.outcomes[index.position(x)]) for x in (j, k)), size=10)
     ax.legend(frameon=False, fontsize=8, loc="upper left" if mean > 0 else "upper right")
     return ax
 
@@ -158,8 +154,8 @@ def network(fit: Fit, fdr: float = 0.05, *, most: int = 200, ax: "Axes | None" =
     """
     import networkx as nx
 
-    ax = axes_for(fit, ax, (8, 7))
-    found = fit._correlations.discoveries(fdr, check_count("most", most, 1))
+    results, ax = results_of(fit), own_axes(ax, (8, 7))
+    found = results.correlations.associated.at(fdr, check_count("most", most, 1))
     pairs = found.pairs.take(slice(most))
     ax.set_axis_off()
     title = f"{counted(found.count, 'association')} at a false discovery rate of {100 * fdr:g}%"
@@ -170,7 +166,7 @@ def network(fit: Fit, fdr: float = 0.05, *, most: int = 200, ax: "Axes | None" =
     import scipy.linalg  # noqa: F401  (the layout's BLAS must be loaded, to be limited)
     from matplotlib.collections import LineCollection
 
-    means = fit._correlations.means_of(pairs)
+    means = results.correlations.means_of(pairs)
     graph: Any = nx.Graph(zip(pairs.first.tolist(), pairs.second.tolist(), strict=True))
     with one_blas_thread():  # more are slower, and would round otherwise
         place = _layout(graph)

@@ -41,7 +41,7 @@ def differences(
     if not isinstance(by, CorrBy):
         raise InputError(f"by is a {type(by).__name__}; give what Fit.corr_by returns.")
     ax, two = own_axes(ax, (6, 6)), _two_levels(by, levels)
-    differing = by._differing(fdr, _MOST_PAIRS).pairs.take(slice(_MOST_PAIRS))
+    differing = by._differing.at(fdr, _MOST_PAIRS).pairs.take(slice(_MOST_PAIRS))
     some = some_pairs(len(by.outcomes), _MOST_PAIRS, np.random.default_rng(0))
     ax.axline((0, 0), slope=1, color="black", linewidth=0.7)
     ax.plot(*by._means(some)[two], ".", color=UNCLEAR, markersize=3, rasterized=True)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._analysis import presence_chances, presence_interval, rows_along
-from .._api import Fit
+from .._api import Fit, results_of
 from .._base import InputError, Label, check_between, half_width
 from .._data import find_column
 from ._style import (
@@ -18,6 +18,7 @@ from ._style import (
     UNCLEAR,
     axes_for,
     label_size,
+    own_axes,
     positions,
     shown,
     term_position,
@@ -132,13 +133,14 @@ def response(
         >>> ax = bigmvp.plot.response(fit, "x1", ["y0", "y3"], ax=figure.subplots())
         >>> figure.savefig("response.png")
     """
-    ax, level = axes_for(fit, ax, (7.5, 4.5)), check_between("level", level, 0, 1)
-    design, margins, training = fit._state.design, fit._state.margins, fit._state.design.training
+    results, ax = results_of(fit), own_axes(ax, (7.5, 4.5))
+    design, margins = results.state.design, results.state.margins
+    training, level = design.training, check_between("level", level, 0, 1)
     if not training.labels:
         raise InputError("This fit has no covariates. Fit with some, to see responses to them.")
     at = 0 if covariate is None else find_column(training.labels, covariate)
     if outcomes is None:
-        chosen = fit._correlations.contrasts(at).strongest(level)[:_CURVES].tolist()
+        chosen = results.responses.along(at).strongest(level)[:_CURVES].tolist()
     else:
         chosen = positions(fit, outcomes).tolist()
 
@@ -150,9 +152,8 @@ def response(
         rows = rows_along(design, at, values)
     except InputError:  # the formula takes it as a factor, and knows no values in between
         rows = rows_along(design, at, values := np.unique(column))
-    threads = fit._correlations.threads
-    means = presence_chances(margins, rows, chosen, threads).T
-    lows, highs = presence_interval(margins, rows, level, chosen, threads).swapaxes(1, 2)
+    means = presence_chances(margins, rows, chosen, results.threads).T
+    lows, highs = presence_interval(margins, rows, level, chosen, results.threads).swapaxes(1, 2)
 
     handles = []
     shifts = 0.7 * ((np.arange(len(chosen)) + 0.5) / len(chosen) - 0.5)

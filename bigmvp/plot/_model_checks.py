@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._analysis import quantile_residuals
-from .._api import Fit
+from .._api import Fit, results_of
 from .._base import InputError, Label, Seed, check_count, check_seed, half_width, holding_cautions
 from .._data import find_column
+from .._state import Stage1State
 from ._style import (
     COLOURS,
     MOST_LABELS,
@@ -17,6 +18,7 @@ from ._style import (
     axes_for,
     label_size,
     name_points,
+    own_axes,
     positions,
     shown,
 )
@@ -57,15 +59,17 @@ def residuals(
     """
     from scipy.special import ndtri
 
-    ax, rng, count = axes_for(fit, ax, (6, 4.5)), check_seed(seed), len(fit.outcomes)
+    state, ax = results_of(fit).state, own_axes(ax, (6, 4.5))
+    rng, count = check_seed(seed), len(fit.outcomes)
     chosen = (
         rng.permutation(count)[: max(_MOST_CELLS // len(fit.sites), 1)]
         if outcomes is None
         else positions(fit, outcomes)
     )
-    found = quantile_residuals(fit._state.margins, rng, chosen)
+    found = quantile_residuals(state.margins, rng, chosen)
     if covariate is not None:
-        return _along(ax, fit, covariate, chosen, found, len(chosen) if outcomes is not None else 5)
+        most = 5 if outcomes is None else len(chosen)
+        return _along(ax, state, covariate, chosen, found, most)
     found = np.sort(found[~np.isnan(found)])
     normal = ndtri((np.arange(len(found)) + 0.5) / len(found))
     reach = normal.max(initial=1)
@@ -79,8 +83,10 @@ def residuals(
     return ax
 
 
-def _along(ax: "Axes", fit: Fit, covariate: Label, chosen: Any, found: Any, most: int) -> "Axes":
-    training = fit._state.design.training
+def _along(
+    ax: "Axes", state: Stage1State, covariate: Label, chosen: Any, found: Any, most: int
+) -> "Axes":
+    training = state.design.training
     at = find_column(training.labels, covariate)
     column, levels = training.values[:, at], training.levels[at]
     edges = np.unique(
@@ -115,7 +121,7 @@ def _along(ax: "Axes", fit: Fit, covariate: Label, chosen: Any, found: Any, most
             middles, map(shown, levels), size=label_size(len(levels)), rotation=40, ha="right"
         )
     ax.set(xlabel=shown(training.labels[at]), ylabel="mean quantile residual")
-    labels = [f" {shown(fit.outcomes[chosen[j]])}" for j in worst]
+    labels = [f" {shown(state.labels[chosen[j]])}" for j in worst]
     ax.legend(handles, labels, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=8)
     return ax
 

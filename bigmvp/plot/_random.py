@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._analysis import find_term, presence_chances, random_effects, rows_on_map
-from .._api import Fit
+from .._api import Fit, results_of
 from .._base import Floats, InputError, Label, check_between, half_width
 from .._data import Field, Grouping
-from ._style import COLOURS, DIVERGING, MOST_LABELS, axes_for, label_size, positions, shown
+from .._state import Stage1State
+from ._style import COLOURS, DIVERGING, MOST_LABELS, label_size, own_axes, positions, shown
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -46,12 +47,13 @@ def random(
     Raises:
         InputError: If the fit has no such term or outcome, or `level` is out of range.
     """
-    ax, level = axes_for(fit, ax, (7.5, 4.5)), check_between("level", level, 0, 1)
-    at, design = find_term(fit._state, term), fit._state.margins.random.design
+    state, ax = results_of(fit).state, own_axes(ax, (7.5, 4.5))
+    level = check_between("level", level, 0, 1)
+    at, design = find_term(state, term), state.margins.random.design
     chosen = (
-        most_varied(fit, at)[:_CURVES] if outcomes is None else positions(fit, outcomes).tolist()
+        most_varied(state, at)[:_CURVES] if outcomes is None else positions(fit, outcomes).tolist()
     )
-    mean, sd = (random_effects(fit._state, at, x, None, chosen) for x in (False, True))
+    mean, sd = (random_effects(state, at, x, None, chosen) for x in (False, True))
     values, margins = mean.to_numpy().T, half_width(level) * sd.to_numpy().T
     found, name = design.terms[at], f"effect of {shown(design.terms[at].name)} (probit scale)"
     if isinstance(found, Grouping):
@@ -94,11 +96,11 @@ def map(
     Raises:
         InputError: If the fit has no field over two coordinates, or the outcome is unknown.
     """
-    ax, state = axes_for(fit, ax, (7, 5.5)), fit._state
-    fields = mapped_terms(fit)
+    state, ax = results_of(fit).state, own_axes(ax, (7, 5.5))
+    fields = mapped_terms(state)
     if not fields or (at := fields[0] if term is None else find_term(state, term)) not in fields:
         raise InputError("A map needs a field over two coordinates. Fit with spatial(x, y).")
-    j = most_varied(fit, at)[0] if outcome is None else state.index.position(outcome)
+    j = most_varied(state, at)[0] if outcome is None else state.index.position(outcome)
     design = state.margins.random.design
     field, points = design.terms[at], design.training.points[at - design.groupings]
     assert isinstance(field, Field)
@@ -119,13 +121,13 @@ def map(
     return _as_map(ax, field, points, image, "chance of presence", fit.outcomes[j])
 
 
-def mapped_terms(fit: Fit) -> list[int]:
-    terms = fit._state.margins.random.design.terms if fit.random_terms else []
+def mapped_terms(state: Stage1State) -> list[int]:
+    terms = state.margins.random.design.terms if state.random_terms else []
     return [at for at, x in enumerate(terms) if isinstance(x, Field) and len(x.coordinates) > 1]
 
 
-def most_varied(fit: Fit, term: int) -> list[int]:
-    effects = fit._state.margins.random
+def most_varied(state: Stage1State, term: int) -> list[int]:
+    effects = state.margins.random
     at_least = (effects.log_variance - 2 * effects.log_variance_sd)[:, term]
     return [*np.argsort(-at_least, kind="stable").tolist()]
 

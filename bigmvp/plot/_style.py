@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._api import Fit
+from .._api import Fit, results_of
 from .._base import Floats, InputError, Label, Positions, require
 from .._data import find_column
 
@@ -22,8 +22,7 @@ _LONGEST_LABEL, _NAMED_POINTS = 32, 30
 
 
 def axes_for(fit: object, ax: "Axes | None", size: tuple[float, float]) -> "Axes":
-    if not isinstance(fit, Fit):
-        raise InputError(f"fit is a {type(fit).__name__}; give what bigmvp.fit returns.")
+    results_of(fit)  # refuses anything else before a figure is opened
     return own_axes(ax, size)
 
 
@@ -55,7 +54,7 @@ def positions(fit: Fit, outcomes: Any) -> Positions:
     if all(isinstance(x, bool | np.bool_) for x in listed):
         found = np.flatnonzero(listed) if len(listed) == len(fit.outcomes) else np.empty(0, int)
     else:
-        found = np.array([*dict.fromkeys(map(fit._state.index.position, listed))])
+        found = np.array([*dict.fromkeys(map(results_of(fit).state.index.position, listed))])
     if not len(found):
         raise InputError("outcomes picks none; give positions, labels, or a flag for each outcome.")
     return found

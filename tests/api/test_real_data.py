@@ -80,7 +80,7 @@ def test_the_contract_on_a_sample_of_wide_data():
     """Pairs at random, and all those among common outcomes, where the strong ones are."""
     Y, X = real_data.load("midas_sludge")
     fit = bigmvp.fit(Y, X, formula="~ Year + log(reads) + Period", pairs=[])
-    model, rng = fit._correlations.model, np.random.default_rng(0)
+    model, rng = fit._results.correlations.model, np.random.default_rng(0)
     common = np.sort(rng.choice(np.flatnonzero(Y.mean() > 0.1), 283, replace=False))
     for pairs in some_pairs(Y.shape[1], 60_000, rng), Pairs(*common[np.array(all_pairs(283))]):
         (mean, sd), paths, _ = model.listed(pairs)

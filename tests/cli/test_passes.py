@@ -10,8 +10,7 @@ from contract import ignore_cautions
 from numpy.testing import assert_array_equal
 
 import bigmvp
-from bigmvp._analysis import correlations
-from bigmvp._analysis.joint import factors
+from bigmvp._analysis.joint import factor_models, factors
 from bigmvp._analysis.tables.tables import PairRows
 from bigmvp._cli import main, output
 from bigmvp._store.chunks import Chunks
@@ -39,7 +38,7 @@ def test_one_pass_serves_the_tables_the_network_and_the_factors(tables, spy, mon
     monkeypatch.setattr(factors, "_ROWS_AT_ONCE", 32)
     monkeypatch.setattr("bigmvp._report.figures", lambda fit, *_: fit.factors() and {})
     read, intervals = spy(Chunks, "read"), spy(PairRows, "of")
-    fitted = spy(correlations, "fit_factors")
+    fitted = spy(factor_models, "fit_factors")
     assert main([*FIT, "--fdr", "0.05"]) == 0
     assert [*tiles_read(read).values()] == [1] * 12
     assert len(intervals) == len(fitted) == 1
@@ -56,15 +55,15 @@ def test_a_store_too_wide_to_hold_is_read_in_strips(tables, spy, monkeypatch):
     monkeypatch.setattr(factors, "_MOST_PAIRS_HELD", 1000)
     expected = bigmvp.fit(*tables, coef_prior="normal")
     stored = bigmvp.fit(*tables, coef_prior="normal", store="fit")
-    blocks = spy(type(stored._correlations.estimates), "block")
-    table, _ = output._pairs(stored, output.Contents(fdr=0.05))
+    blocks = spy(type(stored._results.correlations.estimates), "block")
+    table, _ = output._pairs(stored._results, output.Contents(fdr=0.05))
     assert [len(call.args[1]) for call in blocks] == [60, 60, 90, 90]
     pd.testing.assert_frame_equal(table, expected.corr_table(fdr=0.05), check_exact=True)
     assert_array_equal(stored.factors().loadings, expected.factors().loadings)
 
 
 def test_predictions_given_others_fit_the_factors_once(tables, spy):
-    fitted = spy(correlations, "fit_factors")
+    fitted = spy(factor_models, "fit_factors")
     assert main([*FIT, "--no-report"]) == 0
     assert not fitted
     tables[0].assign(y0=np.nan).to_csv("given.csv", index=False, na_rep="NA")

@@ -154,7 +154,7 @@ def afresh():
     """Some pairs, their model, and the exact answers under a run of priors with nothing kept."""
     truth = bigmvp.simulate(400, 8, 1, corr="block")
     pairs = all_pairs(8)
-    model = quiet_fit(truth.Y, truth.X, engine="exact", pairs=[])._correlations.model
+    model = quiet_fit(truth.Y, truth.X, engine="exact", pairs=[])._results.correlations.model
     run = [(0, 0.3), (0, 0.01), (0, 3), (1.5, 0.05), (-2, 1), (0, 0.1)]
     priors = [_z_prior.normal(mean, sd) for mean, sd in run]
     return pairs, model, [(x, replace(model, prior=x).integrate(pairs)) for x in priors]
@@ -186,7 +186,7 @@ def test_a_kept_curve_is_not_computed_again(variant):
     truth = bigmvp.simulate(200, 10, 1)
     pairs = all_pairs(10)
     model = replace(
-        quiet_fit(truth.Y, truth.X, **HIERARCHICAL)._correlations.model,
+        quiet_fit(truth.Y, truth.X, **HIERARCHICAL)._results.correlations.model,
         cache=CurveCache.blank(pairs),
     )
     first = model.integrate(pairs)

@@ -179,7 +179,7 @@ def test_awkward_outcomes(variant, sites, prior, missing, marginals):
     Y, X = awkward(sites, 36)
     Y[np.random.default_rng(0).random(Y.shape) < missing] = np.nan
     fit = bigmvp.fit(Y, X, corr_prior=prior, marginals=marginals, pairs=[])
-    error, kept = worst_error(fit._correlations.model, all_pairs(14))
+    error, kept = worst_error(fit._results.correlations.model, all_pairs(14))
     assert error <= CONTRACT["fast"]
     assert kept > 0.8
 
@@ -190,7 +190,7 @@ def test_awkward_outcomes(variant, sites, prior, missing, marginals):
 def test_tall_data(sites, least_kept, covariates):
     Y, X = awkward(sites, 16)
     fit = quiet_fit(Y, X[:, :covariates], corr_prior=PRIORS[4], pairs=[])
-    model, ordinary = fit._correlations.model, Pairs(*np.add(all_pairs(6), 10))
+    model, ordinary = fit._results.correlations.model, Pairs(*np.add(all_pairs(6), 10))
     error, kept = worst_error(model, ordinary)
     assert error <= CONTRACT["fast"]
     assert kept > 0.8
@@ -209,7 +209,7 @@ def test_cells_from_a_fit_with_random_effects(variant):
     Y = rng.normal(size=(240, 20)) + 1.5 * rng.normal(size=(60, 20))[plot] > rng.uniform(0, 3, 20)
     fit = bigmvp.fit(Y, pd.DataFrame({"plot": plot}), formula="~ (1|plot)", pairs=[])
     assert np.abs(fit._state.margins.scale).min() < 0.7
-    error, kept = worst_error(fit._correlations.model, all_pairs(20))
+    error, kept = worst_error(fit._results.correlations.model, all_pairs(20))
     assert error <= CONTRACT["fast"]
     assert kept > 0.95
 
@@ -222,7 +222,7 @@ def test_one_extreme_outcome_among_thousands(prior):
     truth.Y[truth.X[:, 0].argmax(), 0], truth.Y[:, 1] = 0, truth.Y[:, 0]
     fit = quiet_fit(truth.Y, truth.X, corr_prior=prior, pairs=[])
     pairs = Pairs(np.zeros(200, np.int64), np.arange(1, 201))
-    error, kept = worst_error(fit._correlations.model, pairs)
+    error, kept = worst_error(fit._results.correlations.model, pairs)
     assert error <= CONTRACT["fast"]
     assert kept > 0.3
 
@@ -235,7 +235,7 @@ def test_the_envelope_covers_the_error_at_real_cells(monkeypatch, prior, toleran
     monkeypatch.setattr(
         plan, "_effort_for", lambda *x: effort_for(*x)._replace(tolerance=tolerance)
     )
-    model = quiet_fit(*awkward(300, 24), corr_prior=prior, pairs=[])._correlations.model
+    model = quiet_fit(*awkward(300, 24), corr_prior=prior, pairs=[])._results.correlations.model
     margins, made, pairs = model.margins, model.products.plan, all_pairs(24)
     found = sums.Summer(margins, made, 1).listed(pairs).values[:, : len(pairs.first)]
     terms, zones = np.split(found, [len(made.terms.odd)])
@@ -252,7 +252,7 @@ def test_the_envelope_covers_the_error_at_real_cells(monkeypatch, prior, toleran
 def test_posteriors_that_reach_the_ends_are_measured_there(variant, spy):
     retries = spy(Products, "_with_ends")
     truth = bigmvp.simulate(200, 30, 2, coef="rare")
-    model = quiet_fit(truth.Y, truth.X, pairs=[])._correlations.model
+    model = quiet_fit(truth.Y, truth.X, pairs=[])._results.correlations.model
     model.products.listed(all_pairs(30))
     retried = retries[0].args[-1]
     error, kept = worst_error(model, retried)
@@ -267,7 +267,7 @@ def test_strong_pairs_under_a_narrow_prior(variant, spy, width):
     calls, rng = spy(Products, "_with_ends"), np.random.default_rng(0)
     Y = rng.normal(size=(2000, 2)) @ rng.normal(0, 2, (2, 20)) + rng.normal(size=(2000, 20)) > 1
     fit = quiet_fit(Y, corr_prior=priors.FisherNormal(0, width), pairs=[])
-    assert worst_error(fit._correlations.model, all_pairs(20))[0] <= CONTRACT["fast"]
+    assert worst_error(fit._results.correlations.model, all_pairs(20))[0] <= CONTRACT["fast"]
     assert sum(len(call.args[-1].first) for call in calls) > 50
 
 
@@ -275,7 +275,7 @@ def test_strong_pairs_under_a_narrow_prior(variant, spy, width):
 @pytest.mark.parametrize("variance", ["posterior", "two-stage"])
 def test_quantiles(variant, seed, variance):
     fit = quiet_fit(*mixed_community(150, seed), corr_prior=PRIORS[seed], variance=variance)
-    model, pairs, wanted = fit._correlations.model, all_pairs(18), [2e-4, 0.025, 0.5, 0.975]
+    model, pairs, wanted = fit._results.correlations.model, all_pairs(18), [2e-4, 0.025, 0.5, 0.975]
     assert (model.products.quantiles(pairs, wanted)[1] != LEFT).mean() > 0.7
     exact = replace(model, engine="exact").integrate(pairs, wanted)
     assert np.abs((model.quantiles(pairs, wanted).values - exact.quantiles) / exact.sd).max() < 0.05

@@ -47,7 +47,7 @@ def test_no_pair_breaks_the_contract(batch):
     for _ in range(DESIGNS):
         options = {"corr_prior": random_prior(rng), "marginals": rng.choice(["laplace", "ep"])}
         fit = bigmvp.fit(*random_community(rng), coef_prior="normal", **options)
-        exact = replace(fit._correlations.model, engine="exact").integrate(pairs)
+        exact = replace(fit._results.correlations.model, engine="exact").integrate(pairs)
         assert (exact.path == KernelPath.GENZ).all()
         errors.append([(fit.corr[pairs] - exact.mean), fit.corr_sd[pairs] - exact.sd] / exact.sd)
         on_products += fit.paths["grid"] / len(pairs.first) / DESIGNS

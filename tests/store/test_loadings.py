@@ -12,7 +12,7 @@ from numpy.testing import assert_array_equal
 from processes import with_signals
 
 import bigmvp
-from bigmvp._analysis import correlations
+from bigmvp._analysis.joint import factor_models
 from bigmvp._store import loadings
 from bigmvp._store.lock import locking
 
@@ -38,7 +38,7 @@ def store(fit, tmp_path):
 
 @pytest.fixture
 def fitted(store, spy):
-    return spy(correlations, "fit_factors")
+    return spy(factor_models, "fit_factors")
 
 
 def assert_right(store, fit):
@@ -64,7 +64,7 @@ def test_another_rank_is_neither_kept_nor_taken_for_them(fit, store, fitted):
 def test_of_any_kind_of_fit(options, tmp_path, spy):
     options = dict(options)
     data = bigmvp.simulate(300, 12, 1, factors=options.pop("factors", 2), seed=1)
-    fitted = spy(correlations, "fit_factors")
+    fitted = spy(factor_models, "fit_factors")
     fit = bigmvp.fit(data.Y, data.X, store=tmp_path, coef_prior="normal", **options)
     assert bool(fit.factors().rank) == ("threshold" in options)
     assert_array_equal(bigmvp.load(tmp_path).factors().loadings, fit.factors().loadings)
@@ -74,7 +74,7 @@ def test_of_any_kind_of_fit(options, tmp_path, spy):
 def test_those_of_a_random_term_are_kept_apart(tmp_path, spy):
     import pandas as pd
 
-    data, fitted = bigmvp.simulate(200, 10, 1, groups=20), spy(correlations, "fit_random_corr")
+    data, fitted = bigmvp.simulate(200, 10, 1, groups=20), spy(factor_models, "fit_random_corr")
     X = pd.DataFrame({"x": data.X[:, 0], "plot": data.site_groups})
     fit = bigmvp.fit(data.Y, X, formula="~ x + (1|plot)", store=tmp_path)
     expected = fit.random_corr().loadings, fit.factors().loadings
@@ -114,7 +114,7 @@ SPOILERS = {
 def test_spoilt_ones_are_replaced(fit, store, spoiler, spy):
     assert_right(store, fit)
     SPOILERS[spoiler](store / "margins/loadings")
-    fitted = spy(correlations, "fit_factors")
+    fitted = spy(factor_models, "fit_factors")
     assert_right(store, fit), assert_right(store, fit)
     assert len(fitted) == 1
 

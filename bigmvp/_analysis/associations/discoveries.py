@@ -4,7 +4,7 @@ Each pair gets a p-value, and Benjamini and Hochberg's rule selects among them. 
 and the smallest of them are held, however many they are.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
@@ -17,6 +17,8 @@ from ..._base import (
     Floats,
     Pairs,
     Positions,
+    check_between,
+    check_count,
     one_blas_thread,
     ordered,
     progress_bar,
@@ -56,6 +58,26 @@ class PairTest(Protocol):
         """(rows, columns): False only where `log_p` would be 0."""
 
     def log_p(self, pairs: Pairs, least_z: float) -> Floats: ...
+
+
+@dataclass
+class Selector:
+    """Selects pairs by a test, and keeps the latest selection for the next table or plot."""
+
+    make_test: Callable[[], PairTest]  # a test holds large arrays, so it is not kept
+    listed: Pairs | None
+    progress: bool | None
+    threads: int | None
+    _latest: Discoveries | None = None
+
+    def at(self, fdr: float, top: int | None) -> Discoveries:
+        fdr = check_between("fdr", fdr, 0, 1)
+        top = None if top is None else check_count("top", top, 1)
+        found = self._latest
+        if found is None or not found.covers(fdr, top):
+            found = discover(self.make_test(), self.listed, fdr, top, self.progress, self.threads)
+            self._latest = found
+        return found
 
 
 def discover(

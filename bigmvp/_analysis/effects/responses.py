@@ -62,7 +62,22 @@ class Contrasts:
         return self.z > half_width(level)
 
 
-def contrasts(design: Design, margins: Margins, covariate: int, threads: int | None) -> Contrasts:
+class Responses:
+    """Finds each covariate's contrasts once, since the report and its plots ask for the same."""
+
+    def __init__(self, design: Design, margins: Margins, threads: int | None) -> None:
+        self._design, self._margins, self._threads = design, margins, threads
+        self._found: dict[int, Contrasts] = {}
+
+    def along(self, covariate: int) -> Contrasts:
+        if covariate not in self._found:
+            self._found[covariate] = _contrasts(
+                self._design, self._margins, covariate, self._threads
+            )
+        return self._found[covariate]
+
+
+def _contrasts(design: Design, margins: Margins, covariate: int, threads: int | None) -> Contrasts:
     """Over its middle 90%, or its levels, so that a few odd sites do not make a finding."""
     column = design.training.values[:, covariate]
     values = np.unique(np.quantile(column, np.linspace(0.05, 0.95, 19), method="nearest"))

@@ -97,7 +97,7 @@ def test_at_a_new_level_the_other_outcomes_tell_of_its_effects(data):
         -np.log(np.where(data.Y[held], x, 1 - x)[:, :6]).mean()
         for x in (fit.predict(data.X[held]), fit.predict(data.X[held], given))
     )
-    fit._correlations._factors[None, 0] = bigmvp.Factors(np.zeros((24, 0)))
+    fit._results.factors._fitted[0, None] = bigmvp.Factors(np.zeros((24, 0)))
     chance = fit.predict(data.X[held], given)
     assert helped < -np.log(np.where(data.Y[held], chance, 1 - chance)[:, :6]).mean() - 0.02
     assert helped < alone - 0.05

@@ -24,7 +24,7 @@ def test_a_level_at_one_site_is_no_clear_effect(community, soil, lone):
     rows = summarise(fit._state, None).effects
     assert {term for term, _, up, _ in rows if not up.isdigit()} == lone
     if len({*soil}) == 2:
-        assert {x.covariate: x.clear for x in findings.effects(fit, 0.5)}["soil"] == 0
+        assert {x.covariate: x.clear for x in findings.effects(fit._results, 0.5)}["soil"] == 0
 
 
 def test_an_outcome_that_never_varies_has_no_shares_of_variance(community):
