@@ -227,7 +227,7 @@ def _warn(
         f"{quote(label)} ({counted(sites, 'site')})"
         for label, part in zip(levels.labels, parts, strict=True)
         for sites in [part.margins.limit.shape[1]]
-        if sites * np.sort(part.margins.information)[-2:].prod() < _LEAST_PRECISION
+        if sites * np.sort(part.margins.cells.information)[-2:].prod() < _LEAST_PRECISION
     ]
     if small:
         caution(

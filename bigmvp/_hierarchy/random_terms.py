@@ -9,12 +9,11 @@ from itertools import product
 
 import numpy as np
 
-from .._base import Floats, Signs, caution, check_memory, one_blas_thread, progress_bar
+from .._base import Floats, caution, check_memory, one_blas_thread, progress_bar
 from .._data import Data, Traits
 from .._native import core
 from .._stage1 import (
     MAX_NEWTON_STEPS,
-    Cutpoints,
     FieldBasis,
     Margins,
     MixedDesign,
@@ -24,8 +23,7 @@ from .._stage1 import (
     RandomEffects,
     Regression,
     change_cov,
-    first_intercepts,
-    is_ordinal,
+    family_of,
     most_columns,
     precision_of,
 )
@@ -81,7 +79,8 @@ class _Learner:
         _check_room(design, data.sign.shape, len(data.design.terms), threads)
         self._pooled = bool(data.sign.any(axis=1).sum() >= LEAST_TO_POOL)
         self._regression = regression
-        self._cells = _first_cells(data.sign, len(regression.precision), threads)
+        first = family_of(data.sign).first(data.sign, len(regression.precision))
+        self._cells = Propagation.from_cells(first, threads)
         self._variances = [Variances.first(outcomes, self._pooled) for _ in design.terms]
         self._shapes = {design.groupings + at: ShapeSearch(x) for at, x in enumerate(design.bases)}
         self._take_design(design, [None] * len(design.terms))
@@ -142,18 +141,9 @@ class _Learner:
             self.shared_coef_cov,
         )
         _warn_of_short_ranges(effects)
-        cells, converged = self._cells, moments.error <= _EP_TOLERANCE
+        cells, converged = self._cells.cells, moments.error <= _EP_TOLERANCE
         cov += self.shared_coef_cov
-        return Margins(
-            self._regression,
-            moments.coef,
-            cov,
-            cells.limit,
-            cells.scale,
-            converged,
-            effects,
-            cells.cuts,
-        )
+        return Margins(self._regression, moments.coef, cov, cells, converged, effects)
 
     @property
     def shared_coef_cov(self) -> Floats:
@@ -167,7 +157,7 @@ class _Learner:
     def _log_variance(self) -> Floats:
         return (
             np.array([x.log_variance for x in self._variances])
-            .reshape(-1, len(self._cells.limit))
+            .reshape(-1, len(self._cells.weight))
             .T
         )
 
@@ -245,15 +235,6 @@ class _Learner:
         )
         cov += slopes @ error @ slopes.swapaxes(1, 2)
         return np.sqrt(np.diagonal(error, axis1=1, axis2=2)), cov
-
-
-def _first_cells(sign: Signs, terms: int, threads: int) -> Propagation:
-    """Those of each outcome's prevalence."""
-    side, cuts = np.sign(sign), Cutpoints.first(sign, terms) if is_ordinal(sign) else None
-    limit = side * first_intercepts(sign)[:, None]
-    if cuts:
-        limit -= cuts.under()
-    return Propagation.from_cells(limit, side.astype(float), cuts, threads)
 
 
 def _pooled_prior(found: Posteriors, traits: Floats, change: Floats) -> Regression:

@@ -45,7 +45,7 @@ def percent(chance: float) -> str:
 
 def rare_outcomes(results: Results) -> tuple[int, int]:
     """How many have few presences or few absences, and what counts as few."""
-    fewer = results.state.margins.best_split()[1]
+    fewer = results.state.margins.cells.best_split()[1]
     return int((fewer < _RARE).sum()), _RARE
 
 

@@ -1,21 +1,15 @@
 """Stage 1: each outcome's regression alone, which gives every cell its limit and scale."""
 
 from .bases import Basis, FieldBasis, SmoothBasis, most_columns
+from .binary import BinaryCells
 from .cautions import warn_of_outcomes
-from .cutpoints import Cutpoints, first_intercepts, is_ordinal
+from .cells import Cells, first_intercepts
 from .effects import RandomEffects
-from .intervals import class_chances, mirrored
-from .margins import (
-    MARGINALS,
-    MAX_NEWTON_STEPS,
-    NOT_CONVERGED,
-    Margins,
-    at_mode,
-    fit_margins,
-)
+from .intervals import class_chances, descending
+from .margins import MARGINALS, MAX_NEWTON_STEPS, NOT_CONVERGED, Margins, family_of, fit_margins
 from .mixed import MixedMoments, Posteriors, Propagation
 from .mixed_design import MixedDesign
-from .ordinal import OrdinalSolver
+from .ordinal import Cutpoints, OrdinalCells, OrdinalSolver, is_ordinal
 from .regression import (
     Regression,
     SharedPrior,
@@ -31,11 +25,14 @@ __all__ = [
     "MAX_NEWTON_STEPS",
     "NOT_CONVERGED",
     "Basis",
+    "BinaryCells",
+    "Cells",
     "Cutpoints",
     "FieldBasis",
     "Margins",
     "MixedDesign",
     "MixedMoments",
+    "OrdinalCells",
     "OrdinalSolver",
     "Posteriors",
     "Propagation",
@@ -43,14 +40,14 @@ __all__ = [
     "Regression",
     "SharedPrior",
     "SmoothBasis",
-    "at_mode",
     "change_coef",
     "change_cov",
     "class_chances",
+    "descending",
+    "family_of",
     "first_intercepts",
     "fit_margins",
     "is_ordinal",
-    "mirrored",
     "most_columns",
     "precision_of",
     "warn_of_outcomes",

@@ -10,7 +10,8 @@ import numpy as np
 
 from .._base import Floats
 from .._data import Field, Rows
-from .mixed_design import Cells, KernelRows, MixedDesign
+from .cells import Cells
+from .mixed_design import KernelRows, MixedDesign
 from .regression import Regression
 
 
@@ -83,11 +84,8 @@ class EffectsPosterior:
             regression = replace(regression, mean=regression.mean[outcomes])
         rows = design.with_fixed(design.at_training, regression.design.T, effects.shared)
         self.variance = effects.own_variance(outcomes)
-        limit, scale, cuts = cells
-        self._cuts = cuts and cuts.take(outcomes)
-        self._kernel = design.kernel(
-            rows, regression, self.variance, (limit[outcomes], scale[outcomes], self._cuts), threads
-        )
+        self._cells = cells.take(outcomes)
+        self._kernel = design.kernel(rows, regression, self.variance, self._cells, threads)
 
     def moments(self) -> tuple[Floats, Floats]:
         """The means of the own effects and then the coefficients, and the effects' variances."""
@@ -118,8 +116,7 @@ class EffectsPosterior:
             effects.design.with_fixed(at, rows.matrix @ self._basis, effects.shared)
         )
         variance += effects.unknown_share(at) @ self._total.T + effects.shared_error_at(at)[:, None]
-        if self._cuts:
-            variance += self._cuts.variance_passed_on(rows.matrix @ self._basis)
+        variance += self._cells.variance_passed_on(rows.matrix @ self._basis)
         return mean, variance
 
     def contrast_variance(self, one: Rows, other: Rows) -> Floats:
@@ -132,7 +129,7 @@ class EffectsPosterior:
         step = a._replace(dense=a.dense - b.dense)
         fixed = step.dense[:, len(design.term_of) - design.levels :][:, : len(self._basis)]
         shared = effects.shared_error_at(step) + ((fixed @ effects.shared_coef_cov) * fixed).sum(1)
-        passed_on = self._cuts.variance_passed_on(fixed) if self._cuts else 0
+        passed_on = self._cells.variance_passed_on(fixed)
         return np.asarray(self._kernel.predict(step)[1] + shared[:, None] + passed_on)
 
     def draws(self, count: int, rng: np.random.Generator) -> Floats:

@@ -1,4 +1,4 @@
-"""Intervals of a standard normal value, with relative accuracy in the tails."""
+"""The standard normal distribution on intervals, with relative accuracy in the tails."""
 
 import numpy as np
 
@@ -7,30 +7,45 @@ from .._base import Flags, Floats
 _LEAST_CHANCE = 1e-200
 
 
+def normal_density(z: Floats) -> Floats:
+    return np.asarray(np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi))
+
+
+def approximate_quantile(share: Floats) -> Floats:
+    """Approximates Φ⁻¹ by Tukey's lambda. Importing SciPy can take longer than a fit."""
+    return np.asarray(4.91 * (share**0.14 - (1 - share) ** 0.14))
+
+
+def approximate_tail(z: Floats) -> Floats:
+    """Approximates Φ(−z) by a logistic curve, for the same reason."""
+    z = z.clip(-8, 8)
+    return np.asarray(1 / (1 + np.exp(z * (1.6 + 0.07 * z**2))))
+
+
+def descending(limits: Floats) -> Floats:
+    """Puts limits in order: far out, an uncertain cutpoint can seem easier to pass than a lower."""
+    return np.minimum.accumulate(limits, axis=0)
+
+
 def mirrored(lower: Floats, upper: Floats) -> tuple[Floats, Floats, Flags]:
-    """The intervals turned to lie mostly below 0, where Φ keeps its digits, and which were."""
+    """Turns intervals to lie mostly below 0, where Φ keeps its digits, and says which it turned."""
     turned = lower > -upper
     return np.where(turned, -upper, lower), np.where(turned, -lower, upper), turned
 
 
-def chance_between(lower: Floats, upper: Floats) -> Floats:
+def class_chances(limits: Floats) -> Floats:
+    """Returns the m + 1 classes' chances, from Φ⁻¹ of the chances of passing the m cutpoints."""
     from scipy.special import ndtr
 
-    far, near, _ = mirrored(lower, upper)
+    edge = np.full((1, *limits.shape[1:]), np.inf)
+    ends = np.concatenate([edge, limits, -edge])
+    far, near, _ = mirrored(ends[1:], ends[:-1])
     return np.asarray(ndtr(near) - ndtr(far))
 
 
-def class_chances(limits: Floats) -> Floats:
-    """(m + 1, ...), from the m descending limits whose Φ is the chance of passing each cutpoint."""
-    edge = np.full((1, *limits.shape[1:]), np.inf)
-    ends = np.concatenate([edge, limits, -edge])
-    return chance_between(ends[1:], ends[:-1])
-
-
 def class_residuals(limits: Floats) -> tuple[Floats, Floats]:
-    """Each class's chance, and the mean of the latent error in it. Both are 0 if it cannot be."""
+    """Returns each class's chance and the latent error's mean in it, or 0s if it cannot occur."""
     chances = class_chances(limits)
-    density = np.exp(-(limits**2) / 2) / np.sqrt(2 * np.pi)
     possible = chances > _LEAST_CHANCE
-    rise = -np.diff(density, axis=0, prepend=0, append=0)
+    rise = -np.diff(normal_density(limits), axis=0, prepend=0, append=0)
     return chances * possible, rise * possible / chances.clip(min=_LEAST_CHANCE)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base import Floats, Positions
-from .cutpoints import Cutpoints
+from .cells import Cells
 from .mixed_design import KernelRows, MixedDesign
 from .regression import Regression, change_coef
 
@@ -29,27 +29,19 @@ class Propagation:
 
     weight: Floats
     score: Floats
-    limit: Floats
-    scale: Floats
-    cuts: Cutpoints | None
+    cells: Cells
     damping: Floats
     threads: int
     fresh: bool = True  # whether the factors are still to be taken from the cells
 
     @classmethod
-    def from_cells(
-        cls, limit: Floats, scale: Floats, cuts: Cutpoints | None, threads: int
-    ) -> "Propagation":
-        weight, score = np.empty(limit.shape), np.empty(limit.shape)
-        damping = np.full(len(limit), _FIRST_DAMPING)
-        return cls(weight, score, limit, scale, cuts, damping, threads)
+    def from_cells(cls, cells: Cells, threads: int) -> "Propagation":
+        weight, score = np.empty(cells.limit.shape), np.empty(cells.limit.shape)
+        return cls(weight, score, cells, np.full(len(weight), _FIRST_DAMPING), threads)
 
     def probe(self) -> "Propagation":
-        """To be advanced in place of this one, whose cells and cutpoints then stay as they are."""
-        limit, scale, cuts = self.limit.copy(), self.scale.copy(), self.cuts
-        return replace(
-            self, limit=limit, scale=scale, cuts=cuts and cuts.take(slice(None)), fresh=True
-        )
+        """Returns one to advance in place of this, whose cells and cutpoints then stay put."""
+        return replace(self, cells=self.cells.take(np.arange(len(self.weight))), fresh=True)
 
     def advance(
         self,
@@ -60,23 +52,21 @@ class Propagation:
         tolerance: float,
         max_steps: int,
     ) -> MixedMoments:
-        cells = self.limit, self.scale
-        mean, left, cov, error = design.kernel(
-            rows, regression, variance, (*cells, self.cuts), self.threads
-        ).propagate(self.weight, self.score, self.damping, *cells, self.fresh, tolerance, max_steps)
+        kernel = design.kernel(rows, regression, variance, self.cells, self.threads)
+        arrays = self.weight, self.score, self.damping, self.cells.limit, self.cells.scale
+        mean, left, cov, error = kernel.propagate(*arrays, self.fresh, tolerance, max_steps)
         self.fresh, size = False, variance.shape[1]
-        if self.cuts:
-            cov += self.cuts.coef_cov
+        cov += self.cells.cov_passed_on()
         learned = (1 - left / variance).clip(min=0)
         return MixedMoments(mean[:, :size], learned, mean[:, size:].copy(), cov, error)
 
     def residuals(self, outcomes: Positions) -> Floats:
-        """The slope of each cell's log chance in its cavity's mean, once the factors match."""
-        weight, scale = self.weight[outcomes], self.scale[outcomes]
-        pull = self.score[outcomes] * scale - weight * self.limit[outcomes]
-        if self.cuts:
-            pull -= weight * scale * self.cuts.under(outcomes)
-        return np.asarray(scale * pull / (weight + (1 - weight) * scale**2 + (scale == 0)))
+        """Returns each cell's score in its cavity's mean, which the factors hold once they match:
+        (score − weight · mean) / (1 + weight · variance), with the cavity's mean and variance."""
+        weight, cells = self.weight[outcomes], self.cells.take(outcomes)
+        scale = cells.scale
+        slope = self.score[outcomes] * scale - weight * cells.limit - weight * scale * cells.under()
+        return np.asarray(scale * slope / (weight + (1 - weight) * scale**2 + (scale == 0)))
 
 
 class Posteriors(NamedTuple):

@@ -11,11 +11,9 @@ from .._base import Floats, Positions
 from .._data import Field, Grouping, Rows, Smooth
 from .._native import core, runtime
 from .bases import Basis, FieldBasis, SmoothBasis
-from .cutpoints import Cutpoints
+from .cells import Cells
 from .pattern import Pattern, pattern_of
 from .regression import Regression
-
-Cells = tuple[Floats, Floats, Cutpoints | None]  # limits, scales and cutpoints
 
 
 class KernelRows(NamedTuple):
@@ -180,17 +178,7 @@ class MixedDesign:
     ) -> core.MixedKernel:
         """`rows` are `with_fixed` at the training sites, and `variance` is each effect's prior."""
         mean = np.broadcast_to(regression.mean, (len(variance), len(regression.precision)))
-        arrays = map(np.ascontiguousarray, (regression.precision, mean, variance, *cells[:2]))
-        precision, mean, variance, limit, scale = arrays
-        return core.MixedKernel(
-            runtime.variant(),
-            rows,
-            self.pattern,
-            precision,
-            mean,
-            variance,
-            limit,
-            scale,
-            cells[2],
-            runtime.thread_count(threads),
-        )
+        arrays = regression.precision, mean, variance, cells.limit, cells.scale
+        precision, mean, variance, limit, scale = map(np.ascontiguousarray, arrays)
+        model = runtime.variant(), rows, self.pattern, precision, mean, variance
+        return core.MixedKernel(*model, limit, scale, cells.cuts, runtime.thread_count(threads))

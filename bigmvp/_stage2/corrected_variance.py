@@ -20,10 +20,10 @@ def widening(margins: Margins, pairs: Pairs, mean: Floats, sd: Floats, threads: 
         margins.limit,
         margins.scale,
         margins.regression.design,
-        margins.cuts.joint_cov(margins.cov) if margins.cuts else margins.cov,
+        margins.cells.joint_cov(margins.cov),
         *pairs,
         mean,
-        margins.cuts,
+        margins.cells.cuts,
         threads,
     )
     return np.sqrt(1 + inherited * sd**2 / np.maximum(information * sd**2, 1))

@@ -196,5 +196,5 @@ class PairModel:
             np.array(probabilities, float),
             self.cache.curves,
             threads,
-            self.margins.lower,
+            self.margins.cells.lower,
         )

@@ -7,7 +7,7 @@ import numpy as np
 from .._base import Label
 from .._data import Covariates, Design
 from .._hierarchy import Hyper
-from .._stage1 import Margins, Regression
+from .._stage1 import BinaryCells, Margins, Regression
 from .._state import Settings, Stage1State
 from .._tiles import Tiling
 from ..priors._z_prior import ZPrior
@@ -114,7 +114,9 @@ def read(folder: Folder) -> Stage1State:
             ess=chains("ess"),
             rhat=chains("rhat"),
         )
-        margins = Margins(Regression(**arrays("regression")), **arrays("margins"))
+        fitted = arrays("margins")
+        cells = BinaryCells(fitted.pop("limit"), fitted.pop("scale"))
+        margins = Margins(Regression(**arrays("regression")), cells=cells, **fitted)
         prior = record["prior"] and ZPrior(**record["prior"], **arrays("prior"))
         named = record["marginals"], record["engine"], record["variance"], record["threshold"]
         settings = Settings(*named, Tiling(len(labels), record["tile"]), folder.record[FINGERPRINT])

@@ -7,7 +7,15 @@ import numpy as np
 
 from .._base import Label
 from .._data import Classes, Covariates, Field, Smooth, Structure, split_formula
-from .._stage1 import Basis, Cutpoints, FieldBasis, MixedDesign, RandomEffects, SmoothBasis
+from .._stage1 import (
+    Basis,
+    Cutpoints,
+    FieldBasis,
+    MixedDesign,
+    OrdinalCells,
+    RandomEffects,
+    SmoothBasis,
+)
 from .._state import Stage1State
 from . import format_1
 from .folder import STATE, Folder
@@ -46,7 +54,7 @@ def write(folder: Folder, state: Stage1State) -> None:
         record["orders"] = [order and [*order] for order in orders]
         arrays["ordinal/order"] = np.array([*map(orders.index, classes.orders)], np.int64)
         arrays |= {f"ordinal/{name}": getattr(classes, name) for name in _CLASSES}
-    if cuts := state.margins.cuts:
+    if cuts := state.margins.cells.cuts:
         arrays |= {f"ordinal/{name}": getattr(cuts, name) for name in _CUTS}
     format_1.put(folder, record, arrays)
 
@@ -95,8 +103,10 @@ def _with_classes(state: Stage1State, folder: Folder) -> Stage1State:
         orders = [order and (*order,) for order in record["orders"]]
         least, most = map(array, _CLASSES)
         classes = Classes(least, most, [orders[at] for at in array("order")])
-        cuts = Cutpoints(*map(array, _CUTS)) if "ordinal/at" in record["arrays"] else None
-    return replace(state, classes=classes, margins=replace(state.margins, cuts=cuts))
+        cells = state.margins.cells
+        if "ordinal/at" in record["arrays"]:
+            cells = OrdinalCells(cells.limit, cells.scale, Cutpoints(*map(array, _CUTS)))
+    return replace(state, classes=classes, margins=replace(state.margins, cells=cells))
 
 
 def _dates(record: dict[str, Any]) -> list[Label]:

@@ -61,7 +61,7 @@ def correlations(
     """
     results, ax = results_of(fit), own_axes(ax, (7.5, 6.5))
     if outcomes is None:
-        ranked = np.argsort(-results.state.margins.information)
+        ranked = np.argsort(-results.state.margins.cells.information)
         chosen = np.sort(ranked[: check_count("most", most, 2)])
     else:
         chosen = positions(fit, outcomes)

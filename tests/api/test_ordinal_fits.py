@@ -65,8 +65,10 @@ def test_the_chances_of_the_classes_average_over_the_joint_posterior(truth):
     small = quiet_fit(truth.counts()[:40], truth.X[:40], family="ordinal", pairs=None)
     margins, x = small._state.margins, np.array([1, 1.5, -1])
     chances, rng = small.predict_classes([x[1:]])[0], np.random.default_rng(0)
-    for j, cov in enumerate(margins.cuts.joint_cov(margins.cov)):
-        drawn = rng.multivariate_normal(np.r_[margins.coef[j], margins.cuts.at[j]], cov, 40_000)
+    for j, cov in enumerate(margins.cells.joint_cov(margins.cov)):
+        drawn = rng.multivariate_normal(
+            np.r_[margins.coef[j], margins.cells.cuts.at[j]], cov, 40_000
+        )
         passing = ndtr((drawn[:, :3] @ (x @ margins.regression.basis))[:, None] - drawn[:, 3:])
         assert_allclose(chances[j, ::-1].cumsum()[:3], passing.mean(axis=0)[::-1], atol=3e-3)
     assert_allclose(chances.sum(axis=1), 1)

@@ -58,7 +58,7 @@ def test_the_fixed_point_and_its_cavities(small, variant):
 def test_float64_reaches_it_alone_from_a_guess_that_float32_cannot_hold(
     small, variant, monkeypatch
 ):
-    monkeypatch.setattr("bigmvp._stage1.margins.first_intercepts", lambda x: np.full(len(x), 1e40))
+    monkeypatch.setattr("bigmvp._stage1.binary.first_intercepts", lambda x: np.full(len(x), 1e40))
     test_the_fixed_point_and_its_cavities(small, variant)
 
 

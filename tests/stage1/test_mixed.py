@@ -64,7 +64,11 @@ def test_the_sparse_posterior_is_the_dense_one(small, name, variant):
     for j in (0, 18):
         prior = block_diag(np.diag(effects.own_variance()[j]), np.linalg.inv(regression.precision))
         mean, cov, cavities = dense_propagation(
-            columns, offset, margins.sign[j], np.append(np.zeros(size), regression.mean), prior
+            columns,
+            offset,
+            margins.cells.sign[j],
+            np.append(np.zeros(size), regression.mean),
+            prior,
         )
         assert_allclose([margins.limit[j], margins.scale[j]], cavities, atol=2e-4)
         assert_allclose(means[j], mean, atol=5e-4)

@@ -33,10 +33,10 @@ def test_the_joint_mode_and_its_curvature_are_the_oracles(variant, intercept):
     assert_allclose(fit.coef_cov, [x[:3, :3] for x in found.cov], rtol=1e-4, atol=1e-7)
 
     seen = ~np.isnan(Y)
-    ours = ordinal_oracle.log_between(margins.lower.T, margins.limit.T)[seen]
+    ours = ordinal_oracle.log_between(margins.cells.lower.T, margins.limit.T)[seen]
     assert_allclose(ours, ordinal_oracle.log_between(found.lower, found.upper)[seen], atol=1e-5)
     assert not margins.limit.T[~seen].any()
-    assert (margins.sign.T[seen] == np.where(Y[seen] > 0, 1, -1)).all()
+    assert (np.sign(margins.scale).T[seen] == np.where(Y[seen] > 0, 1, -1)).all()
 
 
 @pytest.mark.parametrize("marginals", ["laplace", "ep"])
@@ -95,7 +95,7 @@ def test_binary_outcomes_beside_ordinal_ones_have_their_binary_fit(variant, marg
     Y[::9, 2] = np.nan
     mixed = quiet_fit(Y, truth.X, family="ordinal", marginals=marginals, engine="exact")
     alone = quiet_fit(Y[:, :6], truth.X, marginals=marginals, engine="exact")
-    assert mixed._state.margins.cuts is not None
+    assert mixed._state.margins.cells.cuts is not None
     assert_allclose(mixed.coef[:6], alone.coef, atol=1e-4)
     assert_allclose(mixed.coef_cov[:6], alone.coef_cov, atol=1e-4)
     assert_allclose(mixed.corr[:6, :6], alone.corr, atol=1e-4)

@@ -175,8 +175,10 @@ def test_the_corrected_variance_is_that_of_every_pair_of_classes(variant):
 
     margins = quiet_fit(Y, truth.X, family="ordinal")._state.margins
     cells = margins.limit, margins.scale, margins.regression.design
-    cov, pair = margins.cuts.joint_cov(margins.cov), one_pair(0, 1)
-    ours = core.corrected_variance(variant, *cells, cov, *pair, np.array([corr]), margins.cuts, 1)
+    cov, pair = margins.cells.joint_cov(margins.cov), one_pair(0, 1)
+    ours = core.corrected_variance(
+        variant, *cells, cov, *pair, np.array([corr]), margins.cells.cuts, 1
+    )
     assert_allclose(np.ravel(ours), [moments[-1], inherited], rtol=1e-5)
 
 
@@ -185,5 +187,5 @@ def test_binary_outcomes_beside_ordinal_ones_keep_their_corrected_variance():
     Y = np.c_[truth.classes()[:, :3], truth.counts()[:, 3]]
     mixed = quiet_fit(Y, truth.X, family="ordinal", variance="two-stage", engine="exact")
     alone = quiet_fit(Y[:, :3], truth.X, variance="two-stage", engine="exact")
-    assert mixed._state.margins.lower is not None
+    assert mixed._state.margins.cells.lower is not None
     assert_allclose(mixed.corr_sd[:3, :3], alone.corr_sd, rtol=1e-6)

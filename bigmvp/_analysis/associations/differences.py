@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..._base import Flags, Floats, Pairs, Positions
-from ..._stage1 import Margins, at_mode
+from ..._stage1 import Margins
 from ..._stage2 import PairModel
 from ...priors._z_prior import symmetric_beta
 
@@ -23,11 +23,9 @@ _PAIRS_AT_ONCE = 2**14
 class DifferenceTest:
     def __init__(self, levels: list[Margins], marginals: str, threads: int | None) -> None:
         if marginals == "laplace":
-            levels = [
-                replace(x, limit=a, scale=b) for x in levels for a, b in [at_mode(x.limit, x.scale)]
-            ]
+            levels = [replace(x, cells=x.cells.at_mode()) for x in levels]
         self._models = [PairModel(x, symmetric_beta(1), "fast", threads) for x in levels]
-        self._telling = np.array([x.best_split()[1] for x in levels]) >= _LEAST_OF_EACH
+        self._telling = np.array([x.cells.best_split()[1] for x in levels]) >= _LEAST_OF_EACH
         self.rank = np.arange(len(levels[0].coef))
 
     def screen(self, rows: Positions, columns: Positions, least_z: float) -> Flags:

@@ -81,11 +81,10 @@ class Leak:
         order = np.argsort(level := training.level[:, self.term], kind="stable")
         start = np.append(0, np.bincount(level).cumsum())
         latent = self.margins.posterior(outcomes, self.threads).latent(training)[0]
-        side = np.sign(self.margins.scale[outcomes] * counted)
-        if cuts := self.margins.cuts:
-            split = self._split[outcomes, None]
-            latent -= np.take_along_axis(cuts.at[outcomes], split, axis=1).T
-            side = np.abs(side) * np.where(cuts.sign[outcomes] > split, 1, -1)
+        cells = self.margins.cells.take(outcomes)
+        split = cells.best_split()[0][:, None]
+        latent -= np.take_along_axis(cells.cutpoints()[0], split, axis=1).T
+        side = np.where(cells.sign > split, 1, -1) * (counted & (cells.scale != 0))
         latent = np.ascontiguousarray(latent[order].T).clip(-_SUREST, _SUREST)
         sign = side[:, order].astype(np.int8, order="C")
         chance = core.within_groups(
@@ -108,10 +107,6 @@ class Leak:
         return found
 
     @cached_property
-    def _split(self) -> Positions:
-        return self.margins.best_split()[0]
-
-    @cached_property
     def _every(self) -> Measured:
         return Measured.of(self.margins, self.term, np.arange(len(self.size)), self.threads)
 
@@ -120,7 +115,7 @@ def leaks_of(margins: Margins, threads: int | None) -> list[Leak]:
     """Those that are large enough to matter, the largest first."""
     if margins.effects is None or not margins.effects.design.terms or len(margins.coef) < 2:
         return []
-    sizes = np.hstack([_sizes(margins, some, threads) for some in margins.batches()])
+    sizes = np.hstack([_sizes(margins, some, threads) for some in margins.cells.batches()])
     order: Positions = np.argsort(-sizes.sum(axis=1), kind="stable")
     count = runtime.thread_count(threads)
     return [
@@ -134,7 +129,7 @@ def _sizes(margins: Margins, outcomes: slice, threads: int | None) -> Floats:
     design, variance = effects.design, posterior.variance
     precision = (1 - posterior.moments()[1] / variance).clip(min=0) / variance
     left = (variance + effects.shared_error) * precision**2 / design.squares.clip(min=1e-300)
-    noise = np.linalg.norm(margins.residuals(outcomes)[1], axis=1).clip(min=1e-300)
+    noise = np.linalg.norm(margins.cells.take(outcomes).residuals()[1], axis=1).clip(min=1e-300)
     shrunk = np.array([left[:, part].sum(axis=1) for part in design.parts])
     return np.asarray(shrunk / noise + (effects.total_variance[outcomes] * design.missed).T * noise)
 

@@ -4,14 +4,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._base import Flags, Floats, Pairs, Positions, Singles
+from ..._base import Flags, Floats, Pairs, Positions, Singles, check_memory
 from ..._native import core, runtime
-from ..._stage1 import Margins, at_mode
-from .class_scores import class_scores
+from ..._stage1 import Margins
 from .depth_leak import DepthLeak
 from .leaks import Leak, leaks_of
 
-_SUREST = 30.0  # as a limit; a cell that is surer than this would overflow
 _NEGLIGIBLE = 1e-18  # products of smaller numbers would be subnormal in float32, and slow
 _SLACK = 0.99  # for the screen's rounding, so that no result depends on the BLAS
 _NUMBERS_AT_ONCE = 2**18
@@ -27,33 +25,26 @@ class ScoreTest:
         by_depth: bool = False,
     ) -> None:
         """`only` are the sites that count. `by_depth` is whether the fit adjusted for it."""
-        from scipy.special import ndtr
-
-        outcomes, sites = margins.limit.shape
-        # For each cell: the chance of its less likely value, the jump there, and the residual.
-        self._cells = np.zeros((3, outcomes, -(-sites // core.WIDEST) * core.WIDEST))
-        if margins.cuts:
-            self._cells = class_scores(margins, marginals, self._cells.shape[2])
-        for rows in [] if margins.cuts else margins.batches():
-            limit, scale = margins.limit[rows], margins.scale[rows]
-            if marginals == "laplace":
-                limit, scale = at_mode(limit, scale)
-            limit = limit.clip(-_SUREST, _SUREST)
-            chance, density = ndtr(-np.abs(limit)), np.exp(-(limit**2) / 2) / np.sqrt(2 * np.pi)
-            jump = np.where(limit < 0, scale, -scale) * density / (chance * (1 - chance))
-            self._cells[:, rows, :sites] = chance, jump, jump * ((limit < 0) - chance)
-        self.rank, self._batches = margins.rank, margins.batches()
+        cells, (outcomes, sites) = margins.cells, margins.limit.shape
+        shape = 2 * cells.cut_count + 1, outcomes, -(-sites // core.WIDEST) * core.WIDEST
+        what = f"Testing {outcomes:,} outcomes in {cells.cut_count + 1} classes"
+        check_memory(8 * shape[0] * outcomes * shape[2], what, "Fit fewer classes or outcomes.")
+        self._cells = np.zeros(shape)
+        for rows in cells.batches():
+            some = cells.take(rows).at_mode() if marginals == "laplace" else cells.take(rows)
+            self._cells[:, rows, :sites] = some.score_form()
+        self.rank, self._batches = margins.cells.rank, margins.cells.batches()
         self._threads = runtime.thread_count(threads)
         counted = np.isin(np.arange(sites), np.arange(sites) if only is None else only)
         self._cells[..., np.flatnonzero(~counted)] = 0
         leaks = leaks_of(margins, threads)
         self._groups = next((leak for leak in leaks if leak.is_of_groups), None)
         self._leaks: list[Leak | DepthLeak] = [*leaks]
-        if by_depth and margins.cuts:
+        if by_depth and cells.shows_depth_error:
             self._leaks.append(DepthLeak(self._cells))
         if self._groups:
             self._within = np.zeros((3, *self._cells.shape[1:]))
-            for rows in margins.batches():
+            for rows in margins.cells.batches():
                 self._within[:, rows, :sites] = self._groups.cells_within_groups(rows, counted)
 
     def screen(self, rows: Positions, columns: Positions, least_z: float) -> Flags:

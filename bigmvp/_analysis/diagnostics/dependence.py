@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._base import Floats, caution, option
+from ..._base import Floats, Positions, caution, option
 from ..._data import Data, Suspect, formula_with, suspects_in
-from ..._stage1 import Margins
+from ..._stage1 import Cells, Margins
 
 _MOST_OUTCOMES, _MOST_SITES = 64, 3000
 _LEAST_Z = 4.5
@@ -42,12 +42,9 @@ class _Likeness(NamedTuple):
 
 
 def warn_of_dependence(data: Data, margins: Margins) -> None:
-    presences = np.minimum(margins.presences, len(data.rows) - margins.presences)
-    if margins.cuts:
-        presences = margins.best_split()[1]
-    chosen = np.argsort(-presences, kind="stable")[: 4 * _MOST_OUTCOMES]
-    chosen = np.sort(chosen[:: -(-len(chosen) // _MOST_OUTCOMES)])
-    tested = [_likeness(x, margins, chosen) for x in suspects_in(data, _MOST_SITES)]
+    chosen = np.argsort(-margins.cells.balance(), kind="stable")[: 4 * _MOST_OUTCOMES]
+    cells = margins.cells.take(np.sort(chosen[:: -(-len(chosen) // _MOST_OUTCOMES)]))
+    tested = [_likeness(x, cells) for x in suspects_in(data, _MOST_SITES)]
     best = max(
         (x for x in tested if x.matters), key=lambda x: x.z * x.suspect.preference, default=None
     )
@@ -56,7 +53,7 @@ def warn_of_dependence(data: Data, margins: Margins) -> None:
         said.append(best.text())
         remedies.append(option("formula", formula_with(data, best.suspect)))
         remedies += [option("drop_incomplete")] * best.suspect.incomplete
-    if depth := _depth_finding(data, margins, chosen):
+    if depth := _depth_finding(data, cells):
         said.append(depth)
         remedies.append(option("adjust_depth"))
     if said:
@@ -67,24 +64,14 @@ def warn_of_dependence(data: Data, margins: Margins) -> None:
         )
 
 
-def _residuals(margins: Margins, outcomes: np.ndarray, sites: np.ndarray) -> Floats:
-    """(outcomes, sites): each cell's chance of a lower class less that of a higher one. The
-    logistic curve stands in for Φ, since importing SciPy can take longer than a fit."""
-    cells = np.ix_(outcomes, sites)
-    beyond = _upper_tail(margins.limit[cells])
-    if margins.lower is not None:
-        beyond -= _upper_tail(-margins.lower[cells])
-    return np.asarray(np.sign(margins.scale[cells]) * beyond)
+def _residuals(cells: Cells, sites: Positions) -> Floats:
+    """Returns the (outcomes, sites) rank residuals, centred in each outcome, and 0 if missing."""
+    residuals = cells.at_sites(sites).rank_residuals()
+    return np.asarray(residuals - residuals.mean(axis=1, keepdims=True) * (residuals != 0))
 
 
-def _upper_tail(limit: Floats) -> Floats:
-    limit = limit.clip(-8, 8)
-    return np.asarray(1 / (1 + np.exp(limit * (1.6 + 0.07 * limit**2))))
-
-
-def _likeness(suspect: Suspect, margins: Margins, outcomes: np.ndarray) -> _Likeness:
-    residuals = _residuals(margins, outcomes, suspect.order)
-    residuals -= residuals.mean(axis=1, keepdims=True) * (residuals != 0)
+def _likeness(suspect: Suspect, cells: Cells) -> _Likeness:
+    residuals = _residuals(cells, suspect.order)
     products = np.einsum("ji,ji->i", residuals[:, 1:], residuals[:, :-1])[suspect.paired]
     squares = np.einsum("ji,ji->i", residuals, residuals)
     spread = (squares[1:] + squares[:-1])[suspect.paired].sum() / 2
@@ -92,7 +79,7 @@ def _likeness(suspect: Suspect, margins: Margins, outcomes: np.ndarray) -> _Like
     return _Likeness(suspect, float(z), float(products.sum() / max(spread, 1e-300)))
 
 
-def _depth_finding(data: Data, margins: Margins, outcomes: np.ndarray) -> str | None:
+def _depth_finding(data: Data, cells: Cells) -> str | None:
     """A total rises with the presences even where effort is equal. So the outcomes must also rise
     and fall together, and with the mean count of those present, which must decide the total."""
     if data.depth is None or data.design.adjusts_depth:
@@ -105,8 +92,7 @@ def _depth_finding(data: Data, margins: Margins, outcomes: np.ndarray) -> str | 
     mean_count = depth / (data.sign > 0).sum(axis=0, dtype=np.int32)[sites].clip(min=1)
     if high < _UNEVEN * low or np.polyfit(np.log(depth), np.log(mean_count), 1)[0] < 0.5:
         return None
-    residuals = _residuals(margins, outcomes, sites)
-    residuals -= residuals.mean(axis=1, keepdims=True) * (residuals != 0)
+    residuals = _residuals(cells, sites)
     surplus = residuals.sum(axis=0)
     together = surplus**2 - np.einsum("ji,ji->i", residuals, residuals)
     along = surplus * (np.log(mean_count) - np.log(mean_count).mean())

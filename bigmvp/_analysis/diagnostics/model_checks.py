@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._base import Floats, InputError, Label, caution, check_memory, label_text, name_some, quote
 from ..._data import Smooth
-from ..._stage1 import Margins, mirrored
+from ..._stage1 import Margins
 from ..._state import Stage1State
 
 if TYPE_CHECKING:
@@ -20,16 +20,9 @@ def quantile_residuals(
     margins: Margins, rng: np.random.Generator, outcomes: Any = slice(None)
 ) -> Floats:
     """(sites, outcomes): a draw of the latent error, within what its cell shows."""
-    from scipy.special import log_ndtr, ndtri_exp
-
-    limit, sign = margins.limit[outcomes], np.sign(margins.scale[outcomes])
-    depth = rng.standard_exponential(limit.shape)
-    if margins.lower is None:
-        drawn = ndtri_exp(log_ndtr(limit) - depth)
-    else:
-        far, near, turned = mirrored(margins.lower[outcomes], limit)
-        level = np.logaddexp(log_ndtr(near) - depth, log_ndtr(far) + np.log(-np.expm1(-depth)))
-        drawn = np.where(turned, -1, 1) * ndtri_exp(level)
+    cells = margins.cells.take(outcomes)
+    drawn = cells.error_quantiles(-rng.standard_exponential(cells.limit.shape))
+    sign = np.sign(cells.scale)
     return np.asarray(np.where(sign, -sign * drawn, np.nan).T)
 
 
@@ -49,7 +42,9 @@ def _spreads(state: Stage1State, with_offset: bool) -> _Spreads:
     added: list[str] = []
     if (effects := margins.effects) and any(isinstance(x, Smooth) for x in effects.design.terms):
         mixed = effects.design
-        means = np.vstack([margins.posterior(x, None).moments()[0] for x in margins.batches()])
+        means = np.vstack(
+            [margins.posterior(x, None).moments()[0] for x in margins.cells.batches()]
+        )
         for at, (term, part) in enumerate(zip(mixed.terms, mixed.parts, strict=True)):
             if isinstance(term, Smooth):
                 columns.append(mixed.columns_of(at, mixed.at_training))
@@ -116,7 +111,7 @@ def variance_partition(state: Stage1State, groups: Mapping[Label, Any] | None) -
     explained = of_fixed(range(fixed))
     parts = alone / alone.sum(axis=0).clip(min=1e-300) * explained + added
     shares = np.vstack([parts, np.ones(len(coef))]) / (1 + explained + variances.sum(axis=0))
-    if (constant := state.margins.best_split()[1] == 0).any():
+    if (constant := state.margins.cells.best_split()[1] == 0).any():
         shares[:, constant] = np.nan
         caution(
             "Outcomes that were never or always seen have no variation to share out, so their "

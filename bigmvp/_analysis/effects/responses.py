@@ -120,7 +120,7 @@ def _plain_ends(margins: Margins, rows: Rows) -> tuple[Positions, Floats]:
 def _mixed_ends(margins: Margins, rows: Rows, threads: int | None) -> tuple[Positions, Floats]:
     """A smooth's columns count too."""
     ends, z = np.empty((2, len(margins.coef)), np.int64), np.empty(len(margins.coef))
-    for some in margins.batches():
+    for some in margins.cells.batches():
         posterior = margins.posterior(some, threads)
         linear = posterior.latent(rows)[0]
         ends[:, some] = linear.argmin(axis=0), linear.argmax(axis=0)

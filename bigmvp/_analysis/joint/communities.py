@@ -21,20 +21,15 @@ def draw_outcomes(
     factors, outcomes = model.factors(None), len(model.margins.coef)
     own_sd, step = np.sqrt(factors.uniqueness), max(_NUMBERS_AT_ONCE // outcomes, 1)
     drawn = np.empty((draws, len(rows), outcomes), np.int8)
-    cuts, basis = model.margins.cuts, model.margins.regression.basis
+    cells, basis = model.margins.cells, model.margins.regression.basis
     source = _fixed_means if model.margins.effects is None else _mixed_means
     for draw, means in zip(drawn, source(model, rows, draws, rng), strict=True):
-        if cuts:
-            cutpoints, coef_shift = cuts.draw(rng)
+        classes = cells.classifier(rng)
         for start in range(0, len(rows), step):
             latent = means(sites := slice(start, start + step))
             latent += rng.standard_normal((len(latent), factors.rank)) @ factors.loadings.T
             latent -= own_sd * rng.standard_normal(latent.shape)
-            if cuts:
-                latent += rows.matrix[sites] @ basis @ coef_shift.T
-                draw[sites] = sum(latent > cutpoint for cutpoint in cutpoints.T)
-            else:
-                draw[sites] = latent > 0
+            draw[sites] = classes(rows.matrix[sites] @ basis, latent)
     return drawn
 
 
@@ -42,7 +37,7 @@ def _fixed_means(
     model: JointModel, rows: Rows, draws: int, rng: np.random.Generator
 ) -> Iterator[Means]:
     margins = model.margins
-    cov = margins.cov - margins.cuts.coef_cov if margins.cuts else margins.cov
+    cov = margins.cov - margins.cells.cov_passed_on()
     x, (values, vectors) = rows.matrix @ margins.regression.basis, np.linalg.eigh(cov)
     roots = vectors * np.sqrt(values.clip(min=0))[:, None]
 

@@ -21,10 +21,10 @@ from ..._base import (
 )
 from ..._data import Rows, Table, amounts_of, is_pandas, match_sites, signs_of
 from ..._native import core, runtime
-from ..._stage1 import MAX_NEWTON_STEPS
+from ..._stage1 import MAX_NEWTON_STEPS, descending
 from ..._state import Stage1State
 from .joint_model import JointModel
-from .predictive import chances_of_classes, descending, passing_cells
+from .predictive import chances_of_classes, passing_cells
 
 _LEAST = 1e-6  # of a cell's width and of its scale
 

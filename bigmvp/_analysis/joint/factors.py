@@ -15,6 +15,7 @@ import numpy as np
 
 from ..._base import Floats, Positions, check_memory, counted, one_pair
 from ..._native import runtime
+from ..._stage1 import BinaryCells
 from ..._stage2 import PairModel
 from ..._tiles import Estimates, TiledPairs
 
@@ -90,7 +91,7 @@ class _Evidence:
     def _prior(self) -> tuple[float, float]:
         """Its mean and variance: those of a pair without cells."""
         model, nothing = self._model, np.zeros((2, 1))
-        blind = replace(model.margins, limit=nothing, scale=nothing, cuts=None)
+        blind = replace(model.margins, cells=BinaryCells(nothing, nothing))
         prior = replace(model, margins=blind, variance="posterior").integrate(one_pair(0, 1))
         return prior.mean[0], prior.sd[0] ** 2
 
@@ -116,7 +117,7 @@ class _Evidence:
 def fit_factors(model: PairModel, estimates: Estimates | None, rank: int | None) -> Factors:
     """Of the residual correlations."""
     surveyed = model.margins.scale.any(axis=0)
-    information = model.margins.information / max(surveyed.mean(), 1e-300)
+    information = model.margins.cells.information / max(surveyed.mean(), 1e-300)
     evidence = _Evidence(model, estimates)
     return factors_from(evidence, information, surveyed.sum(), rank, model.threads)
 

@@ -43,19 +43,11 @@ def ordinate(state: Stage1State, factors: Factors, threads: int | None) -> Ordin
     if margins.effects is None:
         cells = cells_at(JointModel(margins, lambda _: factors, threads), state.design.rows)
     else:  # the cavities, since an effect that has seen a site has taken part of its residual
-        limits = np.ascontiguousarray(margins.passing(slice(None)).swapaxes(1, 2))
+        limits = np.ascontiguousarray(margins.cells.passing().swapaxes(1, 2))
         scale = np.abs(margins.scale.T, order="C")
-        cells = iter(
-            [
-                (
-                    np.arange(len(scale)),
-                    factors.loadings,
-                    limits,
-                    np.broadcast_to(scale, limits.shape),
-                )
-            ]
-        )
-    found = condition(cells, margins.class_signs.T, threads)
+        scales = np.broadcast_to(scale, limits.shape)
+        cells = iter([(np.arange(len(scale)), factors.loadings, limits, scales)])
+    found = condition(cells, margins.cells.sign.T, threads)
     return Ordination(
         pd.DataFrame(np.vstack([scores for *_, scores in found]), state.sites, axes),
         pd.DataFrame(factors.loadings, state.labels, axes),

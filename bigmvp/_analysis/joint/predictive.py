@@ -36,7 +36,7 @@ def presence_cells(
 ) -> Iterator[tuple[slice, Floats, Floats]]:
     """`limit` and `scale` of a presence, as (sites, outcomes), for a few sites at a time."""
     coef, cov = margins.coef[outcomes], margins.cov[outcomes]
-    step = max(_NUMBERS_AT_ONCE // max(len(coef) * margins.cut_count, cov[0].size), 1)
+    step = max(_NUMBERS_AT_ONCE // max(len(coef) * margins.cells.cut_count, cov[0].size), 1)
     if posterior := margins.effects and margins.posterior(outcomes, threads):
         # Each step costs a pass over the training sites.
         step = max(min(step, _MOST_SITES_AT_ONCE), margins.limit.shape[1])
@@ -57,17 +57,8 @@ def passing_cells(
 ) -> Iterator[tuple[slice, Floats, Floats]]:
     """The same of passing each cutpoint, as (cutpoints, sites, outcomes). The first is presence."""
     for sites, limit, scale in presence_cells(margins, rows, threads=threads):
-        if (cuts := margins.cuts) is None:
-            yield sites, limit[None], scale[None]
-            continue
-        beyond = cuts.variance_beyond(rows.matrix[sites] @ margins.regression.basis)
-        scales = 1 / np.sqrt((scale**-2 + beyond).clip(min=1))
-        yield sites, descending((limit / scale - cuts.at.T[:, None]) * scales), scales
-
-
-def descending(limits: Floats) -> Floats:
-    """Far out, a cutpoint that is less well known could seem easier to pass than one below it."""
-    return np.minimum.accumulate(limits, axis=0)
+        x = rows.matrix[sites] @ margins.regression.basis
+        yield sites, *margins.cells.passing_at(x, limit, scale)
 
 
 def chances_of_classes(cells: Iterable[tuple[Any, ...]], shape: tuple[int, int, int]) -> Floats:

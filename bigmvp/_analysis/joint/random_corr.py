@@ -33,7 +33,7 @@ class Measured(NamedTuple):
         learned = (1 - left / posterior.variance[:, part]).clip(min=0)
         total = effects.total_variance[outcomes, term, None]
         spread = learned * total + left
-        noise, kept = effects.design.within_groups(*margins.residuals(outcomes), term)
+        noise, kept = effects.design.within_groups(*margins.cells.take(outcomes).residuals(), term)
         noise /= np.linalg.norm(noise, axis=1, keepdims=True).clip(min=1e-300)
         return cls(
             np.sqrt(total) * (learned * effects.shared[part] + mean) / spread,
@@ -63,7 +63,7 @@ class Measured(NamedTuple):
 def fit_random_corr(margins: Margins, term: int, rank: int | None, threads: int | None) -> Factors:
     every = np.arange(len(margins.coef))
     by_outcome, by_effect = [], 0.0
-    for some in margins.batches():
+    for some in margins.cells.batches():
         reliability = Measured.of(margins, term, every[some], threads).reliability
         by_outcome.append(reliability.sum(axis=1))
         by_effect += reliability.sum(axis=0)

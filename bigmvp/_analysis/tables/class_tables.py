@@ -14,17 +14,14 @@ if TYPE_CHECKING:
 def cutpoints_of(state: Stage1State) -> Floats:
     """(2, q, classes − 1): their means and sds."""
     found = np.full((2, len(state.labels), state.class_count - 1), np.nan)
-    found[:, :, 0] = 0
-    if cuts := state.margins.cuts:
-        sd = np.sqrt(np.diagonal(cuts.cov, axis1=1, axis2=2))
-        found[:, :, : sd.shape[1]] = np.where(np.isfinite(cuts.at), [cuts.at, sd], np.nan)
+    found[:, :, : state.margins.cells.cut_count] = state.margins.cells.cutpoints()
     return found
 
 
 def class_table(state: Stage1State) -> "pd.DataFrame":
     import pandas as pd
 
-    classes, sign = state.classes, state.margins.class_signs
+    classes, sign = state.classes, state.margins.cells.sign
     shape = len(sign), state.class_count
     outcome, number = np.nonzero(np.isfinite(classes.most) if classes else np.ones(shape))
     sites = np.column_stack([(sign == (c or -1)).sum(axis=1) for c in range(shape[1])])

@@ -84,7 +84,7 @@ def random_effects(
         "Fit fewer outcomes.",
     )
     values = np.empty((len(index), len(chosen)))
-    for some in state.margins.batches():
+    for some in state.margins.cells.batches():
         if len(chosen[some]):
             mean, variance = state.margins.posterior(chosen[some], threads).of_term(term)
             values[:, some] = np.sqrt(variance) if sd else mean

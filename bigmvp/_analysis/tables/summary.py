@@ -85,7 +85,7 @@ def _facts(state: Stage1State, estimates: Estimates | None) -> dict[str, str]:
     margins, hyper, formula = state.margins, state.hyper, state.design.formula
     facts = {} if formula is None else {"formula": formula}
     facts |= random_facts(state)
-    low, middle, high = np.quantile(margins.presences, [0, 0.5, 1], method="lower")
+    low, middle, high = np.quantile(margins.cells.presences, [0, 0.5, 1], method="lower")
     facts["presences"] = f"{low:,} to {high:,} sites per outcome, median {middle:,}"
     if state.classes:
         facts["classes"] = state.classes.sizes()

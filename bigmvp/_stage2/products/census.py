@@ -31,7 +31,7 @@ class Census(NamedTuple):
 def census_of(margins: Margins) -> Census:
     limit, scale = margins.limit, margins.scale
     least, most = 1.0, 0.0
-    for some in margins.batches():
+    for some in margins.cells.batches():
         sizes = np.abs(scale[some])
         least, most = sizes.min(where=sizes > 0, initial=least), sizes.max(initial=most)
     highest = float(limit.max())
@@ -49,7 +49,7 @@ def census_of(margins: Margins) -> Census:
     limits, scales = limit.ravel()[at], scale.ravel()[at]
     row = (scales > 0) * len(bins.blurs) + _nearest(bins.blurs, np.sqrt(np.abs(1 - np.abs(scales))))
     # A rare outcome's posteriors are wide, so that an error in the likelihood moves them further.
-    weights = (2.0 + np.minimum(margins.presences, limit.shape[1] - margins.presences)) ** -0.5
+    weights = (2.0 + margins.cells.balance()) ** -0.5
     counts = np.bincount(
         row * len(bins.limits) + _nearest(bins.limits, limits),
         weights[at // limit.shape[1]],

@@ -48,7 +48,7 @@ def suits(margins: Margins, prior: ZPrior) -> bool:
     """Not intervals, nor a prior that is rough, far off centre, heaped at ±1 or very narrow."""
     return (
         pays(margins)
-        and margins.cuts is None
+        and margins.cells.cut_count == 1
         and not len(prior.knots)
         and (prior.precision >= 0.8 or prior.power >= 1)
         and prior.precision + 2 * prior.power <= 2e6

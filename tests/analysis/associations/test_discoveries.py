@@ -19,6 +19,7 @@ from bigmvp import InputError
 from bigmvp._analysis.associations import discoveries as _discoveries
 from bigmvp._analysis.associations.score_test import ScoreTest
 from bigmvp._base.pairs import all_pairs
+from bigmvp._stage1 import BinaryCells
 
 pytestmark = ignore_cautions
 
@@ -45,7 +46,11 @@ def test_p_values_against_every_possible_outcome(variant):
     fit = bigmvp.fit(
         truth.Y, truth.X, coef_prior=bigmvp.priors.Normal(sd=0.5), marginals="ep", pairs=None
     )
-    limit, scale, rank = fit._state.margins.limit, fit._state.margins.scale, fit._state.margins.rank
+    limit, scale, rank = (
+        fit._state.margins.limit,
+        fit._state.margins.scale,
+        fit._state.margins.cells.rank,
+    )
     seen, unseen = scale * norm.pdf(limit) / ndtr(limit), -scale * norm.pdf(limit) / ndtr(-limit)
     flips, ratios = np.array([*itertools.product([False, True], repeat=16)]), []
     for pair, found in zip(np.transpose(all_pairs(25)), p_values(fit), strict=True):
@@ -103,7 +108,7 @@ def test_p_values_in_float32_are_those_in_float64(variant, fit):
     limit, scale = (np.pad(x, [(0, 0), (0, 4000)]) for x in (margins.limit, margins.scale))
     single, double = (
         ScoreTest(x, "ep", None).log_p(pairs, 2.0)
-        for x in (margins, replace(margins, limit=limit, scale=scale))
+        for x in (margins, replace(margins, cells=BinaryCells(limit, scale)))
     )
     assert 0 < np.abs(single - double).max() < 2e-3
 

@@ -21,11 +21,11 @@ def test_the_p_value_is_a_little_above_that_of_redrawing_one_outcome(variant, in
     margins = quiet_fit(truth.counts(), truth.X, family="ordinal", marginals="ep")._state.margins
     pairs, rng = all_pairs(7), np.random.default_rng(0)
     p = np.exp(ScoreTest(margins, "ep", 1).log_p(pairs, 1.0))
-    (chances, values), seen = margins.by_class(slice(None)), margins.residuals(slice(None))[0]
+    (chances, values), seen = margins.cells.by_class(), margins.cells.residuals()[0]
     telling = np.flatnonzero((p > 1e-3) & (p < 0.1))[:3]
     assert len(telling) > 1
     for at in telling:
-        j, k = sorted((pairs.first[at], pairs.second[at]), key=margins.rank.__getitem__)
+        j, k = sorted((pairs.first[at], pairs.second[at]), key=margins.cells.rank.__getitem__)
         drawn = (rng.random((40_000, 1, 120), np.float32) > chances[:-1, j].cumsum(axis=0)).sum(1)
         scores, score = values[drawn, j, np.arange(120)] @ seen[k], seen[j] @ seen[k]
         assert 0.85 < p[at] / (2 * (scores / score >= 1).mean()) < most
