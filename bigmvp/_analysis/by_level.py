@@ -46,7 +46,7 @@ Value = TypeVar("Value")
 
 
 class _ByLevel(dict[Label, Value]):
-    """A level is also found by its text, as a fit keeps a factor's levels."""
+    """A dict that also finds a level by its text, which is how a fit keeps it."""
 
     def __missing__(self, level: Label) -> Value:
         for known, value in self.items():
@@ -165,7 +165,7 @@ class CorrBy:
         return pd.DataFrame(columns | tests | means)
 
     def _means(self, pairs: Pairs) -> Floats:
-        """(levels, pairs)."""
+        """Returns the pairs' posterior means, as (levels, pairs)."""
         return np.array([part.estimates.entries(*pairs, 0) for part in self._parts])
 
     def _each(self, values: list[Any]) -> dict[Label, Any]:
@@ -173,7 +173,7 @@ class CorrBy:
 
 
 def _listed(whole: Correlations) -> Pairs | None:
-    """The pairs that the fit was kept to, if it was."""
+    """Returns the list of pairs that the fit was kept to, if it had one."""
     kept = whole.computed
     return kept.pairs if isinstance(kept, ListedPairs) and len(kept.pairs.first) else None
 

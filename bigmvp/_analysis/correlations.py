@@ -98,7 +98,7 @@ class Correlations:
                 p_value=np.exp(found.log_p[order]), q_value=found.q_values()[order]
             )
         if shared:
-            directions = response_directions(self.state)
+            directions = response_directions(self.state, self.threads)
             cosines = np.einsum("ia,ia->i", directions[pairs.first], directions[pairs.second])
             table.insert(6, "shared", cosines.clip(-1, 1))
         return table

@@ -728,7 +728,7 @@ class Fit:
             >>> shares.columns.tolist()
             ['climate', 'residual']
         """
-        return variance_partition(self._state, groups)
+        return variance_partition(self._state, groups, self._results.threads)
 
     def shared_corr(self) -> Floats:
         """How alike the outcomes respond to the covariates.
@@ -741,7 +741,7 @@ class Fit:
             InputError: If the matrix is too large for memory. `corr_table(shared=True)` gives some
                 of its entries.
         """
-        return shared_corr(self._state)
+        return shared_corr(self._state, self._results.threads)
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the whole fit to a folder, in the format of `store=`. `bigmvp.load` opens it.

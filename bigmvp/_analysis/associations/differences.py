@@ -14,9 +14,11 @@ from ..._stage1 import Margins
 from ..._stage2 import PairModel
 from ...priors._z_prior import symmetric_beta
 
-_LEAST_OF_EACH = 5  # presences and absences, for an outcome's sites at a level to count
+# An outcome counts at a level with so many presences and absences: with fewer, the χ² fails.
+_LEAST_OF_EACH = 5
 _SCORES = np.array([-3.5, -2.5, -1.25, 0, 1.25, 2.5, 3.5])  # at which the posteriors are read
-_SCREEN = 0.75  # of the least z, which the means and sds must reach
+# The quantiles are dear, so the means and sds must first reach this share of the least z.
+_SCREEN = 0.75
 _PAIRS_AT_ONCE = 2**14
 
 
@@ -29,26 +31,26 @@ class DifferenceTest:
         self.rank = np.arange(len(levels[0].coef))
 
     def screen(self, rows: Positions, columns: Positions, least_z: float) -> Flags:
-        """Whether two levels tell of each pair."""
+        """Finds the pairs that count at two levels or more."""
         return np.asarray(self._telling[:, rows].T @ self._telling[:, columns].astype(float) > 1)
 
     def log_p(self, pairs: Pairs, least_z: float) -> Floats:
-        """0 for a pair whose levels differ by clearly less than `least_z` of their sds."""
+        """Returns log p-values, or 0 if the levels differ by clearly less than `least_z` sds."""
         from scipy.special import chdtrc, ndtr
 
         telling = self._telling[:, pairs.first] & self._telling[:, pairs.second]
         freedom, log_p = telling.sum(axis=0) - 1, np.zeros(len(pairs.first))
         at = np.flatnonzero(freedom > 0)
-        rough = self._rough_statistic(pairs.take(at), telling[:, at])
-        at = at[chdtrc(freedom[at], rough / _SCREEN**2) < 2 * ndtr(-least_z)]
+        normal = self._normal_statistic(pairs.take(at), telling[:, at])
+        at = at[chdtrc(freedom[at], normal / _SCREEN**2) < 2 * ndtr(-least_z)]
         for start in range(0, len(at), _PAIRS_AT_ONCE):
             some = at[start : start + _PAIRS_AT_ONCE]
             statistic = self._statistic(pairs.take(some), telling[:, some])
             log_p[some] = np.log(chdtrc(freedom[some], statistic).clip(min=1e-300))
         return log_p
 
-    def _rough_statistic(self, pairs: Pairs, telling: Flags) -> Floats:
-        """As if each posterior were normal."""
+    def _normal_statistic(self, pairs: Pairs, telling: Flags) -> Floats:
+        """Returns Σ (mean − common mean)² / sd² over the levels, as for normal posteriors."""
         mean, weight = np.zeros((2, *telling.shape))
         for level, (model, some) in enumerate(zip(self._models, telling, strict=True)):
             mean[level, some], sd = model.listed(pairs.take(some)).values
@@ -72,7 +74,7 @@ class DifferenceTest:
 
 
 def _scores_at(values: Floats, knots: Floats) -> tuple[Floats, Floats]:
-    """(levels, pairs) scores and their slopes: straight between the knots, and beyond them."""
+    """Interpolates each level's normal score, and its slope, linearly in and beyond the knots."""
     piece = (knots[:, 1:-1] < values).sum(axis=1)
     left, right = (np.take_along_axis(knots, piece[:, None] + x, axis=1)[:, 0] for x in (0, 1))
     slopes = np.diff(_SCORES)[piece] / (right - left).clip(min=1e-12)

@@ -32,6 +32,10 @@ _SIDE, _BLOCKS_AT_ONCE = 512, 8  # of the blocks that are screened
 _BIN, _BINS = 0.005, 8000  # of log p, down from the rate; the cutoff is a bin's edge
 _PILOT_PAIRS, _PILOT_ABOVE = 20_000, 10**6
 _HELD = 2**22  # pairs, in the first pass
+# A score below this share of a p-value's normal quantile is not tested: tails are seldom so light.
+_LEAST_SHARE_OF_Z = 0.8
+# The pilot's count of small p-values is raised by these, so that its bound hardly ever falls short.
+_PILOT_MARGIN, _PILOT_SPARE = 1.5, 20
 
 
 @dataclass(frozen=True)
@@ -46,7 +50,7 @@ class Discoveries:
         return fdr == self.fdr and len(self.log_p) >= min(self.count, most or self.count)
 
     def q_values(self) -> Floats:
-        """Each pair's least rate that would select it."""
+        """Returns the least false discovery rate that would select each pair."""
         ranked = np.exp(self.log_p) * self.tested / np.arange(1, len(self.log_p) + 1)
         return np.minimum.accumulate(ranked[::-1])[::-1].clip(max=self.fdr)
 
@@ -55,7 +59,7 @@ class PairTest(Protocol):
     rank: Positions  # of the outcomes; in a pair, the one that ranks lower is the screen's row
 
     def screen(self, rows: Positions, columns: Positions, least_z: float) -> Flags:
-        """(rows, columns): False only where `log_p` would be 0."""
+        """Returns (rows, columns) flags, which are False only where `log_p` would be 0."""
 
     def log_p(self, pairs: Pairs, least_z: float) -> Floats: ...
 
@@ -88,7 +92,7 @@ def discover(
     progress: bool | None,
     threads: int | None,
 ) -> Discoveries:
-    """Among the `listed` pairs, or among all. At least the `most` significant are returned."""
+    """Selects among the `listed` pairs, or among all, and keeps at least the `most` significant."""
     outcomes = len(test.rank)
     tested = outcomes * (outcomes - 1) // 2 if listed is None else len(listed.first)
 
@@ -97,7 +101,7 @@ def discover(
     )
 
     def scan(held: int) -> tuple[Positions, list[Positions], list[Floats]]:
-        """The histogram of p-values under the rate, and at least the smallest, with their keys."""
+        """Counts the p-values under the rate by bin, and keeps the smallest with their keys."""
         bar = top = np.log(fdr)
         counts, keys, values = np.zeros(_BINS, np.int64), [np.empty(0, np.int64)], [np.empty(0)]
         with progress_bar(progress, "Testing pairs", tested) as advance:
@@ -127,20 +131,20 @@ def discover(
 
 def _least_z(p: float) -> float:
     """A score within this many sds is taken not to reach `p`. That can only lose discoveries."""
-    return 0.8 * two_sided_z(max(p, 1e-15))
+    return _LEAST_SHARE_OF_Z * two_sided_z(max(p, 1e-15))
 
 
 def _cutoff_bound(test: PairTest, fdr: float) -> float:
-    """A p-value that the cutoff will hardly exceed, from a sample of the pairs."""
+    """Finds from a sample of the pairs a p-value that the cutoff will hardly exceed."""
     pilot = some_pairs(len(test.rank), _PILOT_PAIRS, np.random.default_rng(0))
     p, bound = np.exp(test.log_p(pilot, _least_z(fdr))), fdr
     for _ in range(5):
-        bound = fdr * min(1.5 * ((p <= bound).sum() + 20) / len(p), 1)
+        bound = fdr * min(_PILOT_MARGIN * ((p <= bound).sum() + _PILOT_SPARE) / len(p), 1)
     return bound
 
 
 def _screened(test: PairTest, least_z: float, threads: int | None) -> Iterator[tuple[Pairs, int]]:
-    """The pairs that pass the screen, in parts, each with the number of those screened."""
+    """Yields the pairs that pass the screen, in parts, each with the number screened."""
 
     def passing(corner: tuple[int, int]) -> tuple[Positions, int]:
         rows, columns = (ranked[x : x + _SIDE] for x in corner)

@@ -14,9 +14,11 @@ from ..._data import Data, Suspect, formula_with, suspects_in
 from ..._stage1 import Cells, Margins
 
 _MOST_OUTCOMES, _MOST_SITES = 64, 3000
-_LEAST_Z = 4.5
-_LEAST_CORR, _LEAST_WIDENING = 0.02, 1.1  # of residuals; of intervals
-_UNEVEN = 3.0  # the ninth decile of the depths, over the first
+_LEAST_Z = 4.5  # high, since every fit tries several suspects
+_LEAST_CORR, _LEAST_WIDENING = 0.02, 1.1  # of residuals; of intervals. Less is not worth a refit.
+_UNEVEN = 3.0  # the ninth decile of the depths over the first, below which depth does little harm
+_LEAST_SLOPE = 0.5  # of log mean count on log depth; it is 0 if totals only count the presences
+_Z_TOGETHER, _Z_ALONG = 3, 4  # lower than `_LEAST_Z`, as both must be reached
 
 
 class _Likeness(NamedTuple):
@@ -26,7 +28,7 @@ class _Likeness(NamedTuple):
 
     @property
     def widening(self) -> float:
-        """Of the interval of an effect that is constant within groups."""
+        """How much wider the interval should be of an effect that is constant within groups."""
         return float(np.sqrt(max(1 + (self.suspect.size - 1) * self.corr, 1)))
 
     @property
@@ -75,13 +77,16 @@ def _likeness(suspect: Suspect, cells: Cells) -> _Likeness:
     products = np.einsum("ji,ji->i", residuals[:, 1:], residuals[:, :-1])[suspect.paired]
     squares = np.einsum("ji,ji->i", residuals, residuals)
     spread = (squares[1:] + squares[:-1])[suspect.paired].sum() / 2
-    z = products.sum() / max(np.sqrt(np.square(products).sum()), 1e-300)
-    return _Likeness(suspect, float(z), float(products.sum() / max(spread, 1e-300)))
+    return _Likeness(suspect, _z(products), float(products.sum() / max(spread, 1e-300)))
+
+
+def _z(values: Floats) -> float:
+    return float(values.sum() / max(np.sqrt(np.square(values).sum()), 1e-300))
 
 
 def _depth_finding(data: Data, cells: Cells) -> str | None:
-    """A total rises with the presences even where effort is equal. So the outcomes must also rise
-    and fall together, and with the mean count of those present, which must decide the total."""
+    """Says so if uneven depth ties the outcomes together. A total rises with the presences even at
+    equal effort, so they must also move together, and with the mean count of those present."""
     if data.depth is None or data.design.adjusts_depth:
         return None
     sites = np.flatnonzero(data.depth > 0)
@@ -90,13 +95,13 @@ def _depth_finding(data: Data, cells: Cells) -> str | None:
         return None
     low, high = np.quantile(depth := data.depth[sites], [0.1, 0.9])
     mean_count = depth / (data.sign > 0).sum(axis=0, dtype=np.int32)[sites].clip(min=1)
-    if high < _UNEVEN * low or np.polyfit(np.log(depth), np.log(mean_count), 1)[0] < 0.5:
+    if high < _UNEVEN * low or np.polyfit(np.log(depth), np.log(mean_count), 1)[0] < _LEAST_SLOPE:
         return None
     residuals = _residuals(cells, sites)
     surplus = residuals.sum(axis=0)
     together = surplus**2 - np.einsum("ji,ji->i", residuals, residuals)
     along = surplus * (np.log(mean_count) - np.log(mean_count).mean())
-    if any(x.sum() <= z * np.sqrt(np.square(x).sum()) for x, z in ((together, 3), (along, 4))):
+    if _z(together) <= _Z_TOGETHER or _z(along) <= _Z_ALONG:
         return None
     share = np.corrcoef(surplus, np.log(depth))[0, 1] ** 2
     return (

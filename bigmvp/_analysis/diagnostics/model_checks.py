@@ -35,7 +35,7 @@ class _Spreads(NamedTuple):
     sources: list[tuple[str, ...]]
 
 
-def _spreads(state: Stage1State, with_offset: bool) -> _Spreads:
+def _spreads(state: Stage1State, with_offset: bool, threads: int | None) -> _Spreads:
     """Of the fixed terms but for the intercept, and of the smooths."""
     margins, design = state.margins, state.design
     columns, coef = [design.matrix()[:, 1:]], [(margins.coef @ margins.regression.basis.T)[:, 1:]]
@@ -43,7 +43,7 @@ def _spreads(state: Stage1State, with_offset: bool) -> _Spreads:
     if (effects := margins.effects) and any(isinstance(x, Smooth) for x in effects.design.terms):
         mixed = effects.design
         means = np.vstack(
-            [margins.posterior(x, None).moments()[0] for x in margins.cells.batches()]
+            [margins.posterior(x, threads).moments()[0] for x in margins.cells.batches()]
         )
         for at, (term, part) in enumerate(zip(mixed.terms, mixed.parts, strict=True)):
             if isinstance(term, Smooth):
@@ -72,27 +72,29 @@ def _random_variances(margins: Margins) -> dict[str, Floats]:
     }
 
 
-def response_directions(state: Stage1State) -> Floats:
+def response_directions(state: Stage1State, threads: int | None) -> Floats:
     """Rows whose inner products are the correlations of the linear predictors over the sites."""
-    coef, root, *_ = _spreads(state, with_offset=False)
+    coef, root, *_ = _spreads(state, with_offset=False, threads=threads)
     rows = coef @ root.T
     return np.asarray(rows / np.linalg.norm(rows, axis=1, keepdims=True).clip(min=1e-300))
 
 
-def shared_corr(state: Stage1State) -> Floats:
+def shared_corr(state: Stage1State, threads: int | None) -> Floats:
     count = len(state.labels)
     check_memory(8 * count**2, f"A matrix of {count:,} outcomes", "Use corr_table(shared=True).")
-    rows = response_directions(state)
+    rows = response_directions(state, threads)
     matrix: Floats = rows @ rows.T
     np.fill_diagonal(matrix, 1)
     return matrix.clip(-1, 1, out=matrix)
 
 
-def variance_partition(state: Stage1State, groups: Mapping[Label, Any] | None) -> "pd.DataFrame":
+def variance_partition(
+    state: Stage1State, groups: Mapping[Label, Any] | None, threads: int | None
+) -> "pd.DataFrame":
     """What the covariates explain together is shared out by the variance of each group alone."""
     import pandas as pd
 
-    coef, root, terms, sources = _spreads(state, with_offset=True)
+    coef, root, terms, sources = _spreads(state, with_offset=True, threads=threads)
     fixed, random = len(terms), _random_variances(state.margins)
     members = _members([*terms, *random], [*sources, *zip(random)], groups)
     variances = np.reshape([*random.values()], (len(random), len(coef)))

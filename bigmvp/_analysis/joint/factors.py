@@ -1,7 +1,7 @@
 """A valid correlation matrix, as a few factors fitted to the pairs.
 
 The loadings λ minimise Σ w_jk (y_jk − λ_j'λ_k)² plus a ridge, where y is a pair's mean with the
-prior's pull taken out, and w is how much the pair tells. docs/method/factors.md derives the ridge,
+prior's shrinkage undone, and w is its precision. docs/method/factors.md derives the ridge,
 under which a factor that noise could explain shrinks to nothing.
 """
 
@@ -89,7 +89,7 @@ class _Evidence:
 
     @cached_property
     def _prior(self) -> tuple[float, float]:
-        """Its mean and variance: those of a pair without cells."""
+        """The prior's mean and variance, which are those of a pair without cells."""
         model, nothing = self._model, np.zeros((2, 1))
         blind = replace(model.margins, cells=BinaryCells(nothing, nothing))
         prior = replace(model, margins=blind, variance="posterior").integrate(one_pair(0, 1))
@@ -103,7 +103,7 @@ class _Evidence:
         return weight, weight * mean + (mean - center) / variance
 
     def _blocks(self, rows: Positions, columns: Positions) -> list[Floats]:
-        """Means and sds: read if all were kept and that is quicker, and else computed."""
+        """Reads the means and sds if all were kept and that is quicker, and else computes them."""
         kept, every = self._kept, np.arange(len(self._model.margins.coef))
         hold = len(every) * len(columns) <= _MOST_PAIRS_HELD
         if kept is None or not kept.reading_pays(every if hold else rows, columns, 2):
@@ -115,7 +115,7 @@ class _Evidence:
 
 
 def fit_factors(model: PairModel, estimates: Estimates | None, rank: int | None) -> Factors:
-    """Of the residual correlations."""
+    """Fits factors to the residual correlations."""
     surveyed = model.margins.scale.any(axis=0)
     information = model.margins.cells.information / max(surveyed.mean(), 1e-300)
     evidence = _Evidence(model, estimates)
@@ -129,8 +129,8 @@ def factors_from(
     rank: int | None,
     threads: int | None,
 ) -> Factors:
-    """`evidence` gives a block's weights, which are about `sites` times the two outcomes'
-    `information`, and its estimates times those."""
+    """Fits factors to the correlations of which `evidence` gives blocks of w and of w y. Each w is
+    about `sites` times the two outcomes' `information`."""
     count = len(information)
     if count == 1 or rank == 0 or not information.any():
         return Factors(np.zeros((count, rank or 0)))
@@ -150,18 +150,25 @@ class _Anchors:
     """The outcomes that are fitted together. A factor's strength is Σ information · loading²."""
 
     def __init__(
-        self, weight: Floats, pull: Floats, information: Floats, sites: float, threads: int | None
+        self,
+        weight: Floats,
+        weighted: Floats,
+        information: Floats,
+        sites: float,
+        threads: int | None,
     ) -> None:
         self._threads = runtime.thread_count(threads)
-        self._weight, self._pull, self._information = weight, pull, information
+        self._weight, self._weighted, self._information = weight, weighted, information
         self._noise = information.sum() / np.sqrt(sites * (information**2).sum())
         # If the weights were a product of one number per outcome, this would be the answer.
         unit = np.sqrt(weight.sum(axis=1) + 1) / (weight.sum() + 1) ** 0.25
-        values, vectors = np.linalg.eigh(pull / np.outer(unit, unit))
+        values, vectors = np.linalg.eigh(weighted / np.outer(unit, unit))
         self._start = (vectors * np.sqrt(values.clip(min=1e-4)) / unit[:, None])[:, ::-1]
 
-    def regress(self, weight: Floats, pull: Floats, loadings: Floats, strength: Floats) -> Floats:
-        """Each row's loadings, given the anchors'."""
+    def regress(
+        self, weight: Floats, weighted: Floats, loadings: Floats, strength: Floats
+    ) -> Floats:
+        """Solves (Σ_k w_jk λ_k λ_k' + ridge) λ_j = Σ_k w_jk y_jk λ_k for each row j."""
         ridge = self._information.sum() * (1 + strength) / strength
         down, across = np.triu_indices(len(ridge))
         place = np.empty((len(ridge), len(ridge)), np.intp)  # of each entry in the triangle
@@ -173,7 +180,7 @@ class _Anchors:
             triangles = weight[rows] @ products
             triangles[:, place.diagonal()] += ridge
             gram = triangles.take(place, axis=1)
-            return np.linalg.solve(gram, (pull[rows] @ loadings)[..., None])[..., 0]
+            return np.linalg.solve(gram, (weighted[rows] @ loadings)[..., None])[..., 0]
 
         starts = range(0, len(weight), _ROWS_PER_TASK)
         with ThreadPoolExecutor(self._threads) as pool:
@@ -181,7 +188,7 @@ class _Anchors:
             return _bounded(np.vstack([*each(solve, starts)]))
 
     def cosine(self, strength: Floats) -> Floats:
-        """What to expect between a factor's estimate and the truth."""
+        """Returns the expected cosine between each estimated factor and the true one."""
         return np.asarray(
             np.sqrt((1 - (self._noise / strength) ** 2) / (1 + self._noise**2 / strength))
         )
@@ -195,7 +202,7 @@ class _Anchors:
         return loadings[:, showing], strength[showing]
 
     def fit(self, rank: int, least: float) -> tuple[Floats, Floats]:
-        """The loadings, and their strengths, which count as at least `least` times the noise.
+        """Returns loadings and their strengths, which count as at least `least` times the noise.
 
         At 1, factors within the noise fade, and are dropped.
         """
@@ -204,7 +211,7 @@ class _Anchors:
             strength, axes = np.linalg.eigh((loadings.T * self._information) @ loadings)
             kept = (strength > _FADED * self._noise) | (least > 1)
             loadings, strength = loadings @ axes[:, kept], strength[kept].clip(least * self._noise)
-            step = self.regress(self._weight, self._pull, loadings, strength) - loadings
+            step = self.regress(self._weight, self._weighted, loadings, strength) - loadings
             loadings += _STEP * step  # a whole step would overshoot, as both sides move
             if np.abs(step).max(initial=0) < _TOLERANCE:
                 break
@@ -217,6 +224,6 @@ def _bounded(loadings: Any) -> Floats:
 
 
 def _principal(loadings: Floats) -> Floats:
-    """The same model on its principal axes, each pointing the way that most outcomes load."""
+    """Turns the loadings to their principal axes, each pointing the way that most outcomes load."""
     turned = loadings @ np.linalg.eigh(loadings.T @ loadings)[1][:, ::-1]
     return np.asarray(turned * np.where((turned**3).sum(axis=0) < 0, -1, 1))

@@ -14,9 +14,12 @@ from ..._base import Floats, Positions
 from ..._stage1 import Margins
 from .factors import Factors, factors_from
 
+# A site keeps at least this share of its noise within its group, as it does in a group of two.
+_LEAST_KEPT = 0.5
+
 
 class Measured(NamedTuple):
-    """Of some outcomes."""
+    """What some outcomes' cells measure of their effects in one random term."""
 
     effects: Floats  # (outcomes, effects): in sds, and shrunk by their reliability
     reliability: Floats  # the share of a measurement's variance that is the effect's
@@ -39,15 +42,18 @@ class Measured(NamedTuple):
             np.sqrt(total) * (learned * effects.shared[part] + mean) / spread,
             learned * total / spread,
             noise,
-            noise**2 / np.sqrt(kept.clip(min=0.5)),
+            noise**2 / np.sqrt(kept.clip(min=_LEAST_KEPT)),
         )
 
     def take(self, rows: Positions) -> "Measured":
         return Measured(*(part[rows] for part in self))
 
     def against(self, other: "Measured", matched: bool = False) -> tuple[Floats, Floats]:
-        """The precision of each correlation, and its estimate times that: of all the pairs, or of
-        `matched` rows."""
+        """Returns each correlation's precision w and w ρ̂, for all pairs or for `matched` rows.
+
+        For effects m, reliabilities r, noise e and N = Σ sqrt(r (1 − r) r' (1 − r')),
+        ρ̂ = (Σ m m' − N Σ e e') / Σ r r'. Its numerator's variance is Σ r r' + N² var(Σ e e').
+        """
 
         def inner(ours: Floats, theirs: Floats) -> Floats:
             return np.asarray((ours * theirs).sum(axis=1) if matched else ours @ theirs.T)
@@ -56,8 +62,8 @@ class Measured(NamedTuple):
         cleared = inner(self.effects, other.effects) - noisy * inner(self.noise, other.noise)
         slope = inner(self.reliability, other.reliability)
         variance = slope + noisy**2 * inner(self.noise_error, other.noise_error)
-        factor = slope / variance.clip(min=1e-300)
-        return slope * factor, cleared * factor
+        ratio = slope / variance.clip(min=1e-300)
+        return slope * ratio, cleared * ratio
 
 
 def fit_random_corr(margins: Margins, term: int, rank: int | None, threads: int | None) -> Factors:
@@ -72,13 +78,13 @@ def fit_random_corr(margins: Margins, term: int, rank: int | None, threads: int 
     information = np.concatenate(by_outcome) / max(effects, 1)
 
     def fitted(noise: float) -> Factors:
-        """`noise` is the share of a measurement's variance that no factor has."""
+        """Fits factors that leave this share of a measurement's variance as noise."""
 
         def evidence(rows: Positions, anchors: Positions) -> tuple[Floats, Floats]:
             ours, theirs = (Measured.of(margins, term, x, threads) for x in (rows, anchors))
-            weight, pull = ours.against(theirs)
-            factor = (rows[:, None] != anchors) / noise**2
-            return weight * factor, pull * factor
+            weight, weighted = ours.against(theirs)
+            multiplier = (rows[:, None] != anchors) / noise**2
+            return weight * multiplier, weighted * multiplier
 
         return factors_from(evidence, information / noise, effects, rank, threads)
 

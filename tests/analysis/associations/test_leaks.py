@@ -8,7 +8,7 @@ import real_data
 from numpy.testing import assert_allclose
 from surveys import hushed_fit, survey
 
-from bigmvp._analysis.associations import score_test
+from bigmvp._analysis.associations import guards
 from bigmvp._analysis.associations.leaks import leaks_of
 from bigmvp._native import core
 
@@ -74,14 +74,14 @@ def test_what_a_field_or_a_slope_leaves_makes_no_edges(kind, monkeypatch):
     fit = hushed_fit(columns @ effects > rng.normal(size=effects.shape), X, formula=formula)
     assert len(fit.corr_table(fdr=0.05)) <= 2
     assert any("lean towards random_corr" in text for text in fit.cautions)
-    monkeypatch.setattr(score_test, "leaks_of", lambda *_: [])
+    monkeypatch.setattr(guards, "leaks_of", lambda *_: [])
     assert len(fit.corr_table(fdr=0.049)) > 15
 
 
 def test_without_the_term_or_the_test_within_groups_they_do(monkeypatch):
     data = survey(0, 2, between=0.8)
     assert len(edges(data, PLAIN)) > 500
-    monkeypatch.setattr(score_test, "leaks_of", lambda *_: [])
+    monkeypatch.setattr(guards, "leaks_of", lambda *_: [])
     assert len(edges(data, GROUPED)) > 50
 
 
@@ -91,7 +91,7 @@ def test_a_few_pairs_with_the_same_effects_are_tested_within_groups(monkeypatch)
     fit = hushed_fit(data.Y, data.X, formula=GROUPED)
     assert not leaks_of(fit._state.margins, None)[0].is_common
     assert len(fit.corr_table(fdr=0.05)) == 0
-    monkeypatch.setattr(score_test, "leaks_of", lambda *_: [])
+    monkeypatch.setattr(guards, "leaks_of", lambda *_: [])
     assert len(edges(data, GROUPED)) >= 2
 
 
