@@ -36,13 +36,14 @@ def table(run: Runner, repeats: int = 40) -> Iterator[str]:
     rows = []
     for design, settings in DESIGNS.items():
         scores = pd.DataFrame(run(trial, [(design, repeat) for repeat in range(repeats)]))
-        total = scores.sum()
+        total, selected = scores.sum(), scores["false"] + scores["true"]
+        rate = (scores["false"] / selected.clip(lower=1)).mean()
         rows.append(
             [
                 design,
                 " + ".join(map(str, settings["sizes"])),
                 scores["outcomes"][0],
-                f"{(scores['false'] > 0).sum()} of {repeats}",
+                f"{100 * rate:.1f}%",
                 f"{total['true']} of {total['changed']}" if total["changed"] else "",
             ]
         )
@@ -50,7 +51,7 @@ def table(run: Runner, repeats: int = 40) -> Iterator[str]:
         "correlations",
         "sites",
         "outcomes",
-        "data sets with a false difference",
+        "false discovery rate",
         "changes found",
     ]
     yield markdown("Differences between levels", header, rows)

@@ -105,7 +105,7 @@ def held_out(name: str) -> Scores:
     held, linear = ~Y.index.isin(Y.index[fitted]), " + ".join(covariates)
     formulas = {"fixed terms": linear, "with the term": f"{linear} + {term}"}
     if term.startswith("spatial"):
-        formulas["with `s()` on each covariate"] = " + ".join(f"s({x})" for x in covariates)
+        formulas["with `s()` on each covariate instead"] = " + ".join(f"s({x})" for x in covariates)
     losses = {}
     for label, formula in formulas.items():
         fit = hushed_fit(Y[~held], X[~held], formula=formula, pairs=None, threads=1)
@@ -133,11 +133,13 @@ def real_tables(run: Runner, repeats: int = 1) -> Iterator[str]:
         yield f"No random terms on real data: {real_data.HOW_TO_GET}."
         return
     losses = pd.DataFrame(run(held_out, [(name,) for name in REAL]), list(REAL))
+    fixed = losses.pop("fixed terms")
+    falls = 100 * (1 - losses.div(fixed, axis=0))
     rows = [
-        [f"`{name}`", *("" if np.isnan(x) else f"{x:.4f}" for x in losses.loc[name])]
-        for name in REAL
+        [f"`{name}`", f"`{term}`", *("" if np.isnan(x) else f"{x:.1f}%" for x in falls.loc[name])]
+        for name, (_, term, _) in REAL.items()
     ]
-    yield markdown("Held-out log-loss with random terms", ["data", *losses], rows)
+    yield markdown("The fall in held-out log-loss", ["data", "term", *falls], rows)
 
     counts = pd.DataFrame(run(neon_network, [(False,), (True,)]), ["as observed", "shuffled"])
     yield markdown("The network of the NEON birds", ["`neon_birds`", *counts], counts.itertuples())

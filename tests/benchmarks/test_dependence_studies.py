@@ -29,9 +29,8 @@ def test_that_study_sees_the_false_pairs_of_a_fit_without_the_term(monkeypatch):
 @pytest.mark.real_data
 def test_the_tables_of_real_data_show_what_the_term_gains(monkeypatch):
     monkeypatch.setattr(random_terms, "REAL", {"neon_birds": random_terms.REAL["neon_birds"]})
-    losses, pairs = map(cells, random_terms.real_tables(itertools.starmap))
-    fixed, grouped = map(float, losses["`neon_birds`"])
-    assert grouped < 0.8 * fixed
+    falls, pairs = map(cells, random_terms.real_tables(itertools.starmap))
+    assert 20 < float(falls["`neon_birds`"][1].rstrip("%")) < 40
     assert int(pairs["shuffled"][0]) > 500
     assert int(pairs["shuffled"][1]) <= 2
 
@@ -40,5 +39,5 @@ def test_the_table_of_differences_tells_true_changes_from_false_ones(monkeypatch
     design = {"sizes": (1000, 1000), "outcomes": 6}
     monkeypatch.setattr(differences, "DESIGNS", {"same": design, "two": design | {"changed": 2}})
     found = cells(next(differences.table(itertools.starmap, 1)))
-    assert found["same"] == ["1000 + 1000", "6", "0 of 1", ""]
-    assert found["two"][2:] == ["0 of 1", "2 of 2"]
+    assert found["same"] == ["1000 + 1000", "6", "0.0%", ""]
+    assert found["two"][2:] == ["0.0%", "2 of 2"]
