@@ -7,7 +7,7 @@ import warnings
 from functools import partial
 
 import real_data
-from study import beyond, differences, discoveries, ordinal, random_terms, tables
+from study import beyond, differences, discoveries, guards, ordinal, random_terms, tables
 
 import bigmvp
 
@@ -27,6 +27,7 @@ SIMULATIONS = {
     "random-terms": random_terms.simulated_tables,
     "real-random-terms": random_terms.real_tables,
     "differences": differences.table,
+    "guards": guards.tables,
 }
 PARTS = [*SIMULATIONS, "prediction"]
 
