@@ -136,7 +136,11 @@ def real_tables(run: Runner, repeats: int = 1) -> Iterator[str]:
     fixed = losses.pop("fixed terms")
     falls = 100 * (1 - losses.div(fixed, axis=0))
     rows = [
-        [f"`{name}`", f"`{term}`", *("" if np.isnan(x) else f"{x:.1f}%" for x in falls.loc[name])]
+        [
+            f"`{name}`",
+            f"`{term}`".replace("|", r"\|"),
+            *("" if np.isnan(x) else f"{x:.1f}%" for x in falls.loc[name]),
+        ]
         for name, (_, term, _) in REAL.items()
     ]
     yield markdown("The fall in held-out log-loss", ["data", "term", *falls], rows)

@@ -8,7 +8,7 @@ from study import differences, random_terms
 
 def cells(table):
     """The rows of a Markdown table, by their first cell."""
-    rows = [[x.strip() for x in line.split("|")[1:-1]] for line in table.splitlines()[4:]]
+    rows = [line[2:-2].split(" | ") for line in table.splitlines()[4:]]
     return {row[0]: row[1:] for row in rows}
 
 
