@@ -46,41 +46,49 @@ plugins:
 
 nav:
   - Home: index.md
-  - Start:
+  - Start here:
       - start/install.md
       - start/tutorial.md
       - start/grouped.md
-      - Coming from R: how-to/coming-from-r.md
-      - reference/glossary.md
-  - Use:
-      - reference/command-line.md
-      - reference/files.md
-      - reference/formulas.md
+      - start/limits.md
+  - How to:
+      - how-to/associations.md
+      - how-to/differences.md
       - how-to/random.md
       - how-to/ordinal.md
       - how-to/traits.md
-      - how-to/associations.md
-      - how-to/differences.md
       - how-to/joint.md
       - how-to/checking.md
       - how-to/plots.md
       - how-to/wide-data.md
       - how-to/sklearn.md
+      - how-to/coming-from-r.md
+  - Reference:
+      - Python:
+          - Overview: reference/python.md
+          - reference/api/functions.md
+          - reference/api/fit.md
+          - reference/api/results.md
+          - reference/api/priors.md
+          - reference/api/plot.md
+          - reference/api/sklearn.md
+          - reference/api/special.md
+      - reference/command-line.md
+      - reference/files.md
+      - reference/formulas.md
       - reference/embedding.md
-  - Python reference:
-      - Overview: reference/python.md
-      - reference/api/functions.md
-      - reference/api/fit.md
-      - reference/api/results.md
-      - reference/api/priors.md
-      - reference/api/plot.md
-      - reference/api/sklearn.md
-      - reference/api/special.md
+      - reference/store-format.md
+      - reference/glossary.md
   - Method and evidence:
       - method/model.md
       - method/study.md
+      - method/testing-pairs.md
+      - method/random-terms.md
+      - method/ordinal.md
+      - method/factors.md
+      - method/engines.md
       - method/benchmarks.md
-  - Inside:
+  - Contributing:
+      - contributing/development.md
       - contributing/architecture.md
       - contributing/module-map.md
-      - reference/store-format.md

@@ -70,7 +70,7 @@ def test_every_link_leads_to_a_file_and_a_heading():
 
 @pytest.mark.parametrize(
     ("page", "listed"),
-    [("README.md", "docs/*.md"), ("docs/reference/python.md", "docs/reference/api/*.md")],
+    [("docs/index.md", "docs/*/*.md"), ("docs/reference/python.md", "docs/reference/api/*.md")],
 )
 def test_every_page_is_listed(page, listed):
     assert set(ROOT.glob(listed)) <= {target for target, _ in links(ROOT / page)}
@@ -78,10 +78,18 @@ def test_every_page_is_listed(page, listed):
 
 @pytest.mark.skipif(not IN_A_CHECKOUT, reason="needs the source")
 def test_every_path_that_a_page_names_exists():
-    path = re.compile(r"(?<![\w/.])(?:bigmvp|csrc|tests|bench|\.ci|\.github)/[\w./-]*[\w/]")
+    path = re.compile(r"(?<![\w/.])(?:bigmvp|csrc|tests|bench|docs|\.ci|\.github)/[\w./-]*[\w/]")
     named = {found for page in PAGES for found in path.findall(page.read_text("utf-8"))}
     assert "csrc/bigmvp.h" in named
     assert {found for found in named if not (ROOT / found).exists()} == set()
+
+
+@pytest.mark.skipif(not IN_A_CHECKOUT, reason="needs the source")
+def test_every_page_that_the_code_names_exists():
+    sources = [*ROOT.glob("bigmvp/**/*.py"), *ROOT.glob("csrc/**/*.h")]
+    named = {x for file in sources for x in re.findall(r"docs/\S+\.md", file.read_text("utf-8"))}
+    assert named
+    assert {page for page in named if not (ROOT / page).exists()} == set()
 
 
 @pytest.mark.skipif(not IN_A_CHECKOUT, reason="needs the source")
