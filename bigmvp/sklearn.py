@@ -117,10 +117,8 @@ class MultivariateProbitClassifier(MultiOutputMixin, ClassifierMixin, BaseEstima
                 seed=seed.randint(2**31) if isinstance(seed, np.random.RandomState) else seed,
                 progress=False,
             )
-        self.intercept_, self.coef_ = (
-            self.fit_.coef[:, 0],
-            np.zeros((len(self.fit_.coef), X.shape[1])),
-        )
+        self.intercept_ = self.fit_.coef[:, 0]
+        self.coef_ = np.zeros((len(self.fit_.coef), X.shape[1]))
         self.coef_[:, [int(str(term)[1:]) for term in self.fit_.terms[1:]]] = self.fit_.coef[:, 1:]
         return self
 

@@ -27,11 +27,10 @@ from .joint.predictive import (
     presence_interval,
 )
 from .results import Results
-from .tables.chain_tables import sampled_coef_table, sampled_corr_table
 from .tables.class_tables import class_table, cutpoints_of
 from .tables.random_terms import find_term, random_effects, random_table
 from .tables.summary import random_facts, summarise
-from .tables.tables import coef_table, outcome_table, richness_table, trait_table
+from .tables.tables import coef_table, joint_notes, richness_table, trait_table
 
 __all__ = [
     "CorrBy",
@@ -50,11 +49,11 @@ __all__ = [
     "draw_outcomes",
     "draw_patterns",
     "find_term",
+    "joint_notes",
     "levels_of",
     "network_of",
     "new_sites",
     "ordinate",
-    "outcome_table",
     "pair_chances",
     "passing_cells",
     "presence_chances",
@@ -67,8 +66,6 @@ __all__ = [
     "richness_table",
     "rows_along",
     "rows_on_map",
-    "sampled_coef_table",
-    "sampled_corr_table",
     "shared_corr",
     "summarise",
     "trait_table",

@@ -4,10 +4,29 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from .._analysis import sampled_coef_table, sampled_corr_table
-from .._base import Floats, InputError, Label, Seed, check_memory, check_seed, counted, quote
+from .._analysis import joint_notes
+from .._base import (
+    Floats,
+    InputError,
+    Label,
+    Seed,
+    all_pairs,
+    check_memory,
+    check_seed,
+    counted,
+    quote,
+)
 from .._data import Data, check_outcomes_beside, with_covariates
-from .._mcmc import Goal, Sample, Schedule, run_chains, warn_of_mixing
+from .._mcmc import (
+    Goal,
+    Sample,
+    Schedule,
+    run_chains,
+    summarise_draws,
+    upper_triangle,
+    warn_of_mixing,
+    with_labels,
+)
 from .._native import core, runtime
 from .._stage1 import Margins, change_coef, fit_margins, warn_of_outcomes, whiten
 from ..priors import Normal, Uniform
@@ -69,7 +88,9 @@ class GibbsFit:
         Raises:
             InputError: If `level` is not between 0 and 1.
         """
-        return sampled_coef_table(self.outcomes, self.terms, self._notes, self._sample, level)
+        table = summarise_draws(self._sample, "coef", level)
+        table = with_labels(table, outcome=self.outcomes, term=self.terms)
+        return table.assign(note=np.repeat(np.array(self._notes, object), len(self.terms)))
 
     def corr_table(self, level: float = 0.95) -> "pd.DataFrame":
         """Every pair's residual correlation, with intervals and diagnostics.
@@ -83,7 +104,9 @@ class GibbsFit:
         Raises:
             InputError: If `level` is not between 0 and 1.
         """
-        return sampled_corr_table(self.outcomes, self._notes, self._sample, level)
+        table, count = summarise_draws(self._sample, "corr", level), len(self.outcomes)
+        table = upper_triangle(with_labels(table, a=self.outcomes, b=self.outcomes), count, 1)
+        return table.assign(note=joint_notes(self._notes, all_pairs(count)))
 
 
 def gibbs(

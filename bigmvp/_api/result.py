@@ -27,7 +27,6 @@ from .._analysis import (
     network_of,
     new_sites,
     ordinate,
-    outcome_table,
     pair_chances,
     passing_cells,
     presence_chances,
@@ -53,8 +52,7 @@ from .._base import (
     check_memory,
     check_path,
     check_seed,
-    check_target,
-    replacing,
+    new_file,
 )
 from .._stage2 import Density
 from .._state import Stage1State
@@ -167,10 +165,7 @@ class Fit:
             >>> table.loc[table["outcome"] == "y0", "term"].tolist()
             ['Intercept', 'x0', 'x1']
         """
-        level = check_between("level", level, 0, 1)
-        return coef_table(
-            self.outcomes, self.terms, self._state.margins.notes, self.coef, self.coef_sd, level
-        )
+        return coef_table(self._state, check_between("level", level, 0, 1))
 
     def class_table(self) -> "pd.DataFrame":
         """What each outcome's classes hold, and the cutpoints between them.
@@ -333,7 +328,7 @@ class Fit:
             <bigmvp.Network: 4 outcomes, 2 associations>
         """
         table = self.corr_table(level, check_between("fdr", fdr, 0, 1), top=top)
-        return network_of(outcome_table(self.outcomes, self._state.margins), table)
+        return network_of(self._state, table)
 
     def corr_by(self, factor: Any, *, corr_prior: Any = None, seed: Seed = 0) -> CorrBy:
         """The residual correlations at each level of a factor, and where they differ.
@@ -398,9 +393,8 @@ class Fit:
         """
         from .._report import report_page
 
-        check_target(target := check_path("path", path), check_flag("overwrite", overwrite))
-        by = None if corr_by is None else self.corr_by(corr_by)
-        with replacing(target) as draft:
+        with new_file(path, overwrite) as draft:
+            by = None if corr_by is None else self.corr_by(corr_by)
             draft.write_text(report_page(self, level, fdr, by=by), "utf-8")
 
     def corr_density(self, j: Label, k: Label, points: int = 401) -> Density:

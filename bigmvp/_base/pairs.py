@@ -108,11 +108,7 @@ class OutcomeIndex:
             raise InputError(f"pairs is {quote(listed)}; give 'all', None or a list of (j, k).")
         found = set()
         for place, entry in enumerate(listed):
-            two = (
-                tuple(entry)
-                if isinstance(entry, Iterable) and not isinstance(entry, str)
-                else (entry,)
-            )
+            two = tuple(entry) if isinstance(entry, Iterable) and not isinstance(entry, str) else ()
             if len(two) != 2:
                 raise InputError(
                     f"pairs[{place}] is {quote(entry)}, not a pair. Give a list of (j, k)."

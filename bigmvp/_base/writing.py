@@ -12,6 +12,7 @@ from typing import IO, TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .arguments import check_flag, check_path
 from .decimals import FILLER, NUMBER_BYTES, Texts, decimals, texts_of
 from .errors import InputError, MissingExtra, require
 from .types import Floats
@@ -45,6 +46,14 @@ def check_target(path: Path, overwrite: bool, remedy: str = "give overwrite=True
         raise InputError(f"Cannot write the file {path}. Name a file in a folder that exists.")
     if path.exists() and not overwrite:
         raise InputError(f"{path} already exists. Name another file, or {remedy}.")
+
+
+@contextmanager
+def new_file(path: object, overwrite: object) -> Iterator[Path]:
+    """Checks the arguments `path` and `overwrite` of a public call, and gives a draft to write."""
+    check_target(target := check_path("path", path), check_flag("overwrite", overwrite))
+    with replacing(target) as draft:
+        yield draft
 
 
 def xml_text(label: object) -> str:

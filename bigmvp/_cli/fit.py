@@ -79,17 +79,8 @@ def run(options: argparse.Namespace) -> None:
     print(tables, flush=True)
 
     with connected(options.scheduler) as client:
-        result, replace_store = _stored_fit(
-            options,
-            partial(
-                timed_fit,
-                *tables,
-                traits=tables.traits,
-                depth=tables.depth,
-                client=client,
-                **settings,
-            ),
-        )
+        settings |= {"traits": tables.traits, "depth": tables.depth, "client": client}
+        result, replace_store = _stored_fit(options, partial(timed_fit, *tables, **settings))
     notes = list(tables.notes)
     if least := options.min_presences:
         dropped = counted(tables.Y.shape[1] - len(result.outcomes), "outcome")

@@ -82,9 +82,8 @@ def fit_settings(options: argparse.Namespace) -> dict[str, Any]:
         ),
         "standardize": not options.no_standardize,
         **_given(options, "formula", "min_presences", "drop_incomplete", "adjust_depth"),
-        **_given(options, "family", "classes"),
-        **_given(options, "marginals", "variance", "engine", "threads", "seed"),
-        **_given(options, "threshold", "progress"),
+        **_given(options, "family", "classes", "marginals", "variance", "engine"),
+        **_given(options, "threads", "seed", "threshold", "progress"),
     }
 
 

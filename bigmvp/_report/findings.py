@@ -7,6 +7,7 @@ import numpy as np
 from .._analysis import CorrBy, Results
 from .._api import Fit
 from .._base import Label, date_text, holding_cautions
+from .._data import Covariates
 
 _RARE = 10  # presences or absences
 _COVARIATES, _OUTCOMES_EACH = 8, 4
@@ -51,33 +52,29 @@ def rare_outcomes(results: Results) -> tuple[int, int]:
 
 def effects(results: Results, level: float) -> list[Effect]:
     """Of the covariates that the most outcomes respond to."""
-    found, training = [], results.state.design.training
-    for at in results.state.design.responding:
-        label, levels = training.labels[at], training.levels[at]
+    found, state = [], results.state
+    for at in state.design.responding:
         contrast = results.responses.along(at)
         clear = int(contrast.clear(level).sum())
         strongest = [
             Response(
-                results.state.labels[j],
-                [
-                    levels[int(x)]
-                    if levels
-                    else date_text(x // 1)
-                    if training.is_date(at)
-                    else _number(x, training.values[:, at])
-                    for x in contrast.places[:, j]
-                ],
+                state.labels[j],
+                [_value_text(state.design.training, at, x) for x in contrast.places[:, j]],
                 contrast.chances[:, j].tolist(),
             )
             for j in contrast.strongest(level)[: min(clear, _OUTCOMES_EACH)]
         ]
-        found.append(Effect(label, clear, strongest))
+        found.append(Effect(state.design.training.labels[at], clear, strongest))
     return sorted(found, key=lambda effect: -effect.clear)[:_COVARIATES]
 
 
-def _number(value: float, among: np.ndarray) -> str:
-    """With the digits that tell it from the covariate's other values."""
-    decimals = max(0, 2 - int(np.floor(np.log10(np.ptp(among) or 1))))
+def _value_text(covariates: Covariates, at: int, value: float) -> str:
+    """Spells a covariate's value: a level, a date, or enough digits to tell it from the others."""
+    if levels := covariates.levels[at]:
+        return levels[int(value)]
+    if covariates.is_date(at):
+        return date_text(value // 1)
+    decimals = max(0, 2 - int(np.floor(np.log10(np.ptp(covariates.values[:, at]) or 1))))
     return f"{value:.{0 if float(value).is_integer() else decimals}f}"
 
 

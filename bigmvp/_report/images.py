@@ -11,8 +11,6 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from .._base import ignoring_warnings
 
-Drawing = Callable[..., object]  # takes `ax`
-
 
 class _LayoutOnce(ConstrainedLayoutEngine):
     """A plot that names points has had itself laid out already."""
@@ -22,13 +20,11 @@ class _LayoutOnce(ConstrainedLayoutEngine):
         fig.set_layout_engine("none")
 
 
-def image(size: tuple[float, float], *panels: Drawing) -> str:
+def image(size: tuple[float, float], *panels: Callable[..., object]) -> str:
     """A data address. Two panels of that size go to a row."""
     columns, rows = min(len(panels), 2), -(-len(panels) // 2)
     figure = Figure((columns * size[0], rows * size[1]), dpi=130, layout=_LayoutOnce())
-    canvas: Any = FigureCanvasAgg(
-        figure
-    )  # with it, each text is measured once; savefig draws twice
+    canvas: Any = FigureCanvasAgg(figure)  # savefig would draw twice
     # The page's text has all the glyphs.
     with ignoring_warnings("Glyph .* missing"), io.BytesIO() as png:
         for place, draw in enumerate(panels, 1):

@@ -20,12 +20,12 @@ from .._base import (
 from ._style import (
     COLOURS,
     DIVERGING,
-    MOST_LABELS,
+    LEGEND,
     NEGATIVE,
     POSITIVE,
-    label_size,
+    axes_for,
     name_points,
-    own_axes,
+    name_ticks,
     positions,
     shown,
 )
@@ -59,12 +59,12 @@ def correlations(
         >>> ax.get_title()
         '8 outcomes, clustered'
     """
-    results, ax = results_of(fit), own_axes(ax, (7.5, 6.5))
+    results, ax = results_of(fit), axes_for(ax, (7.5, 6.5))
     if outcomes is None:
         ranked = np.argsort(-results.state.margins.cells.information)
         chosen = np.sort(ranked[: check_count("most", most, 2)])
     else:
-        chosen = positions(fit, outcomes)
+        chosen = positions(results.state, outcomes)
     matrix = results.correlations.estimates.among(chosen)
     order = _clustered(matrix)
     matrix, chosen = matrix[np.ix_(order, order)], chosen[order]
@@ -75,10 +75,8 @@ def correlations(
     )
     ax.set_facecolor("#707070")
     ax.figure.colorbar(image, ax=ax, shrink=0.7, label="residual correlation")
-    named = chosen if len(chosen) <= MOST_LABELS else chosen[:0]
-    labels, size = [shown(fit.outcomes[j]) for j in named], label_size(len(chosen))
-    ax.set_xticks(range(len(named)), labels, size=size, rotation=90)
-    ax.set_yticks(range(len(named)), labels, size=size)
+    for axis in "xy":
+        name_ticks(ax, [fit.outcomes[j] for j in chosen], axis=axis)
     ax.spines[:].set_visible(False)
     title = counted(len(chosen), "outcome")
     if outcomes is None and len(chosen) < len(fit.outcomes):
@@ -93,9 +91,8 @@ def _clustered(matrix: Floats) -> Positions:
     if len(matrix) < 3:
         return np.arange(len(matrix))
     distances = 1 - np.nan_to_num(matrix[np.triu_indices(len(matrix), 1)])
-    return np.asarray(
-        leaves_list(linkage(distances, "average", optimal_ordering=len(matrix) <= 500))
-    )
+    tree = linkage(distances, "average", optimal_ordering=len(matrix) <= 500)
+    return np.asarray(leaves_list(tree))
 
 
 def pair(fit: Fit, j: Label, k: Label, *, level: float = 0.95, ax: "Axes | None" = None) -> "Axes":
@@ -114,7 +111,7 @@ def pair(fit: Fit, j: Label, k: Label, *, level: float = 0.95, ax: "Axes | None"
     Raises:
         InputError: As `Fit.corr_density` does, or if `level` is out of range.
     """
-    results, ax = results_of(fit), own_axes(ax, (6, 3.5))
+    results, ax = results_of(fit), axes_for(ax, (6, 3.5))
     index, level = results.state.index, check_between("level", level, 0, 1)
     corr, density = fit.corr_density(j, k)
     summary = results.correlations.model.integrate(one_pair(*index.pair(j, k)), tails(level))
@@ -133,7 +130,7 @@ def pair(fit: Fit, j: Label, k: Label, *, level: float = 0.95, ax: "Axes | None"
     ax.axvline(0, color="black", linewidth=0.7)
     ax.set(xlim=(-1, 1), ylim=(0, None), xlabel="residual correlation", ylabel="posterior density")
     ax.set_title(" and ".join(shown(fit.outcomes[index.position(x)]) for x in (j, k)), size=10)
-    ax.legend(frameon=False, fontsize=8, loc="upper left" if mean > 0 else "upper right")
+    ax.legend(loc="upper left" if mean > 0 else "upper right", **LEGEND)
     return ax
 
 
@@ -154,7 +151,7 @@ def network(fit: Fit, fdr: float = 0.05, *, most: int = 200, ax: "Axes | None" =
     """
     import networkx as nx
 
-    results, ax = results_of(fit), own_axes(ax, (8, 7))
+    results, ax = results_of(fit), axes_for(ax, (8, 7))
     found = results.correlations.associated.at(fdr, check_count("most", most, 1))
     pairs = found.pairs.take(slice(most))
     ax.set_axis_off()
@@ -176,29 +173,21 @@ def network(fit: Fit, fdr: float = 0.05, *, most: int = 200, ax: "Axes | None" =
         "negative": (means <= 0, NEGATIVE, "dashed"),
     }
     for name, (these, colour, dash) in kinds.items():
-        widths = 0.4 + 2 * np.abs(means[these])
-        ax.add_collection(
-            LineCollection(
-                segments[these].tolist(),
-                colors=colour,
-                linestyles=dash,
-                linewidths=widths,
-                alpha=0.55,
-            )
-        )
+        lines, widths = segments[these].tolist(), 0.4 + 2 * np.abs(means[these])
+        edges = LineCollection(lines, colors=colour, linestyles=dash, linewidths=widths, alpha=0.55)
+        ax.add_collection(edges)
         ax.plot([], [], color=colour, linestyle=dash, label=f"{name}: {these.sum():,}")
     across, up = np.transpose([*place.values()])
     ax.scatter(across, up, s=14, color="#303030", zorder=3)
     ax.margins(0.08)
-    ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=2, frameon=False, fontsize=8)
-    name_points(
-        ax, {j: place[j] for j in sorted(graph, key=graph.degree, reverse=True)}, fit.outcomes
-    )
+    ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=2, **LEGEND)
+    by_degree = sorted(graph, key=graph.degree, reverse=True)
+    name_points(ax, {j: place[j] for j in by_degree}, fit.outcomes)
     return ax
 
 
 def _layout(graph: Any) -> dict[int, Floats]:
-    """Each connected part gets a square by its size, and the squares fill rows."""
+    """Places the nodes. Each connected part gets a square by its size, and squares fill rows."""
     import networkx as nx
 
     parts = sorted(nx.connected_components(graph), key=len, reverse=True)

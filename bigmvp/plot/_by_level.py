@@ -6,7 +6,7 @@ import numpy as np
 
 from .._analysis import CorrBy
 from .._base import InputError, Label, label_text, name_some, quote, some_pairs
-from ._style import NEGATIVE, POSITIVE, UNCLEAR, name_points, own_axes, shown
+from ._style import LEGEND, NEGATIVE, POSITIVE, UNCLEAR, axes_for, name_points, shown
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -40,7 +40,7 @@ def differences(
     """
     if not isinstance(by, CorrBy):
         raise InputError(f"by is a {type(by).__name__}; give what Fit.corr_by returns.")
-    ax, two = own_axes(ax, (6, 6)), _two_levels(by, levels)
+    ax, two = axes_for(ax, (6, 6)), _two_levels(by, levels)
     differing = by._differing.at(fdr, _MOST_PAIRS).pairs.take(slice(_MOST_PAIRS))
     some = some_pairs(len(by.outcomes), _MOST_PAIRS, np.random.default_rng(0))
     ax.axline((0, 0), slope=1, color="black", linewidth=0.7)
@@ -55,7 +55,7 @@ def differences(
     x, y = (f"correlation in {shown(by.levels[level])}" for level in two)
     ax.set(xlabel=x, ylabel=y)
     ax.set_aspect(1, adjustable="datalim")
-    ax.legend(title=f"differ at FDR {fdr:g}", frameon=False, fontsize=8, title_fontsize=8)
+    ax.legend(title=f"differ at FDR {fdr:g}", title_fontsize=8, **LEGEND)
     named = zip(*differing.take(slice(_MOST_NAMED)), strict=True)
     names: list[Label] = [f"{by.outcomes[j]} & {by.outcomes[k]}" for j, k in named]
     name_points(ax, dict(enumerate(places.T[: len(names)])), names)

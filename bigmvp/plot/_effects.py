@@ -11,16 +11,21 @@ from .._api import Fit, results_of
 from .._base import InputError, Label, check_between, half_width
 from .._data import find_column
 from ._style import (
+    ABOVE,
     COLOURS,
     MOST_LABELS,
     NEGATIVE,
     POSITIVE,
+    SLANTED,
     UNCLEAR,
     axes_for,
+    evenly,
     label_size,
-    own_axes,
+    legend_beside,
+    name_ticks,
     positions,
     shown,
+    side_by_side,
     term_position,
 )
 
@@ -58,14 +63,14 @@ def coefficients(
     Raises:
         InputError: If the term or an outcome is unknown, or `level` is out of range.
     """
-    ax = axes_for(fit, ax, (6, 6))
-    at = min(1, len(fit.terms) - 1) if term is None else term_position(fit, term)
-    chosen = np.arange(len(fit.outcomes)) if outcomes is None else positions(fit, outcomes)
+    state, ax = results_of(fit).state, axes_for(ax, (6, 6))
+    at = min(1, len(fit.terms) - 1) if term is None else term_position(fit.terms, term)
+    chosen = np.arange(len(fit.outcomes)) if outcomes is None else positions(state, outcomes)
     chosen = chosen[np.argsort(fit.coef[chosen, at])]
     mean, ranks = fit.coef[chosen, at], np.arange(len(chosen))
     margin = half_width(check_between("level", level, 0, 1)) * fit.coef_sd[chosen, at]
     named = len(chosen) <= MOST_LABELS
-    drawn = np.isin(ranks, np.linspace(0, ranks[-1], _MOST_INTERVALS).round())
+    drawn = np.isin(ranks, evenly(len(ranks), _MOST_INTERVALS))
 
     groups = {
         "above 0": (mean > margin, POSITIVE),
@@ -79,22 +84,13 @@ def coefficients(
     ax.axvline(0, color="black", linewidth=0.7)
     if named:
         ax.plot(mean, ranks, "o", color="black", markersize=3)
-        ax.set_yticks(ranks, [shown(fit.outcomes[j]) for j in chosen], size=label_size(len(ranks)))
+        name_ticks(ax, [fit.outcomes[j] for j in chosen], axis="y")
     else:
         ax.plot(mean, ranks, color="black", linewidth=1.2)
         ax.set(yticks=[], ylabel=f"{len(chosen):,} outcomes, by effect")
     ax.set_xlabel(f"effect of {shown(fit.terms[at])} (probit scale)")
-    ax.legend(
-        title=f"{100 * level:g}% intervals",
-        loc="lower center",
-        bbox_to_anchor=(0.5, 1),
-        ncols=3,
-        frameon=False,
-        fontsize=8,
-        title_fontsize=8,
-        columnspacing=1,
-        handlelength=1,
-    )
+    title = f"{100 * level:g}% intervals"
+    ax.legend(title=title, title_fontsize=8, ncols=3, columnspacing=1, handlelength=1, **ABOVE)
     return ax
 
 
@@ -133,7 +129,7 @@ def response(
         >>> ax = bigmvp.plot.response(fit, "x1", ["y0", "y3"], ax=figure.subplots())
         >>> figure.savefig("response.png")
     """
-    results, ax = results_of(fit), own_axes(ax, (7.5, 4.5))
+    results, ax = results_of(fit), axes_for(ax, (7.5, 4.5))
     design, margins = results.state.design, results.state.margins
     training, level = design.training, check_between("level", level, 0, 1)
     if not training.labels:
@@ -142,7 +138,7 @@ def response(
     if outcomes is None:
         chosen = results.responses.along(at).strongest(level)[:_CURVES].tolist()
     else:
-        chosen = positions(fit, outcomes).tolist()
+        chosen = positions(results.state, outcomes).tolist()
 
     column, levels = training.values[:, at], training.levels[at]
     values = np.unique(column)
@@ -155,8 +151,7 @@ def response(
     means = presence_chances(margins, rows, chosen, results.threads).T
     lows, highs = presence_interval(margins, rows, level, chosen, results.threads).swapaxes(1, 2)
 
-    handles = []
-    shifts = 0.7 * ((np.arange(len(chosen)) + 0.5) / len(chosen) - 0.5)
+    handles, shifts = [], side_by_side(len(chosen))
     styles = zip(cycle(COLOURS), cycle(["-", "--", "-.", ":"]), cycle("osD^v"))
     for mean, low, high, shift, (colour, dash, marker) in zip(
         means, lows, highs, shifts, styles, strict=False
@@ -168,21 +163,13 @@ def response(
             ax.fill_between(values, low, high, color=colour, alpha=0.15, linewidth=0)
             handles += ax.plot(values, mean, dash, color=colour)
     if levels:
-        ax.set_xticks(
-            values,
-            map(shown, levels),
-            size=label_size(len(levels)),
-            rotation=40,
-            ha="right",
-            rotation_mode="anchor",
-        )
+        size = label_size(len(levels))
+        ax.set_xticks(values, map(shown, levels), size=size, rotation_mode="anchor", **SLANTED)
     else:
         ax.plot(column, np.full(len(column), -0.03), "|", color="black", alpha=0.25, markersize=5)
     if training.is_date(at):  # Matplotlib counts days from 1970 too
         ax.xaxis_date()
         ax.tick_params(axis="x", labelrotation=30)
     ax.set(xlabel=shown(training.labels[at]), ylabel="chance of presence", ylim=(-0.05, 1.02))
-    # A space first, since a legend drops a label that starts with an underscore.
-    labels = [f" {shown(fit.outcomes[j])}" for j in chosen]
-    ax.legend(handles, labels, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=8)
+    legend_beside(ax, handles, (shown(fit.outcomes[j]) for j in chosen))
     return ax

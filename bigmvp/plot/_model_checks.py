@@ -6,19 +6,23 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._analysis import quantile_residuals
+from .._analysis import quantile_residuals, variance_partition
 from .._api import Fit, results_of
 from .._base import InputError, Label, Seed, check_count, check_seed, half_width, holding_cautions
 from .._data import find_column
 from .._state import Stage1State
 from ._style import (
+    ABOVE,
     COLOURS,
     MOST_LABELS,
+    SLANTED,
     UNCLEAR,
     axes_for,
+    evenly,
     label_size,
+    legend_beside,
     name_points,
-    own_axes,
+    name_ticks,
     positions,
     shown,
 )
@@ -40,7 +44,7 @@ def residuals(
 ) -> "Axes":
     """The randomised quantile residuals against normal quantiles, or along a covariate.
 
-    Along a covariate it shows each outcome's means with 95% intervals. A bend there is a response
+    Along a covariate it shows each outcome's means with 95% intervals. A curve there is a response
     that the formula misses.
 
     Args:
@@ -59,12 +63,12 @@ def residuals(
     """
     from scipy.special import ndtri
 
-    state, ax = results_of(fit).state, own_axes(ax, (6, 4.5))
+    state, ax = results_of(fit).state, axes_for(ax, (6, 4.5))
     rng, count = check_seed(seed), len(fit.outcomes)
     chosen = (
         rng.permutation(count)[: max(_MOST_CELLS // len(fit.sites), 1)]
         if outcomes is None
-        else positions(fit, outcomes)
+        else positions(state, outcomes)
     )
     found = quantile_residuals(state.margins, rng, chosen)
     if covariate is not None:
@@ -89,15 +93,8 @@ def _along(
     training = state.design.training
     at = find_column(training.labels, covariate)
     column, levels = training.values[:, at], training.levels[at]
-    edges = np.unique(
-        column
-        if levels
-        else np.quantile(
-            column,
-            np.linspace(0, 1, min(_BINS, len(column) // 30 + 2), endpoint=False),
-            method="lower",
-        )
-    )
+    shares = np.linspace(0, 1, min(_BINS, len(column) // 30 + 2), endpoint=False)
+    edges = np.unique(column if levels else np.quantile(column, shares, method="lower"))
     member = np.searchsorted(edges, column, side="right") - 1 == np.arange(len(edges))[:, None]
     counts = (member @ (~np.isnan(found)).astype(float)).clip(min=1)
     means, middles = member @ np.nan_to_num(found) / counts, member @ column / member.sum(axis=1)
@@ -117,12 +114,9 @@ def _along(
     ]
     ax.axhline(0, color="black", linewidth=0.7)
     if levels:
-        ax.set_xticks(
-            middles, map(shown, levels), size=label_size(len(levels)), rotation=40, ha="right"
-        )
+        ax.set_xticks(middles, map(shown, levels), size=label_size(len(levels)), **SLANTED)
     ax.set(xlabel=shown(training.labels[at]), ylabel="mean quantile residual")
-    labels = [f" {shown(state.labels[chosen[j]])}" for j in worst]
-    ax.legend(handles, labels, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=8)
+    legend_beside(ax, handles, (shown(state.labels[chosen[j]]) for j in worst))
     return ax
 
 
@@ -145,11 +139,11 @@ def variance(
     Raises:
         InputError: As `Fit.variance_partition` does, or if no outcome varies.
     """
-    ax = axes_for(fit, ax, (8, 4))
+    results, ax = results_of(fit), axes_for(ax, (8, 4))
     from matplotlib.patches import StepPatch
 
     with holding_cautions():
-        table = fit.variance_partition(groups).dropna()
+        table = variance_partition(results.state, groups, results.threads).dropna()
     if table.empty:
         raise InputError("Every outcome was never or always seen, so none has variance to share.")
     order = np.argsort(table.iloc[:, -1].to_numpy(), kind="stable")
@@ -159,7 +153,7 @@ def variance(
     if len(layers) > 6:
         layers[5:] = [(f"{len(layers) - 5} others", shares[ranked[5:]].sum(axis=0))]
     layers.append(("residual", 1 - shares.sum(axis=0)))
-    edges = np.unique(np.linspace(0, len(order), _MOST_BARS + 1).round().astype(int))
+    edges = evenly(len(order) + 1, _MOST_BARS + 1)
     floor: Any = np.zeros(len(edges) - 1)
     handles = []
     for (_, share), colour in zip(layers, [*COLOURS[: len(layers) - 1], "#DDDDDD"], strict=True):
@@ -167,28 +161,10 @@ def variance(
         steps = StepPatch(top, edges, baseline=floor, facecolor=colour, linewidth=0)
         handles.append(ax.add_artist(steps))  # ax.stairs is slow to find limits, which are set here
         floor = top
-    named = order if len(order) <= MOST_LABELS else order[:0]
-    ax.set_xticks(
-        np.arange(len(named)) + 0.5,
-        [shown(table.index[j]) for j in named],
-        rotation=90,
-        size=label_size(len(order)),
-    )
-    ax.set(
-        xlim=(0, len(order)),
-        ylim=(0, 1),
-        ylabel="share of latent variance",
-        xlabel="" if len(named) else f"{len(order):,} outcomes",
-    )
-    labels = [f" {name}: {share.mean():.0%}" for name, share in layers]
-    ax.legend(
-        handles[::-1],
-        labels[::-1],
-        loc="upper left",
-        bbox_to_anchor=(1, 1),
-        frameon=False,
-        fontsize=8,
-    )
+    name_ticks(ax, [table.index[j] for j in order], first=0.5)
+    counted = "" if len(order) <= MOST_LABELS else f"{len(order):,} outcomes"
+    ax.set(xlim=(0, len(order)), ylim=(0, 1), ylabel="share of latent variance", xlabel=counted)
+    legend_beside(ax, handles[::-1], (f"{name}: {x.mean():.0%}" for name, x in layers[::-1]))
     return ax
 
 
@@ -214,22 +190,19 @@ def ordination(
     Warns:
         FitWarning: As `Fit.ordination` does.
     """
-    ax = axes_for(fit, ax, (7, 6.5))
+    factors, ax = results_of(fit).factors, axes_for(ax, (7, 6.5))
     if np.shape(axes) != (2,):
         raise InputError(f"axes is {axes!r}; give two factors, as in (1, 2).")
     chosen = [check_count("axes", a, 1) - 1 for a in axes]
-    found = fit.ordination(rank if fit.factors(rank).rank > max(chosen) else max(chosen) + 1)
+    found = fit.ordination(rank if factors.of(rank=rank).rank > max(chosen) else max(chosen) + 1)
     sites, loadings = found.sites.to_numpy()[:, chosen], found.outcomes.to_numpy()[:, chosen]
     lengths = np.linalg.norm(loadings, axis=1)
     tips = loadings * np.abs(sites).max() / max(lengths.max(), 1e-12)
     # The longest in each direction, so that the arrows do not all lie in one bundle.
-    longest = np.argsort(-lengths)
-    sectors = np.floor(np.arctan2(*loadings[longest].T) * 12 / np.pi)
-    arrows = (
-        longest
-        if len(longest) <= 24
-        else longest[np.sort(np.unique(sectors, return_index=True)[1])]
-    )
+    arrows = np.argsort(-lengths)
+    if len(arrows) > 24:
+        sectors = np.floor(np.arctan2(*loadings[arrows].T) * 12 / np.pi)
+        arrows = arrows[np.sort(np.unique(sectors, return_index=True)[1])]
     ax.scatter(sites[:, 0], sites[:, 1], s=9, color=UNCLEAR, alpha=0.6, linewidths=0, label="sites")
     ax.quiver(
         *np.zeros((2, len(arrows))),
@@ -256,13 +229,6 @@ def ordination(
     ax.set(xlabel=next(titles), ylabel=next(titles))
     ax.set_aspect("equal", "datalim")
     ax.margins(0.1)
-    ax.legend(
-        loc="lower center",
-        bbox_to_anchor=(0.5, 1),
-        ncols=2,
-        frameon=False,
-        fontsize=8,
-        markerscale=2,
-    )
+    ax.legend(ncols=2, markerscale=2, **ABOVE)
     name_points(ax, {j: tips[j] for j in arrows}, fit.outcomes)
     return ax

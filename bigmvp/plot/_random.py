@@ -11,7 +11,17 @@ from .._api import Fit, results_of
 from .._base import Floats, InputError, Label, check_between, half_width
 from .._data import Field, Grouping
 from .._state import Stage1State
-from ._style import COLOURS, DIVERGING, MOST_LABELS, label_size, own_axes, positions, shown
+from ._style import (
+    COLOURS,
+    DIVERGING,
+    axes_for,
+    evenly,
+    legend_beside,
+    name_ticks,
+    positions,
+    shown,
+    side_by_side,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -47,11 +57,13 @@ def random(
     Raises:
         InputError: If the fit has no such term or outcome, or `level` is out of range.
     """
-    state, ax = results_of(fit).state, own_axes(ax, (7.5, 4.5))
+    state, ax = results_of(fit).state, axes_for(ax, (7.5, 4.5))
     level = check_between("level", level, 0, 1)
     at, design = find_term(state, term), state.margins.random.design
     chosen = (
-        most_varied(state, at)[:_CURVES] if outcomes is None else positions(fit, outcomes).tolist()
+        most_varied(state, at)[:_CURVES]
+        if outcomes is None
+        else positions(state, outcomes).tolist()
     )
     mean, sd = (random_effects(state, at, x, None, chosen) for x in (False, True))
     values, margins = mean.to_numpy().T, half_width(level) * sd.to_numpy().T
@@ -70,8 +82,7 @@ def random(
         ax.set_xlabel(shown(found.columns[0] if isinstance(found, Field) else found.covariate))
     ax.axhline(0, color="black", linewidth=0.7)
     ax.set_ylabel(name)
-    labels = [f" {shown(fit.outcomes[j])}" for j in chosen]
-    ax.legend(handles, labels, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=8)
+    legend_beside(ax, handles, (shown(fit.outcomes[j]) for j in chosen))
     return ax
 
 
@@ -96,7 +107,7 @@ def map(
     Raises:
         InputError: If the fit has no field over two coordinates, or the outcome is unknown.
     """
-    state, ax = results_of(fit).state, own_axes(ax, (7, 5.5))
+    state, ax = results_of(fit).state, axes_for(ax, (7, 5.5))
     fields = mapped_terms(state)
     if not fields or (at := fields[0] if term is None else find_term(state, term)) not in fields:
         raise InputError("A map needs a field over two coordinates. Fit with spatial(x, y).")
@@ -126,31 +137,29 @@ def mapped_terms(state: Stage1State) -> list[int]:
     return [at for at, x in enumerate(terms) if isinstance(x, Field) and len(x.coordinates) > 1]
 
 
-def most_varied(state: Stage1State, term: int) -> list[int]:
+def most_varied(state: Stage1State, random_term: int) -> list[int]:
+    """Ranks the outcomes by a lower bound on their variance in the term, the largest first."""
     effects = state.margins.random
-    at_least = (effects.log_variance - 2 * effects.log_variance_sd)[:, term]
+    at_least = (effects.log_variance - 2 * effects.log_variance_sd)[:, random_term]
     return [*np.argsort(-at_least, kind="stable").tolist()]
 
 
 def _by_level(ax: "Axes", levels: list[str], means: Floats, margins: Floats) -> list[Any]:
     order = np.argsort(means[0])
-    order = order[np.unique(np.linspace(0, len(order) - 1, _MOST_LEVELS).round().astype(int))]
-    handles, places = [], np.arange(len(order))
-    shifts = 0.7 * ((np.arange(len(means)) + 0.5) / len(means) - 0.5)
+    order = order[evenly(len(order), _MOST_LEVELS)]
+    handles, places, shifts = [], np.arange(len(order)), side_by_side(len(means))
     for mean, margin, shift, colour in zip(
         means[:, order], margins[:, order], shifts, cycle(COLOURS), strict=False
     ):
         ax.vlines(places + shift, mean - margin, mean + margin, colour, linewidth=0.8, alpha=0.5)
         handles += ax.plot(places + shift, mean, "o", color=colour, markersize=2.5)
-    named = order if len(order) <= MOST_LABELS else order[:0]
-    labels = [shown(levels[at]) for at in named]
-    ax.set_xticks(places[: len(named)], labels, size=label_size(len(named)), rotation=90)
+    name_ticks(ax, [levels[at] for at in order])
     return handles
 
 
 def _along(ax: "Axes", x: Floats, means: Floats, margins: Floats) -> list[Any]:
     order = np.unique(x, return_index=True)[1]
-    order = order[np.unique(np.linspace(0, len(order) - 1, _MOST_POINTS).round().astype(int))]
+    order = order[evenly(len(order), _MOST_POINTS)]
     handles = []
     for mean, margin, colour in zip(
         means[:, order], margins[:, order], cycle(COLOURS), strict=False

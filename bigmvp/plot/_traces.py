@@ -3,7 +3,7 @@
 from itertools import cycle
 from typing import TYPE_CHECKING
 
-from .._api import Fit
+from .._api import Fit, results_of
 from .._base import InputError, Label, check_choice
 from ._style import COLOURS, axes_for, shown, term_position
 
@@ -37,12 +37,12 @@ def traces(
     Raises:
         InputError: If the fit learned no prior, or the name or the term is unknown.
     """
-    ax, hyper = axes_for(fit, ax, (6, 3)), fit.hyper
+    hyper, ax = results_of(fit).state.hyper, axes_for(ax, (6, 3))
     if not hyper.draws:
         raise InputError("This fit learned no prior, so it has no traces. Use a hierarchical one.")
     name = next(iter(hyper.draws)) if name is None else name
     check_choice("name", name, hyper.draws)
-    at = term_position(fit, term)
+    at = term_position(fit.terms, term)
     entry = (0, at) if name == "trait_effects" else (at,) * (hyper.draws[name].ndim - 2)
     for chain, colour in zip(hyper.draws[name], cycle(COLOURS)):
         ax.plot(chain[:, *entry], color=colour, linewidth=0.7, alpha=0.8)

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from html import escape
 from typing import TYPE_CHECKING, Any
 
-from ..._base import check_flag, check_path, check_target, counted, replacing, write_csv, xml_text
+from ..._base import counted, new_file, objects, write_csv, xml_text
+from ..._state import Stage1State
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -59,8 +60,7 @@ class Network:
         Raises:
             InputError: If the file exists without `overwrite`, or its folder does not.
         """
-        check_target(target := check_path("path", path), check_flag("overwrite", overwrite))
-        with replacing(target) as draft:
+        with new_file(path, overwrite) as draft:
             write_csv(draft, [self.edges])
 
     def to_graphml(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
@@ -73,9 +73,11 @@ class Network:
         Raises:
             InputError: If the file exists without `overwrite`, or its folder does not.
         """
-        check_target(target := check_path("path", path), check_flag("overwrite", overwrite))
         nodes = self.nodes.assign(label=self.nodes["outcome"].map(str))
-        with replacing(target) as draft, draft.open("w", encoding="utf-8", newline="") as file:
+        with (
+            new_file(path, overwrite) as draft,
+            draft.open("w", encoding="utf-8", newline="") as file,
+        ):
             file.writelines(_graphml(nodes, self.edges))
 
 
@@ -125,13 +127,14 @@ def _escaped(label: object) -> str:
     return escape(xml_text(label)).translate({ord(x): f"&#{ord(x)};" for x in "\t\n\r"})
 
 
-def network_of(nodes: "pd.DataFrame", table: "pd.DataFrame") -> Network:
-    """From `outcome, prevalence, note` and a table of pairs."""
+def network_of(state: Stage1State, table: "pd.DataFrame") -> Network:
     import pandas as pd
 
     edges = table.drop(columns="note").rename(columns={"a": "source", "b": "target"})
     edges.insert(2, "weight", edges["mean"].abs())
     edges.insert(3, "sign", (edges["mean"] > 0).map({True: "positive", False: "negative"}))
     degrees = pd.concat([edges["source"], edges["target"]]).value_counts().to_dict()
-    nodes.insert(2, "degree", [degrees.get(label, 0) for label in nodes["outcome"]])
+    nodes = pd.DataFrame({"outcome": objects(state.labels), "prevalence": state.margins.prevalence})
+    nodes["degree"] = [degrees.get(label, 0) for label in nodes["outcome"]]
+    nodes["note"] = state.margins.notes
     return Network(nodes, edges)

@@ -20,6 +20,7 @@ from ..._base import (
 from ..._hierarchy import Hyper
 from ..._stage1 import NOT_CONVERGED, Margins
 from ..._stage2 import NO_SHARED_SITES, PairModel, no_shared_sites, warn_of_pairs
+from ..._state import Stage1State
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,24 +28,10 @@ if TYPE_CHECKING:
 _ROWS_AT_ONCE = 2**19
 
 
-def outcome_table(outcomes: list[Label], margins: Margins) -> "pd.DataFrame":
+def coef_table(state: Stage1State, level: float) -> "pd.DataFrame":
     import pandas as pd
 
-    return pd.DataFrame(
-        {"outcome": objects(outcomes), "prevalence": margins.prevalence, "note": margins.notes}
-    )
-
-
-def coef_table(
-    outcomes: list[Label],
-    terms: list[Label],
-    notes: list[str],
-    mean: Floats,
-    sd: Floats,
-    level: float,
-) -> "pd.DataFrame":
-    import pandas as pd
-
+    outcomes, terms, (mean, _, sd) = state.labels, state.design.terms, state.coefficients
     margin = half_width(level) * sd
     return pd.DataFrame(
         {
@@ -54,7 +41,7 @@ def coef_table(
             "sd": sd.ravel(),
             "lower": (mean - margin).ravel(),
             "upper": (mean + margin).ravel(),
-            "note": objects(notes).repeat(len(terms)),
+            "note": objects(state.margins.notes).repeat(len(terms)),
         }
     )
 
