@@ -175,7 +175,7 @@ class MultivariateProbitClassifier(MultiOutputMixin, ClassifierMixin, BaseEstima
 
 
 def _threads(n_jobs: object) -> int | None:
-    """As joblib counts them."""
+    """Turns `n_jobs` into a number of threads, as joblib does."""
     if n_jobs is None or n_jobs == -1:
         return None
     if not isinstance(n_jobs, Integral) or n_jobs == 0:

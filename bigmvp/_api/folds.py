@@ -45,7 +45,7 @@ def assign_folds(
 
 
 def _per_site(name: str, given: Any, outcomes: Outcomes, data: Data) -> Positions:
-    """Codes from 0, for the sites that are fitted."""
+    """Numbers the labels that were given for the sites, from 0, at the sites that are fitted."""
     import pandas as pd
 
     if isinstance(given, str):
@@ -80,7 +80,7 @@ def _points(blocks: Any, data: Data) -> Floats:
 
 
 def _blocks(points: Floats, count: int) -> Positions:
-    """Compact and of about equal size, by cutting across the longest side again and again."""
+    """Cuts the sites into compact blocks of about equal size, always across the longest side."""
     block, waiting = np.zeros(len(points), np.int64), [(np.arange(len(points)), count)]
     while waiting:
         sites, pieces = waiting.pop()

@@ -80,7 +80,7 @@ class GibbsFit:
         """Each outcome's coefficients, with intervals and diagnostics.
 
         Args:
-            level: Of the intervals, which run between the draws' quantiles.
+            level: The probability of the intervals, which run between the draws' quantiles.
 
         Returns:
             The columns of `Fit.coef_table`, with `ess` and `rhat` before the `note`.
@@ -96,7 +96,7 @@ class GibbsFit:
         """Every pair's residual correlation, with intervals and diagnostics.
 
         Args:
-            level: Of the intervals, which run between the draws' quantiles.
+            level: The probability of the intervals, which run between the draws' quantiles.
 
         Returns:
             The columns of `Fit.corr_table`, with `ess` and `rhat` before the `note`.
@@ -249,7 +249,7 @@ class _Chains:
         self._residual = np.zeros((chains, *data.sign.shape))
 
     def advance(self, draws: int) -> dict[str, Floats]:
-        """In short runs, since a thread that waits for the others does not hear Ctrl-C."""
+        """Draws in short runs, since a thread that waits for the others does not hear Ctrl-C."""
         state = self._coef, self._corr, self._residual, self._generators
         step = max(_CELL_SWEEPS_AT_ONCE // (self._thin * self._residual[0].size), 1)
         runs = [

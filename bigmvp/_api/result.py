@@ -149,7 +149,7 @@ class Fit:
         """Each outcome's coefficients, with intervals.
 
         Args:
-            level: Of the intervals, between 0 and 1.
+            level: The intervals' probability, between 0 and 1.
 
         Returns:
             A row per outcome and term, with `outcome, term, mean, sd, lower, upper, note`. The note
@@ -188,7 +188,7 @@ class Fit:
         """How the coefficients depend on the outcomes' traits.
 
         Args:
-            level: Of the intervals, between 0 and 1.
+            level: The intervals' probability, between 0 and 1.
 
         Returns:
             A row per trait and term, with `trait, term, mean, sd, lower, upper, ess, rhat`. `mean`
@@ -203,7 +203,7 @@ class Fit:
         """How much each outcome varies with each random term.
 
         Args:
-            level: Of the intervals, between 0 and 1.
+            level: The intervals' probability, between 0 and 1.
 
         Returns:
             A row per outcome and term, with `outcome, term, sd, lower, upper`. The sd is on the
@@ -271,8 +271,8 @@ class Fit:
         """The residual correlations with intervals: of the pairs that were kept, or a selection.
 
         Args:
-            level: Of the interval, which runs between the posterior's quantiles, strictly inside
-                (−1, 1). They are computed on each call, at more cost per pair than the fit had.
+            level: The intervals' probability. They run between the posterior's quantiles, strictly
+                inside (−1, 1), and are computed on each call, at more cost per pair than the fit.
             fdr: Only the pairs that are associated, at this false discovery rate. It also finds
                 pairs that the fit's threshold dropped, and adds `p_value` and `q_value`.
             threshold: Only the pairs whose mean is at least this far from 0.
@@ -309,7 +309,7 @@ class Fit:
 
         Args:
             fdr: The false discovery rate at which the pairs are selected.
-            level: Of the edges' intervals.
+            level: The probability of the edges' intervals.
             top: At most so many edges, the most significant.
 
         Returns:
@@ -382,7 +382,7 @@ class Fit:
 
         Args:
             path: The file, in a folder that exists.
-            level: Of the intervals.
+            level: The intervals' probability.
             fdr: The false discovery rate at which the associations are selected.
             corr_by: A factor as in `corr_by`, for a section on the pairs that differ by its levels.
             overwrite: Replace a file that is there.
@@ -511,7 +511,7 @@ class Fit:
 
         Args:
             X: The sites, as in `predict`.
-            level: Of the intervals, between 0 and 1.
+            level: The intervals' probability, between 0 and 1.
             random: As in `predict`.
 
         Returns:
@@ -648,7 +648,7 @@ class Fit:
 
         Args:
             X: The sites, as in `predict`.
-            level: Of the intervals, between 0 and 1.
+            level: The intervals' probability, between 0 and 1.
             draws: How many surveys to simulate, at least 2.
             seed: Anything that `numpy.random.default_rng` takes.
             random: As in `predict`.

@@ -116,7 +116,7 @@ def simulate(
         rho: At least 0 and below 1, for `corr="equal"`.
         df: The degrees of freedom, for `errors="t"`.
         groups: Put the sites in so many groups of about equal size, such as plots.
-        group_sd: Of each outcome's effect in each group. The effects are independent.
+        group_sd: The sd of each outcome's effect in each group. The effects are independent.
         seed: Anything that `numpy.random.default_rng` takes.
 
     Returns:

@@ -185,7 +185,7 @@ def cross_validate(
 
 
 def _held_rows(data: Data, held: Flags) -> Rows:
-    """A level that the other sites lack is a new one."""
+    """The design at the held-out sites, where a group that the other sites lack counts as new."""
     rows, trained = data.design.rows[held], data.design.rows.level[~held]
     for level, known in zip(rows.level.T, trained.T, strict=True):
         level[~np.isin(level, known)] = -1
@@ -204,7 +204,11 @@ def _table(data: Data, chances: Floats) -> "pd.DataFrame":
 
 
 def scores(sign: Signs, chance: Floats) -> tuple[Floats, Floats, Floats]:
-    """Each outcome's AUC, Tjur's R² and log-loss, from (sites, q) arrays."""
+    """Each outcome's AUC, Tjur's R² and log-loss, from (sites, q) arrays.
+
+    With n₁ presences and n₀ absences, AUC = (Σ presences' ranks − n₁ (n₁ + 1) / 2) / (n₁ n₀).
+    R² is the mean chance at the presences less that at the absences.
+    """
     from scipy.stats import rankdata
 
     present, absent = sign > 0, sign < 0

@@ -25,7 +25,7 @@ def check_flag(name: str, value: object) -> bool:
 
 
 def check_path(name: str, value: Any) -> Path:
-    """Absolute, so that it outlasts a change of the working directory."""
+    """Makes the path absolute, so that it outlasts a change of the working directory."""
     if not isinstance(value, str | os.PathLike) or not str(value) or "://" in str(value):
         raise InputError(f"{name} is {quote(value)}; give a path on this machine's file system.")
     return Path(value).expanduser().resolve()

@@ -14,7 +14,7 @@ _users = 0
 
 @lru_cache(maxsize=1)
 def _libraries(modules: int) -> Any:
-    """The search takes milliseconds, so it is repeated only after an import."""
+    """Finds the loaded BLAS libraries. That takes milliseconds, so only an import repeats it."""
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()
@@ -22,7 +22,7 @@ def _libraries(modules: int) -> Any:
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """The setting is the whole process's, so the last thread to leave restores it."""
+    """Limits the whole process's BLAS to one thread, until the last thread leaves this block."""
     global _users
     with _LOCK:
         if not _users:

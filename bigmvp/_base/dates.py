@@ -25,7 +25,7 @@ def is_date(cell: object) -> bool:
 
 
 def days_in(cells: Iterable[Any], day_first: bool | None = None) -> Floats | None:
-    """NaN for what is no date. None if nothing tells whether days or months come first."""
+    """Reads cells as days, with NaN for non-dates. None means that day and month are ambiguous."""
     cells = list(cells)
     distinct = list(dict.fromkeys(cells))
     by_day, by_month = (np.array([_days(x, first) for x in distinct]) for first in (True, False))
@@ -63,7 +63,7 @@ def _days(cell: object, day_first: bool) -> float:
 
 
 def days_of(moments: Any) -> Floats:
-    """Of NumPy's dates, or its spans of time."""
+    """Converts NumPy's dates, or its spans of time, to days."""
     spans = moments - np.datetime64(0, "D") if moments.dtype.kind == "M" else moments
     return np.asarray(spans.astype("m8[us]") / np.timedelta64(1, "D"), float)
 

@@ -30,7 +30,7 @@ def texts_of(texts: list[str], least_width: int = 0) -> Texts:
 
 
 def decimals(numbers: Floats) -> Texts:
-    """A row for each, whose first byte is left free."""
+    """Spells each number as a row of bytes, whose first is left free for a separator."""
     size = np.abs(numbers)
     usual = (size < 1) & (size > 10.0**-_MOST_PLACES)
     size = np.where(usual, size, 0.3)
@@ -45,7 +45,7 @@ def decimals(numbers: Floats) -> Texts:
 
 
 def _shortest(size: Floats, places: Positions) -> tuple[Positions, Flags]:
-    """As 17 digits, with zeros at the end, and whether they are beyond doubt."""
+    """Gives each number's shortest digits, padded to 17 with zeros, and whether they are sure."""
     scale, scale_error = _scales().take(places, axis=1)
     product = size * scale
     (a, b), (c, d) = _halves(size), _halves(scale)
@@ -69,14 +69,14 @@ def _shortest(size: Floats, places: Positions) -> tuple[Positions, Flags]:
 
 
 def _halves(x: Floats) -> tuple[Floats, Floats]:
-    """Of 26 bits each, so that their products are exact."""
+    """Splits floats into two parts of 26 bits each, so that the parts' products are exact."""
     spread = x * (2**27 + 1)
     high = spread - (spread - x)
     return high, x - high
 
 
 def _spelled(negative: Flags, digits: Positions, places: Positions) -> Texts:
-    """Eight bytes up to the second digit, four times four digits, and eight for the exponent."""
+    """Lays out 8 bytes up to the second digit, 4 times 4 digits, and 8 bytes for the exponent."""
     heads, fours, exponents = _spellings()
     texts = np.empty((len(digits), NUMBER_BYTES), np.uint8)
     last = np.ones(len(digits), bool)  # whether only zeros follow

@@ -9,7 +9,7 @@ def tails(level: float) -> tuple[float, float]:
 
 
 def half_width(level: float) -> float:
-    """Of that interval, under a standard normal."""
+    """Half the width of a standard normal's central interval: Φ⁻¹((1 + level) / 2)."""
     return two_sided_z(1 - level)
 
 

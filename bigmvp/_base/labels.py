@@ -9,7 +9,7 @@ from .types import Label
 
 
 def label_text(label: object) -> str:
-    """The same for 7, 7.0 and '7', which is what one label becomes in different readers."""
+    """Spells 7, 7.0 and '7' alike, since different readers make those of one label."""
     whole = isinstance(label, float | np.floating) and label.is_integer()
     return unicodedata.normalize("NFC", f"{label:.0f}" if whole else str(label))
 

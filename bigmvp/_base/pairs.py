@@ -12,7 +12,7 @@ from .types import Flags, Label, Positions
 
 
 class Pairs(NamedTuple):
-    """Positions of outcomes, with first < second."""
+    """Pairs of outcomes by their positions, with first < second."""
 
     first: Positions
     second: Positions
@@ -21,7 +21,7 @@ class Pairs(NamedTuple):
         return Pairs(self.first[which], self.second[which])
 
     def keys(self) -> Positions:
-        """Numbers that ascend in the order of `np.triu_indices`."""
+        """Gives each pair one number, and these ascend in the order of `np.triu_indices`."""
         return self.first << 32 | self.second
 
     @classmethod

@@ -20,7 +20,7 @@ _LEAST_STACK = 2**23  # bytes
 
 
 class Quotas(NamedTuple):
-    """The tightest of this process's control groups, as a container or a batch job has them."""
+    """The tightest limits of this process's control groups, as in a container or a batch job."""
 
     cpus: float
     memory: float
@@ -33,7 +33,7 @@ def cpu_limit() -> int:
 
 
 def memory_limit() -> float:
-    """In bytes."""
+    """The bytes that this process may have."""
     if sys.platform == "win32":  # there an allocation fails at once if memory is short
         return math.inf
     installed = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
@@ -53,15 +53,14 @@ def has_room_for_threads(count: int) -> bool:
 
 
 def is_unsafe_fork() -> bool:
-    """GNU OpenMP's workers do not survive a fork, and a child that waits for them hangs."""
+    """Whether this is a fork that would hang, waiting for OpenMP workers that it has lost."""
     is_fork = os.getpid() != _IMPORTING_PROCESS or _was_forked_with_openmp()
     return is_fork and not _is_from_idle_forkserver(os.getpid())
 
 
 @cache
 def _is_from_idle_forkserver(process: int) -> bool:
-    """A fork server has loaded the program, but seldom run it. Workers that it started would
-    still be there, under the name of its main thread."""
+    """Whether the parent is a fork server in which no worker thread bears the main one's name."""
     server = Path(f"/proc/{os.getppid()}")
     try:
         command, names = (server / "cmdline").read_bytes(), server.glob("task/*/comm")
@@ -79,7 +78,7 @@ def _is_fork(process: Path) -> bool:
 
 @cache
 def _was_forked_with_openmp() -> bool:
-    """Before the import, from a parent in which another library may have started the workers."""
+    """Whether this was forked before the import, from a parent that may have OpenMP workers."""
     try:
         parent = Path(f"/proc/{os.getppid()}/maps")
         return _is_fork(Path("/proc/self")) and b"libgomp" in parent.read_bytes()
@@ -102,7 +101,7 @@ def _quotas() -> Quotas:
 
 @lru_cache(maxsize=1)
 def _quotas_at(root: Path, second: int) -> Quotas:
-    """Read at most once a second: a fit asks hundreds of times, and a quota can be changed."""
+    """Reads the quotas at most once a second: a fit asks hundreds of times, and they can change."""
     cpus = memory = math.inf
     for group in _groups(root, "cpu"):
         words = _words(group / "cpu.max") or [

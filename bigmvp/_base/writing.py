@@ -107,7 +107,7 @@ def _compressing(path: Path) -> Iterator[IO[bytes]]:
 
 
 def _lines(table: "pd.DataFrame", separator: str) -> Iterator[bytes]:
-    """As `to_csv` writes them, but with no Python object for each cell."""
+    """Spells the rows as `to_csv` would, but with no Python object for each cell."""
     is_float = (table.dtypes == np.float64).to_numpy()
     numbers = table.loc[:, is_float].to_numpy(float)
     labels = {
@@ -128,7 +128,7 @@ def _lines(table: "pd.DataFrame", separator: str) -> Iterator[bytes]:
 
 
 def _coded(column: "pd.Series[Any]", separator: str) -> tuple[NDArray[np.intp], Texts]:
-    """Each row's place among the distinct cells, and those. The last is that of a missing value."""
+    """Gives each row's code, and the text of each code. The last text is for a missing value."""
     codes, distinct = column.factorize()
     labels = map(_guarded, distinct) if column.dtype.kind == "O" else distinct.astype(str)
     return codes, texts_of([separator + _cell(x, separator) for x in [*labels, ""]])
@@ -155,7 +155,7 @@ def check_workbook(purpose: str, shape: tuple[int, int] = (0, 0)) -> Any:
 
 
 def write_workbook(path: Path, sheets: Mapping[str, "pd.DataFrame"]) -> None:
-    """Here a label is a cell of text, so 007 keeps its zeros."""
+    """Writes an xlsx file in which each label is a cell of text, so that 007 keeps its zeros."""
     openpyxl = check_workbook("Writing xlsx")
     book = openpyxl.Workbook(write_only=True)
 
@@ -179,7 +179,7 @@ def write_workbook(path: Path, sheets: Mapping[str, "pd.DataFrame"]) -> None:
 def write_table(
     path: Path, title: str, shape: tuple[int, int], parts: Iterable["pd.DataFrame"]
 ) -> None:
-    """In the format that the path's ending names."""
+    """Writes a table, whole or not at all, in the format that the path's ending names."""
     import pandas as pd
 
     with replacing(path) as draft:

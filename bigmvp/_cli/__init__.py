@@ -50,7 +50,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _collect_seldom() -> None:
-    """The libraries make many lasting objects, which take a second to search for garbage."""
+    """Collects garbage seldom, as the libraries' many lasting objects take a second to search."""
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
 

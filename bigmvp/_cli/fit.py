@@ -93,7 +93,7 @@ def run(options: argparse.Namespace) -> None:
 def _stored_fit(
     options: argparse.Namespace, run: Callable[..., Fit]
 ) -> tuple[Fit, AbstractContextManager[None] | None]:
-    """If another fit's store is in the way, this one goes beside it, and can then replace it."""
+    """Fits into the store, or beside it if it is another fit's, with a way to replace that one."""
     from .._store import discard, replacing_with
 
     store = (options.out / output.STORE).resolve()

@@ -107,7 +107,7 @@ def _given(options: argparse.Namespace, *names: str) -> dict[str, Any]:
 
 
 def _prior(flag: str, text: str, makers: _Makers, forms: str, hierarchy: dict[str, Any]) -> Any:
-    """`hierarchy` holds further arguments that only the hierarchical prior takes."""
+    """Makes the prior that a flag names. Only a hierarchical one takes `hierarchy`."""
     name, _, listed = text.partition(":")
     if hierarchy and name != "hierarchical":
         unused = next(iter(hierarchy)).replace("_", "-")

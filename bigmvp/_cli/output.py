@@ -52,7 +52,7 @@ class Contents:
 
 
 def prepare(folder: Path, names: Sequence[str], overwrite: bool) -> None:
-    """Settles where the results go before the work is done."""
+    """Checks that the folder can take the results, before the work is done."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         (probe := folder / f".bigmvp-{os.getpid()}").touch()  # on Windows, tempfile would retry
@@ -82,7 +82,7 @@ def prepare(folder: Path, names: Sequence[str], overwrite: bool) -> None:
 
 
 def writers_of(fit: Fit, contents: Contents, notes: list[str], by: CorrBy | None = None) -> Writers:
-    """Says what the tables hold. `notes` go into the report."""
+    """Gives each file's writer, and prints what the tables hold. `notes` go into the report."""
     from .._report import report_page
 
     level, fdr = contents.level, contents.fdr or USUAL_FDR
@@ -159,7 +159,7 @@ def write(
     writers: Mapping[str, Callable[[Path], object]],
     replace_store: AbstractContextManager[None] | None = None,
 ) -> None:
-    """Nothing replaces an earlier result until all of the new one is whole."""
+    """Writes the files. None replaces an earlier result until all of them are whole."""
     shutil.rmtree(drafts := folder / _DRAFTS, ignore_errors=True)  # those that a kill left
     drafts.mkdir()
     try:

@@ -85,7 +85,7 @@ def _predictions(
     random: bool,
     classes: "pd.DataFrame | None",
 ) -> Iterator["pd.DataFrame"]:
-    """A few sites at a time, so that a large grid is never in memory whole."""
+    """Predicts a few sites at a time, so that a large grid is never in memory whole."""
     import pandas as pd
 
     step = max(_CELLS_AT_ONCE // len(fit.outcomes), 1)
@@ -102,7 +102,7 @@ def _predictions(
 
 
 def _by_class(chances: Floats, classes: "pd.DataFrame") -> "pd.DataFrame":
-    """`classes` is the fit's table of them."""
+    """Gives the chances a column for each row of `classes`, which is `Fit.class_table`."""
     import pandas as pd
 
     number = classes["class"].to_numpy()

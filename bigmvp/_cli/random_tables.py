@@ -12,21 +12,21 @@ if TYPE_CHECKING:
 
 
 def random_tables(fit: Fit, level: float) -> dict[str, "pd.DataFrame"]:
-    """Says which effects are too many to list."""
+    """Makes the tables, and prints which effects are too many to list."""
     import pandas as pd
 
-    tables, effects, room = {"random_terms": fit.random_table(level)}, [], MOST_SHEET_ROWS
+    tables, effects, rows_left = {"random_terms": fit.random_table(level)}, [], MOST_SHEET_ROWS
     design = results_of(fit).state.margins.random.design
     for at, (term, part) in enumerate(zip(fit.random_terms, design.parts, strict=True)):
         levels = part.stop - part.start if at < design.groupings else len(fit.sites)
-        if (rows := levels * len(fit.outcomes)) > room:
+        if (rows := levels * len(fit.outcomes)) > rows_left:
             print(
                 f"random_effects.csv leaves out the {rows:,} effects of {term}. "
                 "Read them with bigmvp.load and random_effects."
             )
         else:
             effects.append(_effects(fit, term))
-            room -= rows
+            rows_left -= rows
     if effects:
         tables["random_effects"] = pd.concat(effects, ignore_index=True)
     loadings = [_loadings(fit, term) for term in fit.random_terms]

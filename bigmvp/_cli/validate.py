@@ -44,7 +44,7 @@ def run(options: argparse.Namespace) -> None:
     Y, X = tables
 
     def taken(name: str) -> Any:
-        """A column that sets the folds is no covariate, unless the formula names it."""
+        """Takes a column that sets the folds. It is no covariate, unless a formula names it."""
         column = column_of(X, name)
         return column if options.formula else X.pop(column.name)
 

@@ -15,7 +15,7 @@ _MOST_BYTES_UNASKED = 2**31
 
 
 class Schedule:
-    """The user's choices. None leaves one to `run_chains`."""
+    """The user's choices for the chains. A choice that is None is left to `run_chains`."""
 
     def __init__(self, sweeps: int | None, burn_in: int | None, chains: int, thin: int = 1) -> None:
         self.sweeps = None if sweeps is None else check_count("sweeps", sweeps, 1)
@@ -35,7 +35,7 @@ class Schedule:
 
 
 class Goal(NamedTuple):
-    """Unless the user fixes their length, chains double from `first` sweeps until they meet it."""
+    """The ESS and R-hat to reach. Unless fixed, chains double from `first` to `most` sweeps."""
 
     ess: float
     rhat: float
@@ -73,7 +73,7 @@ class Sample:
 
 
 def plan_chains(draw_size: int, schedule: Schedule, goal: Goal) -> tuple[int, float]:
-    """The sweeps that they start with, and the bytes of each. Refuses what memory cannot hold."""
+    """Gives the chains' first length and a sweep's bytes, and refuses what memory cannot hold."""
     least = max(goal.first, 2 * (schedule.burn_in or 0), 4 * _LEAST_DRAWS * schedule.thin)
     sweeps = schedule.sweeps or least
     sweep_bytes = _BYTES_PER_NUMBER * schedule.chains * draw_size / schedule.thin
@@ -88,7 +88,7 @@ def plan_chains(draw_size: int, schedule: Schedule, goal: Goal) -> tuple[int, fl
 def run_chains(
     advance: Callable[[int], dict[str, Floats]], draw_size: int, schedule: Schedule, goal: Goal
 ) -> Sample:
-    """The draws after the burn-in.
+    """Runs the chains for as long as the schedule or the goal asks, and drops the burn-in.
 
     `advance(count)` continues every chain by so many draws, each of `draw_size` numbers.
     """

@@ -13,14 +13,14 @@ _STEPS = np.linspace(0, 1, 65)  # of the grid, from one knot to the next
 
 
 class Guess(NamedTuple):
-    """Where to start. A poor guess costs time and nothing else."""
+    """Where a scan starts. A poor guess costs time and nothing else."""
 
     middle: float
     step: float
 
 
 class Scan:
-    """The density on a fine grid."""
+    """A density on a fine grid, given by its unnormalised logarithm `level`."""
 
     def __init__(self, grid: Floats, level: Floats) -> None:
         density = np.exp(level - level.max())
@@ -58,18 +58,19 @@ def scan(
 
 
 def _interpolate(knots: Floats, values: Floats, tolerance: float) -> tuple[Floats, Floats, Floats]:
-    """A row of the grid and of levels for each gap, and the gap's error over what it may be.
+    """Gives each gap between knots a grid, the log density on it, and its error over the limit.
 
     A gap lies under two parabolas, through the next knot on either side, and the level passes from
     one to the other.
     """
     width = np.diff(knots)
-    bend = np.diff(np.diff(values) / width) / (width[1:] + width[:-1])
-    left, right = np.append(bend[0], bend) * width**2, np.append(bend, bend[-1]) * width**2
+    curvature = np.diff(np.diff(values) / width) / (width[1:] + width[:-1])  # f″ / 2
+    padded = np.pad(curvature, 1, mode="edge")
+    left, right = padded[:-1] * width**2, padded[1:] * width**2
     sag = np.outer(left, 1 - _STEPS) + np.outer(right, _STEPS)
     level = values[:-1, None] + np.outer(np.diff(values), _STEPS) - sag * _STEPS * (1 - _STEPS)
 
-    disagreement = np.abs(np.diff(bend))
+    disagreement = np.abs(np.diff(curvature))
     error = np.pad(disagreement, 1, mode="edge") * width**2 / 4
     depth = level.max() - level.max(axis=1)
     too_narrow = np.maximum(np.abs(left), np.abs(right)) / 32  # for the grid: under 8 steps an sd

@@ -11,7 +11,7 @@ _VALUES_AT_ONCE = 2**20
 
 
 def ess_and_rhat(draws: Floats) -> tuple[Floats, Floats]:
-    """For each entry of (chains, draws, ...). An entry that never changes gets NaN."""
+    """Diagnoses each entry of (chains, draws, ...). An entry that never changes gets NaN."""
     if draws.ndim == 4 and np.array_equal(draws, draws.swapaxes(2, 3)):  # half is enough
         down, across = np.triu_indices(draws.shape[2])
         both = np.empty((2, *draws.shape[2:]))
@@ -40,14 +40,14 @@ def _normal_scores(count: int) -> Floats:
 
 
 def _normalise(values: Floats, scores: Floats, length: int) -> Floats:
-    """(entries, chains, length): each value replaced by the normal score of its rank."""
+    """Replaces each value by its rank's normal score, in an array of (entries, chains, length)."""
     normal = np.empty(values.shape)
     np.put_along_axis(normal, np.argsort(values, axis=1), scores, axis=1)
     return normal.reshape(len(values), -1, length)
 
 
 def _variances(x: Floats) -> tuple[Floats, Floats]:
-    """Within the chains, and over all of them."""
+    """Gives the variance W within chains of n draws, and W (n − 1) / n + Var(chains' means)."""
     within = x.var(axis=2, ddof=1).mean(axis=1)
     return within, within * (1 - 1 / x.shape[2]) + x.mean(axis=2).var(axis=1, ddof=1)
 
@@ -58,6 +58,7 @@ def _rhat(x: Floats) -> Floats:
 
 
 def _ess(x: Floats) -> Floats:
+    """The effective size of N draws is N / (1 + 2 Σ ρ_t), for the autocorrelation ρ_t at lag t."""
     _, chains, length = x.shape
     within, overall = _variances(x)
     spectrum = np.fft.rfft(x - x.mean(axis=2, keepdims=True), 2 * length)

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 
 def summarise_draws(sample: Sample, name: str, level: float) -> "pd.DataFrame":
-    """One row for each entry of an array, in C order."""
+    """Summarises the draws of one array, with a row for each entry in C order."""
     import pandas as pd
 
     level = check_between("level", level, 0, 1)

@@ -15,7 +15,7 @@ from .figures import figures
 def report_page(
     fit: Fit, level: float, fdr: float, notes: Sequence[str] = (), by: CorrBy | None = None
 ) -> str:
-    """`notes` say how the files were read, and what the tables hold."""
+    """Renders the report. `notes` say how the files were read, and what the tables hold."""
     level, fdr = check_between("level", level, 0, 1), check_between("fdr", fdr, 0, 1)
     results = results_of(fit)
     effects = findings.effects(results, level)

@@ -34,7 +34,7 @@ def figures(
     associations: Associations | None,
     by: CorrBy | None,
 ) -> dict[Any, str]:
-    """Each as a data address, under its name. The slowest are begun first."""
+    """Draws the plots, the slowest first, and gives each as a data address under its name."""
     require("matplotlib.figure", "Plotting", "plot")
     from .images import image
 

@@ -45,13 +45,13 @@ def percent(chance: float) -> str:
 
 
 def rare_outcomes(results: Results) -> tuple[int, int]:
-    """How many have few presences or few absences, and what counts as few."""
+    """Counts the outcomes with few presences or few absences, and says what counts as few."""
     fewer = results.state.margins.cells.best_split()[1]
     return int((fewer < _RARE).sum()), _RARE
 
 
 def effects(results: Results, level: float) -> list[Effect]:
-    """Of the covariates that the most outcomes respond to."""
+    """Describes the covariates that the most outcomes respond to."""
     found, state = [], results.state
     for at in state.design.responding:
         contrast = results.responses.along(at)
@@ -108,7 +108,7 @@ def models_dependence(results: Results) -> bool:
 
 
 def trait_effects(fit: Fit, level: float) -> list[dict[Any, Any]]:
-    """Those that are clear, the clearest first."""
+    """Lists the traits' effects whose intervals leave out 0, the clearest first."""
     if not fit.hyper.traits:
         return []
     table = fit.trait_table(level).query("lower > 0 or upper < 0")

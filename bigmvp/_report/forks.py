@@ -13,9 +13,9 @@ Job = Callable[[], str]
 
 
 def run_jobs(jobs: Sequence[Job], forks: int) -> list[str]:
-    """This process does the first job, since a fork has one thread for the C core.
+    """Runs the jobs, here and in forks. The first stays here, as a fork's C core has one thread.
 
-    It also does again whatever failed or warned in a fork, so that this is told in the usual way.
+    A job that failed or warned in a fork is done again here, so that the user hears of it.
     """
     done = _shared(jobs, forks) if forks and not multiprocessing.current_process().daemon else {}
     return [done[at] if at in done else job() for at, job in enumerate(jobs)]

@@ -13,7 +13,7 @@ from .._base import ignoring_warnings
 
 
 class _LayoutOnce(ConstrainedLayoutEngine):
-    """A plot that names points has had itself laid out already."""
+    """A layout that runs only once, since a plot that names points has already been laid out."""
 
     def execute(self, fig: Figure) -> None:
         super().execute(fig)
@@ -21,7 +21,7 @@ class _LayoutOnce(ConstrainedLayoutEngine):
 
 
 def image(size: tuple[float, float], *panels: Callable[..., object]) -> str:
-    """A data address. Two panels of that size go to a row."""
+    """Draws panels of this size, two to a row, and gives the PNG as a data address."""
     columns, rows = min(len(panels), 2), -(-len(panels) // 2)
     figure = Figure((columns * size[0], rows * size[1]), dpi=130, layout=_LayoutOnce())
     canvas: Any = FigureCanvasAgg(figure)  # savefig would draw twice

@@ -44,7 +44,7 @@ def _guard() -> Callable[..., Any]:
 
 
 def check_versions(client: Client) -> None:
-    """Of those that are there now. A worker that joins later is refused at its first tile."""
+    """Refuses a cluster with another bigmvp. A worker that joins later is checked at its tile."""
     found = client.run(_guard(), on_error="ignore") | {
         "the scheduler": client.run_on_scheduler(_guard())
     }
@@ -62,7 +62,7 @@ def _other_version(place: str, theirs: str) -> InputError:
 def compute_on(
     client: Client, job: TileJob, tiles: Iterable[Tile]
 ) -> Generator[TileResult, None, None]:
-    """In the order in which they finish. Dask runs a lost task again."""
+    """Yields the tiles in the order in which they finish. Dask runs a lost task again."""
     # Each worker thread has a task of its own, so OpenMP's threads would multiply with Dask's.
     job = replace(job, model=replace(job.model, threads=job.model.threads or 1))
     compute, waiting = _guard(), iter(tiles)

@@ -21,7 +21,7 @@ _FETCHING = threading.Lock()  # a worker's other threads wait for the one that f
 
 @contextmanager
 def delivering(client: Client, content: object) -> Iterator[str]:
-    """Gives the name under which a task finds the content."""
+    """Leaves the content with the scheduler, and gives the name under which a task finds it."""
     name, arrays = f"bigmvp-{uuid.uuid4().hex}", list[pickle.PickleBuffer]()
     rest = pickle.dumps(content, protocol=5, buffer_callback=arrays.append)
     pieces = [memoryview(rest), *(array.raw() for array in arrays)]
@@ -41,7 +41,7 @@ def delivering(client: Client, content: object) -> Iterator[str]:
 
 
 def delivered(name: str) -> Any:
-    """On a worker."""
+    """Gives a worker the content of that name, which it fetches only once."""
     worker = get_worker()
 
     def fetch(key: str) -> Any:

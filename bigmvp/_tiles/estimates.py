@@ -27,7 +27,7 @@ def check_room_for_table(rows: int, remedy: str) -> None:
 
 
 class KeptLoadings(Protocol):
-    """Of the default factors that were fitted to these pairs, or to a random term beside them."""
+    """Where a store keeps the default factors' loadings: of a random term, or of the residuals."""
 
     def get(self, term: int | None) -> Floats | None: ...
     def keep(self, term: int | None, loadings: Floats) -> None: ...
@@ -35,7 +35,7 @@ class KeptLoadings(Protocol):
 
 @dataclass(frozen=True)
 class TiledPairs:
-    """Every pair. One that a threshold dropped is computed again when it is read."""
+    """The estimates of every pair. One that a threshold dropped is computed again when read."""
 
     job: TileJob
     sink: TileSink
@@ -54,9 +54,9 @@ class TiledPairs:
         return isinstance(self.sink, DenseSink | SparseSink)
 
     def selection(self, threshold: float, top: int | None = None) -> tuple[Pairs, Floats]:
-        """The kept pairs with |mean| of at least `threshold`, in order, and their (2, pairs).
+        """Gives in order the kept pairs with |mean| ≥ `threshold`, and their means and sds.
 
-        With `top`, only so many of the strongest.
+        With `top`, it gives only so many of the strongest.
         """
         tiling, remedy = self.job.tiling, "Ask for the strongest, as in corr_table(threshold=0.3)."
         everything = not (threshold or top or self.job.threshold)
@@ -80,7 +80,7 @@ class TiledPairs:
         return Pairs.of_keys(key), value
 
     def block(self, rows: Positions, columns: Positions, layer: int) -> Floats:
-        """The matrix at these ascending rows and columns. No tile is read twice."""
+        """The means (layer 0) or sds (1) at ascending rows and columns. No tile is read twice."""
         side, found = self.job.tiling.side, np.empty((len(rows), len(columns)))
         crossings = product(runs(rows // side), runs(columns // side))
         # A tile and its mirror image come in turn, as a store holds on to the last that it read.
@@ -108,7 +108,7 @@ class TiledPairs:
         return bool(_SITE_PAIRS_PER_NUMBER * numbers <= site_pairs)
 
     def among(self, outcomes: Positions) -> Floats:
-        """Their square of the means, in the order given."""
+        """The square matrix of the means among these outcomes, in the order given."""
         ascending, back = np.unique(outcomes, return_inverse=True)
         if self.reading_pays(ascending, ascending, 1):
             square = self.block(ascending, ascending, 0)
@@ -122,7 +122,7 @@ class TiledPairs:
         return self._picked(PickingSink(self.sink, self.job.tiling, pairs), pairs, layer)
 
     def values_beside(self, pairs: Pairs, work: Callable[["TiledPairs"], object]) -> Floats:
-        """(2, pairs). `work` is done first, and no tile that it reads is read again for these."""
+        """Gives the pairs' means and sds after doing `work`, and rereads no tile that it read."""
         picking = PickingSink(self.sink, self.job.tiling, pairs)
         work(replace(self, sink=picking))
         return np.array([self._picked(picking, pairs, layer) for layer in range(2)])
@@ -135,12 +135,12 @@ class TiledPairs:
 
 
 def _crossing(tile: Floats, rows: Positions, columns: Positions) -> Floats:
-    """A copy. An axis at a time is quicker than both at once, the narrower first."""
+    """Copies a tile's rows × columns. An axis at a time is quicker, the narrower first."""
     return tile[rows][:, columns] if len(rows) <= len(columns) else tile[:, columns][rows]
 
 
 def _strongest(keys: Positions, values: Floats, top: int | None) -> tuple[Positions, Floats]:
-    """In the order of the keys."""
+    """Keeps the `top` pairs with the largest |mean|, in the order of their keys."""
     chosen = np.arange(len(keys))
     if top and top < len(keys):
         chosen = np.argpartition(-np.abs(values[0]), top)[:top]
@@ -150,7 +150,7 @@ def _strongest(keys: Positions, values: Floats, top: int | None) -> tuple[Positi
 
 @dataclass(frozen=True)
 class ListedPairs:
-    """Some pairs. The matrices are built only if asked for, as there may be no room for them."""
+    """The estimates of some pairs. The matrices may not fit in memory, so are built on request."""
 
     outcomes: int
     pairs: Pairs  # in order
@@ -180,7 +180,7 @@ class ListedPairs:
         return np.where(rows == columns, 1, found)
 
     def entries(self, rows: Positions, columns: Positions, layer: int) -> Floats:
-        """NaN for pairs that were not listed."""
+        """The matrix at each (row, column), with NaN for pairs that were not listed."""
         place, found = places_among(self._keys, ordered(rows, columns)), np.full(len(rows), np.nan)
         found[place >= 0] = self.values[layer, place[place >= 0]]
         return found

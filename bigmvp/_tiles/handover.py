@@ -10,7 +10,7 @@ from .tiling import TileResult
 
 @contextmanager
 def handing_over(sink: TileSink, apart: bool) -> Iterator[Callable[[TileResult], None]]:
-    """At most one tile waits. It is written even if the work is interrupted."""
+    """Gives the function that writes a tile. At most one waits, and it survives an interruption."""
     with ThreadPoolExecutor(1) as writer:
         last: Future[None] | None = _started(writer) if apart else None
 

@@ -9,7 +9,7 @@ from .tiling import Tile, TileJob, TileResult
 
 
 class _ComputingSink:
-    """It holds the last tile, whose means and sds are read in turn."""
+    """A sink that computes what is read. It keeps the last tile, whose sds follow its means."""
 
     def __init__(self, job: TileJob) -> None:
         self._job = job

@@ -35,7 +35,7 @@ class PickingSink:
         return self._sink.path_counts(tile)
 
     def picked(self, layer: int) -> Floats:
-        """Reads the tiles that are still lacking."""
+        """Gives the pairs' means (layer 0) or sds (1), after reading any tiles still lacking."""
         for tile in [*self._lacking[layer]]:
             self.read(tile, layer)
         values: Floats = self._values[layer]

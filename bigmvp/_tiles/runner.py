@@ -22,7 +22,7 @@ _BYTES_PER_KEPT_PAIR = 24
 
 @dataclass(frozen=True)
 class Runner:
-    """How the work is done. No result depends on it."""
+    """Computes pairs, with these threads or on this Dask cluster. No result depends on which."""
 
     threads: int | None
     progress: bool | None
@@ -91,7 +91,7 @@ def check_client(client: object) -> None:
 
 
 def share_kept(job: TileJob) -> float:
-    """Roughly how many of the pairs will pass the threshold. With few pairs it does not matter."""
+    """Estimates the share of pairs that will pass the threshold. With few pairs it gives 1."""
     if job.threshold is None or job.tiling.pairs < _PILOT_ABOVE:
         return 1.0
     pilot = some_pairs(job.tiling.outcomes, _PILOT_PAIRS, np.random.default_rng(0))

@@ -12,13 +12,13 @@ class TileSink(Protocol):
     def write(self, result: TileResult) -> None: ...
 
     def read(self, tile: Tile, layer: int) -> Floats:
-        """As `TileResult.layer`. The caller does not change it."""
+        """Gives a tile's means (layer 0) or sds (1), which the caller must not change."""
 
     def path_counts(self, tile: Tile) -> Positions: ...
 
 
 class DenseSink:
-    """Two whole matrices."""
+    """A sink that holds the means and the sds as two whole matrices."""
 
     def __init__(self, tiling: Tiling) -> None:
         self._tiling = tiling
@@ -42,7 +42,7 @@ class DenseSink:
 
 
 class SparseSink:
-    """The pairs that passed a threshold."""
+    """A sink that holds only the pairs that passed a threshold."""
 
     def __init__(self) -> None:
         self._results: dict[Tile, TileResult] = {}

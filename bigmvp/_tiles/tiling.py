@@ -55,7 +55,7 @@ class Tiling:
 
 
 class TileResult(NamedTuple):
-    """A tile on the diagonal holds both of its triangles."""
+    """A computed tile. One on the diagonal holds both of its triangles."""
 
     tile: Tile
     shape: tuple[int, int]

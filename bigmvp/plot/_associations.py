@@ -102,7 +102,7 @@ def pair(fit: Fit, j: Label, k: Label, *, level: float = 0.95, ax: "Axes | None"
         fit: What `bigmvp.fit` returned.
         j: One outcome, by position or label.
         k: Another.
-        level: Of the interval, between 0 and 1.
+        level: The interval's probability, between 0 and 1.
         ax: The axes to draw on. The default is a new figure's.
 
     Returns:

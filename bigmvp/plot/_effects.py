@@ -54,7 +54,7 @@ def coefficients(
         fit: What `bigmvp.fit` returned.
         term: A label or a position in `fit.terms`. The default is the first after the intercept.
         outcomes: Positions, labels, or a flag for each outcome. The default is all.
-        level: Of the intervals, between 0 and 1.
+        level: The intervals' probability, between 0 and 1.
         ax: The axes to draw on. The default is a new figure's.
 
     Returns:
@@ -111,7 +111,7 @@ def response(
         covariate: Its label. The default is the first.
         outcomes: Positions, labels, or a flag for each outcome. The default is the five that
             respond the most.
-        level: Of the bands, between 0 and 1.
+        level: The bands' probability, between 0 and 1.
         ax: The axes to draw on. The default is a new figure's.
 
     Returns:

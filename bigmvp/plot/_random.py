@@ -48,7 +48,7 @@ def random(
         term: As in `Fit.random_effects`.
         outcomes: Positions, labels, or a flag for each outcome. The default is the three whose
             variance in the term is most surely large.
-        level: Of the intervals, between 0 and 1.
+        level: The intervals' probability, between 0 and 1.
         ax: The axes to draw on. The default is a new figure's.
 
     Returns:

@@ -82,7 +82,7 @@ class Network:
 
 
 def _graphml(nodes: "pd.DataFrame", edges: "pd.DataFrame") -> Iterator[str]:
-    """In networkx's form. It builds a tree of the whole file, which takes ten times as long."""
+    """Writes GraphML as networkx would, whose tree of the whole file takes ten times as long."""
     parts = {
         "node": (nodes, {"outcome": "id"}),
         "edge": (edges, {"source": "source", "target": "target"}),
@@ -123,7 +123,7 @@ def _values(column: "pd.Series[Any]") -> list[Any]:
 
 
 def _escaped(label: object) -> str:
-    """In an attribute, a parser would read any white space as a blank."""
+    """Escapes a label for XML, with its white space, which an attribute would turn into blanks."""
     return escape(xml_text(label)).translate({ord(x): f"&#{ord(x)};" for x in "\t\n\r"})
 
 

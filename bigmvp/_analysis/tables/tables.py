@@ -58,7 +58,7 @@ class PairRows(NamedTuple):
     def of(
         cls, model: PairModel, pairs: Pairs, values: Floats, level: float, progress: bool | None
     ) -> "PairRows":
-        """`values` are the means and the sds."""
+        """Computes the intervals of pairs whose means and sds are `values`."""
         count = len(pairs.first)
         numbers, unresolved = np.vstack([values, np.empty((2, count))]), np.empty(count, bool)
         with progress_bar(progress, "Intervals", count) as advance:
@@ -71,7 +71,7 @@ class PairRows(NamedTuple):
         return cls(level, pairs, numbers, unresolved)
 
     def only(self, pairs: Pairs) -> "PairRows | None":
-        """None if some of them are not here."""
+        """Picks out the rows of these pairs, or gives None if some of them are not here."""
         if ((at := places_among(self.pairs.keys(), pairs)) < 0).any():
             return None
         return PairRows(self.level, pairs, self.numbers[:, at], self.unresolved[at])
@@ -100,7 +100,7 @@ def corr_table(outcomes: list[Label], margins: Margins, rows: PairRows) -> "pd.D
 
 
 def joint_notes(notes: list[str], pairs: Pairs) -> NDArray[np.object_]:
-    """Such as 'a never seen; b separated'."""
+    """Joins the notes of each pair's outcomes, as in 'a never seen; b separated'."""
     kinds, kind = np.unique(notes, return_inverse=True)
     joint = np.array(
         [["; ".join(filter(None, [a and f"a {a}", b and f"b {b}"])) for b in kinds] for a in kinds],
