@@ -65,10 +65,8 @@ def _read(
     settings = file_settings(options)
     if classes := state.classes:
         orders = {order for order in classes.orders if order}
-        settings = {
-            "family": "ordinal",
-            "order": orders.pop() if len(orders) == 1 else (),
-        } | settings
+        settings.setdefault("family", "ordinal")
+        settings.setdefault("order", orders.pop() if len(orders) == 1 else ())
     X, given, notes = read_for_prediction(
         options.covariates, options.given, needed, factors, settings
     )

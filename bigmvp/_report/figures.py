@@ -1,7 +1,7 @@
 """Which plots the report has."""
 
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -23,7 +23,7 @@ _MOST_FORKS = 3
 class _Figure(NamedTuple):
     name: Any  # by which the page asks for it
     size: tuple[float, float]  # of a panel, in inches
-    panels: list[Callable[..., object]]  # each takes `ax`
+    panels: Sequence[Callable[..., object]]  # each takes `ax`
 
 
 def figures(
@@ -55,11 +55,8 @@ def _of_pairs(
         if associations.selected:
             yield _Figure("network", (8.5, 7.5), [partial(plot.network, fit, fdr)])
             ends = associations.together[:1] + associations.apart[:1]
-            yield _Figure(
-                "pairs",
-                (4.8, 3),
-                [partial(plot.pair, fit, x["a"], x["b"], level=level) for x in ends],
-            )
+            panels = [partial(plot.pair, fit, x["a"], x["b"], level=level) for x in ends]
+            yield _Figure("pairs", (4.8, 3), panels)
         if len(fit.outcomes) > 50:
             yield _Figure("named", (8.5, 7.5), [partial(plot.correlations, fit, most=_NAMED)])
         yield _Figure("all", (8, 7), [partial(plot.correlations, fit)])
@@ -78,17 +75,11 @@ def _of_outcomes(fit: Fit, level: float, effects: list[Effect]) -> Iterator[_Fig
     clear = np.add(*state.coefficients.clear(level))
     terms = (1 + np.argsort(-clear[1:], kind="stable")[:_TERMS]).tolist() or [0]
     height = 1.5 + 0.12 * len(fit.outcomes) if 20 < len(fit.outcomes) <= 50 else 3.8
-    yield _Figure(
-        "coefficients",
-        (4.5, height),
-        [partial(plot.coefficients, fit, fit.terms[at], level=level) for at in terms],
-    )
+    panels = [partial(plot.coefficients, fit, fit.terms[at], level=level) for at in terms]
+    yield _Figure("coefficients", (4.5, height), panels)
     if chains := fit.hyper.draws:
-        yield _Figure(
-            "traces",
-            (4.5, 2.4),
-            [partial(plot.traces, fit, name, _slowest_term(fit, name)) for name in chains],
-        )
+        panels = [partial(plot.traces, fit, name, _slowest_term(fit, name)) for name in chains]
+        yield _Figure("traces", (4.5, 2.4), panels)
     if (effects or fit.random_terms) and explained(fit):
         yield _Figure("variance", (8.5, 4), [partial(plot.variance, fit)])
     yield _Figure("residuals", (5, 3.6), [partial(plot.residuals, fit)])

@@ -18,7 +18,7 @@ from .._base import (
     tails,
 )
 from ._style import (
-    COLOURS,
+    BLUE,
     DIVERGING,
     LEGEND,
     NEGATIVE,
@@ -116,17 +116,12 @@ def pair(fit: Fit, j: Label, k: Label, *, level: float = 0.95, ax: "Axes | None"
     corr, density = fit.corr_density(j, k)
     summary = results.correlations.model.integrate(one_pair(*index.pair(j, k)), tails(level))
     mean, (low, high) = summary.mean[0], summary.quantiles[:, 0]
-    ax.plot(corr, density, color=COLOURS[0])
+    ax.plot(corr, density, color=BLUE)
     inside = np.linspace(low, high, 200)
-    ax.fill_between(
-        inside,
-        np.interp(inside, corr, density),
-        color=COLOURS[0],
-        alpha=0.25,
-        linewidth=0,
-        label=f"{100 * level:g}% interval: {low:.2f} to {high:.2f}",
-    )
-    ax.axvline(mean, color=COLOURS[0], linestyle="--", label=f"mean: {mean:.2f}")
+    label = f"{100 * level:g}% interval: {low:.2f} to {high:.2f}"
+    heights = np.interp(inside, corr, density)
+    ax.fill_between(inside, heights, color=BLUE, alpha=0.25, linewidth=0, label=label)
+    ax.axvline(mean, color=BLUE, linestyle="--", label=f"mean: {mean:.2f}")
     ax.axvline(0, color="black", linewidth=0.7)
     ax.set(xlim=(-1, 1), ylim=(0, None), xlabel="residual correlation", ylabel="posterior density")
     ax.set_title(" and ".join(shown(fit.outcomes[index.position(x)]) for x in (j, k)), size=10)

@@ -13,6 +13,7 @@ from .._data import find_column
 from .._state import Stage1State
 from ._style import (
     ABOVE,
+    BLUE,
     COLOURS,
     MOST_LABELS,
     SLANTED,
@@ -81,7 +82,7 @@ def residuals(
         np.searchsorted(normal, np.linspace(-reach, reach, _POINTS)).clip(max=len(found) - 1)
     )[: len(found)]
     ax.axline((0, 0), slope=1, color=UNCLEAR)
-    ax.plot(normal[drawn], found[drawn], ".", color=COLOURS[0], markersize=4)
+    ax.plot(normal[drawn], found[drawn], ".", color=BLUE, markersize=4)
     ax.set(xlabel="normal quantile", ylabel="quantile residual")
     ax.set_title(f"{len(found):,} cells", size=10)
     return ax
@@ -204,25 +205,10 @@ def ordination(
         sectors = np.floor(np.arctan2(*loadings[arrows].T) * 12 / np.pi)
         arrows = arrows[np.sort(np.unique(sectors, return_index=True)[1])]
     ax.scatter(sites[:, 0], sites[:, 1], s=9, color=UNCLEAR, alpha=0.6, linewidths=0, label="sites")
-    ax.quiver(
-        *np.zeros((2, len(arrows))),
-        *tips[arrows].T,
-        color=COLOURS[0],
-        angles="xy",
-        scale_units="xy",
-        scale=1,
-        width=0.003,
-    )
-    ax.scatter(
-        tips[:, 0],
-        tips[:, 1],
-        s=40 / len(tips) ** 0.4,
-        color=COLOURS[0],
-        alpha=0.5,
-        linewidths=0,
-        label="outcomes",
-        zorder=0.5,
-    )
+    to_scale: dict[str, Any] = {"angles": "xy", "scale_units": "xy", "scale": 1}
+    ax.quiver(*np.zeros((2, len(arrows))), *tips[arrows].T, color=BLUE, width=0.003, **to_scale)
+    (x, y), size = tips.T, 40 / len(tips) ** 0.4
+    ax.scatter(x, y, s=size, color=BLUE, alpha=0.5, linewidths=0, label="outcomes", zorder=0.5)
     titles = (
         f"factor {a + 1} ({found.explained.iloc[a]:.1%} of the residual variance)" for a in chosen
     )

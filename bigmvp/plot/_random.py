@@ -160,14 +160,10 @@ def _by_level(ax: "Axes", levels: list[str], means: Floats, margins: Floats) -> 
 def _along(ax: "Axes", x: Floats, means: Floats, margins: Floats) -> list[Any]:
     order = np.unique(x, return_index=True)[1]
     order = order[evenly(len(order), _MOST_POINTS)]
-    handles = []
-    for mean, margin, colour in zip(
-        means[:, order], margins[:, order], cycle(COLOURS), strict=False
-    ):
-        ax.fill_between(
-            x[order], mean - margin, mean + margin, color=colour, alpha=0.15, linewidth=0
-        )
-        handles += ax.plot(x[order], mean, color=colour)
+    handles, x = [], x[order]
+    for mean, margin, colour in zip(means[:, order], margins[:, order], cycle(COLOURS)):
+        ax.fill_between(x, mean - margin, mean + margin, color=colour, alpha=0.15, linewidth=0)
+        handles += ax.plot(x, mean, color=colour)
     return handles
 
 

@@ -14,7 +14,8 @@ if TYPE_CHECKING:
 
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-NEGATIVE, POSITIVE, UNCLEAR = COLOURS[0], COLOURS[1], "#A0A0A0"
+BLUE = COLOURS[0]
+NEGATIVE, POSITIVE, UNCLEAR = BLUE, COLOURS[1], "#A0A0A0"
 DIVERGING = "RdBu_r"
 LEGEND: dict[str, Any] = {"frameon": False, "fontsize": 8}
 SLANTED: dict[str, Any] = {"rotation": 40, "ha": "right"}

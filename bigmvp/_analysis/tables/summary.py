@@ -13,7 +13,7 @@ from ..._tiles import Estimates
 from ..effects.responses import terms_on_one_site
 
 _MOST_TERMS = 20
-_MOST_PAIRS_READ = 5_000_000  # printing must be quick
+_MOST_PAIRS = 5_000_000  # that are searched for the strongest, since printing must be quick
 _HEADINGS = ("term", "median effect", "clearly positive", "clearly negative")
 
 
@@ -73,12 +73,8 @@ def summarise(state: Stage1State, estimates: Estimates | None, level: float = 0.
     if len(effects) > _MOST_TERMS:
         effects[_MOST_TERMS - 1 :] = [(f"{len(effects) - _MOST_TERMS + 1} more", "", "", "")]
     title = ", ".join(counted(size, noun) for noun, size in sizes.items())
-    return Summary(
-        title,
-        _facts(state, estimates) | _strongest(state.labels, estimates),
-        effects,
-        state.cautions,
-    )
+    facts = _facts(state, estimates) | _strongest(state.labels, estimates)
+    return Summary(title, facts, effects, state.cautions)
 
 
 def _facts(state: Stage1State, estimates: Estimates | None) -> dict[str, str]:
@@ -129,11 +125,7 @@ def random_facts(state: Stage1State) -> dict[str, str]:
 
 
 def _strongest(labels: list[Label], estimates: Estimates | None) -> dict[str, str]:
-    if (
-        estimates is None
-        or not estimates.in_memory
-        or not 0 < estimates.path_counts.sum() <= _MOST_PAIRS_READ
-    ):
+    if not (estimates and estimates.in_memory and 0 < estimates.path_counts.sum() <= _MOST_PAIRS):
         return {}
     pairs, (mean, sd) = estimates.selection(0, 3)
     listed = (

@@ -86,17 +86,9 @@ def corr_table(outcomes: list[Label], margins: Margins, rows: PairRows) -> "pd.D
     note[no_shared_sites(margins, pairs)] = NO_SHARED_SITES
     note[unresolved] = NOT_CONVERGED
     labels = objects(outcomes)
-    return pd.DataFrame(
-        {
-            "a": labels[pairs.first],
-            "b": labels[pairs.second],
-            "mean": mean,
-            "sd": sd,
-            "lower": lower,
-            "upper": upper,
-            "note": note,
-        }
-    )
+    names = {"a": labels[pairs.first], "b": labels[pairs.second]}
+    numbers = {"mean": mean, "sd": sd, "lower": lower, "upper": upper}
+    return pd.DataFrame({**names, **numbers, "note": note})
 
 
 def joint_notes(notes: list[str], pairs: Pairs) -> NDArray[np.object_]:
