@@ -14,6 +14,7 @@ from .._analysis import random_facts
 from .._api import Fit, fit, results_of
 from .._base import (
     MOST_SHEET_ROWS,
+    DamagedStore,
     ForeignStore,
     InputError,
     check_between,
@@ -102,8 +103,9 @@ def _stored_fit(
         result = run(store=store)
     except ForeignStore as error:
         if not options.overwrite:
-            remedy = "" if "--overwrite" in str(error) else " To replace it, add --overwrite."
-            raise InputError(f"{error}{remedy}") from None
+            if isinstance(error, DamagedStore):  # its message has the remedy
+                raise
+            raise InputError(f"{error} To replace it, add --overwrite.") from None
     else:
         if options.overwrite and successor.exists():  # an earlier call was killed
             with suppress(InputError):
