@@ -16,8 +16,8 @@ from ..priors import (
     Uniform,
 )
 from ..priors._z_prior import ZPrior, tabulate
-from .coef_prior import check_room_to_learn, learn_coef_prior
-from .corr_prior import learn_corr_prior
+from .coef.wishart import check_room_to_learn, learn_coef_prior
+from .corr.normal import learn_corr_prior
 from .hyper import Hyper
 
 CoefPrior = Normal | NormalInverseWishart

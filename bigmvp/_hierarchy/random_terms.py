@@ -28,7 +28,7 @@ from .._stage1 import (
     precision_of,
 )
 from ..priors import NormalInverseWishart
-from .coef_prior import learn_coef_prior, pooled_start
+from .coef.wishart import learn_coef_prior, pooled_start
 from .hyper import Hyper
 from .pooling import LEAST_TO_POOL, CoefPrior, settle_coef_prior
 from .shared_effects import SharedEffects, SiteNoise

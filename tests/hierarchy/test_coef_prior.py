@@ -62,7 +62,7 @@ def test_kept_expansions_cost_little_accuracy(variant, monkeypatch):
         "pairs": None,
     }
     lazy = quiet_fit(truth.Y, truth.X, **options).hyper
-    monkeypatch.setattr("bigmvp._hierarchy.coef_chains._TYPICAL_SHIFT", 1e-6)
+    monkeypatch.setattr("bigmvp._hierarchy.coef.chains._TYPICAL_SHIFT", 1e-6)
     strict = quiet_fit(truth.Y, truth.X, **options).hyper
     for name in ("coef_mean", "coef_cov"):
         draws = strict.draws[name]
@@ -96,7 +96,7 @@ def test_of_very_many_outcomes_a_subset_is_pooled(monkeypatch):
     truth = bigmvp.simulate(100, 400, 1)
     Y = truth.Y[:, np.argsort(truth.coef[:, 0])]  # so that the first few would mislead
     whole = quiet_fit(Y, truth.X, pairs=None, **HIERARCHICAL).hyper
-    monkeypatch.setattr("bigmvp._hierarchy.coef_prior.MOST_OUTCOMES", 100)
+    monkeypatch.setattr("bigmvp._hierarchy.coef.wishart.MOST_OUTCOMES", 100)
     fit = quiet_fit(Y, truth.X, pairs=None, **HIERARCHICAL)
     sd, whole_sd = (x.draws["coef_mean"].std(axis=(0, 1)) for x in (fit.hyper, whole))
     assert_allclose(sd / whole_sd, 2, rtol=0.25)
@@ -137,7 +137,7 @@ def test_short_chains_warn_and_the_default_runs_on():
 
 @pytest.mark.usefixtures("always_products")
 def test_the_seed_decides_and_the_threads_do_not(variant, monkeypatch, spy):
-    monkeypatch.setattr("bigmvp._hierarchy.coef_chains._CELLS_PER_THREAD", 1)
+    monkeypatch.setattr("bigmvp._hierarchy.coef.chains._CELLS_PER_THREAD", 1)
     sweeps = spy(core, "coef_sweeps")
     truth = bigmvp.simulate(101, 80, 2)
     one, *others, reseeded = (

@@ -20,7 +20,7 @@ from scipy import stats
 
 import bigmvp
 from bigmvp._base.pairs import all_pairs, some_pairs
-from bigmvp._hierarchy import corr_likelihood, corr_prior
+from bigmvp._hierarchy.corr import normal, normal_likelihood
 from bigmvp._mcmc.density_scan import Guess, scan
 from bigmvp._stage2 import KernelPath, PairModel
 from bigmvp._stage2.curve_cache import CurveCache
@@ -83,7 +83,7 @@ def brute_force(Y, X, prior):
     ],
 )
 def test_against_brute_force(spy, design, prior):
-    pilots = spy(corr_prior, "_guess_from")
+    pilots = spy(normal, "_guess_from")
     truth = bigmvp.simulate(**{"sites": 120, "covariates": 1} | design)
     hyper = quiet_fit(truth.Y, truth.X, corr_prior=prior, pairs=[]).hyper
     assert bool(pilots) == (design["outcomes"] == 46)
@@ -98,11 +98,11 @@ def test_against_brute_force(spy, design, prior):
 
 @pytest.mark.parametrize("learn_mean", [False, True])
 def test_a_pilot_of_a_few_pairs_does_not_move_the_answer(monkeypatch, spy, learn_mean):
-    truth, pilots = bigmvp.simulate(120, 16, 1), spy(corr_prior, "_guess_from")
+    truth, pilots = bigmvp.simulate(120, 16, 1), spy(normal, "_guess_from")
     options = {"corr_prior": HierarchicalFisher(learn_mean=learn_mean), "pairs": []}
     plain = quiet_fit(truth.Y, truth.X, **options).hyper
     assert not pilots
-    monkeypatch.setattr(corr_prior, "_PILOT_ABOVE", 100)
+    monkeypatch.setattr(normal, "_PILOT_ABOVE", 100)
     piloted = quiet_fit(truth.Y, truth.X, **options).hyper
     assert len(pilots) == len(plain.draws) == 1 + learn_mean
     for name, draws in plain.draws.items():
@@ -119,7 +119,7 @@ def test_omega_recovers_the_spread_of_the_truth():
 def test_of_very_many_pairs_a_subset_stands_for_all(monkeypatch):
     truth = bigmvp.simulate(200, 80, 1)
     whole = quiet_fit(truth.Y, truth.X, corr_prior="hierarchical")
-    monkeypatch.setattr("bigmvp._hierarchy.corr_prior.MOST_PAIRS", 500)
+    monkeypatch.setattr("bigmvp._hierarchy.corr.normal.MOST_PAIRS", 500)
     part = quiet_fit(truth.Y, truth.X, corr_prior="hierarchical")
     sd = part.hyper.draws["corr_sd"].std()
     assert sd > 2 * whole.hyper.draws["corr_sd"].std()
@@ -225,10 +225,10 @@ def test_the_products_give_the_posterior_that_the_pairs_give_one_by_one(
 ):
     truth = bigmvp.simulate(150, 100, 1, corr=corr, rho=0)
     options = {"corr_prior": HierarchicalFisher(learn_mean=learn_mean), "pairs": []}
-    checks = spy(corr_likelihood.Nearby, "holds_for")
+    checks = spy(normal_likelihood.Nearby, "holds_for")
     found = quiet_fit(truth.Y, truth.X, **options).hyper
     assert checks[-1].result
-    monkeypatch.setattr(corr_prior, "_MOST_REFERENCES", 0)
+    monkeypatch.setattr(normal, "_MOST_REFERENCES", 0)
     plain = quiet_fit(truth.Y, truth.X, **options).hyper
     for name, draws in plain.draws.items():
         assert getattr(found, name) == pytest.approx(getattr(plain, name), abs=0.1 * draws.std())

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import bigmvp
-from bigmvp._hierarchy.coef_stand_ins import StandIns
+from bigmvp._hierarchy.coef.stand_ins import StandIns
 from bigmvp._stage1 import fit_margins, whiten
 
 
@@ -30,7 +30,7 @@ def assert_near_ep(stand_ins, sign, regression, within):
 def test_they_follow_a_prior_that_jumps(variant, monkeypatch, sites, tolerance, within):
     """Outcomes that were never seen are the slowest, and lag by about the tolerance."""
     if tolerance:
-        monkeypatch.setattr("bigmvp._hierarchy.coef_stand_ins._TOLERANCE", tolerance)
+        monkeypatch.setattr("bigmvp._hierarchy.coef.stand_ins._TOLERANCE", tolerance)
     sign, matrix = rare_outcomes(sites)
     start = whiten(matrix, np.zeros(3), np.eye(3))
     stand_ins = StandIns(sign, np.zeros((20, 3)), 2)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from bigmvp._hierarchy.coef_chains import Pool, by_cohorts
+from bigmvp._hierarchy.coef.chains import Pool, by_cohorts
 from bigmvp._native import core
 
 

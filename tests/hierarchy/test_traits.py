@@ -9,7 +9,7 @@ from study import beyond
 
 import bigmvp
 from bigmvp import InputError
-from bigmvp._hierarchy.coef_chains import Pool, by_cohorts
+from bigmvp._hierarchy.coef.chains import Pool, by_cohorts
 from bigmvp._native import core
 
 pytestmark = ignore_cautions

@@ -2,6 +2,6 @@
 
 from .engine import LEFT, Products, Shares
 from .plan import suits
-from .rooms import reusing_rooms
+from .workspaces import reusing_rooms
 
 __all__ = ["LEFT", "Products", "Shares", "reusing_rooms", "suits"]

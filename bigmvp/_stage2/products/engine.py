@@ -12,8 +12,8 @@ from ..._stage1 import Margins
 from ...priors._z_prior import ZPrior
 from .plan import plan_for
 from .points import Points, log_prior_masses, points_for
-from .rooms import reusing_rooms
 from .sums import Summer, Sums
+from .workspaces import reusing_rooms
 
 LEFT = -1.0  # the sd of a pair that the products have not vouched for
 

@@ -9,7 +9,7 @@ from ..._base import Pairs, Positions, Singles
 from ..._native import core, runtime
 from ..._stage1 import Margins
 from .plan import Plan
-from .rooms import WIDEST, reusing_rooms, room
+from .workspaces import WIDEST, reusing_rooms, room
 
 # Sites are summed in chunks, which stay in the nearest cache, and those in spans. Spans are added
 # in float64. Both depend on the number of sites alone, and so does a pair's rounding.

@@ -6,9 +6,9 @@ import numpy as np
 
 from ..._base import Floats, Singles
 from ..._native import core, runtime
-from .rooms import aligned
 from .site_term import Lattice
 from .terms import Terms
+from .workspaces import aligned
 
 _NEGLIGIBLE = 1e-15  # products of smaller features would be subnormal, and slow
 _KNOTS_PER_LIMIT, _KNOTS_PER_BLUR = 11, 32  # at a fineness of 1

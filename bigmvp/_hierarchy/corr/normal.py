@@ -9,12 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._base import Floats, Pairs, some_pairs
-from .._mcmc import Guess, Sample, Scan, scan
-from .._stage1 import Margins
-from ..priors import FisherNormal, HierarchicalFisher
-from .corr_likelihood import from_products, pair_by_pair
-from .hyper import Hyper
+from ..._base import Floats, Pairs, some_pairs
+from ..._mcmc import Guess, Sample, Scan, scan
+from ..._stage1 import Margins
+from ...priors import FisherNormal, HierarchicalFisher
+from ..hyper import Hyper
+from .normal_likelihood import from_products, pair_by_pair
 
 MOST_PAIRS = 2**15  # beyond it, a random subset stands for all
 

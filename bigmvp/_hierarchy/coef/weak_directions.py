@@ -6,8 +6,8 @@ square, η is mostly noise, and every outcome would inherit that noise as a sign
 
 import numpy as np
 
-from .._base import Floats
-from .._stage1 import Margins, Posteriors, SharedPrior, change_coef, change_cov
+from ..._base import Floats
+from ..._stage1 import Margins, Posteriors, SharedPrior, change_coef, change_cov
 
 # The variance that η passes on to an outcome, over the outcome's own, that is too large to ignore.
 _MOST_IGNORED = 0.5

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._base import Floats, InputError, Signs, check_memory, progress_bar
-from .._data import Design
-from .._native import core, runtime
-from .._stage1 import (
+from ..._base import Floats, InputError, Signs, check_memory, progress_bar
+from ..._data import Design
+from ..._native import core, runtime
+from ..._stage1 import (
     MAX_NEWTON_STEPS,
     Margins,
     Posteriors,
@@ -24,8 +24,8 @@ from .._stage1 import (
     fit_margins,
     is_ordinal,
 )
-from ..priors import NormalInverseWishart
-from .coef_stand_ins import OrdinalStandIns, StandIns
+from ...priors import NormalInverseWishart
+from .stand_ins import OrdinalStandIns, StandIns
 
 # An outcome's likelihood is expanded again once its mode has moved the linear predictors this far:
 # in root mean square, or at any one site. All are renewed now and then, or a slow drift would lag.

@@ -4,13 +4,13 @@ from functools import partial
 
 import numpy as np
 
-from .._base import ON_COMMAND_LINE, Floats, Label, Signs, name_some, option
-from .._data import Data, Traits
-from .._mcmc import Goal, Sample, plan_chains, run_chains, warn_of_mixing
-from .._stage1 import Posteriors, Regression, change_coef, change_cov, whiten_with_root
-from ..priors import NormalInverseWishart
-from .coef_chains import RENEW_EVERY, CoefChains
-from .hyper import Hyper
+from ..._base import ON_COMMAND_LINE, Floats, Label, Signs, name_some, option
+from ..._data import Data, Traits
+from ..._mcmc import Goal, Sample, plan_chains, run_chains, warn_of_mixing
+from ..._stage1 import Posteriors, Regression, change_coef, change_cov, whiten_with_root
+from ...priors import NormalInverseWishart
+from ..hyper import Hyper
+from .chains import RENEW_EVERY, CoefChains
 from .weak_directions import widen_weak_directions
 
 MOST_OUTCOMES = 2**14  # beyond it, a random subset stands for all

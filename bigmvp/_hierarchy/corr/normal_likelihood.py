@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._base import Floats, Pairs
-from .._stage1 import Margins
-from .._stage2 import CurveCache, PairModel, Shares
-from ..priors._z_prior import normal
+from ..._base import Floats, Pairs
+from ..._stage1 import Margins
+from ..._stage2 import CurveCache, PairModel, Shares
+from ...priors._z_prior import normal
 
 # In the reference's sds. A narrower prior would fall between its points, and a wider or a moved
 # one would reach where its posteriors were left out.

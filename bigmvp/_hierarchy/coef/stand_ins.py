@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .._base import Floats, Positions, Signs
-from .._native import core, runtime
-from .._stage1 import MAX_NEWTON_STEPS, OrdinalSolver, Posteriors, Regression, change_coef
+from ..._base import Floats, Positions, Signs
+from ..._native import core, runtime
+from ..._stage1 import MAX_NEWTON_STEPS, OrdinalSolver, Posteriors, Regression, change_coef
 
 _TOLERANCE = 0.1  # the longest step, in posterior sds, that is taken without a look at its result
 _ORDINAL_TOLERANCE = 0.05  # the step that is still left

@@ -1,0 +1,1 @@
+"""The priors on the coefficients, one to a file, and what learns them."""

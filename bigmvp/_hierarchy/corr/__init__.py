@@ -1,0 +1,1 @@
+"""The priors on the correlations, one to a file, and what learns them."""
