@@ -19,16 +19,9 @@ from .._base import (
     quote,
     recording_cautions,
 )
-from .._hierarchy import (
-    LEAST_TO_POOL,
-    NEARLY_UNIFORM,
-    PairPrior,
-    check_corr_prior,
-    settle_corr_prior,
-)
+from .._hierarchy import PairPrior, check_corr_prior, prior_for_part
 from .._state import Stage1State
 from .._tiles import LazyMatrix, ListedPairs, PairsOnDemand, Runner
-from ..priors import FisherNormal, HierarchicalFisher
 from .associations.differences import DifferenceTest
 from .associations.discoveries import Selector
 from .associations.leaks import leaks_of
@@ -40,7 +33,6 @@ if TYPE_CHECKING:
 
 _MOST_HELD = 2**23  # entries of all the levels' matrices; more are computed as they are read
 _LEAST_PRECISION = 8  # of a level's best known correlation, which is an sd of 0.35
-_PRIOR_PAIRS = 10  # what the whole fit's sd is worth, in learning a level's
 
 Value = TypeVar("Value")
 
@@ -76,10 +68,12 @@ class CorrBy:
         self, whole: Correlations, levels: Levels, prior: object, rng: np.random.Generator
     ) -> None:
         self.factor, self.levels, self.outcomes = levels.name, levels.labels, whole.state.labels
-        on_corr, held = (
-            _prior(whole.state, prior),
-            len(self.levels) * len(self.outcomes) ** 2 <= _MOST_HELD,
-        )
+        count = len(self.outcomes)
+        held = len(self.levels) * count**2 <= _MOST_HELD
+        if prior is None:
+            on_corr = prior_for_part(whole.state.hyper, count)
+        else:
+            on_corr = check_corr_prior(prior, count)
         with recording_cautions() as said:
             before = len(said)
             self._parts = [
@@ -178,26 +172,12 @@ def _listed(whole: Correlations) -> Pairs | None:
     return kept.pairs if isinstance(kept, ListedPairs) and len(kept.pairs.first) else None
 
 
-def _prior(state: Stage1State, given: object) -> PairPrior:
-    if given is not None:
-        return check_corr_prior(given, len(state.labels))
-    mean, sd = state.hyper.corr_mean or 0.0, state.hyper.corr_sd
-    if len(state.labels) < LEAST_TO_POOL:
-        return FisherNormal(mean, NEARLY_UNIFORM)
-    if sd is None:
-        return HierarchicalFisher(mean)
-    # A level may have strong correlations that the others dilute, so the centre is not too low.
-    return HierarchicalFisher(
-        mean, shape=_PRIOR_PAIRS / 2, scale=_PRIOR_PAIRS / 2 * max(sd, 0.1) ** 2
-    )
-
-
 def _at_level(
     whole: Correlations, sites: Positions, on_corr: PairPrior, held: bool, rng: np.random.Generator
 ) -> Correlations:
     state, margins = whole.state, whole.state.margins.at_sites(sites)
     unlearned = replace(state.hyper, corr_mean=None, corr_sd=None)
-    prior, hyper = settle_corr_prior(margins, on_corr, unlearned, rng, whole.threads)
+    prior, hyper = on_corr.settle(margins, unlearned, rng, whole.threads)
     settings = replace(state.settings, threshold=None, variance="posterior")
     state = replace(state, margins=margins, prior=prior, hyper=hyper, settings=settings)
     if (listed := _listed(whole)) or held:

@@ -1,6 +1,5 @@
 """What the arguments of `bigmvp.fit` come to, and which of them cannot go together."""
 
-from functools import partial
 from typing import Any
 
 from .._base import (
@@ -23,19 +22,16 @@ from .._data import (
     with_depth,
 )
 from .._hierarchy import (
+    LEAST_TO_POOL,
     CoefPrior,
     PairPrior,
     check_coef_prior,
     check_corr_prior,
-    check_room_for_prior,
     unpool_if_few,
 )
 from .._stage1 import MARGINALS
 from .._stage2 import ENGINES, VARIANCES
 from .._tiles import check_room_for_matrices
-from ..priors import NormalInverseWishart
-
-_LEAST_FOR_EP = 50  # outcomes; with fewer it is not better on every count (docs/method/study.md)
 
 
 def check_data(
@@ -54,10 +50,15 @@ def check_data(
     standardize: bool = True,
     coef_prior: object = "hierarchical",
 ) -> tuple[Data, Traits | None]:
-    """What `fit` would fit."""
+    """Check the tables, and return the data and the traits that `fit` would fit."""
+    on_coef = check_coef_prior(coef_prior)
     most = check_family(family, classes, binarize)
     outcomes = with_depth(check_outcomes_beside(Y, X, binarize, most), depth)
-    admit = partial(check_room_for_prior, check_coef_prior(coef_prior), len(outcomes.labels))
+
+    def admit(columns: int) -> None:
+        if len(outcomes.labels) >= LEAST_TO_POOL:
+            on_coef.check_room(1 + columns)
+
     data = with_covariates(
         outcomes, X, formula, standardize, drop_incomplete, min_presences, adjust_depth, admit
     )
@@ -99,7 +100,7 @@ def priors_and_method(
     variance: str,
     wants_pairs: bool,
 ) -> tuple[CoefPrior, PairPrior, str]:
-    """What the arguments come to for these data. It refuses those that cannot go together."""
+    """Settle the priors and the marginals for these data, and refuse what cannot go together."""
     count, structured = len(data.labels), data.design.structure is not None
     for name, value, wrong in (
         ("marginals", marginals, "laplace"),
@@ -113,11 +114,9 @@ def priors_and_method(
     on_coef, on_corr = unpool_if_few(
         data, on_coef, check_corr_prior(corr_prior, count), wants_pairs
     )
-    pooled = isinstance(on_coef, NormalInverseWishart)
-    if traits is not None and not pooled:
+    if traits is not None and not on_coef.unpooled:
         raise InputError(
             "traits shape the prior that the outcomes share. Use the hierarchical coef_prior and "
             "at least three outcomes, or leave the traits out."
         )
-    by_ep = structured or (pooled and count >= _LEAST_FOR_EP)
-    return on_coef, on_corr, marginals or ("ep" if by_ep else "laplace")
+    return on_coef, on_corr, marginals or ("ep" if structured else on_coef.marginals_for(count))

@@ -20,7 +20,7 @@ from .._base import (
     recording_cautions,
 )
 from .._data import Data, Traits
-from .._hierarchy import check_coef_prior, fit_random_terms, settle_coef_prior, settle_corr_prior
+from .._hierarchy import Task, check_coef_prior, fit_random_terms
 from .._native import runtime
 from .._stage1 import fit_margins, warn_of_outcomes
 from .._state import Options, Settings, Stage1State, as_the_store_began, fingerprint_of
@@ -161,7 +161,7 @@ def fit(
             family=family,
             classes=classes,
             standardize=standardize,
-            coef_prior=on_coef,
+            coef_prior=coef_prior,
         )
         wanted, least = check_pairs(data.labels, pairs, threshold, in_memory=path is None)
         options = Options(
@@ -277,19 +277,18 @@ def _run_stage_1(
     """Fit each outcome alone, and learn the priors: all that comes before the pairs."""
     threads, prior = runtime.thread_count(runner.threads), None
     on_coef, on_corr = options.coef_prior, options.corr_prior
+    task = Task(data, traits, options.marginals, rng, threads, runner.progress)
     if data.design.structure is None:
-        regression, hyper = settle_coef_prior(
-            data, traits, on_coef, options.marginals, rng, threads, runner.progress
-        )
+        regression, hyper = on_coef.settle(task)
         margins = fit_margins(data.sign, regression, threads, options.marginals)
     else:
-        margins, hyper = fit_random_terms(data, traits, on_coef, rng, threads, runner.progress)
+        margins, hyper = fit_random_terms(on_coef, task)
     warn_of_dependence(data, margins)
     warn_of_outcomes(data.labels, margins.notes)
     if options.pairs is not None:
         warn_of_leaks(margins, threads)
-    if options.pairs is not None or not isinstance(on_corr, HierarchicalFisher):
-        prior, hyper = settle_corr_prior(margins, on_corr, hyper, rng, runner.threads)
+    if options.pairs is not None or not on_corr.unpooled:
+        prior, hyper = on_corr.settle(margins, hyper, rng, runner.threads)
     return Stage1State(
         data.labels,
         data.sites,

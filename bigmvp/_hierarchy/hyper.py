@@ -11,6 +11,9 @@ from .._mcmc import Sample, summarise_draws, upper_triangle, with_labels
 if TYPE_CHECKING:
     import pandas as pd
 
+# A prior's name and settings in a store's fingerprint. Once released, a spelling never changes.
+Spelling = tuple[str, dict[str, object]]
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Hyper:
@@ -78,6 +81,11 @@ class Hyper:
                 columns=["name", "a", "b", "mean", "sd", "lower", "upper", "ess", "rhat"]
             )
         return pd.concat(parts, ignore_index=True)
+
+    @property
+    def _draws_shape(self) -> tuple[int, ...]:
+        """The chains and the draws in each, which the draws of all parameters have in common."""
+        return self.draws["coef_mean"].shape[:2] if "coef_mean" in self.draws else (2, 500)
 
     def _with_error_in_mean(self, cov: Floats, rng: np.random.Generator) -> "Hyper":
         """Adds to the draws of η an error that its chains did not see."""

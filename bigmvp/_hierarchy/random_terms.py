@@ -10,7 +10,7 @@ from itertools import product
 import numpy as np
 
 from .._base import Floats, caution, check_memory, one_blas_thread, progress_bar
-from .._data import Data, Traits
+from .._data import Data
 from .._native import core
 from .._stage1 import (
     MAX_NEWTON_STEPS,
@@ -27,41 +27,32 @@ from .._stage1 import (
     most_columns,
     precision_of,
 )
-from ..priors import NormalInverseWishart
-from .coef.wishart import learn_coef_prior, pooled_start
+from .coef.prior import CoefPrior, Task, pooled_start
 from .hyper import Hyper
-from .pooling import LEAST_TO_POOL, CoefPrior, settle_coef_prior
+from .pooling import LEAST_TO_POOL
 from .shared_effects import SharedEffects, SiteNoise
 from .variances import Evidence, ShapeSearch, Variances
 
 _MOST_ROUNDS = 80
 _QUIET_ROUNDS = 2  # of propagation alone, at the start
 _NOISE_ROUNDS = (0, 3, 8, 20)  # at which the sites' shared noise is judged again
-_ROUGH, _SETTLED = 0.03, 0.01  # steps, in posterior sds
+_COARSE, _SETTLED = 0.03, 0.01  # steps, in posterior sds
 _EP_TOLERANCE, _PROBE_TOLERANCE = 1e-5, 3e-3
 _LEAST_CAPTURED = 0.6  # of a field's variance, by its columns
 _MOST_LOST = 0.1  # of latent variance, for the median outcome
 
 
-def fit_random_terms(
-    data: Data,
-    traits: Traits,
-    prior: CoefPrior,
-    rng: np.random.Generator,
-    threads: int,
-    progress: bool | None,
-) -> tuple[Margins, Hyper]:
+def fit_random_terms(prior: CoefPrior, task: Task) -> tuple[Margins, Hyper]:
+    data, traits, _, rng, threads, progress = task
     with one_blas_thread():
-        if isinstance(prior, NormalInverseWishart):
+        if prior.unpooled:
             learner = _Learner(data, pooled_start(data.matrix), threads, progress)
-            found = learner.settle(_ROUGH, traits.scaled(slice(None)))
-            regression, hyper = learn_coef_prior(
-                data, traits, prior, "ep", rng, threads, progress, found
-            )
+            found = learner.settle(_COARSE, traits.scaled(slice(None)))
+            regression, hyper = prior.settle(task, found)
         else:
-            regression, hyper = settle_coef_prior(data, traits, prior, "ep", rng, threads, progress)
+            regression, hyper = prior.settle(task)
             learner = _Learner(data, regression, threads, progress)
-            learner.settle(_ROUGH)
+            learner.settle(_COARSE)
         learner.fix_shapes(regression)
         learner.settle(_SETTLED)
         margins = learner.margins()

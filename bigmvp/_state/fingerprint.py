@@ -1,7 +1,7 @@
 """Digests of a fit's inputs, by which a store knows the call that made it.
 
-They are part of the store format. So every text that is hashed is written out here, and none is
-taken from the name of a class or of an attribute.
+They are part of the store format. So every text that is hashed is written out, here or in
+a prior's `spelling`, and none is taken from the name of a class or of an attribute.
 """
 
 import dataclasses
@@ -9,14 +9,13 @@ import hashlib
 import numbers
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from .._base import Wanted
 from .._data import USUAL_CLASSES, Data, Traits
 from .._hierarchy import CoefPrior, PairPrior
-from ..priors import FisherNormal, HierarchicalFisher, Normal, NormalInverseWishart
-from ..priors._z_prior import ZPrior
 
 Fingerprint = dict[str, str]  # a digest under the name of each argument of `fit`
 
@@ -80,7 +79,7 @@ def _digest(value: object) -> str:
     return digest.hexdigest()[:32]
 
 
-def _parts(value: object) -> Iterator[str | memoryview]:
+def _parts(value: Any) -> Iterator[str | memoryview]:
     """Yield what is hashed. Equal values, such as 1 and 1.0, give the same in any process."""
     if isinstance(value, np.ndarray):
         yield f"{value.dtype.name}{value.shape}"
@@ -97,48 +96,4 @@ def _parts(value: object) -> Iterator[str | memoryview]:
     elif isinstance(value, str | np.bool_ | None):
         yield f"{value!r};"
     else:
-        yield from _parts(_described(value))
-
-
-def _described(prior: object) -> tuple[str, dict[str, object]]:
-    """Return a prior's name and settings, spelled as the first store format spelled them."""
-    match prior:
-        case Normal():
-            return "Normal", {"mean": prior.mean, "cov": prior.cov}
-        case NormalInverseWishart():
-            schedule = prior._schedule
-            lengths = {
-                "sweeps": schedule.sweeps,
-                "burn_in": schedule.burn_in,
-                "chains": schedule.chains,
-                "thin": schedule.thin,
-            }
-            return "NormalInverseWishart", {
-                "mean": prior.mean,
-                "weight": prior.weight,
-                "df": prior.df,
-                "scale": prior.scale,
-                "_schedule": ("Schedule", lengths),
-            }
-        case FisherNormal():
-            return "FisherNormal", {"mean": prior.mean, "sd": prior.sd}
-        case HierarchicalFisher():
-            return "HierarchicalFisher", {
-                "mean": prior.mean,
-                "learn_mean": prior.learn_mean,
-                "weight": prior.weight,
-                "shape": prior.shape,
-                "scale": prior.scale,
-            }
-        case ZPrior():
-            return "ZPrior", {
-                "lowest": prior.lowest,
-                "highest": prior.highest,
-                "power": prior.power,
-                "center": prior.center,
-                "precision": prior.precision,
-                "knots": prior.knots,
-                "values": prior.values,
-                "modes": prior.modes,
-            }
-    raise TypeError(f"A {type(prior).__name__} has no spelling in a fingerprint.")
+        yield from _parts(value.spelling)

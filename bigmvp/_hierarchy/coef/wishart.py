@@ -1,42 +1,57 @@
 """Learns the prior N(η + Γ't, Ω) that the outcomes' coefficients share; t are their traits."""
 
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from ..._base import ON_COMMAND_LINE, Floats, Label, Signs, name_some, option
-from ..._data import Data, Traits
 from ..._mcmc import Goal, Sample, plan_chains, run_chains, warn_of_mixing
-from ..._stage1 import Posteriors, Regression, change_coef, change_cov, whiten_with_root
-from ...priors import NormalInverseWishart
-from ..hyper import Hyper
+from ..._stage1 import Posteriors, Regression, change_coef, change_cov
+from ...priors import Normal, NormalInverseWishart
+from ..hyper import Hyper, Spelling
 from .chains import RENEW_EVERY, CoefChains
+from .prior import Task, pooled_start
 from .weak_directions import widen_weak_directions
 
 MOST_OUTCOMES = 2**14  # beyond it, a random subset stands for all
 
+_LEAST_FOR_EP = 50  # outcomes; with fewer, EP does not beat Laplace's method on every count
 _GOAL = Goal(ess=100, rhat=1.05, first=200, most=3200)
 _SPARE_WORK = 5e9  # multiply-adds: a few seconds
 
 
-def check_room_to_learn(prior: NormalInverseWishart, terms: int) -> None:
-    plan_chains(2 * terms**2, prior._schedule, _GOAL)
+@dataclass(frozen=True)
+class LearnedWishart:
+    """The paper's model, with the posterior means of η, Γ and Ω plugged in."""
+
+    given: NormalInverseWishart
+
+    @property
+    def spelling(self) -> Spelling:
+        schedule = self.given._schedule
+        lengths = {x: getattr(schedule, x) for x in ("sweeps", "burn_in", "chains", "thin")}
+        settings = {x: getattr(self.given, x) for x in ("mean", "weight", "df", "scale")}
+        return "NormalInverseWishart", settings | {"_schedule": ("Schedule", lengths)}
+
+    @property
+    def unpooled(self) -> Normal:
+        return Normal(self.given.mean)
+
+    def marginals_for(self, outcomes: int) -> str:
+        return "ep" if outcomes >= _LEAST_FOR_EP else "laplace"
+
+    def check_room(self, terms: int) -> None:
+        plan_chains(2 * terms**2, self.given._schedule, _GOAL)
+
+    def settle(self, task: Task, known: Posteriors | None = None) -> tuple[Regression, Hyper]:
+        return _learn(self.given, task, known)
 
 
-def learn_coef_prior(
-    data: Data,
-    traits: Traits,
-    prior: NormalInverseWishart,
-    marginals: str,
-    rng: np.random.Generator,
-    threads: int,
-    progress: bool | None,
-    known: Posteriors | None = None,
+def _learn(
+    prior: NormalInverseWishart, task: Task, known: Posteriors | None
 ) -> tuple[Regression, Hyper]:
-    """The regression under the posterior means of η, Γ and Ω.
-
-    `known` are posteriors in the coordinates of `pooled_start`, which then stand for the cells.
-    """
+    data, traits, marginals, rng, threads, progress = task
     design, matrix = data.design, data.matrix
     pooled = np.flatnonzero(data.sign.any(axis=1))  # one with no cell would only slow the chains
     if len(pooled) > MOST_OUTCOMES:
@@ -91,10 +106,3 @@ def _affordable_sweeps(sign: Signs, terms: int) -> int:
     outcomes, sites = sign.shape
     sweep = outcomes * (terms + 4) ** 2 * (terms + sites / RENEW_EVERY)
     return int(min(_GOAL.most, (_SPARE_WORK + outcomes**2 * sites) / sweep))
-
-
-def pooled_start(matrix: Floats) -> Regression:
-    """Under standard normal priors on the coefficients of standardised covariates."""
-    change = np.diag(matrix.std(axis=0))
-    change[0] = matrix.mean(axis=0)
-    return whiten_with_root(matrix, np.zeros(matrix.shape[1]), change)

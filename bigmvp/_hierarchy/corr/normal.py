@@ -5,7 +5,7 @@ So it is integrated on a grid, and its draws are independent.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,10 +13,10 @@ from ..._base import Floats, Pairs, some_pairs
 from ..._mcmc import Guess, Sample, Scan, scan
 from ..._stage1 import Margins
 from ...priors import FisherNormal, HierarchicalFisher
-from ..hyper import Hyper
+from ...priors._z_prior import ZPrior, normal
+from ..hyper import Hyper, Spelling
 from .normal_likelihood import from_products, pair_by_pair
-
-MOST_PAIRS = 2**15  # beyond it, a random subset stands for all
+from .prior import MOST_PAIRS, NEARLY_UNIFORM, PAIRS_FROM_THE_WHOLE
 
 # The likelihood levels off as ω grows, so without an upper end ω would have no posterior mean.
 # At 3, most of the prior's mass is beyond ±0.95.
@@ -24,28 +24,47 @@ _LOG_SD_ENDS = (float(np.log(1e-3)), float(np.log(3)))
 _MEAN_ENDS = (-3.0, 3.0)
 _PILOT_ABOVE, _PILOT_PAIRS = 1000, 300
 _MOST_REFERENCES = 4
-_DRAWS = (2, 500)  # if there are no chains to match
 
 
-def learn_corr_prior(
-    margins: Margins,
-    prior: HierarchicalFisher,
-    hyper: Hyper,
-    rng: np.random.Generator,
-    threads: int | None,
-) -> tuple[FisherNormal, Hyper]:
-    """The prior at the posterior means, and `hyper` with the draws added."""
-    pairs = some_pairs(len(margins.coef), MOST_PAIRS, rng)
-    posterior = _posterior(margins, pairs, prior, threads)
+@dataclass(frozen=True)
+class LearnedNormal:
+    """The paper's model, with the posterior means of μ and ω plugged in."""
 
-    shape = hyper.draws["coef_mean"].shape[:2] if "coef_mean" in hyper.draws else _DRAWS
-    log_sds = posterior.log_sd.quantile(rng.random(shape))
-    draws, mean = {"corr_sd": np.exp(log_sds)}, float(prior.mean)
-    if prior.learn_mean:
-        mean = posterior.log_sd.expect(posterior.mean_at)
-        draws = {"corr_mean": posterior.draw_means(log_sds, rng)} | draws
-    learned = FisherNormal(mean, posterior.log_sd.expect(np.exp))
-    return learned, hyper._with_sample(Sample.of(draws))
+    given: HierarchicalFisher
+
+    @classmethod
+    def near(cls, whole: Hyper) -> "LearnedNormal":
+        """A part may have strong correlations that the rest dilutes, so ω is not held too low."""
+        mean, shape = whole.corr_mean or 0.0, PAIRS_FROM_THE_WHOLE / 2
+        if whole.corr_sd is None:
+            return cls(HierarchicalFisher(mean))
+        return cls(
+            HierarchicalFisher(mean, shape=shape, scale=shape * max(whole.corr_sd, 0.1) ** 2)
+        )
+
+    @property
+    def spelling(self) -> Spelling:
+        names = ("mean", "learn_mean", "weight", "shape", "scale")
+        return "HierarchicalFisher", {name: getattr(self.given, name) for name in names}
+
+    @property
+    def unpooled(self) -> FisherNormal:
+        return FisherNormal(self.given.mean, NEARLY_UNIFORM)
+
+    def settle(
+        self, margins: Margins, hyper: Hyper, rng: np.random.Generator, threads: int | None
+    ) -> tuple[ZPrior, Hyper]:
+        pairs = some_pairs(len(margins.coef), MOST_PAIRS, rng)
+        posterior = _posterior(margins, pairs, self.given, threads)
+
+        log_sds = posterior.log_sd.quantile(rng.random(hyper._draws_shape))
+        draws, mean = {"corr_sd": np.exp(log_sds)}, float(self.given.mean)
+        if self.given.learn_mean:
+            mean = float(posterior.log_sd.expect(posterior.mean_at))
+            draws = {"corr_mean": posterior.draw_means(log_sds, rng)} | draws
+        sd = float(posterior.log_sd.expect(np.exp))
+        hyper = replace(hyper, corr_mean=mean, corr_sd=sd)
+        return normal(mean, sd), hyper._with_sample(Sample.of(draws))
 
 
 @dataclass(frozen=True)
@@ -66,7 +85,7 @@ class _Posterior:
         return draws
 
     def guesses(self, prior: HierarchicalFisher) -> tuple[Guess, Guess]:
-        """Of log ω and of μ."""
+        """Say where a finer scan should look for log ω, and for μ."""
         log_sd = _guess_from(self.log_sd)
         if not self.mean_given:
             return log_sd, Guess(prior.mean, 0)
