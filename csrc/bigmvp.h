@@ -189,7 +189,7 @@ typedef struct {
  * from a pair's log-likelihood at the nodes of that end. */
 enum { MVP_END_NODES = 8, MVP_TRENDS = 5, MVP_MISFITS = 3 };
 typedef struct {
-    float trend[MVP_TRENDS], doubt[MVP_TRENDS]; /* each trend's part in the step and in its error */
+    float trend[MVP_TRENDS], bound[MVP_TRENDS]; /* each trend's part in the step and in its error */
     float weight[MVP_END_NODES];                /* each node's part in the step */
     float misfit[MVP_MISFITS][MVP_END_NODES];   /* each gives an estimate of the step's error */
     float gap[MVP_END_NODES]; /* how much of each gap between the nodes it covers */

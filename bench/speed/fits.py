@@ -11,7 +11,7 @@ from study.trials import PLAIN
 from threadpoolctl import threadpool_limits
 
 import bigmvp
-from bigmvp._stage2 import reusing_rooms
+from bigmvp._stage2 import reusing_workspaces
 from bigmvp._stage2.products import Products
 from bigmvp._stage2.products.sums import Summer
 
@@ -103,7 +103,7 @@ def arithmetic(effort: Effort) -> Iterator[Figure]:
             Summer(model.margins, products.plan, threads),
             np.full(len(rows), len(rows)),
         )
-        with reusing_rooms(), threadpool_limits(threads):
+        with reusing_workspaces(), threadpool_limits(threads):
             for _ in range(effort.rounds):
                 sums = seconds(partial(summer.block, rows, columns, needed), 5)
                 tile = seconds(partial(products.rectangle, rows, columns), 5)

@@ -78,7 +78,7 @@ class _Learner:
         self._settled = True
 
     def settle(self, tolerance: float, traits: Floats | None = None) -> Posteriors:
-        """With `traits`, perhaps none, the coefficients' prior follows them, by EM."""
+        """Iterate until steps are this small. Given `traits`, EM learns the coefficients' prior."""
         with progress_bar(self._progress, "Random effects", _MOST_ROUNDS) as advance:
             for number in range(-_QUIET_ROUNDS * self._cells.fresh, _MOST_ROUNDS):
                 moments = self._propagate(
@@ -176,7 +176,7 @@ class _Learner:
         )
 
     def _step(self, moments: MixedMoments, variance: Floats) -> tuple[float, Floats]:
-        """Of all that is learned. Returns its size, and the change to the coefficients."""
+        """Step all that is learned. Return the step's size, and the change to the coefficients."""
         evidence, profile = Evidence.of(moments, variance), self._profile()
         totals, sizes, change = (
             evidence.by_term(self._design.parts),

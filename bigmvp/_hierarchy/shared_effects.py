@@ -13,7 +13,7 @@ _MOST_OUTCOMES = 256  # from which the sites' own noise is judged
 
 
 class SharedEffects:
-    """Of one term. Each effect's evidence is taken alone, as the columns are near orthogonal."""
+    """One random term's shared effects. Each is judged alone, as they are nearly orthogonal."""
 
     def __init__(self, design: MixedDesign, term: int, fixed: Floats, first: Floats | None) -> None:
         """`fixed` is the design of the fixed terms, and `first` a start, as values at the sites."""
@@ -38,22 +38,22 @@ class SharedEffects:
         evidence = (learned / own).sum(axis=0)
         discount = 1 / (1 + evidence * sites.variance / self._squares.clip(min=1e-300))
         precision = evidence * discount
-        pull = (evidence * self.mean + (effects / own).sum(axis=0)) * discount
+        score = (evidence * self.mean + (effects / own).sum(axis=0)) * discount
 
         variance = max(self.variance, _FIRST_VARIANCE * (not self.variance), 1e-4)
         for _ in range(8):
             left = 1 / (1 + precision * variance * profile)
             found = (
-                variance**2 * (profile * (pull * left) ** 2).sum() / max((1 - left).sum(), 1e-300)
+                variance**2 * (profile * (score * left) ** 2).sum() / max((1 - left).sum(), 1e-300)
             )
             variance = max(float(found), _LEAST_VARIANCE)
         left = 1 / (1 + precision * variance * profile)
 
         cov, taken = self._confounding(sites.weight, precision * left)
-        change = cov @ (taken.T @ (pull * left))
+        change = cov @ (taken.T @ (score * left))
         self.coef_cov = cov - self._confounding(sites.weight, precision)[0]
         self.variance, self.error = variance, variance * profile * left
-        step = self.error * (pull - precision * (taken @ change)) - self.mean
+        step = self.error * (score - precision * (taken @ change)) - self.mean
         stride = self._stride(size := step * np.sqrt(evidence / len(own)))
         self.mean = self.mean + stride * step
         return float(np.sqrt((size**2).sum() / max(learned.mean(axis=0).sum(), 1))), stride * change
@@ -79,7 +79,7 @@ class SiteNoise(NamedTuple):
 
     @classmethod
     def of(cls, design: MixedDesign, cells: Propagation) -> "SiteNoise":
-        """From the differences within the smallest groups, which no group effect reaches."""
+        """Estimate it from differences within the smallest groups, which no effect reaches."""
         count = len(cells.weight)
         some = np.unique(np.linspace(0, count - 1, min(count, _MOST_OUTCOMES)).astype(np.int64))
         weights = cells.weight[some]

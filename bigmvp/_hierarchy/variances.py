@@ -26,7 +26,7 @@ class Stride:
         self._last: Floats | None = None
 
     def __call__(self, step: Floats) -> float:
-        """`step` is in standard deviations."""
+        """Return the share to take of this step, which is in standard deviations."""
         if self._last is not None:
             before, along = (self._last**2).sum(), (self._last * step).sum()
             gain = before / max(before - along, before / 1.5, 1e-300)
@@ -36,7 +36,7 @@ class Stride:
 
 
 class Evidence(NamedTuple):
-    """On the log prior variance of each effect, or of each term."""
+    """What the data say of the log prior variance of each effect, or of each random term."""
 
     gradient: Floats
     information: Floats
@@ -52,7 +52,7 @@ class Evidence(NamedTuple):
 
 @dataclass
 class Variances:
-    """Of one term."""
+    """Each outcome's variance in one random term, with the prior that they share."""
 
     log_variance: Floats  # (q,)
     pooled: bool
@@ -66,7 +66,7 @@ class Variances:
         return cls(np.full(outcomes, _TYPICAL), pooled, spread=spread)
 
     def prior_variance(self, information: Floats) -> float:
-        """Of an outcome's log τ², with the uncertainty of the mean."""
+        """The prior variance of an outcome's log τ², with the uncertainty of their mean."""
         known = (information / (1 + information * self.spread)).sum() + 1 / _TYPICAL_VARIANCE
         return self.spread + self.pooled / float(known)
 
@@ -80,10 +80,10 @@ class Variances:
         information = information + np.abs(gradient) / 4
         if self.pooled:
             share = 1 / (1 + information * self.spread)
-            pull = (share * (gradient + information * (current - self.mean))).sum()
-            pull -= (self.mean - _TYPICAL) / _TYPICAL_VARIANCE
+            score = (share * (gradient + information * (current - self.mean))).sum()
+            score -= (self.mean - _TYPICAL) / _TYPICAL_VARIANCE
             move = float(
-                np.clip(pull / ((share * information).sum() + 1 / _TYPICAL_VARIANCE), -1, 1)
+                np.clip(score / ((share * information).sum() + 1 / _TYPICAL_VARIANCE), -1, 1)
             )
         precision = information + 1 / self.spread
         step = ((gradient + (self.mean + move - current) / self.spread) / precision).clip(-1.5, 1.5)
@@ -98,7 +98,7 @@ class Variances:
 
 
 class ShapeSearch:
-    """Of one basis. `profile` scales its columns' variances to the shape reached so far."""
+    """Learns one basis's shape. `profile` scales its columns' variances to the shape so far."""
 
     def __init__(self, basis: Basis) -> None:
         self._basis, self._shape, self._stride = basis, basis.shape, Stride(1.5)
@@ -111,9 +111,9 @@ class ShapeSearch:
         curvature = (self._slopes * information.sum(axis=0)) @ self._slopes.T
         level = self._slopes @ information.sum(axis=0) / max(information.sum(), 1e-300)
         curvature += np.eye(len(level)) / 2 - np.outer(level, level) * information.sum()
-        pull = self._slopes @ gradient.sum(axis=0) - level * gradient.sum()
-        pull -= (self.value - self._shape.value) / 2
-        wanted = self.value + np.linalg.solve(curvature, pull).clip(-0.5, 0.5)
+        score = self._slopes @ gradient.sum(axis=0) - level * gradient.sum()
+        score -= (self.value - self._shape.value) / 2
+        wanted = self.value + np.linalg.solve(curvature, score).clip(-0.5, 0.5)
         step = wanted.clip(self._shape.lowest, self._shape.highest) - self.value
         if not step.any():
             return 0.0, 0.0

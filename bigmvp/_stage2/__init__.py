@@ -12,7 +12,7 @@ from .pair_model import (
     counts_by_name,
     counts_of,
 )
-from .products import Shares, reusing_rooms
+from .products import Shares, reusing_workspaces
 
 __all__ = [
     "ENGINES",
@@ -27,6 +27,6 @@ __all__ = [
     "counts_by_name",
     "counts_of",
     "no_shared_sites",
-    "reusing_rooms",
+    "reusing_workspaces",
     "warn_of_pairs",
 ]

@@ -10,8 +10,9 @@ _NEARLY_ONE = 1 - 2**-53
 
 
 def widening(margins: Margins, pairs: Pairs, mean: Floats, sd: Floats, threads: int) -> Floats:
-    """The factor on each posterior sd: the paper's sqrt(τ / R⁻¹), if data outweigh the prior.
+    """Each posterior sd s is multiplied by sqrt(1 + C min(s², 1 / R)).
 
+    Where the data outweigh the prior, that is the paper's sqrt(τ R).
     An error in the score moves the estimate by its variance times as much. Where a prior makes
     that variance less than R⁻¹, less is passed on, and with no data nothing is.
     """

@@ -40,14 +40,14 @@ def counts_by_name(path_counts: Positions) -> dict[str, int]:
 
 
 def counts_of(by_name: Mapping[str, int]) -> Positions:
-    """The pairs on each path, in its order. Those of a path that is gone count as the grid's."""
+    """Order the counts as `KernelPath` does. A path that no longer exists counts as the grid."""
     counts = np.array([by_name.get(path.name.lower(), 0) for path in KernelPath])
     counts[KernelPath.GRID] += sum(by_name.values()) - counts.sum()
     return counts
 
 
 class PairSummary(NamedTuple):
-    """One entry per pair."""
+    """Posteriors in summary, with one entry for each pair."""
 
     mean: Floats
     sd: Floats
@@ -97,7 +97,7 @@ class PairModel:
         return {name: value for name, value in vars(self).items() if name != "products"}
 
     def rectangle(self, rows: Positions, columns: Positions) -> Moments:
-        """(2, rows, columns). A pair's bits are the same in any rectangle and any list."""
+        """Compute a (2, rows, columns) block. A pair has the same bits in any block or list."""
         if self.products:
             values = self.products.rectangle(rows, columns)
         else:
@@ -119,7 +119,7 @@ class PairModel:
         return found._replace(values=values)
 
     def listed(self, pairs: Pairs) -> Moments:
-        """(2, pairs)."""
+        """Compute the means and sds of these pairs, as (2, pairs)."""
         values = (
             self.products.listed(pairs) if self.products else np.full((2, len(pairs.first)), LEFT)
         )
@@ -157,7 +157,7 @@ class PairModel:
         return Quantiles(values, unresolved)
 
     def integrate(self, pairs: Pairs, probabilities: Sequence[float] = ()) -> PairSummary:
-        """Each pair on nodes of its own, which gives its whole posterior."""
+        """Integrate each pair on nodes of its own, which gives its whole posterior."""
         count, sites = len(pairs.first), self.margins.limit.shape[1]
         threads = min(runtime.thread_count(self.threads), max(count, 1))
         chunk = min(_CHUNK_SITE_PAIRS[self.engine] // (sites + 100), count // (4 * threads))

@@ -18,8 +18,6 @@ from .fingerprint import Fingerprint
 
 @dataclass(frozen=True)
 class Settings:
-    """The settings of the two stages."""
-
     marginals: str
     engine: str
     variance: str
@@ -85,7 +83,7 @@ class Stage1State:
         return TileJob(self.pair_model(threads), self.settings.tiling, self.settings.threshold)
 
     def estimate(self, wanted: Wanted, runner: Runner) -> Estimates | None:
-        """The wanted pairs, in memory."""
+        """Compute the wanted pairs, and hold them in memory."""
         if wanted is None:
             return None
         if isinstance(wanted, Pairs):

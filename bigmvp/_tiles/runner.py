@@ -10,7 +10,7 @@ import numpy as np
 
 from .._base import InputError, Label, Pairs, check_memory, progress_bar, some_pairs
 from .._native import runtime
-from .._stage2 import KernelPath, PairModel, reusing_rooms, warn_of_pairs
+from .._stage2 import KernelPath, PairModel, reusing_workspaces, warn_of_pairs
 from .estimates import ListedPairs, TiledPairs
 from .handover import handing_over
 from .sinks import DenseSink, SparseSink, TileSink
@@ -54,7 +54,7 @@ class Runner:
         apart = self.client is None and len(lacking) > 1 and runtime.thread_count(self.threads) > 1
         with (
             progress_bar(self.progress, "Correlations", tiling.pairs, done) as advance,
-            reusing_rooms(),
+            reusing_workspaces(),
             closing(self._results(job, lacking)) as results,
             handing_over(sink, apart) as hand_over,
         ):

@@ -106,7 +106,7 @@ class NormalInverseWishart:
         )
 
     def _for_terms(self, terms: list[Label]) -> tuple[Floats, Floats, float]:
-        """The mean, the scale and the degrees of freedom."""
+        """Return the mean, the scale and the degrees of freedom for a model with these terms."""
         if self.df is not None and self.df <= len(terms) - 1:
             raise InputError(
                 f"NormalInverseWishart's df is {self.df:g}, but with {counted(len(terms), 'term')} "
@@ -118,7 +118,7 @@ class NormalInverseWishart:
 def _spread_over(
     terms: list[Label], mean: Floats, matrix: Floats, matrix_name: str
 ) -> tuple[Floats, Floats]:
-    """A whole vector and a whole matrix."""
+    """Expand one number, or one for each term, to a whole vector and a whole matrix."""
     for name, value in (("mean", mean), (matrix_name, matrix)):
         if value.ndim and len(value) != len(terms):
             raise InputError(

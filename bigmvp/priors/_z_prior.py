@@ -20,7 +20,7 @@ _IMPOSSIBLE = -1e12  # stands for log 0, which cannot be interpolated
 
 @dataclass(frozen=True, eq=False)
 class ZPrior:
-    """(1 − corr²)^power · exp(−precision (z − center)² / 2) · exp(table): `mvp_prior` in C."""
+    """The density (1 − σ²)^power · exp(−precision (z − center)² / 2) · exp(table(z)) of z."""
 
     lowest: float
     highest: float
@@ -30,6 +30,34 @@ class ZPrior:
     knots: Floats = field(default_factory=lambda: np.empty(0))
     values: Floats = field(default_factory=lambda: np.empty(0))
     modes: Floats = field(default_factory=lambda: np.empty(0))
+
+    def log_density(self, angles: Floats) -> Floats:
+        """The log density of asin σ, up to a constant."""
+        z = np.arctanh(np.sin(angles))
+        table = np.interp(z, self.knots, self.values) if len(self.knots) else 0
+        normal = -self.precision / 2 * (z - self.center) ** 2
+        return np.asarray(normal + (2 * self.power - 1) * np.log(np.cos(angles)) + table)
+
+    @property
+    def curvature(self) -> float:
+        """Minus the log density's second derivative at its peak."""
+        return self.precision + 2 * self.power
+
+    @property
+    def width(self) -> float:
+        """About the sd of z, with an allowance for a peak that is not at 0."""
+        return float(self.curvature**-0.5 + abs(self.center) / 3)
+
+    @property
+    def is_smooth(self) -> bool:
+        """Whether it is no table, nor far off centre, heaped at ±1 or very narrow."""
+        return (
+            not len(self.knots)
+            and (self.precision >= 0.8 or self.power >= 1)
+            and self.curvature <= 2e6
+            and abs(self.center) <= 0.5
+            and self.center**2 * self.precision <= 25
+        )
 
 
 def symmetric_beta(shape: float) -> ZPrior:

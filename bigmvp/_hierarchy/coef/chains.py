@@ -86,8 +86,8 @@ class CoefChains:
         self.prior_mean, scale = mean @ start.triangle, change_cov(start.triangle.T, scale)
         self._weight, self._df = prior.weight + outcomes, df + outcomes
         share = prior.weight / self._weight
-        pull = share * outcomes * np.outer(self.prior_mean, self.prior_mean)
-        _check_scale(scale + pull + outcomes * sites * np.eye(terms))
+        from_mean = share * outcomes * np.outer(self.prior_mean, self.prior_mean)
+        _check_scale(scale + from_mean + outcomes * sites * np.eye(terms))
         gram = np.einsum("jt,js->ts", traits, traits) + _TRAIT_WEIGHT * np.eye(traits.shape[1])
         self._pool = Pool(
             sign,
@@ -131,12 +131,12 @@ class CoefChains:
         return {name: values.swapaxes(0, 1) for name, values in named.items() if values.size}
 
     def means(self, sweeps: slice) -> SharedPrior:
-        """Over some sweeps. Averaging conditional means is the less noisy way."""
+        """Average the conditional means of some sweeps, which is less noisy than their draws."""
         mean, slopes, scale = self._parts(self._conditionals[sweeps].mean(axis=(0, 1)))
         return SharedPrior(mean, slopes, scale / (self._df - len(mean) - 1))
 
     def margins(self, prior: SharedPrior) -> Margins | Posteriors:
-        """Of the chains' outcomes, to the accuracy that the chains need."""
+        """Fit the chains' outcomes under this prior, as accurately as the chains need."""
         regression = prior.on(self._start, self._traits)
         if self._known:
             return self._known.under(regression)
@@ -149,7 +149,7 @@ class CoefChains:
         return SharedPrior(stacked[..., 0, :], stacked[..., 1:rows, :], stacked[..., rows:, :])
 
     def _noise(self, sweeps: int) -> Floats:
-        """That of η and of Γ, and Bartlett's factor for Ω, stacked."""
+        """Draw the noise of η and of Γ, and Bartlett's triangle for Ω, stacked."""
         noise = self._rng.standard_normal((sweeps, *self._conditionals.shape[1:]))
         shift, slopes, bartlett = self._parts(noise)
         shift /= np.sqrt(self._weight)
@@ -166,7 +166,7 @@ class CoefChains:
         return sweep % (_SETTLED_RENEW_EVERY if settled else RENEW_EVERY) == 0
 
     def _sweep(self, done: int, keys: NDArray[np.uint64], draws: Floats) -> None:
-        """Once for each row of keys. Only the first sweep may be one that renews."""
+        """Sweep once for each row of keys. Only the first sweep may renew the expansions."""
         renews = self._renews_at(done)
         if renews and self._stand_ins:
             self._stand_ins.renew(self._recent_prior(done).on(self._start, self._traits))
@@ -193,7 +193,7 @@ class CoefChains:
 
 
 def by_cohorts(values: Floats) -> Floats:
-    """From (outcomes, ...) to (cohorts, ..., COHORT), with zeros beyond the last outcome."""
+    """Rearrange (outcomes, ...) as (cohorts, ..., COHORT), with zeros after the last outcome."""
     padded = np.concatenate([values, np.zeros((-len(values) % core.COHORT, *values.shape[1:]))])
     return np.moveaxis(padded.reshape(-1, core.COHORT, *values.shape[1:]), 1, -1).copy()
 

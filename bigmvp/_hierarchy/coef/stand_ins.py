@@ -11,7 +11,7 @@ _ORDINAL_TOLERANCE = 0.05  # the step that is still left
 
 
 class StandIns:
-    """EP's. They keep each cell's factor, so a renewal goes on where the last one ended."""
+    """EP's stand-ins for binary outcomes. A renewal goes on from where the last one ended."""
 
     def __init__(self, sign: Signs, guess: Floats, threads: int) -> None:
         (outcomes, sites), terms = sign.shape, guess.shape[1]
@@ -21,7 +21,7 @@ class StandIns:
         self._summary[:, 0], self._damping = guess, np.ones(outcomes)
 
     def renew(self, regression: Regression) -> Positions:
-        """Under its prior. Returns how many passes over its sites each outcome took."""
+        """Match them to this prior, and return the passes over its sites that each outcome took."""
         return core.renew_stand_ins(
             runtime.variant(),
             self._sign,
@@ -38,20 +38,20 @@ class StandIns:
 
     @property
     def expansions(self) -> Floats:
-        """About the origin: the gradients, then the lower triangles of the information."""
+        """Each log likelihood's gradient at the origin, then its information's lower triangle."""
         return self._summary[:, 2:]
 
     def posteriors(self, regression: Regression) -> Posteriors:
-        """After a renewal under its prior."""
+        """Renew the stand-ins under this prior, and return the posteriors that they give."""
         self.renew(regression)
         gradient, lower = self._summary[:, 2], self._summary[:, 3:]
         cov = np.linalg.inv(lower + np.tril(lower, -1).swapaxes(1, 2) + regression.precision)
-        pull = gradient + change_coef(regression.precision, regression.mean)
-        return Posteriors(regression, np.einsum("jab,jb->ja", cov, pull), np.asarray(cov))
+        score = gradient + change_coef(regression.precision, regression.mean)
+        return Posteriors(regression, np.einsum("jab,jb->ja", cov, score), np.asarray(cov))
 
 
 class OrdinalStandIns:
-    """With the cutpoints integrated out. Laplace's are expansions at the modes."""
+    """The stand-ins for ordinal outcomes, with their cutpoints integrated out."""
 
     def __init__(self, sign: Signs, start: Regression, marginals: str, threads: int) -> None:
         self._solver = OrdinalSolver(sign, start, marginals, MAX_NEWTON_STEPS, threads)

@@ -16,7 +16,7 @@ _MOST_IGNORED = 0.5
 def widen_weak_directions(
     margins: Margins | Posteriors, shared: SharedPrior, prior_mean: Floats, prior_weight: float
 ) -> SharedPrior:
-    """The prior, given the outcomes' `margins` under it. It changes along weak directions only.
+    """Change the prior along weak directions only, given the outcomes' `margins` under it.
 
     There Ω gains η's variance, and η moves to its mean with the coefficients integrated
     out, which the chains are too slow to find. The traits' effects there are dropped.
@@ -32,8 +32,10 @@ def widen_weak_directions(
     passed_on = 1 / worth - 1 / whole
 
     weak = passed_on > _MOST_IGNORED
-    pull = change_coef(to_unit, margins.coef.sum(axis=0) + prior_weight * prior_mean - whole * mean)
+    score = change_coef(
+        to_unit, margins.coef.sum(axis=0) + prior_weight * prior_mean - whole * mean
+    )
     axes = root @ directions[:, weak]
-    shift = axes @ (pull @ directions[:, weak] / worth[weak])
+    shift = axes @ (score @ directions[:, weak] / worth[weak])
     slopes = slopes - change_coef(to_unit, slopes) @ directions[:, weak] @ axes.T
     return SharedPrior(mean + shift, slopes, cov + axes * passed_on[weak] @ axes.T)

@@ -21,7 +21,7 @@ _NARROWEST, _WIDEST, _FURTHEST = 0.4, 1.3, 0.4
 def pair_by_pair(
     margins: Margins, pairs: Pairs, threads: int | None
 ) -> Callable[[float, float], float]:
-    """Its log, up to a constant, at any μ and ω."""
+    """Return the log likelihood, up to a constant, as a function of any μ and ω."""
     model = PairModel(margins, normal(0, 1), "fast", threads, cache=CurveCache.blank(pairs))
 
     def log_likelihood(mean: float, sd: float) -> float:
@@ -33,7 +33,7 @@ def pair_by_pair(
 
 @dataclass(frozen=True)
 class Nearby:
-    """Its log, from the posteriors under one reference prior."""
+    """The log likelihood near one reference prior, from the posteriors under that."""
 
     mean: float
     sd: float
@@ -53,7 +53,7 @@ class Nearby:
 def from_products(
     margins: Margins, pairs: Pairs, mean: float, sd: float, threads: int | None
 ) -> Nearby | None:
-    """Around about this prior. None if the products do not suit it."""
+    """Return the log likelihood near this prior, or None if the products do not suit it."""
     sd *= 1.05
     if products := PairModel(margins, normal(mean, sd), "fast", threads).products:
         shares, left = products.shares(pairs)

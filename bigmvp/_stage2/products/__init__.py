@@ -2,6 +2,6 @@
 
 from .engine import LEFT, Products, Shares
 from .plan import suits
-from .workspaces import reusing_rooms
+from .workspaces import reusing_workspaces
 
-__all__ = ["LEFT", "Products", "Shares", "reusing_rooms", "suits"]
+__all__ = ["LEFT", "Products", "Shares", "reusing_workspaces", "suits"]

@@ -20,7 +20,7 @@ class Census(NamedTuple):
     highest_limit: float
 
     def shares_at(self, cells: Lattice) -> Floats:
-        """(2, cells): each count is shared between the nearest."""
+        """Spread the counts over the nearest of these cells, and return (2, cells) shares."""
         down, across = (
             interpolation(own, bins.clip(own[0], own[-1]), 2)
             for own, bins in [(cells.blurs, self.bins.blurs), (cells.limits, self.bins.limits)]

@@ -13,7 +13,7 @@ from ...priors._z_prior import ZPrior
 from .plan import plan_for
 from .points import Points, log_prior_masses, points_for
 from .sums import Summer, Sums
-from .workspaces import reusing_rooms
+from .workspaces import reusing_workspaces
 
 LEFT = -1.0  # the sd of a pair that the products have not vouched for
 
@@ -33,7 +33,7 @@ class Shares(NamedTuple):
     points: slice  # those of the angles that it covers
 
     def log_likelihood(self, prior: ZPrior) -> float:
-        """Of the pairs together, up to a constant."""
+        """The log likelihood of this prior given all the pairs, up to a constant."""
         masses = log_prior_masses(prior, self.angles)
         masses = np.exp(np.maximum(masses - masses.max(), -500))
         with one_blas_thread():
@@ -41,7 +41,7 @@ class Shares(NamedTuple):
 
 
 class Products:
-    """A pair's bits are the same in any rectangle and any list."""
+    """Computes pairs from the products. A pair has the same bits in any rectangle or list."""
 
     def __init__(self, margins: Margins, prior: ZPrior, threads: int) -> None:
         self._margins, self._prior, self._threads = margins, prior, threads
@@ -49,9 +49,9 @@ class Products:
         self._summer = Summer(margins, self.plan, threads)
         self._points: dict[tuple[float, float], Points] = {}
 
-    @reusing_rooms()
+    @reusing_workspaces()
     def rectangle(self, rows: Positions, columns: Positions) -> Floats:
-        """(2, rows, columns): means and sds. Of a square, only those above the diagonal."""
+        """Return means and sds as (2, rows, columns); for a square, those above the diagonal."""
         values, square = np.empty((2, len(rows), len(columns))), np.array_equal(rows, columns)
         for down, across in product(_cut(len(rows)), _cut(len(columns))):
             if not square or down.start <= across.start:
@@ -60,16 +60,16 @@ class Products:
         return values
 
     def listed(self, pairs: Pairs) -> Floats:
-        """(2, pairs): means and sds."""
+        """Return means and sds as (2, pairs)."""
         return self._of_list(pairs, self._points_for(_FOR_MOMENTS))
 
     def quantiles(self, pairs: Pairs, probabilities: Sequence[float]) -> Floats:
-        """(2 + probabilities, pairs): means, sds and quantiles."""
+        """Return means, sds and quantiles as (2 + probabilities, pairs)."""
         return self._of_list(pairs, self._points_for(_FOR_QUANTILES), probabilities)
 
-    @reusing_rooms()
+    @reusing_workspaces()
     def shares(self, pairs: Pairs) -> tuple[Shares, Pairs]:
-        """And the pairs that it leaves."""
+        """Return the posteriors at the shared points, and the pairs that were left."""
         points = self._points_for(_FOR_OTHER_PRIORS)
         masses = log_prior_masses(self._prior, points.angles)
         used = np.flatnonzero(masses > masses.max() - 40)
@@ -105,7 +105,7 @@ class Products:
         found = found.reshape(2, -1, height, strip).swapaxes(1, 2).reshape(2, height, -1)
         values[:] = found[:, : len(rows), : len(columns)]
 
-    @reusing_rooms()
+    @reusing_workspaces()
     def _of_list(self, pairs: Pairs, points: Points, probabilities: Sequence[float] = ()) -> Floats:
         found = np.empty((2 + len(probabilities), len(pairs.first)))
         for piece in _pieces(pairs):
@@ -127,7 +127,7 @@ class Products:
         return found
 
     def _sums_of(self, pairs: Pairs) -> tuple[Sums, Positions]:
-        """And each pair's place among them."""
+        """Return the pairs' sums, and each pair's place among them."""
         (rows, down), (columns, across) = (np.unique(x, return_inverse=True) for x in pairs)
         if len(down) < _DENSE * (len(rows) + 8) * (len(columns) + self._summer.strip):
             return self._summer.listed(pairs), np.arange(len(down))
@@ -158,7 +158,7 @@ def _cut(count: int) -> list[slice]:
 
 
 def _pieces(pairs: Pairs) -> Iterator[Positions]:
-    """Parts of a list that each have few outcomes, so that their features are used again."""
+    """Split a list into parts with few outcomes each, so that their features are reused."""
     if not len(pairs.first):
         return
     keys = Pairs(pairs.first // _LISTED_SIDE, pairs.second // _LISTED_SIDE).keys()

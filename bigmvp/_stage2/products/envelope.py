@@ -27,7 +27,7 @@ class Envelope(NamedTuple):
     rates: Floats  # (2, gaps): on the negative side and the positive, per unit of asin σ
 
     def rates_at(self, angles: Floats) -> tuple[Positions, Floats]:
-        """The zones, and (2, angles) rates. These are geometric between the middles of the gaps."""
+        """Return each angle's zone, and (2, angles) rates interpolated on the log scale."""
         zone = self.zone[np.searchsorted(self.angles[1:-1], angles)]
         middles, rates = (self.angles[1:] + self.angles[:-1]) / 2, np.empty((2, len(angles)))
         for own in np.unique(zone):
@@ -83,7 +83,7 @@ def _halfway(knots: Floats, ends: Floats) -> Floats:
 
 
 def _errors(terms: Terms, table: Table, cells: Lattice, corr: Floats) -> tuple[Singles, Singles]:
-    """Those of `term_steps`, and for each gap and cell Σ_r |step_r| f_r²."""
+    """Return the errors of `term_steps`, and for each gap and cell Σ_r |step_r| f_r²."""
     features = table.read(cells)[:, : len(terms.odd)]
     steps = np.diff(terms.curves_at(corr), axis=0)
     steps = np.stack([steps * terms.odd, steps]).astype(np.float32)
@@ -95,7 +95,7 @@ def _errors(terms: Terms, table: Table, cells: Lattice, corr: Floats) -> tuple[S
 
 
 def _heights(worst: Singles, shares: Singles) -> Floats:
-    """(2, cells): an e whose products cover `worst`, with its mean over the cells about least.
+    """Find a (2, cells) e whose products cover `worst`, with about the least mean over the cells.
 
     The two halves of `worst` are for cells of like and of unlike sign. Rounds of scaling solve the
     problem with an 8-norm in place of the maximum, and the last step makes the cover exact.
@@ -119,7 +119,7 @@ def _heights(worst: Singles, shares: Singles) -> Floats:
 
 
 def _spread(heights: Floats, cells: Lattice, table: Table) -> Floats:
-    """(2, blurs, limits) at the table's knots."""
+    """Interpolate the heights to the table's knots, as (2, blurs, limits)."""
     logs = np.log(heights.reshape(2, len(cells.blurs), -1))
     logs = (
         interpolation(cells.blurs, table.blurs, 2)

@@ -36,7 +36,7 @@ def spectrum_of(matrices: Singles, modes: int, directions: int) -> Spectrum:
 
 
 def features_of(spectrum: Spectrum, rank: int, rounds: int) -> Floats:
-    """(cells, rank), each of length 1."""
+    """Return the f_r as the unit columns of a (cells, rank) matrix."""
     core, found = spectrum.core, spectrum.vectors[:, :rank]
     ridge = _RIDGE * np.eye(found.shape[1])
     last = found
@@ -58,7 +58,7 @@ def _unit(columns: Floats) -> Floats:
 
 
 def steps_of(matrices: Singles, features: Floats) -> Floats:
-    """(gaps, rank), by least squares."""
+    """Return the (gaps, rank) steps that fit best with these features, by least squares."""
     seen = np.einsum("gar,ar->rg", matrices @ features, features)
     gram = (features.T @ features) ** 2 + 1e-3 * _RIDGE * np.eye(features.shape[1])
     return np.linalg.solve(gram, seen).T

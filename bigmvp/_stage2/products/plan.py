@@ -45,16 +45,8 @@ def pays(margins: Margins) -> bool:
 
 
 def suits(margins: Margins, prior: ZPrior) -> bool:
-    """Not intervals, nor a prior that is rough, far off centre, heaped at ±1 or very narrow."""
-    return (
-        pays(margins)
-        and margins.cells.cut_count == 1
-        and not len(prior.knots)
-        and (prior.precision >= 0.8 or prior.power >= 1)
-        and prior.precision + 2 * prior.power <= 2e6
-        and abs(prior.center) <= 0.5
-        and prior.center**2 * prior.precision <= 25
-    )
+    """The products need cells that are half-lines, and a prior that shared points can follow."""
+    return pays(margins) and margins.cells.lower is None and prior.is_smooth
 
 
 def plan_for(margins: Margins, prior: ZPrior) -> Plan:
@@ -71,9 +63,8 @@ def plan_for(margins: Margins, prior: ZPrior) -> Plan:
 def _effort_for(margins: Margins, prior: ZPrior) -> Effort:
     outcomes, sites = margins.limit.shape
     large = outcomes**2 * sites > 2 * _MANY_SITE_PAIRS
-    width = (prior.precision + 2 * prior.power) ** -0.5 + abs(prior.center) / 3
     steps = 6 if large else 2  # for each doubling
-    width = float(2 ** (round(steps * np.log2(width)) / steps))
+    width = float(2 ** (round(steps * np.log2(prior.width)) / steps))
     # The errors add up as the sites, and the posterior's sd falls only as their root.
     tall = max(sites / 600, 0.2)
     return Effort(

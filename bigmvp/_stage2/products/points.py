@@ -15,11 +15,13 @@ from .site_term import interpolation
 _ALLOWANCE = 0.015
 _STEP = np.dtype([("prior", np.float32), ("slack", np.float32), ("zone", np.int32)])
 
-# Past the terms' reach, the log-likelihood goes on as a polynomial in asin(_STRETCH σ), through
-# nodes that lie _TREND_GAP of the reach apart. Of each part of Newton's form a share is in doubt,
-# and of the slope more towards ±1, where a site on the ridge adds a term like √(1 − σ).
+# Past the terms' reach, the log-likelihood is extrapolated in u = asin(_STRETCH σ), by Newton's
+# form Σ_m d_m N_m(u). Here N_m = Π_{k<m} (u − u_k), the nodes u_k lie _TREND_GAP of the reach
+# apart, and d_m are the divided differences. The error is taken as at most
+#     Σ_m _BOUNDS[m] |d_m| N_m(u) + _BOUND_AT_THE_END |d_1| N_1(u)³ / N_1(u at σ = 1)².
+# The last part is for sites on the density's ridge, each of which adds about √(1 − σ).
 _STRETCH, _TREND_GAP = 0.97, 0.11
-_IN_DOUBT, _IN_DOUBT_AT_THE_END = np.array([0.01, 0.08, 0.3, 0.8, 1.5]), 0.2
+_BOUNDS, _BOUND_AT_THE_END = np.array([0.01, 0.08, 0.3, 0.8, 1.5]), 0.2
 
 # A measured end is interpolated through six nodes. Its error is the greatest of these shares of the
 # change with another number of nodes, since any one of them can vanish by chance.
@@ -40,21 +42,18 @@ class Points(NamedTuple):
 
 
 def log_prior_masses(prior: ZPrior, angles: Floats) -> Floats:
-    """Up to a constant, at evenly spaced angles that may end at ±π/2.
+    """The log of the prior's mass at evenly spaced angles, up to a constant.
 
-    There the density is 0 and has a kink. Taken a twelfth of a step inside, it makes the trapezoid
-    rule exact to the next order.
+    At ±π/2 the density is 0 and has a kink. Taken a twelfth of a step inside, it makes the
+    trapezoid rule exact to the next order.
     """
     last = np.pi / 2 - (angles[1] - angles[0]) / 12
-    angles = angles.clip(-last, last)
-    normal = -prior.precision / 2 * (np.arctanh(np.sin(angles)) - prior.center) ** 2
-    return np.asarray(normal + (2 * prior.power - 1) * np.log(np.cos(angles)))
+    return prior.log_density(angles.clip(-last, last))
 
 
 def points_for(plan: Plan, prior: ZPrior, sites: int, closeness: float, depth: float) -> Points:
     """With a closeness of 1 there is about a point for each sd of the narrowest posterior."""
-    sharpness = prior.precision + 2 * prior.power
-    side = int(closeness * np.pi / 2 * np.sqrt(0.55 * sites + 2 * sharpness + 100) / 1.1) + 1
+    side = int(closeness * np.pi / 2 * np.sqrt(0.55 * sites + 2 * prior.curvature + 100) / 1.1) + 1
     angles, step = np.linspace(-np.pi / 2, np.pi / 2, 2 * side + 1, retstep=True)
     outwards = angles[side:].clip(min=0)
     inner = int(plan.envelope.angles[-1] / step + 0.3)
@@ -62,7 +61,7 @@ def points_for(plan: Plan, prior: ZPrior, sites: int, closeness: float, depth: f
     steps, masses = np.empty((2, side), _STEP), log_prior_masses(prior, angles)
     with one_blas_thread():
         zone, rates = plan.envelope.rates_at(outwards[1:] - step / 2)
-        trend_nodes = np.sin(outwards[inner] * (1 - _TREND_GAP * np.arange(len(_IN_DOUBT) + 1)))
+        trend_nodes = np.sin(outwards[inner] * (1 - _TREND_GAP * np.arange(len(_BOUNDS) + 1)))
         rise = _rise(plan, np.sin(outwards[: inner + 1]), trend_nodes)
     steps["prior"] = np.diff([masses[side::-1], masses[side:]])
     steps["slack"], steps["zone"] = rates * step, [zone, zone + plan.zones]
@@ -87,7 +86,7 @@ def _stretched(corr: Floats) -> Floats:
 
 
 def _rise(plan: Plan, corr: Floats, trend_nodes: Floats) -> Singles:
-    """The terms' steps in blocks, and in a last block their divided differences."""
+    """Arrange the terms' steps in blocks, and their divided differences in a last block."""
     curves, ends = np.split(plan.terms.curves_at(np.append(corr, trend_nodes)), [len(corr)])
     rise = np.zeros((-(-(len(corr) - 1) // core.STEPS) * core.STEPS + core.STEPS, curves.shape[1]))
     rise[: len(corr) - 1] = np.diff(curves, axis=0)
@@ -100,13 +99,13 @@ def _rise(plan: Plan, corr: Floats, trend_nodes: Floats) -> Singles:
 
 
 def _outer_steps(angles: Floats, trend_nodes: Floats, end_nodes: Floats) -> Singles:
-    """A row for each step, as in `mvp_outer_step`."""
+    """Give each step past the terms' reach a row, laid out as `mvp_outer_step`."""
     newton = np.cumprod(_stretched(np.sin(angles))[:, None] - _stretched(trend_nodes[:-1]), axis=1)
-    doubts = newton * _IN_DOUBT
-    doubts[:, 0] += _IN_DOUBT_AT_THE_END * newton[:, 0] ** 3 / newton[-1, 0] ** 2
+    bounds = newton * _BOUNDS
+    bounds[:, 0] += _BOUND_AT_THE_END * newton[:, 0] ** 3 / newton[-1, 0] ** 2
     quintic = interpolation(end_nodes, angles, 6)
     misfits = [x * (interpolation(end_nodes, angles, n) - quintic) for n, x in _MISFITS.items()]
     passed = ((angles[:, None] - end_nodes) / (end_nodes[1] - end_nodes[0])).clip(0, 1)
     share = np.linspace(0, 1, len(angles))
-    rows = [newton, doubts, quintic, *misfits, passed, share]
+    rows = [newton, bounds, quintic, *misfits, passed, share]
     return np.diff(np.column_stack(rows), axis=0).astype(np.float32)

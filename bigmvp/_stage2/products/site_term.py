@@ -1,4 +1,4 @@
-"""A site's term in a pair's log-likelihood, log Φ2 − log Φ − log Φ', on a lattice of cells."""
+"""A site's part of a pair's log-likelihood, g = log Φ2 − log Φ − log Φ', on a lattice."""
 
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ class Lattice(NamedTuple):
     """Cells at every blur and limit, with the limit changing fastest."""
 
     limits: Floats
-    blurs: Floats  # sqrt(1 − |scale|), in which a term is smoother than in the scale
+    blurs: Floats  # sqrt(1 − |scale|), in which g is smoother than in the scale
 
     @property
     def size(self) -> int:
@@ -26,7 +26,7 @@ class Lattice(NamedTuple):
 
 
 def interpolation(knots: Floats, at: Floats, order: int) -> Floats:
-    """(at, knots): the weights of a polynomial through the `order` nearest knots."""
+    """Return the (at, knots) weights of a polynomial through the `order` nearest knots."""
     order = min(order, len(knots))
     near = (np.searchsorted(knots, at) - order // 2).clip(0, len(knots) - order)
     stencils = np.arange(len(knots) - order + 1)[:, None] + np.arange(order)
@@ -40,9 +40,9 @@ def interpolation(knots: Floats, at: Floats, order: int) -> Floats:
 
 
 def term_steps(cells: Lattice, corr: Floats) -> Singles:
-    """(2, gaps, cells, cells): the term's change over each gap of `corr`, which ascends from 0.
+    """Return g's change over each gap of `corr`, which ascends from 0, as (2, gaps, cells, cells).
 
-    The first half is for cells whose scales differ in sign. The term depends on the scales only
+    The first half is for cells whose scales differ in sign. g depends on the scales only
     through ρ = σ s s', so it is computed along atanh ρ, and interpolated from there.
     """
     rho = np.multiply.outer(np.outer([-1, 1], corr), np.outer(cells.scales, cells.scales))
@@ -58,7 +58,7 @@ def term_steps(cells: Lattice, corr: Floats) -> Singles:
 
 
 def _terms(limits: Floats, rho: Floats) -> Singles:
-    """(rho, limits, limits). The middle one of `rho` is 0."""
+    """Return g as (rho, limits, limits). The middle entry of `rho` must be 0."""
     down, across = np.triu_indices(len(limits))
     a, b = np.repeat(limits[down], len(rho)), np.repeat(limits[across], len(rho))
     logs = np.empty((len(down), len(rho)))

@@ -9,7 +9,7 @@ from ..._base import Pairs, Positions, Singles
 from ..._native import core, runtime
 from ..._stage1 import Margins
 from .plan import Plan
-from .workspaces import WIDEST, reusing_rooms, room
+from .workspaces import WIDEST, reusing_workspaces, workspace
 
 # Sites are summed in chunks, which stay in the nearest cache, and those in spans. Spans are added
 # in float64. Both depend on the number of sites alone, and so does a pair's rounding.
@@ -24,7 +24,7 @@ class Sums(NamedTuple):
 
 
 class Summer:
-    """While rooms are reused, what it returns is overwritten by the next call."""
+    """Sums pairs' products. While workspaces are reused, each call overwrites the last result."""
 
     def __init__(self, margins: Margins, plan: Plan, threads: int) -> None:
         self._kernel = core.ProductKernel(
@@ -34,9 +34,9 @@ class Summer:
         self._row_step, self.strip = core.strip_shape(runtime.variant())
 
     def block(self, rows: Positions, columns: Positions, needed: Positions) -> tuple[Sums, int]:
-        """The places are (strips, rows, strip), padded, and the rows' number comes second.
+        """Sum a block, in which column k needs the first `needed[k]` rows.
 
-        Each column needs so many of the first rows.
+        Returns the sums, whose places are (strips, padded rows, strip), and the padded rows.
         """
         strips = -(-len(columns) // self.strip)
         heights = np.maximum.reduceat(needed, np.arange(strips) * self.strip)
@@ -46,7 +46,7 @@ class Summer:
         outcomes = np.append(down, np.resize(columns, _rounded_up(strips * self.strip, WIDEST)))
 
         def add(sums: Singles, start: int, sites: int, chunk: int, adding: bool) -> None:
-            packed = room("packed", core.GROUP * (len(outcomes) * sites + 16))
+            packed = workspace("packed", core.GROUP * (len(outcomes) * sites + 16))
             shaped = sums.reshape(len(sums), strips, padded, self.strip)
             self._kernel.add_block(
                 outcomes, len(down), heights, start, sites, chunk, adding, packed, shaped
@@ -62,7 +62,7 @@ class Summer:
         first, second = among.reshape(2, -1)
 
         def add(sums: Singles, start: int, sites: int, chunk: int, adding: bool) -> None:
-            cells = room("packed", core.GROUP * len(outcomes) * sites).reshape(
+            cells = workspace("packed", core.GROUP * len(outcomes) * sites).reshape(
                 -1, sites, core.GROUP
             )
             for group, own in enumerate(sums.reshape(-1, core.GROUP, sums.shape[1])):
@@ -75,11 +75,11 @@ class Summer:
         starts = np.arange(0, places, _RUN)
         return Sums(values, np.column_stack([starts, (starts + _RUN).clip(max=places)]))
 
-    @reusing_rooms()
+    @reusing_workspaces()
     def _summed(
         self, add: Callable[[Singles, int, int, int, bool], None], outcomes: int, places: int
     ) -> Singles:
-        sums = room("sums", self._features * places).reshape(self._features, places)
+        sums = workspace("sums", self._features * places).reshape(self._features, places)
         spans = list(_even_parts(self._sites, _SPAN))
         total = np.zeros(sums.shape) if len(spans) > 1 else None
         if total is not None:

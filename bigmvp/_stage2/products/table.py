@@ -24,7 +24,7 @@ class Table(NamedTuple):
         self.values[group, ..., place] = values
 
     def read(self, cells: Lattice) -> Singles:
-        """(cells, features), for a positive scale, as the kernels compute them."""
+        """Return (cells, features) for a positive scale, exactly as the kernels compute them."""
         limit = np.tile(cells.limits, len(cells.blurs))[None]
         scale = np.repeat(cells.scales, len(cells.limits))[None]
         kernel = core.ProductKernel(runtime.variant(), limit, scale, self, 1)
@@ -35,7 +35,7 @@ class Table(NamedTuple):
 
 
 def tabulate(terms: Terms, bins: Lattice, fineness: float, spare: int) -> Table:
-    """With room for so many more features."""
+    """Tabulate the terms' features, and leave space for `spare` more."""
     (low, high), (sharp, blurred) = bins.limits[[0, -1]], bins.blurs[[0, -1]]
     cells = Lattice(
         np.linspace(low, high, int((high - low) * fineness**2.5 * _KNOTS_PER_LIMIT) + 3),

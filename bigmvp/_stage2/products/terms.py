@@ -1,4 +1,6 @@
-"""A site's term in low rank: g(c, c', σ) ≈ Σ_r curve_r(σ) f_r(c) f_r(c').
+"""Expands a site's log-likelihood as g(c, c', σ) ≈ Σ_r curve_r(σ) f_r(c) f_r(c').
+
+In this folder a term is one r of that sum, and f_r is its feature of a cell c.
 
 A change in one scale's sign acts as one in σ's. So g's even and odd parts in σ are decomposed
 apart, over |scale|, and an odd term's feature takes the sign of the scale. What is fitted is g's
@@ -20,12 +22,12 @@ _MODES, _DIRECTIONS = 5, 36  # along the correlation, and among the cells
 
 
 class Effort(NamedTuple):
-    """How closely to follow the term. Each pair is checked, so a poor choice costs only time."""
+    """How closely to follow g. Each pair is checked, so a poor choice costs only time."""
 
     width: float  # of the prior, in atanh σ
     reach: float  # the last atanh σ
     fineness: float  # scales the density of all knots
-    tolerance: float  # the share of the weighted term that may be left out
+    tolerance: float  # the share of the weighted g that may be left out
     rounds: int
     zones: int  # on each side, with an envelope of their own
 
@@ -43,7 +45,7 @@ class Terms(NamedTuple):
         return interpolation(nodes, np.arctanh(corr), 8) @ curves
 
     def features_at(self, cells: Lattice) -> Floats:
-        """(blurs, limits, terms), for a positive scale s.
+        """Interpolate the features to (blurs, limits, terms), for a positive scale s.
 
         By Mehler's series a feature is s or s² times a series in s², which nears a pole as ρ nears
         ±1. A rational function follows that with fewer knots than a polynomial would need.
@@ -63,7 +65,7 @@ class Terms(NamedTuple):
 
 
 def fit_terms(census: Census, effort: Effort, group: int) -> Terms:
-    """With the envelopes, the terms fill whole groups."""
+    """Find the expansion, with so many terms that they and the envelopes fill whole groups."""
     cells = _lattice(census.bins, effort.fineness)
     nodes = np.linspace(
         0, effort.reach, max(int(effort.reach * effort.fineness / _NODE_STEP), 4) + 2
@@ -106,7 +108,7 @@ def _cell_weights(census: Census, cells: Lattice, width: float) -> Floats:
 
 
 def _gap_weights(nodes: Floats, width: float) -> Floats:
-    """They turn a step into a slope in asin σ, and fall with the prior and where g grows steep."""
+    """These turn a step into a slope in asin σ. They fall with the prior and as g steepens."""
     middles = (nodes[1:] + nodes[:-1]) / 2
     care = np.exp(-((middles / width) ** 2) / 4) / np.cosh(middles) ** 4
     return np.asarray(care / np.diff(np.arcsin(np.tanh(nodes))))

@@ -19,21 +19,21 @@ def aligned(size: int) -> Singles:
 
 
 @contextmanager
-def reusing_rooms() -> Iterator[None]:
-    """Until it ends, this thread gets the same memory whenever it asks for a room."""
-    before = getattr(_LOCAL, "rooms", None)
-    _LOCAL.rooms = {} if before is None else before
+def reusing_workspaces() -> Iterator[None]:
+    """Until it ends, this thread gets the same memory whenever it asks for a workspace."""
+    before = getattr(_LOCAL, "workspaces", None)
+    _LOCAL.workspaces = {} if before is None else before
     try:
         yield
     finally:
-        _LOCAL.rooms = before
+        _LOCAL.workspaces = before
 
 
-def room(name: str, size: int) -> Singles:
-    rooms: dict[str, Singles] | None = getattr(_LOCAL, "rooms", None)
-    if rooms is None:
+def workspace(name: str, size: int) -> Singles:
+    workspaces: dict[str, Singles] | None = getattr(_LOCAL, "workspaces", None)
+    if workspaces is None:
         return aligned(size)
-    if name not in rooms or len(rooms[name]) < size:
-        rooms.pop(name, None)  # so that the two are never held at once
-        rooms[name] = aligned(size)
-    return rooms[name][:size]
+    if name not in workspaces or len(workspaces[name]) < size:
+        workspaces.pop(name, None)  # so that the two are never held at once
+        workspaces[name] = aligned(size)
+    return workspaces[name][:size]

@@ -139,7 +139,7 @@ static void piece_fit(piece *p, const chebyshev_rule *rule, const prior_facts *p
     }
     p->misfit =
         0.5 * fabs(p->coef[count - 3]) + fabs(p->coef[count - 2]) + fabs(p->coef[count - 1]);
-    /* A bend close to +-1 is spread over all the coefficients, so the last ones understate it. */
+    /* A sharp turn close to +-1 is spread over all the coefficients, so the last ones understate it. */
     if (crowds_an_end(p, count)) p->misfit *= count / 2;
 
     /* An error far below the top still reaches it through the polynomial, but thinly. */

@@ -19,7 +19,7 @@ typedef struct {
 INLINE vmaskf is_swept(const point *at) { return at->level > -INFINITY; }
 
 /* The level's second difference at a point, or before it at a lane's last. */
-INLINE vfloat bend_at(const sweep *from, int64_t p) {
+INLINE vfloat curvature_at(const sweep *from, int64_t p) {
     const point *here = from->at + p;
     if (p == 0) return here[-1].step + here[1].step;
     int out = p < 0 ? -1 : 1;
@@ -57,17 +57,17 @@ static swept_moments sweep_moments(const mvp_points *points, sweep *from) {
     for (int64_t p = first; p <= last; p++) {
         point *here = from->at + p;
         vfloat most = (here->level - top) + here->rest + vabsf(here->drift - pivot);
-        vfloat bend = bend_at(from, p), z = (corr[p] - found.mean) * per_sd;
-        bend = vminf(bend * bend, splatf(50));
-        vfloat share = maddf(COARSENESS * bend, bend, splatf(coarse[p] - 1));
-        here->doubt =
+        vfloat curvature = curvature_at(from, p), z = (corr[p] - found.mean) * per_sd;
+        curvature = vminf(curvature * curvature, splatf(50));
+        vfloat share = maddf(COARSENESS * curvature, curvature, splatf(coarse[p] - 1));
+        here->bound =
             keepf(is_swept(here), vabsf(maddf(here->mass, share, vexpf(vminf(splatf(40), most)))));
         vfloat lever = per_mass * vmaxf(vabsf(z), 0.5f * vabsf(maddf(z, z, splatf(-1))));
-        vfloat doubt = here->doubt * lever;
-        found.error += doubt;
+        vfloat bound = here->bound * lever;
+        found.error += bound;
         if (p < -points->inner || p > points->inner) {
-            found.end_error[p > 0] += doubt;
-            found.end_weight[p > 0] += doubt + here->mass * lever;
+            found.end_error[p > 0] += bound;
+            found.end_weight[p > 0] += bound + here->mass * lever;
         }
     }
     return found;

@@ -6,7 +6,7 @@
 #include "stage2/products/ends.h"
 #include "stage2/products/quantiles.h"
 
-/* Shares of the allowance: that in doubt at an end before it is worth measuring, and that for the
+/* Shares of the allowance: the error bound at an end before it is worth measuring, and that for the
  * sites which the measurement leaves out. */
 #define WORTH_MEASURING 0.2f
 #define FOR_LEAVING_OUT 0.3f

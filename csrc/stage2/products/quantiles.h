@@ -13,7 +13,7 @@ typedef struct {
 typedef struct {
     vfloat start, short_by; /* its place, and what the CDF there lacks */
     vfloat gain, slope[2];  /* of the CDF */
-    vfloat doubt;           /* of the mass beyond */
+    vfloat bound;           /* of the mass beyond */
 } cdf_piece;
 
 INLINE int in_reach(const sweep *from, int64_t p) {
@@ -41,11 +41,11 @@ static swept_quantile sweep_quantile(const sweep *from, vfloat mass, double prob
     const int out = probability < 0.5 ? -1 : 1; /* from the nearer end, for its digits */
     const float share = (float)lesser(probability, 1 - probability);
     const vfloat wanted = share * mass;
-    vfloat passed = {0}, last = {0}, doubt = {0};
+    vfloat passed = {0}, last = {0}, bound = {0};
     cdf_piece at = {0};
     vmaskf open = everywhere(1);
     for (int64_t p = out * from->reach[out > 0]; in_reach(from, p); p -= out) {
-        doubt += from->at[p].doubt;
+        bound += from->at[p].bound;
         if (!anyf(open)) continue;
         /* The trapezoid rule, with Euler and Maclaurin's correction. */
         vfloat outer = mass_at(from, p + out), here = from->at[p].mass;
@@ -54,13 +54,13 @@ static swept_quantile sweep_quantile(const sweep *from, vfloat mass, double prob
         vmaskf found = open & (tail >= wanted);
         at.start = pickf(found, splatf((float)(p + out)), at.start);
         at.short_by = pickf(found, wanted - last, at.short_by);
-        at.gain = pickf(found, tail - last, at.gain), at.doubt = pickf(found, doubt, at.doubt);
+        at.gain = pickf(found, tail - last, at.gain), at.bound = pickf(found, bound, at.bound);
         at.slope[0] = pickf(found, outer, at.slope[0]),
         at.slope[1] = pickf(found, here, at.slope[1]);
         open &= ~found, passed += here, last = vmaxf(tail, splatf(0));
     }
-    vfloat in_doubt = maddf(splatf(1 - 2 * share), at.doubt, share * doubt);
-    return (swept_quantile){at.start - (float)out * solve_piece(&at), in_doubt / at.gain};
+    vfloat unsure_mass = maddf(splatf(1 - 2 * share), at.bound, share * bound);
+    return (swept_quantile){at.start - (float)out * solve_piece(&at), unsure_mass / at.gain};
 }
 
 #endif

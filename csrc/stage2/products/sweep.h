@@ -14,7 +14,7 @@ typedef struct {
     vfloat level, rest; /* the log posterior in two parts, as it may be 1e5; -inf if left out */
     vfloat step;        /* of the level, from the point nearer to 0 */
     vfloat drift;       /* a bound on its error's change since 0, with the correlation's sign */
-    vfloat mass, doubt; /* and by how much that may be off */
+    vfloat mass, bound; /* and by how much that may be off */
 } point;
 
 /* The log-likelihood at the nodes of one end, in the lanes where it was measured. */
@@ -100,7 +100,7 @@ static void sweep_side(const mvp_points *points, int side, sweep *to) {
         vfloat step = {0}, slack = zones[rule[p].zone] * rule[p].slack;
         for (int k = 0; k < MVP_TRENDS; k++) {
             step = maddf(splatf(outer->trend[k]), trend[k], step);
-            slack = maddf(splatf(outer->doubt[k]), vabsf(trend[k]), slack);
+            slack = maddf(splatf(outer->bound[k]), vabsf(trend[k]), slack);
         }
         if (anyf(end->measured)) measured_step(outer, end, &step, &slack);
         walk(&now, step, slack, rule[p].prior, points->depth, sign, to->at + sign * (p + 1));
