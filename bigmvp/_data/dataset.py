@@ -21,9 +21,15 @@ from .._base import (
     option,
     quote,
 )
-from .classes import Classes
-from .columns import find_column, find_varying, refuse_incomplete, warn_of_incomplete
-from .covariates import (
+from .checks.random_terms import check_structure
+from .design import Design, build_design, check_room_for_terms
+from .formula.size import Admit
+from .formula.syntax import as_written
+from .formula.terms import Terms, split_formula
+from .structure import Structure, expression_of
+from .tables.classes import Classes
+from .tables.columns import find_column, find_varying, refuse_incomplete, warn_of_incomplete
+from .tables.covariates import (
     Covariates,
     covariate_table,
     labels_of,
@@ -31,16 +37,10 @@ from .covariates import (
     read_groups,
     read_places,
 )
-from .depth import DEPTH, log_depth, naming_depth
-from .design import Design, build_design, check_room_for_terms
-from .inputs import Outcomes
-from .language.size import Admit
-from .language.syntax import as_written
-from .sites import match_sites, refuse_misplaced_sites
-from .structure import Structure, expression_of
-from .structure_checks import check_structure
-from .table import Table
-from .terms import Terms, split_formula
+from .tables.depth import DEPTH, log_depth, naming_depth
+from .tables.outcomes import Outcomes
+from .tables.sites import match_sites, refuse_misplaced_sites
+from .tables.table import Table
 
 _MOST_LEVELS = 30  # of a factor that no formula asks for
 
@@ -140,7 +140,7 @@ def with_covariates(
 
 def _covariates_of(terms: Terms, given: list[Label]) -> list[int]:
     """Their places among the columns. A dot in the formula leaves out groups and coordinates."""
-    from .formula import Formula
+    from .formula.fixed import Formula
 
     computed = (name for text in terms.expressions for name in expression_of(text, given).variables)
     fixed = Formula.read(terms.fixed, given, terms.not_in_dot).columns_among(given)

@@ -19,17 +19,17 @@ from .._base import (
     name_some,
     quote,
 )
-from .columns import find_columns, find_varying, labels_at, name_sites, refuse_incomplete
-from .covariates import Covariates, covariate_table, read_columns, read_numbers
-from .depth import DEPTH
-from .language.size import Admit
+from .formula.size import Admit
+from .formula.terms import split_formula
 from .rows import Rows
 from .structure import Structure
-from .table import Table, is_pandas
-from .terms import split_formula
+from .tables.columns import find_columns, find_varying, labels_at, name_sites, refuse_incomplete
+from .tables.covariates import Covariates, covariate_table, read_columns, read_numbers
+from .tables.depth import DEPTH
+from .tables.table import Table, is_pandas
 
 if TYPE_CHECKING:
-    from .formula import Formula
+    from .formula.fixed import Formula
 
 INTERCEPT = "Intercept"
 
@@ -137,7 +137,7 @@ class Design:
                 "otherwise than the one that made the fit. Install that one, or fit again."
             )
         except InputError:
-            from .release_0_1 import as_fitted
+            from .formula.release_0_1 import as_fitted
 
             if self.formula and (old := as_fitted(self.formula, self.training, self.encoded)):
                 return old
@@ -148,7 +148,7 @@ class Design:
         """Whether release 0.1.0 would make other columns of the same names from this formula."""
         if self.structure or not {*"({"} & {*(self.formula or "")} or not self.encoder:
             return False
-        from .release_0_1 import misreads
+        from .formula.release_0_1 import misreads
 
         return misreads(self.encoder, self.training, self.encoded)
 
@@ -178,7 +178,7 @@ def formula_for(text: str | None, covariates: Covariates) -> "Formula | None":
     """None if the covariates are the columns as they stand."""
     if text is None and not any(covariates.levels):
         return None
-    from .formula import Formula
+    from .formula.fixed import Formula
 
     terms = split_formula(text)
     with holding_cautions():  # of columns that only the whole of X has

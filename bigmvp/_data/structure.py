@@ -18,15 +18,15 @@ from .._base import (
     option,
     quote,
 )
-from .columns import find_column, name_sites
-from .covariates import Covariates, read_columns, read_group
-from .language.syntax import Node, parse
+from .formula.syntax import Node, parse
+from .formula.terms import Field, Grouping, Smooth, Terms
 from .rows import Rows
-from .table import Table
-from .terms import Field, Grouping, Smooth, Terms
+from .tables.columns import find_column, name_sites
+from .tables.covariates import Covariates, read_columns, read_group
+from .tables.table import Table
 
 if TYPE_CHECKING:
-    from .language.expression import Expression
+    from .formula.expression import Expression
 
 
 @dataclass(frozen=True)
@@ -156,8 +156,8 @@ class Structure:
 
 
 def expression_of(text: str, labels: list[Label], tree: Node | None = None) -> "Expression":
-    from .formula import blaming
-    from .language.expression import Expression
+    from .formula.expression import Expression
+    from .formula.fixed import blaming
 
     with blaming(None, text):
         expression = Expression(tree or parse(text), [*map(label_text, labels)])
@@ -167,7 +167,7 @@ def expression_of(text: str, labels: list[Label], tree: Node | None = None) -> "
 
 
 def _numbers_from(text: str, expression: "Expression", covariates: Covariates) -> Floats:
-    from .formula import blaming
+    from .formula.fixed import blaming
 
     with blaming(None, text):
         found = expression.evaluate(covariates)

@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base import Flags, Floats, InputError, Label, Positions, holding_cautions, label_text, quote
-from .covariates import labels_of, read_group, read_numbers
 from .dataset import Data
-from .depth import DEPTH
-from .language.syntax import as_written
-from .terms import split_formula
+from .formula.syntax import as_written
+from .formula.terms import split_formula
+from .tables.covariates import labels_of, read_group, read_numbers
+from .tables.depth import DEPTH
 
 _MOST_COLUMNS = 40  # that are tried as groups
 _LEAST_RANDOM = 5  # levels; a factor with fewer is better as a fixed term

@@ -17,10 +17,10 @@ from .._base import (
     option,
     quote,
 )
-from .columns import find_varying, refuse_incomplete
-from .covariates import Covariates, covariate_table, read_columns
 from .design import formula_for
-from .table import Table, refuse_duplicates
+from .tables.columns import find_varying, refuse_incomplete
+from .tables.covariates import Covariates, covariate_table, read_columns
+from .tables.table import Table, refuse_duplicates
 
 _MOST_LEVELS = 1000  # of all the factors; each level is a column
 

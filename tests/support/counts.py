@@ -4,7 +4,7 @@ import numpy as np
 from study.counts import community, reads
 
 from bigmvp._data import with_covariates
-from bigmvp._data.inputs import check_outcomes
+from bigmvp._data.tables.outcomes import check_outcomes
 
 __all__ = ["community", "cut", "reads"]
 

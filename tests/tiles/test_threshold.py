@@ -12,7 +12,7 @@ from numpy.testing import assert_array_equal
 
 import bigmvp
 from bigmvp._base import resources
-from bigmvp._data.inputs import check_outcomes
+from bigmvp._data.tables.outcomes import check_outcomes
 from bigmvp._tiles import runner
 
 pytestmark = pytest.mark.usefixtures("small_tiles")

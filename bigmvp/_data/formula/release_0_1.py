@@ -17,10 +17,10 @@ import numpy as np
 import pandas as pd
 from formulaic import transforms
 
-from .._base import Flags, Floats, InputError, label_text, quote
-from .covariates import Covariates, unknown_level
-from .formula import Formula, blaming
-from .language.values import State
+from ..._base import Flags, Floats, InputError, label_text, quote
+from ..tables.covariates import Covariates, unknown_level
+from .fixed import Formula, blaming
+from .values import State
 
 
 def _factor(data: Any, contrasts: Any = None, levels: Any = None, *, _state: State) -> Any:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base import COVER_CODES, COVER_LETTERS, Floats, Positions, label_text, name_some
+from ..._base import COVER_CODES, COVER_LETTERS, Floats, Positions, label_text, name_some
 from .table import Table
 
 Order = tuple[str, ...] | None  # an outcome's categories, from the lowest; None for numbers

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base import (
+from ..._base import (
     InputError,
     Label,
     name_some,

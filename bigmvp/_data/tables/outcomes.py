@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base import (
+from ..._base import (
     Flags,
     Floats,
     InputError,

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._base import (
+from ..._base import (
     COVER_CODES,
     FAMILIES,
     Flags,
@@ -22,7 +22,7 @@ from .._base import (
     option,
     refuse_both,
 )
-from .._native import core
+from ..._native import core
 from .amounts import Amounts, Order
 
 USUAL_CLASSES = 4

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from formulaic.parser import types
 
-from .._base import (
+from ..._base import (
     Flags,
     Floats,
     InputError,
@@ -19,12 +19,12 @@ from .._base import (
     name_some,
     quote,
 )
-from .columns import find_column
-from .covariates import Covariates
-from .language.algebra import Expansion, Term
-from .language.expression import Expression
-from .language.size import Admit, check_size, level_counts
-from .language.syntax import Name
+from ..tables.columns import find_column
+from ..tables.covariates import Covariates
+from .algebra import Expansion, Term
+from .expression import Expression
+from .size import Admit, check_size, level_counts
+from .syntax import Name
 
 
 class Factor(Protocol):

@@ -16,8 +16,8 @@ import pandas as pd
 from formulaic import transforms
 
 from ..._base import Flags, InputError, holding_cautions, name_some, quote
-from ..columns import find_column
-from ..covariates import Covariates
+from ..tables.columns import find_column
+from ..tables.covariates import Covariates
 from . import arithmetic, curves, factors
 from .syntax import Brackets, Call, Constant, Name, Node, Operation, parts_of
 from .values import FALSE, TRUE, State, Value

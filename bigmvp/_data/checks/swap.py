@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .._base import InputError
-from .inputs import Outcomes, check_outcomes
-from .table import Table, is_sparse
+from ..._base import InputError
+from ..tables.outcomes import Outcomes, check_outcomes
+from ..tables.table import Table, is_sparse
 
 _SELDOM = 0.1  # of the cells that are 0
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .._base import ON_COMMAND_LINE, InputError, Label, option
+from ..._base import ON_COMMAND_LINE, InputError, Label, option
 from .columns import name_sites
 from .covariates import Covariates
-from .inputs import Outcomes
+from .outcomes import Outcomes
 from .sites import values_by_site
 
 DEPTH = "log_depth"

@@ -15,7 +15,7 @@ from numpy.testing import assert_allclose
 import bigmvp
 from bigmvp import FitWarning, InputError
 from bigmvp._data import with_covariates
-from bigmvp._data.inputs import check_outcomes
+from bigmvp._data.tables.outcomes import check_outcomes
 
 HERE = Path(__file__).parent
 FROM_R = dict(x.split("\t") for x in (HERE / "model_matrix.tsv").read_text("utf-8").splitlines())

@@ -10,7 +10,7 @@ import numpy as np
 from formulaic.transforms import contrasts as codings
 
 from ..._base import Floats, InputError, name_some, quote
-from ..covariates import unknown_level
+from ..tables.covariates import unknown_level
 from .algebra import MOST_COLUMNS
 from .values import FALSE, TRUE, State, Value
 

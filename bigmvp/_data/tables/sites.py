@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base import (
+from ..._base import (
     InputError,
     Label,
     Positions,
@@ -17,7 +17,7 @@ from .._base import (
     option,
     quote,
 )
-from .inputs import Outcomes
+from .outcomes import Outcomes
 from .table import Table, is_pandas, refuse_duplicates
 
 Sites = list[Label] | None

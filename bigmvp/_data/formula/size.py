@@ -6,7 +6,7 @@ from itertools import combinations
 from typing import Any
 
 from ..._base import InputError, Label, check_memory, label_text, quote
-from ..covariates import Covariates
+from ..tables.covariates import Covariates
 from .algebra import MOST_COLUMNS, Term
 from .syntax import as_written
 

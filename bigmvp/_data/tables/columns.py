@@ -5,7 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from .._base import Flags, Floats, InputError, Label, caution, counted, label_text, name_some, quote
+from ..._base import (
+    Flags,
+    Floats,
+    InputError,
+    Label,
+    caution,
+    counted,
+    label_text,
+    name_some,
+    quote,
+)
 from .covariates import Covariates
 
 

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import reduce
 
-from .._base import InputError, check_between, name_some, quote
-from .language.algebra import Expansion
-from .language.syntax import Call, Name, Node, Operation, as_written, names_in, parse, spelled
+from ..._base import InputError, check_between, name_some, quote
+from .algebra import Expansion
+from .syntax import Call, Name, Node, Operation, as_written, names_in, parse, spelled
 
 _QUOTED = r"""`[^`]*`|"[^"]*"|'[^']*'"""
 _CALL = re.compile(r"(s|spatial|offset)\s*\((.*)\)", re.DOTALL)

@@ -4,11 +4,11 @@ from itertools import combinations
 
 import numpy as np
 
-from .._base import Floats, InputError, Label, Positions, caution, counted
-from .columns import name_sites
-from .rows import Rows
-from .structure import Structure
-from .terms import Field, Grouping, Smooth
+from ..._base import Floats, InputError, Label, Positions, caution, counted
+from ..formula.terms import Field, Grouping, Smooth
+from ..rows import Rows
+from ..structure import Structure
+from ..tables.columns import name_sites
 
 _FAR_FROM_ZERO = 5  # a slope's covariate has its mean this many sds away
 _LARGEST_OFFSET = 8  # Φ of it rounds to 1
