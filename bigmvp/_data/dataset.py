@@ -7,42 +7,29 @@ from typing import Any
 import numpy as np
 
 from .._base import (
-    ON_COMMAND_LINE,
     Floats,
     InputError,
     Label,
     Positions,
     Signs,
-    caution,
     check_count,
     check_flag,
-    label_text,
-    name_some,
     option,
     quote,
 )
+from .checks.covariates import warn_of_few_dates, warn_of_lone_levels, without_identifiers
 from .checks.random_terms import check_structure
 from .design import Design, build_design, check_room_for_terms
 from .formula.size import Admit
-from .formula.syntax import as_written
 from .formula.terms import Terms, split_formula
 from .structure import Structure, expression_of
 from .tables.classes import Classes
 from .tables.columns import find_column, find_varying, refuse_incomplete, warn_of_incomplete
-from .tables.covariates import (
-    Covariates,
-    covariate_table,
-    labels_of,
-    read_columns,
-    read_groups,
-    read_places,
-)
+from .tables.covariates import Covariates, labels_of, read_columns, read_groups, read_places
 from .tables.depth import DEPTH, log_depth, naming_depth
 from .tables.outcomes import Outcomes
 from .tables.sites import match_sites, refuse_misplaced_sites
-from .tables.table import Table
-
-_MOST_LEVELS = 30  # of a factor that no formula asks for
+from .tables.table import Table, covariate_table
 
 
 @dataclass(frozen=True)
@@ -59,7 +46,7 @@ class Data:
 
     @cached_property
     def matrix(self) -> Floats:
-        """(n, p)."""
+        """The (sites, terms) design matrix."""
         return self.design.matrix()
 
 
@@ -73,6 +60,7 @@ def with_covariates(
     adjust_depth: bool = False,
     admit: Admit = lambda columns: None,
 ) -> Data:
+    """Pair X's rows with the outcomes', drop what cannot be fitted, and build the design."""
     standardize = check_flag("standardize", standardize)
     drop = check_flag("drop_incomplete", drop_incomplete)
     if not isinstance(formula, str | None):
@@ -90,7 +78,7 @@ def with_covariates(
     terms = split_formula(formula)
     if formula is None:
         check_room_for_terms(len(given) + 1, count)
-        covariates = _without_identifiers(read_columns(table, range(len(given))).at_sites(theirs))
+        covariates = without_identifiers(read_columns(table, range(len(given))).at_sites(theirs))
     else:
         used = _covariates_of(terms, given + [DEPTH] * len(added))
         covariates = read_columns(table, [at for at in used if at < len(given)]).at_sites(theirs)
@@ -108,55 +96,35 @@ def with_covariates(
     if formula is None:
         varies = find_varying(covariates.values, covariates.labels)
         covariates = covariates.only(np.flatnonzero(varies))
-    _warn_of_lone_levels(covariates)
+    warn_of_lone_levels(covariates)
     labelling = given, table.columns is not None
     design = build_design(
-        covariates, formula, labelling, outcomes.sites, len(outcomes.labels), standardize, admit
+        covariates, terms, labelling, outcomes.sites, len(outcomes.labels), standardize, admit
     )
     design = replace(design, adjusts_depth=bool(added))
-    _warn_of_few_dates(design, table)
+    warn_of_few_dates(design, table)
     if not terms.is_plain:
-        design = replace(
-            design, structure=(structure := Structure(terms, covariates, groups, places))
-        )
+        structure = Structure(terms, covariates, groups, places)
+        design = replace(design, structure=structure)
         rows = structure.rows(design.matrix(), covariates, groups, places, outcomes.sites)
         check_structure(structure, rows, outcomes.sites)
     sign, classes = outcomes.sign, None
     if outcomes.amounts:
         classes = Classes.of(outcomes.amounts, outcomes.classes, outcomes.labels)
         sign = classes.signs(outcomes.amounts.values)
-    return Data(
-        outcomes.labels,
-        outcomes.sites,
-        ours[complete],
-        sign,
-        design,
-        outcomes.depth,
-        table,
-        theirs[complete],
-        classes,
-    )
+    labels, depth, ours, theirs = outcomes.labels, outcomes.depth, ours[complete], theirs[complete]
+    return Data(labels, outcomes.sites, ours, sign, design, depth, table, theirs, classes)
 
 
 def _covariates_of(terms: Terms, given: list[Label]) -> list[int]:
-    """Their places among the columns. A dot in the formula leaves out groups and coordinates."""
+    """Find the covariates that a formula uses, other than as groups and coordinates."""
     from .formula.fixed import Formula
 
-    computed = (name for text in terms.expressions for name in expression_of(text, given).variables)
-    fixed = Formula.read(terms.fixed, given, terms.not_in_dot).columns_among(given)
+    computed = [
+        x for item in terms.expressions.items() for x in expression_of(*item, given).variables
+    ]
+    fixed = Formula.read(terms, given).columns_among(given)
     return sorted({*fixed, *(find_column(given, x) for x in computed)})
-
-
-def _without_identifiers(covariates: Covariates) -> Covariates:
-    most = min(_MOST_LEVELS, max(len(covariates.values) / 2, 2))
-    counts = [len(levels or ()) for levels in covariates.levels]
-    if many := [at for at, count in enumerate(counts) if count > most]:
-        listed = ", ".join(f"{quote(covariates.labels[at])} ({counts[at]:,} levels)" for at in many)
-        caution(
-            f"Factors with many levels were left out, as they may be identifiers or dates: "
-            f"{listed}. To fit one, name it in {option('formula', ...)}."
-        )
-    return covariates.only([at for at in range(len(counts)) if at not in many])
 
 
 def _complete(
@@ -185,31 +153,3 @@ def _common(outcomes: Outcomes, least: int) -> Outcomes:
             f"{option('min_presences', least)} leaves no outcome. Give at most {presences.max()}."
         )
     return outcomes.only(np.flatnonzero(presences >= least))
-
-
-def _warn_of_few_dates(design: Design, table: Table) -> None:
-    """As text, they may as well be the names of a few surveys."""
-    training = design.training
-    for at, label in enumerate(training.labels):
-        if not (training.is_date(at) and label_text(label) in map(label_text, design.columns)):
-            continue
-        count, name = len(np.unique(training.values[:, at])), as_written(label)
-        first = table.cells_of(design.given.index(label))[0][0]
-        if count <= _MOST_LEVELS and (ON_COMMAND_LINE.get() or isinstance(first, str)):
-            caution(
-                f"The {count} dates of {quote(label)} were fitted as a number of days. In "
-                f"{option('formula', ...)}, as.numeric({name}) says so, and factor({name}) gives "
-                "each date its own effect."
-            )
-
-
-def _warn_of_lone_levels(covariates: Covariates) -> None:
-    for label, values, levels in zip(
-        covariates.labels, covariates.values.T, covariates.levels, strict=True
-    ):
-        if levels and (lone := np.bincount(values.astype(int)) == 1).any():
-            caution(
-                f"Some levels of {quote(label)} occur at one site only: "
-                f"{name_some(levels[at] for at in np.flatnonzero(lone))}. They were kept, but "
-                "their effects rest on the prior. Merge them with other levels if you can."
-            )

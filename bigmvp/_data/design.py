@@ -20,13 +20,13 @@ from .._base import (
     quote,
 )
 from .formula.size import Admit
-from .formula.terms import split_formula
+from .formula.terms import Terms, split_formula
 from .rows import Rows
 from .structure import Structure
-from .tables.columns import find_columns, find_varying, labels_at, name_sites, refuse_incomplete
-from .tables.covariates import Covariates, covariate_table, read_columns, read_numbers
+from .tables.columns import find_varying, labels_at, name_sites, refuse_incomplete
+from .tables.covariates import Covariates, read_columns, read_numbers
 from .tables.depth import DEPTH
-from .tables.table import Table, is_pandas
+from .tables.table import Table, covariate_table, is_pandas
 
 if TYPE_CHECKING:
     from .formula.fixed import Formula
@@ -36,7 +36,7 @@ INTERCEPT = "Intercept"
 
 @dataclass(frozen=True)
 class Design:
-    """An intercept, then each encoded column that varies as (x − center) / spread."""
+    """The design matrix: an intercept, then (x − center) / spread for each column that varies."""
 
     given: list[Label]  # all the columns of X
     labelled: bool  # whether the user gave those labels
@@ -55,13 +55,13 @@ class Design:
         return [INTERCEPT, *labels_at(self.columns, self.varies)]
 
     def matrix(self, encoded: Floats | None = None) -> Floats:
-        """(sites, terms). The default is the training sites."""
+        """Return the (sites, terms) matrix for encoded columns, by default the training sites'."""
         values = (self.encoded if encoded is None else encoded)[:, self.varies]
         return np.column_stack([np.ones(len(values)), (values - self.center) / self.spread])
 
     @cached_property
     def rows(self) -> Rows:
-        """At the training sites."""
+        """The design at the training sites."""
         if (structure := self.structure) is None:
             return Rows.plain(self.matrix())
         return structure.rows(
@@ -74,7 +74,7 @@ class Design:
         sites: list[Label] | None = None,
         located: tuple[Covariates, Covariates] | None = None,
     ) -> Rows:
-        """`located` are the sites' groups and places, which by default are unknown."""
+        """Build the design at some sites. Their groups and places are `located`, or unknown."""
         if not len(covariates.values):
             return self.rows[:0]
         formula, structure = self.encoder, self.structure
@@ -86,14 +86,17 @@ class Design:
         return structure.rows(matrix, covariates, *located or structure.nowhere(len(matrix)), sites)
 
     def new_rows(self, X: Any, random: bool = True) -> Rows:
-        """The design at new sites. Columns are matched by label if both tables have labels."""
+        """Read the design at new sites from a table, by its labels if it and the fit have any."""
         training, structure = self.training, self.structure
         wanted = training.only(range(len(training.labels) - self.adjusts_depth))
         if X is None and wanted.labels:
             raise InputError(f"X is missing; give values of {name_some(wanted.labels)}.")
         table = covariate_table(np.empty((1, 0)) if X is None else self._as_rows(X))
         labels = [] if X is None else self._labels_of(table)
-        new = read_columns(table, find_columns(labels, wanted.labels), wanted)
+        place_of = {label_text(label): at for at, label in enumerate(labels)}
+        if absent := [label for label in wanted.labels if label_text(label) not in place_of]:
+            raise InputError(f"X lacks {name_some(absent)}; give every covariate that was fitted.")
+        new = read_columns(table, [place_of[label_text(x)] for x in wanted.labels], wanted)
         if self.adjusts_depth:
             typical = np.full(table.shape[0], np.median(training.values[:, -1]))
             depth = read_numbers(table, labels.index(DEPTH)) if DEPTH in labels else typical
@@ -113,15 +116,14 @@ class Design:
         return [*self.given, DEPTH][: table.shape[1]]
 
     def _as_rows(self, X: Any) -> Any:
-        """What has one dimension is one site, unless it is the only covariate."""
+        """Take a one-dimensional X for one site, unless it is the fit's only covariate."""
         wanted = [x for x in self.training.labels if x in self.given]
         if is_pandas(X) and X.ndim == 1 and self.labelled:
             if X.name not in wanted and set(wanted) <= set(X.index):
                 return X.to_frame().T
             return X.to_frame(wanted[0] if X.name is None and len(wanted) == 1 else X.name)
-        flat = (isinstance(X, list | tuple) and not any(map(np.ndim, X))) or getattr(
-            X, "ndim", 2
-        ) == 1
+        is_list = isinstance(X, list | tuple) and not any(map(np.ndim, X))
+        flat = is_list or getattr(X, "ndim", 2) == 1
         return np.array([X], object) if flat and len(self.given) > 1 else X
 
     @cached_property
@@ -129,7 +131,7 @@ class Design:
         """The fixed terms, trained again on the training sites, which is all that a store keeps."""
         try:
             with holding_cautions():  # the fit gave them
-                formula = formula_for(self.formula, self.training)
+                formula = formula_for(split_formula(self.formula), self.training)
                 if formula is None or formula.gives(self.encoded, self.training):
                     return formula
             raise InputError(
@@ -168,30 +170,26 @@ class Design:
         return [at for at, x in enumerate(self.training.labels) if label_text(x) in names]
 
     def to_user_scale(self) -> Floats:
-        """The matrix that turns this design's coefficients into those of the encoded columns."""
+        """Return the matrix that turns this design's coefficients into the encoded columns'."""
         change = np.diag([1.0, *(1 / self.spread)])
         change[0, 1:] = -self.center / self.spread
         return change
 
 
-def formula_for(text: str | None, covariates: Covariates) -> "Formula | None":
-    """None if the covariates are the columns as they stand."""
-    if text is None and not any(covariates.levels):
+def formula_for(terms: Terms, covariates: Covariates) -> "Formula | None":
+    """Return the encoder of the fixed terms, or None if the covariates serve as they stand."""
+    if terms.text is None and not any(covariates.levels):
         return None
     from .formula.fixed import Formula
 
-    terms = split_formula(text)
     with holding_cautions():  # of columns that only the whole of X has
-        return Formula.read(terms.fixed, covariates.labels, terms.not_in_dot)
+        return Formula.read(terms, covariates.labels)
 
 
 def _encode(
-    formula: "Formula",
-    covariates: Covariates,
-    sites: list[Label] | None,
-    admit: Admit | None = None,
+    formula: "Formula", given: Covariates, sites: list[Label] | None, admit: Admit | None = None
 ) -> tuple[list[Label], Floats]:
-    columns, encoded = formula.encode(covariates, admit)
+    columns, encoded = formula.encode(given, admit)
     if (bad := ~(np.abs(encoded) < 1e100)).any():
         raise InputError(
             f"The formula's term {name_some(labels_at(columns, bad.any(axis=0)), 3)} is not a "
@@ -211,15 +209,15 @@ def check_room_for_terms(terms: int, outcomes: int) -> None:
 
 def build_design(
     covariates: Covariates,
-    formula: str | None,
+    terms: Terms,
     given: tuple[list[Label], bool],
     sites: list[Label] | None,
     outcomes: int,
     standardize: bool,
     admit: Admit,
 ) -> Design:
-    """Warns of columns that add nothing."""
-    encoder = formula_for(formula, covariates)
+    """Encode and scale the covariates, with a warning for the columns that add nothing."""
+    encoder = formula_for(terms, covariates)
     columns, encoded = covariates.labels, covariates.values
     if encoder is not None:
         columns, encoded = _encode(encoder, covariates, sites, admit)
@@ -234,7 +232,7 @@ def build_design(
     _warn_of_idle_columns(values, center, spread, labels)
     if not standardize:
         center, spread = np.zeros_like(center), np.ones_like(spread)
-    return Design(*given, formula, covariates, columns, encoded, varies, center, spread)
+    return Design(*given, terms.text, covariates, columns, encoded, varies, center, spread)
 
 
 def _warn_of_idle_columns(
@@ -256,7 +254,7 @@ def _warn_of_idle_columns(
 
 
 def orthonormalise(rows: Floats, least: float = 0.0) -> tuple[Floats, Floats]:
-    """Orthonormal rows Q and a lower triangle T with rows = T Q.
+    """Return orthonormal rows Q and a lower triangle T with rows = T Q.
 
     A row with no more than `least` of its length left gives zeros. This is Gram–Schmidt, done
     twice, because LAPACK's QR rounds differently on different numbers of BLAS threads.

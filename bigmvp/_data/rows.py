@@ -17,10 +17,8 @@ class Rows:
 
     @classmethod
     def plain(cls, matrix: Floats) -> "Rows":
-        sites = len(matrix)
-        return cls(
-            matrix, np.zeros(sites), np.empty((sites, 0), np.int64), np.empty((sites, 0)), ()
-        )
+        none = np.empty((len(matrix), 0))
+        return cls(matrix, np.zeros(len(matrix)), none.astype(np.int64), none, ())
 
     def __len__(self) -> int:
         return len(self.matrix)
@@ -33,5 +31,5 @@ class Rows:
 
     @property
     def unknown(self) -> Flags:
-        """(sites, random terms): where a term is averaged over."""
+        """For each site and random term, whether its effect is unknown, and so averaged over."""
         return np.column_stack([self.level < 0, *(np.isnan(x).any(axis=1) for x in self.points)])

@@ -1,24 +1,13 @@
 """How the sites are grouped and placed: what a formula's random terms and offsets read of X."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._base import (
-    Floats,
-    InputError,
-    Label,
-    Positions,
-    caution,
-    counted,
-    label_text,
-    name_some,
-    option,
-    quote,
-)
-from .formula.syntax import Node, parse
+from .._base import Floats, InputError, Label, Positions, caution, label_text, name_some, option
+from .formula.syntax import Node, blaming
 from .formula.terms import Field, Grouping, Smooth, Terms
 from .rows import Rows
 from .tables.columns import find_column, name_sites
@@ -31,7 +20,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Structure:
-    """Each table holds the training sites."""
+    """A formula's random terms and offsets, with the columns that they read at the fitted sites."""
 
     terms: Terms
     covariates: Covariates  # of the design, from which slopes, smooths and offsets are computed
@@ -40,12 +29,12 @@ class Structure:
 
     @cached_property
     def groupings(self) -> list[Grouping]:
-        """Those with the most levels first, which keeps the posterior's factorisation sparse."""
+        """The groupings with the most levels first, which keeps the Cholesky factor sparse."""
         return sorted(self.terms.groupings, key=lambda term: -len(self._levels[term.factors]))
 
     @property
     def random_terms(self) -> list[Grouping | Field | Smooth]:
-        """In the order of `Rows`."""
+        """The groupings, fields and smooths, in the order that `Rows` has them."""
         return [*self.groupings, *self.terms.fields, *self.terms.smooths]
 
     def level_labels(self, term: Grouping) -> list[str]:
@@ -56,7 +45,7 @@ class Structure:
         ]
 
     def variables(self, expression: str) -> list[str]:
-        return [*dict.fromkeys(self._expressions[expression].variables)]
+        return self._expressions[expression].variables
 
     def rows(
         self,
@@ -66,20 +55,20 @@ class Structure:
         places: Covariates,
         sites: list[Label] | None,
     ) -> Rows:
-        """A missing group or coordinate makes its terms unknown at that site."""
-        values = {text: self._evaluate(text, covariates, sites) for text in self._expressions}
+        """Build the design at some sites. A missing group or place makes its term unknown there."""
+        values = {x: _finite(x, each, covariates, sites) for x, each in self._expressions.items()}
         shape = len(matrix), len(self.groupings)
         level, slope = np.empty(shape, np.int64), np.ones(shape)
         for at, term in enumerate(self.groupings):
             level[:, at] = _places_among(self._levels[term.factors], _columns(groups, term.factors))
             slope[:, at] = values[term.slope] if term.slope else 1
-        points = [_located(term, self._points(term, places), sites) for term in self.terms.fields]
+        points = [self._points(term, places, sites) for term in self.terms.fields]
         points += [values[term.covariate][:, None] for term in self.terms.smooths]
         offset = sum((values[text] for text in self.terms.offsets), np.zeros(len(matrix)))
         return Rows(matrix, offset, level, slope, tuple(points))
 
     def nowhere(self, sites: int) -> tuple[Covariates, Covariates]:
-        """Groups and places for sites of which neither is known."""
+        """Return groups and places for so many sites, all of them missing."""
         groups, places = (
             replace(x, values=np.full((sites, len(x.labels)), np.nan))
             for x in (self.groups, self.places)
@@ -87,7 +76,7 @@ class Structure:
         return groups, places
 
     def read(self, table: Table, labels: list[Label]) -> tuple[Covariates, Covariates]:
-        """The groups and the places of new sites, whose columns have these labels."""
+        """Read the groups and the places of new sites, whose columns have these labels."""
         position_of = {label_text(label): at for at, label in enumerate(labels)}
         groups, places = self.nowhere(table.shape[0])
         for at, (label, levels) in enumerate(zip(groups.labels, groups.levels, strict=True)):
@@ -119,56 +108,45 @@ class Structure:
 
     @cached_property
     def _expressions(self) -> dict[str, "Expression"]:
-        found = {
-            text: expression_of(text, self.covariates.labels) for text in self.terms.expressions
-        }
-        for text, expression in found.items():  # its first use trains it
-            _numbers_from(text, expression, self.covariates)
-        return found
+        return {x: _trained(x, tree, self.covariates) for x, tree in self.terms.expressions.items()}
 
     @cached_property
-    def _coordinates(self) -> dict[Node, "Expression"]:
-        found = {}
-        for term in self.terms.fields:
-            for text, tree in zip(term.columns, term.trees, strict=True):
-                found[tree] = expression_of(text, self.places.labels, tree)
-                if (bad := ~np.isfinite(_numbers_from(text, found[tree], self.places))).any():
-                    raise InputError(
-                        f"In {term.name}, {text} is not a finite number at "
-                        f"{counted(bad.sum(), 'site')}. Change it, or drop those sites."
-                    )
-        return found
+    def _coordinates(self) -> dict[str, "Expression"]:
+        return {x: _trained(x, tree, self.places) for x, tree in self.terms.coordinates.items()}
 
-    def _points(self, term: Field, places: Covariates) -> Floats:
-        parts = zip(term.columns, term.trees, strict=True)
-        return np.column_stack(
-            [_numbers_from(x, self._coordinates[tree], places) for x, tree in parts]
+    def _points(self, term: Field, places: Covariates, sites: list[Label] | None) -> Floats:
+        """Compute a field's coordinates. Only at new sites may one be missing."""
+        read = partial(_finite, sites=sites) if places is self.places else _numbers_from
+        points = np.column_stack([read(x, self._coordinates[x], places) for x in term.columns])
+        return _located(term, points, sites)
+
+
+def _finite(text: str, found: "Expression", given: Covariates, sites: list[Label] | None) -> Floats:
+    values = _numbers_from(text, found, given)
+    if (bad := ~(np.abs(values) < 1e100)).any():
+        raise InputError(
+            f"The formula's {text} is not a finite number at site {name_sites(bad, sites)}. "
+            "Change it, as in log(x + 1), or drop those sites."
         )
-
-    def _evaluate(self, text: str, covariates: Covariates, sites: list[Label] | None) -> Floats:
-        values = _numbers_from(text, self._expressions[text], covariates)
-        if (bad := ~(np.abs(values) < 1e100)).any():
-            raise InputError(
-                f"The formula's {text} is not a finite number at site {name_sites(bad, sites)}. "
-                "Change it, as in log(x + 1), or drop those sites."
-            )
-        return values
+    return values
 
 
-def expression_of(text: str, labels: list[Label], tree: Node | None = None) -> "Expression":
+def expression_of(text: str, tree: Node, labels: list[Label]) -> "Expression":
     from .formula.expression import Expression
-    from .formula.fixed import blaming
 
     with blaming(None, text):
-        expression = Expression(tree or parse(text), [*map(label_text, labels)])
+        expression = Expression(tree, [*map(label_text, labels)])
         for name in expression.variables:
             find_column(labels, name)
     return expression
 
 
-def _numbers_from(text: str, expression: "Expression", covariates: Covariates) -> Floats:
-    from .formula.fixed import blaming
+def _trained(text: str, tree: Node, training: Covariates) -> "Expression":
+    _numbers_from(text, expression := expression_of(text, tree, training.labels), training)
+    return expression
 
+
+def _numbers_from(text: str, expression: "Expression", covariates: Covariates) -> Floats:
     with blaming(None, text):
         found = expression.evaluate(covariates)
     if (found.is_words and found.as_days() is None) or found.data.size != len(found.data):
@@ -200,7 +178,7 @@ def _located(term: Field, points: Floats, sites: list[Label] | None) -> Floats:
     ):
         if (outside := (values < low) | (values > high)).any():
             raise InputError(
-                f"{term.name} takes {quote(name)} as the {what}, but it holds "
+                f"{term.name} takes {name!r} as the {what}, but it holds "
                 f"{values[outside][0]:g} at site {name_sites(outside, sites)}. Give the longitude "
                 f"first, in degrees from {low} to {high}; for a map's own units leave out lonlat."
             )

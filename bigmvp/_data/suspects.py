@@ -11,7 +11,7 @@ import numpy as np
 from .._base import Flags, Floats, InputError, Label, Positions, holding_cautions, label_text, quote
 from .dataset import Data
 from .formula.syntax import as_written
-from .formula.terms import split_formula
+from .formula.terms import Terms
 from .tables.covariates import labels_of, read_group, read_numbers
 from .tables.depth import DEPTH
 
@@ -40,8 +40,9 @@ class Suspect(NamedTuple):
 
 
 def suspects_in(data: Data, most_sites: int) -> Iterator[Suspect]:
-    """Each orders at most so many sites."""
-    terms, rng = split_formula(data.design.formula), np.random.default_rng(0)
+    """Yield the groupings and fields that the model may lack, each on at most so many sites."""
+    structure = data.design.structure
+    terms, rng = structure.terms if structure else Terms(None), np.random.default_rng(0)
     known = {frozenset(term.factors) for term in terms.groupings if not term.slope}
     columns = [*islice(_coded_columns(data), _MOST_COLUMNS)]
     for column in columns:
@@ -65,12 +66,11 @@ def suspects_in(data: Data, most_sites: int) -> Iterator[Suspect]:
 
 
 def formula_with(data: Data, suspect: Suspect) -> str:
-    """The formula that was fitted, with the suspect's term."""
+    """Spell the formula that was fitted, with the suspect's term added."""
     design = data.design
     if design.formula is not None:
-        return (
-            f"{design.formula.removesuffix(f' + {DEPTH}' * design.adjusts_depth)} + {suspect.term}"
-        )
+        given = design.formula.removesuffix(f" + {DEPTH}" * design.adjusts_depth)
+        return f"{given} + {suspect.term}"
     kept = [x for x in design.training.labels if x in design.given and x != suspect.replaces]
     if len(kept) <= _MOST_SPELLED:
         return f"~ {' + '.join([*map(as_written, kept), suspect.term])}"
@@ -87,7 +87,7 @@ class _Column(NamedTuple):
 
 
 def _coded_columns(data: Data) -> Iterator[_Column]:
-    """Those that hold labels or whole numbers, with the ones that are not fitted first."""
+    """Yield X's columns of labels or whole numbers, with the ones that are not fitted first."""
     labels, training = labels_of(data.table), data.design.training
     fitted = {label: at for at, label in enumerate(training.labels)}
     for at, label in sorted(enumerate(labels), key=lambda column: column[1] in fitted):
@@ -138,7 +138,7 @@ def _grouping(
 
 
 def _coordinates(names: list[str]) -> Iterator[tuple[int, ...]]:
-    """By their names: pairs for space, and single columns for time."""
+    """Find coordinates by their names: pairs of columns for space, and single ones for time."""
     place_of = {name.casefold(): at for at, name in enumerate(names)}
     for name, at in place_of.items():
         if found := _EAST.fullmatch(name):

@@ -18,9 +18,10 @@ from .._base import (
     quote,
 )
 from .design import formula_for
+from .formula.terms import Terms
 from .tables.columns import find_varying, refuse_incomplete
-from .tables.covariates import Covariates, covariate_table, read_columns
-from .tables.table import Table, refuse_duplicates
+from .tables.covariates import Covariates, read_columns
+from .tables.table import Table, covariate_table, refuse_duplicates
 
 _MOST_LEVELS = 1000  # of all the factors; each level is a column
 
@@ -35,12 +36,12 @@ class Traits:
         return cls([], np.empty((outcomes, 0)))
 
     def scaled(self, among: Positions | slice) -> Floats:
-        """To sd 1, and to mean 0 among some outcomes."""
+        """Return the traits scaled to sd 1, and centred on their mean among some outcomes."""
         return np.asarray((self.values - self.values[among].mean(axis=0)) / self.values.std(axis=0))
 
 
 def check_traits(traits: Any, given: list[Label], labelled: bool, kept: list[Label]) -> Traits:
-    """`given` are Y's outcomes, and `kept` those that are fitted."""
+    """Read and encode the traits of the `kept` outcomes, where Y has all the `given` ones."""
     if traits is None:
         return Traits.none(len(kept))
     table = covariate_table(traits, "traits", "outcome")
@@ -48,12 +49,10 @@ def check_traits(traits: Any, given: list[Label], labelled: bool, kept: list[Lab
         table.columns = [f"t{at}" for at in range(table.shape[1])]
     rows = _rows(table, given, labelled, kept)
     columns = read_columns(table, range(table.shape[1])).at_sites(rows)
-    refuse_incomplete(columns, kept, "drop those outcomes", "traits", "outcome")
+    refuse_incomplete(columns, kept, "drop those outcomes", "traits")
     _check_levels(columns, len(kept))
-    formula = formula_for(None, columns)
-    labels, values = (
-        (columns.labels, columns.values) if formula is None else formula.encode(columns)
-    )
+    formula = formula_for(Terms(None), columns)
+    labels, values = formula.encode(columns) if formula else (columns.labels, columns.values)
     varies = find_varying(values, labels, "traits")
     if varies.sum() > len(kept) - 2:
         raise InputError(
@@ -64,7 +63,7 @@ def check_traits(traits: Any, given: list[Label], labelled: bool, kept: list[Lab
 
 
 def _check_levels(traits: Covariates, outcomes: int) -> None:
-    """Before they are encoded, as a column of names would take outcomes² cells."""
+    """Refuse too many levels before encoding, as a column of names takes outcomes² cells."""
     added = [len(levels) - 1 if levels else 0 for levels in traits.levels]
     if sum(added) > (most := min(_MOST_LEVELS, max(outcomes - 2, 0))):
         name = traits.labels[int(np.argmax(added))]
@@ -79,7 +78,7 @@ def _check_levels(traits: Covariates, outcomes: int) -> None:
 
 
 def _rows(table: Table, given: list[Label], labelled: bool, kept: list[Label]) -> Positions:
-    """By label if both tables have labels, and else in order."""
+    """Find each kept outcome's row: by label if both tables have labels, and else in order."""
     names = [*map(label_text, table.sites or [])]
     counting = table.sites == [*range(table.shape[0])]
     names_all = {*map(label_text, given)} <= {*names}

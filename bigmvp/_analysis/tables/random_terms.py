@@ -1,5 +1,6 @@
 """A fit's random terms as tables: how large each is, and its effects."""
 
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -30,8 +31,8 @@ def find_term(state: Stage1State, term: object) -> int:
     for spelling in (f"{term}", f"({term})", f"(1|{term})", f"(1|`{term}`)"):
         if (bare := "".join(spelling.split())) in known:
             return known.index(bare)
-    if isinstance(term, str):  # as the formula has it, with its options
-        found = split_formula(term).names
+    with suppress(InputError):  # as the formula has it, with its options
+        found = split_formula(str(term)).names
         if len(found) == 1 and (bare := "".join(found[0].split())) in known:
             return known.index(bare)
     raise InputError(f"term is {quote(term)}; give one of {name_some(names, 30)}.")

@@ -25,9 +25,8 @@ def check_structure(structure: Structure, rows: Rows, sites: list[Label] | None)
         if b < count:
             same = _same_groups(*rows.level.T[[a, b]]) and _in_proportion(*rows.slope.T[[a, b]])
         else:
-            same = type(one) is type(other) and _same_points(
-                *(rows.points[x - count] for x in (a, b))
-            )
+            both = (rows.points[x - count] for x in (a, b))
+            same = type(one) is type(other) and _same_points(*both)
         if same:
             raise InputError(f"The formula's {other.name} repeats {one.name}. Leave one out.")
     for term, level in zip(structure.groupings, rows.level.T, strict=True):
@@ -96,6 +95,5 @@ def _is_fixed_too(level: Positions, matrix: Floats) -> bool:
         return False
     indicators = (level[:, None] == np.arange(levels)).astype(float)
     unit = matrix / np.linalg.norm(matrix, axis=0)
-    return bool(
-        np.abs(unit @ np.linalg.lstsq(unit, indicators, rcond=None)[0] - indicators).max() < 1e-6
-    )
+    explained = unit @ np.linalg.lstsq(unit, indicators, rcond=None)[0]
+    return bool(np.abs(explained - indicators).max() < 1e-6)

@@ -3,8 +3,6 @@
 from contextlib import suppress
 from typing import Any
 
-import numpy as np
-
 from ..._base import InputError
 from ..tables.outcomes import Outcomes, check_outcomes
 from ..tables.table import Table, is_sparse
@@ -15,7 +13,7 @@ _SELDOM = 0.1  # of the cells that are 0
 def check_outcomes_beside(
     Y: Any, X: Any, binarize: bool = False, classes: int | None = None
 ) -> Outcomes:
-    """As `check_outcomes`, whose advice would turn covariates into outcomes."""
+    """Check the outcomes, but refuse swapped tables before any advice to binarize covariates."""
     try:
         outcomes = check_outcomes(Y, binarize, classes)
     except InputError:
@@ -40,14 +38,12 @@ def _refuse_swapped(Y: Any, X: Any) -> None:
 
 
 def _are_measurements(table: Table) -> bool:
-    """Whether half of its columns take many values, and 0 seldom."""
+    """Whether half of a table's columns take many values, and 0 seldom."""
     if is_sparse(table.cells) or not table.cells.size:
         return False
     columns = (table.cells[:1000, at].tolist() for at in range(min(table.shape[1], 1000)))
-    return bool(
-        np.mean([len({*map(str, x)}) > 2 and x.count(0) <= _SELDOM * len(x) for x in columns])
-        >= 0.5
-    )
+    measured = [len({*map(str, x)}) > 2 and x.count(0) <= _SELDOM * len(x) for x in columns]
+    return 2 * sum(measured) >= len(measured)
 
 
 def _are_outcomes(X: Any) -> bool:

@@ -1,4 +1,4 @@
-"""R's formula language: its syntax, its algebra of terms, and the functions that it may call.
+"""R's formula language: its syntax, its fixed and random terms, and the functions that it may call.
 
-Nothing is imported here, because `syntax` and `algebra` serve without pandas and formulaic.
+Nothing is imported here, because `syntax` and `terms` serve without pandas and formulaic.
 """

@@ -5,36 +5,51 @@ from itertools import chain
 
 from ..._base import InputError, caution
 from .names import name_of
-from .syntax import Brackets, Call, Constant, Name, Node, Operation, parse, spelled
+from .syntax import (
+    Brackets,
+    Call,
+    Constant,
+    Name,
+    Node,
+    Operation,
+    RandomTerm,
+    Summand,
+    spelled,
+    summands_of,
+)
 
 MOST_COLUMNS = 2000  # stage 1 takes the cube of this for each outcome
 _MOST_PRODUCTS = 100 * MOST_COLUMNS  # in one step, before those that repeat are dropped
 
-Term = tuple[str, ...]  # the names of its factors
+Term = tuple[str, ...]  # the names of the predictors that it crosses
 
 _CROSSINGS = ("*", "/", ":", "%in%")
+_OF_TERMS = ("+", "-", "^", "**", "|", *_CROSSINGS)  # the operators that are not arithmetic here
 
 
 class Expansion:
-    """`terms` come in order of degree, and `factors` has all that the formula mentions."""
+    """A formula's `terms` in order of degree, and the `predictors` that they cross, by name.
 
-    def __init__(self, text: str, dot: Sequence[str] = ()) -> None:
-        self.factors: dict[str, Node] = {}
+    A predictor is a column or an expression, such as depth or log(area). `dot` is what . means.
+    """
+
+    def __init__(self, summands: list[Summand], dot: Sequence[str] = ()) -> None:
+        self.predictors: dict[str, Node] = {}
         self.has_intercept = True
         self._dot, self._most = dot, max(MOST_COLUMNS, len(dot))
-        self.terms = sorted(self._terms(parse(text), True), key=len) if text.strip() else []
+        self.terms = sorted(self._sum(summands, True), key=len)
 
     def _terms(self, node: Node, adds: bool) -> list[Term]:
         match node:
             case Name(".", quoted=False):
-                return [self._factor(name, Name(name)) for name in self._dot]
+                return [self._predictor(name, Name(name)) for name in self._dot]
             case Name(name):
-                return [self._factor(name, node)]
+                return [self._predictor(name, node)]
             case Constant(0 | 1):
                 self.has_intercept = bool(node.value) == adds
                 return []
             case Constant(float(), written) if not written.replace(".", "").isdecimal():
-                return [self._factor(written, Name(written))]  # such as 2019_06
+                return [self._predictor(written, Name(written))]  # such as 2019_06
             case Constant(value):
                 raise _bare(value)
             case Call("s" | "spatial" | "offset"):
@@ -42,16 +57,9 @@ class Expansion:
                     f"{node.written} is part of an interaction. Add it as a term of its own."
                 )
             case Call() | Brackets("{", (_,)):
-                return [self._factor(name_of(node), node)]
-            case Brackets(_, (Operation(sign),)) if sign not in (
-                "+",
-                "-",
-                "^",
-                "**",
-                "|",
-                *_CROSSINGS,
-            ):
-                return [self._factor(f"({spelled(node)})", node)]  # as in depth * (year > 2020)
+                return [self._predictor(name_of(node), node)]
+            case Brackets(_, (Operation(sign),)) if sign not in _OF_TERMS:
+                return [self._predictor(f"({spelled(node)})", node)]  # as in depth * (year > 2020)
             case Brackets(_, (part,)) | Operation("+", (part,)):
                 return self._terms(part, adds)
             case Operation("-", (part,)):
@@ -62,12 +70,12 @@ class Expansion:
                     )
                 return []
             case Operation("+" | "-"):
-                return self._sum(node, adds)
+                return self._sum(summands_of(node), adds)
             case Operation("^" | "**", (base, power)):
                 return self._power(base, power, adds)
             case Operation(sign, (left, right)) if sign in _CROSSINGS:
                 return self._crossing(sign, self._terms(left, adds), self._terms(right, adds))
-            case Operation("|"):
+            case Operation("|") | RandomTerm():
                 raise InputError(
                     "it has a stray |. Add each random term in brackets, as in + (1|site)."
                 )
@@ -76,18 +84,13 @@ class Expansion:
             "in I(depth > 5)."
         )
 
-    def _factor(self, name: str, node: Node) -> Term:
-        self.factors.setdefault(name, node)
+    def _predictor(self, name: str, node: Node) -> Term:
+        self.predictors.setdefault(name, node)
         return (name,)
 
-    def _sum(self, node: Node, adds: bool) -> list[Term]:
-        """In a loop, since a sum may be longer than recursion allows."""
-        signed = []
-        while isinstance(node, Operation) and node.sign in ("+", "-") and len(node.operands) == 2:
-            signed.append((node.sign == "+", node.operands[1]))
-            node = node.operands[0]
+    def _sum(self, summands: list[Summand], adds: bool) -> list[Term]:
         found: dict[frozenset[str], Term] = {}
-        for is_added, part in [(True, node), *reversed(signed)]:
+        for is_added, part in summands:
             for term in self._terms(part, adds == is_added):
                 if is_added:
                     found.setdefault(frozenset(term), term)

@@ -27,7 +27,7 @@ def _binary(function: Callable[..., Any]) -> Callable[[Value, Value], Value]:
 
 
 def _shift(sign: int, x: Value, y: Value | None = None) -> Value:
-    """A date and a number make a date, and two dates a number of days."""
+    """Add or subtract. A date and a number make a date, and two dates a number of days."""
     if y is None:
         return _apply(lambda a: sign * a, x)
     dated = [value.kind == "date" or value.is_words for value in (x, y)]
@@ -51,7 +51,7 @@ def _order(compare: Callable[..., Any], x: Value, y: Value) -> Value:
 
 
 def _comparable(x: Value, y: Value) -> tuple[Any, Any]:
-    """Both as numbers, or both as texts. So 1 is the same as a factor's level '1'."""
+    """Return both as numbers or both as texts, so that 1 equals a factor's level '1'."""
     if not (x.is_words or y.is_words):
         return x.numbers, y.numbers
     if {x.kind, y.kind} <= {"text", "factor", "truth"}:
@@ -64,7 +64,7 @@ def _comparable(x: Value, y: Value) -> tuple[Any, Any]:
 
 
 def _with_truths_alike(x: Value) -> Any:
-    """R spells them TRUE and FALSE, and the levels made of them here are Python's."""
+    """Return the texts with R's TRUE and FALSE spelled as Python's, as levels are here."""
     return objects([{"TRUE": "True", "FALSE": "False"}.get(text, text) for text in x.texts])
 
 
@@ -109,7 +109,7 @@ def _among(x: Value, table: Value) -> Value:
 
 
 def _logic(decisive: bool, x: Value, y: Value) -> Value:
-    """One operand that is `decisive` settles it, even if the other is missing."""
+    """Compute & or |. An operand that equals `decisive` settles it, even beside a missing one."""
     check_lengths(x, y)
     one, other = (~value.missing & ((value.numbers != 0) == decisive) for value in (x, y))
     return computed(
@@ -144,7 +144,7 @@ def _log(x: Value, base: Value | None = None) -> Value:
 
 
 def _round(x: Value, digits: Value | None = None) -> Value:
-    """To the nearer of the two candidates as they are stored, and in a tie to the even one."""
+    """Round as R does: to the nearer of the two floats around x, and in a tie to the even one."""
     numbers, unit = x.numbers, 10.0 ** (digits.count("digits", -15, 15) if digits else 0)
     low, high = np.floor(numbers * unit), np.ceil(numbers * unit)
     lead = (high / unit - numbers) - (numbers - low / unit)

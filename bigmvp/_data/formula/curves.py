@@ -18,7 +18,7 @@ _EXTRAPOLATIONS = ("extend", "clip", "zero", "na", "raise")
 def _summary(
     function: Callable[..., Any], x: Value, na_rm: Value = FALSE, *, state: State
 ) -> Value:
-    """New sites get that of the training sites, where R would compute it again."""
+    """Summarise the training sites, and keep that for new ones, where R would compute it again."""
     if not state:
         numbers = x.numbers[~x.missing] if na_rm.flag("na.rm") else x.numbers
         state["found"] = np.atleast_1d(function(numbers))
@@ -61,10 +61,6 @@ def _scale(
     )
 
 
-def _center(x: Value, *, state: State) -> Value:
-    return _scale(x, TRUE, FALSE, state=state)
-
-
 def _standardize(
     x: Value, center: Value = TRUE, rescale: Value = TRUE, ddof: Value = FALSE, *, state: State
 ) -> Value:
@@ -105,7 +101,7 @@ def _placing(
     boundary_knots: Value | None,
     bounds: tuple[Value | None, Value | None],
 ) -> dict[str, Any]:
-    """A spline's knots and bounds, as R places them. `spare` of its columns need no knot."""
+    """Place a spline's knots and bounds as R does. `spare` of its columns need no knot."""
     if (df and knots) or (boundary_knots and any(bounds)):
         raise InputError("it places the knots twice. Give df or knots, and the bounds once.")
     finite = numbers[np.isfinite(numbers)]
@@ -178,7 +174,7 @@ def _ns(
     extrapolation: Value | None = None,
     state: State,
 ) -> Value:
-    """R's curves, in formulaic's basis for them."""
+    """Make a natural cubic spline that spans the same curves as R's, in formulaic's basis."""
     numbers = _covariate(x, "ns")
     if not state:
         placed = _placing(numbers, df, knots, 1, boundary_knots, (lower_bound, upper_bound))
@@ -207,7 +203,7 @@ def _cubic(
     extrapolation: Value | None = None,
     state: State,
 ) -> Value:
-    """formulaic's own, which R lacks."""
+    """Make formulaic's cubic regression spline, cr, or its cyclic one, cc. R lacks both."""
     columns = transforms.TRANSFORMS[name](
         _covariate(x, name),
         df and _size(df, "df", 1),
@@ -231,7 +227,7 @@ FUNCTIONS: dict[str, Callable[..., Value]] = {
     "max": partial(_extreme, np.max),
     "quantile": _quantile,
     "scale": _scale,
-    "center": _center,
+    "center": lambda x, *, state: _scale(x, TRUE, FALSE, state=state),
     "standardize": _standardize,
     "poly": _poly,
     "bs": _bs,

@@ -34,7 +34,7 @@ _CONSTANTS = {
 
 
 class Expression:
-    """`columns` are the names that it may use. Like R's, they hide the constants."""
+    """An expression in some `columns`. As in R, a column hides a constant of the same name."""
 
     def __init__(self, tree: Node, columns: list[str]) -> None:
         self._tree, self._columns = tree, columns
@@ -57,7 +57,7 @@ class Expression:
         return None
 
     def _variables(self, node: Node) -> Iterator[str]:
-        """Refuses an unknown function before anything is evaluated."""
+        """Yield the columns that a node uses, and refuse an unknown function at once."""
         if (name := self._column(node)) is not None:
             yield name
             return
@@ -67,7 +67,7 @@ class Expression:
             yield from self._variables(part)
 
     def evaluate(self, covariates: Covariates) -> Value:
-        """The first call trains it and may warn. The others reuse what it learned."""
+        """Compute a value for each site. The first call learns levels and knots, and may warn."""
         with np.errstate(all="ignore"), holding_cautions() if self._is_trained else nullcontext():
             value = self._value(self._tree, covariates)
         self._is_trained = True
@@ -75,8 +75,8 @@ class Expression:
             raise InputError("it uses no covariate, or gives all sites one value. Leave it out.")
         return value
 
-    def as_factor(self, covariates: Covariates) -> tuple[Any, Flags]:
-        """In the form that formulaic codes, and the sites at which a factor has no level."""
+    def to_code(self, covariates: Covariates) -> tuple[Any, Flags]:
+        """Return the value as formulaic codes it, and the sites at which a factor has no level."""
         value = self.evaluate(covariates)
         if value.kind == "text":
             value = factors.as_factor(value, state=self._states.setdefault(None, {}))
@@ -104,6 +104,7 @@ class Expression:
                 return values[0] if node.is_group else _FUNCTIONS["c"](*values)
             case Operation(sign):
                 return arithmetic.OPERATORS[sign](*values)
+        assert isinstance(node, Call)  # a random term is never inside an expression
         return _call(node, values, self._states.setdefault(node, {}))
 
 
@@ -119,7 +120,7 @@ def _covariate(covariates: Covariates, at: int) -> Value:
 
 
 def _function(name: str) -> Callable[..., Value]:
-    """NumPy's spelling serves for what works on one site at a time."""
+    """Look a function up. One that works on a site at a time may have NumPy's prefix."""
     if found := _FUNCTIONS.get(name) or arithmetic.FUNCTIONS.get(name.removeprefix("np.")):
         return found
     raise InputError(
@@ -129,7 +130,7 @@ def _function(name: str) -> Callable[..., Value]:
 
 
 def _call(node: Call, values: list[Value], state: State) -> Value:
-    """As in R, arguments are matched by their names or the start of them, and then by place."""
+    """Call a function. As in R, arguments match by name or its start, and then by position."""
     function = _function(node.function)
     parameters = inspect.signature(function).parameters
     options = {
@@ -161,6 +162,5 @@ def _call(node: Call, values: list[Value], state: State) -> Value:
         raise InputError(
             f"{node.function} has too many arguments. Give only {name_some(options, 20)}."
         )
-    return function(
-        *in_order, *unnamed, **named, **({"state": state} if "state" in parameters else {})
-    )
+    named |= {"state": state} if "state" in parameters else {}
+    return function(*in_order, *unnamed, **named)

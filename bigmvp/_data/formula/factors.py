@@ -49,7 +49,7 @@ def _coded(
     base: Value | None = None,
     state: State,
 ) -> Value:
-    """R's C."""
+    """Make a factor and give it a contrast, as R's C() does."""
     factor = as_factor(data, levels, state=state)
     if base:
         if contrasts not in (None, CONTRASTS["treatment"]):
@@ -77,12 +77,8 @@ def _factor(
         levels, contrasts = labels, levels
         labels = None
     factor = _labelled(as_factor(x, levels, state=state), labels)
-    return _coded(
-        factor,
-        CONTRASTS["poly"] if ordered.flag("ordered") else contrasts,
-        _listed(factor),
-        state={},
-    )
+    coding = CONTRASTS["poly"] if ordered.flag("ordered") else contrasts
+    return _coded(factor, coding, _listed(factor), state={})
 
 
 def _listed(factor: Value) -> Value:
@@ -90,7 +86,7 @@ def _listed(factor: Value) -> Value:
 
 
 def _labelled(factor: Value, labels: Value | None) -> Value:
-    """Levels that get the same label are merged."""
+    """Rename a factor's levels, and merge those that get the same label."""
     if labels is None:
         return factor
     if labels.by_site or len(labels.data) != len(factor.levels):
@@ -157,7 +153,7 @@ def _edges(numbers: Floats, breaks: Value) -> Floats:
 
 
 def _intervals(edges: Floats, is_right: bool, is_closed: bool) -> tuple[str, ...]:
-    """As R labels them: to three digits, or as many as tell the edges apart."""
+    """Label intervals as R does: to three digits, or as many as tell the edges apart."""
     spellings = (
         [f"{x:.{digits}g}".replace("inf", "Inf") for x in edges] for digits in range(3, 18)
     )
@@ -169,7 +165,7 @@ def _intervals(edges: Floats, is_right: bool, is_closed: bool) -> tuple[str, ...
 
 
 def _contrast(coding: Callable[[Levels], Any]) -> Value:
-    """It becomes one of formulaic's once the levels are known."""
+    """Wrap a function that makes one of formulaic's contrasts, once the levels are known."""
     return Value(np.zeros(1), "contrast", coding=coding)
 
 
@@ -178,7 +174,7 @@ def _is_their_number(n: Value | None, levels: Levels) -> bool:
 
 
 def _baseline(base: Value | None = None, reference: Value | None = None) -> Value:
-    """patsy's Treatment, which takes a level by its label."""
+    """Make patsy's Treatment contrast, which takes the baseline by its label."""
     if (chosen := base or reference) is None:
         return _contrast(lambda levels: codings.TreatmentContrasts())
     return _contrast(lambda levels: codings.TreatmentContrasts(_level(levels, chosen, False)))
@@ -187,7 +183,7 @@ def _baseline(base: Value | None = None, reference: Value | None = None) -> Valu
 def _treatment(
     n: Value | None = None, base: Value | None = None, reference: Value | None = None
 ) -> Value:
-    """R's takes the number of levels, and then a level by its place."""
+    """Make R's contr.treatment, which takes the number of levels, then the baseline's place."""
 
     def coding(levels: Levels) -> Any:
         if _is_their_number(n, levels):
@@ -205,7 +201,7 @@ def _sum(n: Value | None = None) -> Value:
 
 
 def _helmert(reverse: Value = TRUE, scale: Value = FALSE) -> Value:
-    """R's number of levels, given first, counts as true."""
+    """Make Helmert's contrast. R gives the number of levels first, which counts as true here."""
     coding = codings.HelmertContrasts(reverse.flag("reverse"), scale.flag("scale"))
     return _contrast(lambda levels: coding)
 

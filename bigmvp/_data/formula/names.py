@@ -1,4 +1,4 @@
-"""What an expression is called among a fit's terms."""
+"""Names the expressions in a formula, for the labels of a fit's coefficients."""
 
 import ast
 import re
@@ -9,7 +9,7 @@ from .syntax import Brackets, Call, parse, spelled, tokens_of
 
 
 def name_of(node: Call | Brackets) -> str:
-    """As Python would print it, which programs and stores rely on, unless that misstates it."""
+    """Print an expression as Python would, which stores rely on, unless that misstates it."""
     with suppress(SyntaxError, InputError):
         name = _as_python_prints(node.written if isinstance(node, Call) else node.written[1:-1])
         if spelled(parse(name)) == spelled(node):

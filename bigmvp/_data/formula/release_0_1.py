@@ -1,4 +1,4 @@
-"""A formula as release 0.1 read it, by Python's grammar. Its stored fits predict through this.
+"""Reads a formula as release 0.1 did, by Python's grammar. Its stored fits predict through this.
 
 It misreads (a - 5)^2, never finds a factor equal to a number, and takes knots unsorted. All that
 must stay. It runs no code: a name or a construct that it does not know is a `LookupError`.
@@ -19,7 +19,8 @@ from formulaic import transforms
 
 from ..._base import Flags, Floats, InputError, label_text, quote
 from ..tables.covariates import Covariates, unknown_level
-from .fixed import Formula, blaming
+from .fixed import Formula
+from .syntax import blaming
 from .values import State
 
 
@@ -80,10 +81,10 @@ def as_fitted(text: str, training: Covariates, encoded: Floats) -> Formula | Non
 def misreads(formula: Formula, training: Covariates, encoded: Floats) -> bool:
     """Whether that release takes terms of the same names, and computes other columns for them."""
     names = [*map(label_text, training.labels)]
-    if not formula.factors.keys() <= {*names}:
+    if not formula.predictors.keys() <= {*names}:
         with suppress(InputError), blaming(None):
-            factors = {x: Expression(f"`{x}`" if x in names else x, names) for x in formula.factors}
-            return not Formula(formula.text, formula.terms, factors).gives(encoded, training)
+            old = {x: Expression(f"`{x}`" if x in names else x, names) for x in formula.predictors}
+            return not Formula(formula.text, formula.terms, old).gives(encoded, training)
     return False
 
 
@@ -94,12 +95,12 @@ def _read(text: str, columns: list[str]) -> Formula:
     side = re.sub(r"(?<![\w.`])as\.factor\(", "factor(", side)
     parsed = formulaic.Formula(side, _context={"__formulaic_variables_available__": columns})
     terms = [term.factors for term in parsed if term != "1"]
-    factors = {
+    predictors = {
         x.expr: Expression(x.expr if x.eval_method.value == "python" else f"`{x.expr}`", columns)
         for term in terms
         for x in term
     }
-    return Formula(text, [tuple(x.expr for x in term) for term in terms], factors)
+    return Formula(text, [tuple(x.expr for x in term) for term in terms], predictors)
 
 
 class Expression:
@@ -133,7 +134,7 @@ class Expression:
         parts = [*ast.iter_child_nodes(node)][isinstance(node, ast.Call) :]
         return [name for part in parts for name in self._names(part)]
 
-    def as_factor(self, covariates: Covariates) -> tuple[Any, Flags]:
+    def to_code(self, covariates: Covariates) -> tuple[Any, Flags]:
         data = {
             label_text(label): pd.Series(
                 values

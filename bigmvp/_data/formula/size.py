@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 from itertools import combinations
 from typing import Any
 
-from ..._base import InputError, Label, check_memory, label_text, quote
+from ..._base import InputError, Label, caution, check_memory, label_text, name_some, quote
 from ..tables.covariates import Covariates
 from .algebra import MOST_COLUMNS, Term
 from .syntax import as_written
@@ -20,8 +20,8 @@ _MANY_LEVELS = 20  # of a factor that is better as a random term
 def check_size(
     terms: list[Term], values: Mapping[str, Any], covariates: Covariates, admit: Admit
 ) -> None:
-    """`values` are the factors, as formulaic takes them."""
-    levels = level_counts(values)
+    """Refuse too many columns, and warn of a factor with none. `values` are the predictors."""
+    levels = {name: len(x.cat.categories) for name, x in values.items() if hasattr(x, "cat")}
     widths = {x: max(levels[x] - 1, 1) if x in levels else _width(values[x]) for x in values}
     most, sites = max(MOST_COLUMNS, len(covariates.labels)), len(covariates.values)
     count, certain, seen = 0, 0, {frozenset[str]()}
@@ -44,10 +44,8 @@ def check_size(
         admit(certain)
     except InputError as error:
         raise type(error)(f"{error}{_as_random(levels, covariates.labels)}") from None
-
-
-def level_counts(values: Mapping[str, Any]) -> dict[str, int]:
-    return {name: len(x.cat.categories) for name, x in values.items() if hasattr(x, "cat")}
+    if single := [name for name, count in levels.items() if count < 2]:
+        caution(f"Factors with one level have no effect of their own: {name_some(single)}.")
 
 
 def _width(value: Any) -> int:
@@ -55,7 +53,7 @@ def _width(value: Any) -> int:
 
 
 def _parts(term: Term, levels: Collection[str]) -> Iterator[frozenset[str]]:
-    """A term spans itself without any choice of its factors, where no other term does."""
+    """Yield the margins that a term's columns span: the term less each subset of its factors."""
     factors = [name for name in term if name in levels]
     if len(factors) > _MOST_CROSSED:
         raise InputError(
@@ -72,11 +70,8 @@ def _as_random(levels: Mapping[str, int], labels: list[Label]) -> str:
         return ""
     remedy = "Add it to X as a column g, and write (1|g)"
     for label in labels:
-        if name in (
-            label_text(label),
-            f"factor({(written := as_written(label))})",
-            f"C({written})",
-        ):
+        written = as_written(label)
+        if name in (label_text(label), f"factor({written})", f"C({written})"):
             remedy = f"Write (1|{written})"
     return (
         f" {quote(name)} has {levels[name]:,} levels. {remedy} in its place, which gives each "

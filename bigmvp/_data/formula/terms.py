@@ -1,18 +1,26 @@
-"""Takes the random terms and the offsets out of a formula. What is left are its fixed terms."""
+"""Sorts the parts of a parsed formula into fixed terms, random terms and offsets."""
 
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import reduce
+from itertools import accumulate
 
-from ..._base import InputError, check_between, name_some, quote
+from ..._base import InputError, check_between, name_some
 from .algebra import Expansion
-from .syntax import Call, Name, Node, Operation, as_written, names_in, parse, spelled
-
-_QUOTED = r"""`[^`]*`|"[^"]*"|'[^']*'"""
-_CALL = re.compile(r"(s|spatial|offset)\s*\((.*)\)", re.DOTALL)
-_AS_FACTOR = re.compile(r"(?:C|factor|as\.factor)\((.*)\)")
-_SIZES = {"spatial": (3, 500), "s": (3, 50)}  # the least and the greatest k
+from .syntax import (
+    Call,
+    Name,
+    Node,
+    Operation,
+    RandomTerm,
+    Summand,
+    as_written,
+    blaming,
+    names_in,
+    parse,
+    spelled,
+    summands_of,
+)
 
 
 @dataclass(frozen=True)
@@ -35,7 +43,6 @@ class Field:
     size: int | None = None
     range: float | None = None
     time_range: float | None = None
-    trees: tuple[Node, ...] = ()  # how each of `columns` comes from those of X
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -54,22 +61,21 @@ class Smooth:
 
 @dataclass(frozen=True)
 class Terms:
-    fixed: str | None
+    """A formula's parts by kind. The expressions in them are known by their text."""
+
+    text: str | None
+    fixed: list[Summand] = field(default_factory=list)
     groupings: list[Grouping] = field(default_factory=list)
     fields: list[Field] = field(default_factory=list)
     smooths: list[Smooth] = field(default_factory=list)
     offsets: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    expressions: dict[str, Node] = field(default_factory=dict)  # of slopes, smooths and offsets
+    coordinates: dict[str, Node] = field(default_factory=dict)  # of fields
 
     @property
     def is_plain(self) -> bool:
         return not (self.groupings or self.fields or self.smooths or self.offsets)
-
-    @property
-    def expressions(self) -> list[str]:
-        """Those that are computed from the covariates."""
-        slopes = [term.slope for term in self.groupings if term.slope]
-        return [*dict.fromkeys([*slopes, *(x.covariate for x in self.smooths), *self.offsets])]
 
     @property
     def names(self) -> list[str]:
@@ -78,12 +84,11 @@ class Terms:
     @property
     def only_grouping(self) -> list[str]:
         """The columns that are used for nothing but to tell groups apart."""
-        rest = " ".join([self.fixed or "", *self.expressions, *self.place_columns])
-        return [
-            name
-            for name in self.group_columns
-            if not re.search(rf"(?<![\w.]){re.escape(name)}(?![\w.])", rest)
-        ]
+        with blaming(self.text):
+            fixed = [spelled(part) for _, part in self.fixed if self.groupings]
+        rest, word = " ".join([*fixed, *self.expressions, *self.place_columns]), r"[\w.]"
+        found = self.group_columns
+        return [x for x in found if not re.search(f"(?<!{word}){re.escape(x)}(?!{word})", rest)]
 
     @property
     def group_columns(self) -> list[str]:
@@ -91,8 +96,7 @@ class Terms:
 
     @property
     def place_columns(self) -> list[str]:
-        trees = (tree for term in self.fields for tree in term.trees)
-        return [*dict.fromkeys(name for tree in trees for name in names_in(tree))]
+        return [*dict.fromkeys(x for tree in self.coordinates.values() for x in names_in(tree))]
 
     @property
     def not_in_dot(self) -> set[str]:
@@ -100,72 +104,83 @@ class Terms:
 
 
 def split_formula(text: str | None) -> Terms:
-    """A formula with nothing but fixed terms is left as it is."""
-    found, fixed = Terms(text), []
-    for sign, part in _split((text or "").strip().removeprefix("~"), "+-"):
-        try:
-            straight = _take(part, found)
-            if straight is not None and sign == "-":
-                raise InputError("it cannot be subtracted. Leave it out.")
-        except InputError as error:
-            raise InputError(
-                f"The formula {quote(text)} cannot be used at {part}: {error}"
-            ) from None
-        fixed += [f"{sign or '+'} {part}"] if straight is None else [f"+ {x}" for x in straight]
-    if found.is_plain:
-        return found
-    return replace(found, fixed=" ".join(["~ 1", *(part for part in fixed if part != "+ ")]))
+    """Parse a formula and sort its parts.
+
+    Beside a random term or an offset, a spare + does no harm: `a + -b +` is `a - b`.
+    """
+    found, side = Terms(text), (text or "").strip().removeprefix("~")
+    stated = side.rstrip("+ \t\n")
+    with blaming(text):
+        summands = summands_of(parse(stated, is_formula=True)) if stated else []
+    for is_added, part in summands:
+        match part:
+            case Operation("+" | "-" as sign, (signed,)) if is_added:
+                is_added, part = sign == "+", signed
+        match part:
+            case RandomTerm() | Call("s" | "spatial" | "offset"):
+                with blaming(text, part.written):
+                    if not is_added:
+                        raise InputError("it cannot be subtracted. Leave it out.")
+                    if isinstance(part, RandomTerm):
+                        _add_groupings(part, found)
+                    else:
+                        _add_call(part, found)
+            case _:
+                found.fixed.append((is_added, part))
+    if found.is_plain and "+" in side[len(stated) :]:
+        with blaming(text):
+            parse(side)  # which refuses it
+    return Terms(text, summands) if found.is_plain else found
 
 
-def _take(part: str, into: Terms) -> list[str] | None:
-    """Adds a term, and returns the fixed terms that go with it. None if it is itself fixed."""
-    if part.startswith("(") and _is_enclosed(part) and len([*_split(part[1:-1], "|")]) > 1:
-        _take_groupings(part, into)
-        return []
-    if not (call := _CALL.fullmatch(part)) or not _is_enclosed(part[part.index("(") :]):
-        return None
-    if call[1] == "offset":
-        into.offsets.append(call[2].strip())
-        return []
-    arguments, options = _arguments(call[2])
-    if call[1] == "spatial":
-        into.fields.append(_field(arguments, options))
-        return []
-    into.smooths.append(smooth := _smooth(arguments, options))
-    is_simple = isinstance(parse(smooth.covariate), Name | Call)
-    return [] if smooth.period else [smooth.covariate if is_simple else f"I({smooth.covariate})"]
-
-
-def _take_groupings(part: str, into: Terms) -> None:
-    left, *bars, right = (text for _, text in _split(part[1:-1], "|"))
-    if bars not in ([], [""]) or not left or not right:
-        raise InputError("write it like (1|site), (1|region/site) or (0 + depth|site).")
-    expansion = Expansion(left)
-    slopes, has_intercept = (
-        [_slope(term, expansion) for term in expansion.terms],
-        expansion.has_intercept,
-    )
-    if not (slopes or has_intercept):
+def _add_groupings(term: RandomTerm, into: Terms) -> None:
+    effects = Expansion(summands_of(term.effects))
+    slopes = dict(_slope([effects.predictors[name] for name in x]) for x in effects.terms)
+    if not (slopes or effects.has_intercept):
         raise InputError("give 1, or a sum of covariates, before the |.")
-    if not bars and has_intercept + len(slopes) > 1:
-        into.notes.append(f"{part} was read as ({left}||{right}), with independent effects")
-    factors: tuple[str, ...] = ()
-    for _, tier in _split(right, "/"):
-        factors += tuple(_column(name) for _, name in _split(tier, ":"))
+    if not term.is_independent and effects.has_intercept + len(slopes) > 1:
+        read = "||".join(term.sides)
+        into.notes.append(f"{term.written} was read as ({read}), with independent effects")
+    into.expressions.update(slopes)
+    for factors in accumulate(term.tiers):
         group = ":".join(map(as_written, factors))
-        into.groupings.extend([Grouping(f"(1|{group})", factors)] * has_intercept)
+        into.groupings.extend([Grouping(f"(1|{group})", factors)] * effects.has_intercept)
         into.groupings.extend(Grouping(f"(0 + {x}|{group})", factors, x) for x in slopes)
 
 
-def _slope(term: tuple[str, ...], expansion: Expansion) -> str:
-    """An interaction of numbers is their product."""
-    factors = [expansion.factors[name] for name in term]
-    if len(factors) == 1:
-        return spelled(factors[0])
-    return f"I({spelled(reduce(lambda a, b: Operation('*', (a, b)), factors))})"
+def _slope(crossed: list[Node]) -> tuple[str, Node]:
+    """Return a slope's name and expression. An interaction of numbers is their product."""
+    product = reduce(lambda a, b: Operation("*", (a, b)), crossed)
+    return spelled(product) if len(crossed) == 1 else f"I({spelled(product)})", product
 
 
-def _field(arguments: list[str], options: dict[str, str]) -> Field:
+def _add_call(call: Call, into: Terms) -> None:
+    given = [*zip(call.arguments, call.texts, strict=True)]
+    trees = {text: tree for (_, tree), text in given}
+    arguments = [text for (name, _), text in given if name is None]
+    options = {name: text for (name, _), text in given if name is not None}
+    if call.function == "spatial":
+        columns = {x: t.name if isinstance(t, Name) else spelled(t) for x, t in trees.items()}
+        into.fields.append(term := _field(arguments, options, columns))
+        into.coordinates.update({columns[x]: trees[x] for x in trees if columns[x] in term.columns})
+        return
+    if call.function == "offset":
+        if len(arguments) != 1 or options:
+            raise InputError("offset takes one expression, as in offset(log(minutes)).")
+        into.offsets.append(arguments[0])
+    else:
+        _check_options(options, "k", "cyclic")
+        if len(arguments) != 1:
+            raise InputError("s takes one covariate. For a surface, use spatial(x, y).")
+        text, tree, period = arguments[0], trees[arguments[0]], _positive(options, "cyclic")
+        into.smooths.append(Smooth(f"s({text})", text, _size(options, 50), period))
+        if not period:
+            shielded = Call("I", ((None, tree),), f"I({text})")
+            into.fixed.append((True, tree if isinstance(tree, Name | Call) else shielded))
+    into.expressions[arguments[0]] = trees[arguments[0]]
+
+
+def _field(arguments: list[str], options: dict[str, str], columns: dict[str, str]) -> Field:
     _check_options(options, "lonlat", "k", "range", "time", "time_range")
     lonlat = options.get("lonlat", "False")
     if lonlat not in ("True", "TRUE", "T", "False", "FALSE", "F"):
@@ -178,37 +193,18 @@ def _field(arguments: list[str], options: dict[str, str]) -> Field:
     if "time_range" in options and "time" not in options:
         raise InputError("time_range needs time. Give both, or neither.")
     timed = [f"time={options['time']}"] if "time" in options else []
-    trees = tuple(map(parse, [*arguments, *([options["time"]] if timed else [])]))
-    names = [tree.name if isinstance(tree, Name) else spelled(tree) for tree in trees]
     found = Field(
         f"spatial({', '.join([*arguments, *timed])})",
-        tuple(names[: len(arguments)]),
-        names[-1] if timed else None,
+        tuple(columns[text] for text in arguments),
+        columns[options["time"]] if timed else None,
         lonlat[0] == "T",
-        _size(options, "spatial"),
+        _size(options, 500),
         _positive(options, "range"),
         _positive(options, "time_range"),
-        trees,
     )
     if len(set(found.columns)) < len(found.columns):
         raise InputError("it names one column twice. Give each coordinate once.")
     return found
-
-
-def _smooth(arguments: list[str], options: dict[str, str]) -> Smooth:
-    _check_options(options, "k", "cyclic")
-    if len(arguments) != 1:
-        raise InputError("s takes one covariate. For a surface, use spatial(x, y).")
-    return Smooth(
-        f"s({arguments[0]})", arguments[0], _size(options, "s"), _positive(options, "cyclic")
-    )
-
-
-def _arguments(text: str) -> tuple[list[str], dict[str, str]]:
-    parts = [part for _, part in _split(text, ",") if part]
-    named = [re.fullmatch(r"(\w+)\s*=(?!=)\s*(.*)", part, re.DOTALL) for part in parts]
-    options = {found[1]: found[2] for found in named if found}
-    return [part for part, found in zip(parts, named, strict=True) if not found], options
 
 
 def _check_options(options: dict[str, str], *known: str) -> None:
@@ -216,10 +212,9 @@ def _check_options(options: dict[str, str], *known: str) -> None:
         raise InputError(f"it has no option {name_some(unknown)}. Choose from {name_some(known)}.")
 
 
-def _size(options: dict[str, str], function: str) -> int | None:
-    least, most = _SIZES[function]
-    if (text := options.get("k")) and not (text.isdecimal() and least <= int(text) <= most):
-        raise InputError(f"k is {text}; give a whole number from {least} to {most}.")
+def _size(options: dict[str, str], most: int) -> int | None:
+    if (text := options.get("k")) and not (text.isdecimal() and 3 <= int(text) <= most):
+        raise InputError(f"k is {text}; give a whole number from 3 to {most}.")
     return int(text) if text else None
 
 
@@ -230,30 +225,3 @@ def _positive(options: dict[str, str], name: str) -> float | None:
         return check_between(name, float(options[name]), 0, 1e100)
     except ValueError:
         raise InputError(f"{name} is {options[name]}; give a number above 0.") from None
-
-
-def _column(text: str) -> str:
-    if wrapped := _AS_FACTOR.fullmatch(text):
-        text = wrapped[1].strip()
-    return text[1:-1] if re.fullmatch("`[^`]*`", text) else text
-
-
-def _is_enclosed(text: str) -> bool:
-    """Whether the bracket that it starts with closes at its end."""
-    bare, depth = re.sub(_QUOTED, "_", text), 0
-    for at, character in enumerate(bare):
-        depth += (character == "(") - (character == ")")
-        if not depth:
-            return at == len(bare) - 1
-    return False
-
-
-def _split(text: str, separators: str) -> Iterator[tuple[str, str]]:
-    """Each part that the separators set off outside brackets and quotes, with the one before it."""
-    depth, start, before = 0, 0, ""
-    for found in re.finditer(rf"{_QUOTED}|[()\[\]{{}}{re.escape(separators)}]", text):
-        depth += (found[0] in ("(", "[", "{")) - (found[0] in (")", "]", "}"))
-        if not depth and found[0] in tuple(separators):
-            yield before, text[start : found.start()].strip()
-            start, before = found.end(), found[0]
-    yield before, text[start:].strip()

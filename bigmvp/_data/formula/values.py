@@ -15,7 +15,7 @@ State = dict[str, Any]  # what a call learned from the training sites
 
 @dataclass(frozen=True)
 class Value:
-    """A truth is 0 or 1, a date a number of days, and a factor places among its levels.
+    """A vector that holds a truth as 0 or 1, a date as days, and a factor as places among levels.
 
     R's NA is NaN, or None among texts. Only a curve's numbers have a second dimension.
     """
@@ -69,23 +69,19 @@ class Value:
     def _text(self, entry: float) -> str:
         if self.kind == "factor":
             return self.levels[int(entry)]
-        return (
-            date_text(entry)
-            if self.kind == "date"
-            else label_text(
-                bool(entry) if self.kind == "truth" else entry + 0.0  # no -0
-            )
-        )
+        if self.kind == "date":
+            return date_text(entry)
+        return label_text(bool(entry) if self.kind == "truth" else entry + 0.0)  # no -0
 
     def as_days(self) -> Floats | None:
-        """None unless it is dates, or texts that all spell dates."""
+        """Return days since 1970 for dates, or texts that all spell dates, and else None."""
         if self.kind == "date":
             return self.data
         days = days_in(self.texts) if self.is_words else None
         return None if days is None or (np.isnan(days) != self.missing).any() else days
 
     def constants(self, name: str) -> Floats:
-        """As an option's setting, which must be the same at every site."""
+        """Return the numbers as the setting of an option, which may not vary by site."""
         if self.by_site:
             raise InputError(
                 f"{name} is given a covariate. Give a constant, and write TRUE and FALSE in full."
@@ -108,7 +104,7 @@ class Value:
         return int(number)
 
     def column(self, function: str) -> Floats:
-        """As the covariate that a function is trained on."""
+        """Return the numbers as the one covariate that a function is trained on."""
         if not self.by_site or self.data.ndim > 1:
             raise InputError(f"{function} needs one covariate first, as in {function}(depth, ...).")
         return self.numbers
@@ -123,7 +119,7 @@ def computed(data: Any, sources: Iterable[Value], kind: Kind = "number") -> Valu
 
 
 def check_lengths(*values: Value) -> None:
-    """R would recycle the shorter, which in a formula is always a slip."""
+    """Refuse unequal lengths. R would recycle the shorter, which in a formula is a slip."""
     if len({(x.by_site, x.data.shape) for x in values if x.by_site or len(x.data) != 1}) > 1:
         raise InputError(
             "it combines vectors of different lengths. Combine a covariate with another or with a "

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..._base import COVER_CODES, COVER_LETTERS, Floats, Positions, label_text, name_some
-from .table import Table
+from .table import Table, is_missing
 
 Order = tuple[str, ...] | None  # an outcome's categories, from the lowest; None for numbers
 
@@ -29,7 +29,7 @@ class Amounts:
         return Amounts(self.values[columns], [self.orders[j] for j in columns])
 
     def totals(self) -> Floats | None:
-        """Of each site's counts. None if there are only presences and categories."""
+        """Sum each site's counts, or return None if there are only presences and categories."""
         counted = np.array([order is None for order in self.orders])[:, None] & (self.values > 0)
         if not (self.values != 1).any(where=counted):
             return None
@@ -37,7 +37,7 @@ class Amounts:
 
 
 def amounts_of(table: Table, orders: list[Order] | None = None) -> Amounts:
-    """`orders` are a fit's, for a table of new cells. Otherwise the table tells them."""
+    """Read ordinal outcomes. Their categories are a fit's `orders`, or else the table's own."""
     if table.is_numeric and not any(orders or ()):
         values, orders = table.dense().T.astype(float, order="C"), [None] * table.shape[1]
     else:
@@ -52,9 +52,9 @@ def amounts_of(table: Table, orders: list[Order] | None = None) -> Amounts:
 
 
 def _orders(table: Table, columns: list[Any]) -> list[Order]:
-    """One of Braun-Blanquet's letters shows that the table's digits are his codes too."""
+    """Find each column's order. One of Braun-Blanquet's letters makes the digits his codes too."""
     declared = [table.order_of(at) for at in range(len(columns))]
-    words = [{_code(cell) for cell in {*cells.tolist()} if _is_given(cell)} for cells in columns]
+    words = [{_code(x) for x in {*cells.tolist()} if not is_missing(x)} for cells in columns]
     is_cover = any(x & COVER_LETTERS for own, x in zip(declared, words, strict=True) if not own)
     orders: list[Order] = []
     for own, found in zip(declared, words, strict=True):
@@ -71,7 +71,7 @@ def _values(table: Table, column: int, cells: Any, order: Order) -> Floats:
         return np.asarray(table.numbers(cells[:, None], _FOR_TEXT, column)[:, 0], float)
     spell = _code if order == COVER_CODES else label_text
     place_of, listed = {name: place for place, name in enumerate(order)}, cells.tolist()
-    known = {x: place_of.get(spell(x)) for x in {*listed} if _is_given(x)}
+    known = {x: place_of.get(spell(x)) for x in {*listed} if not is_missing(x)}
     if None in known.values():
         row = next(at for at, x in enumerate(listed) if known.get(x, 0) is None)
         remedy = f"Give one of {name_some(order, 20)}, or NaN (missing)."
@@ -85,7 +85,3 @@ def _values(table: Table, column: int, cells: Any, order: Order) -> Floats:
 
 def _code(cell: object) -> str:
     return label_text(cell).strip().lower()
-
-
-def _is_given(cell: object) -> bool:
-    return cell is not None and cell == cell

@@ -32,7 +32,7 @@ _ROUNDING = 2.0**-23
 
 
 def check_family(family: object, classes: object, binarize: object) -> int | None:
-    """The most classes that an outcome may have, or None for a binary fit."""
+    """Return the most classes that an outcome may have, or None for a binary fit."""
     check_choice("family", family, FAMILIES)
     count, ordinal = check_count("classes", classes, 2), option("family", "ordinal")
     if family == "binary":
@@ -73,38 +73,38 @@ class Classes:
         return int(self.most.shape[1])
 
     def signs(self, values: Floats, outcomes: Positions | slice = slice(None)) -> Signs:
-        """Of (outcomes, sites) values. One that lies between two classes goes to the higher."""
+        """Code values by class: −1 lowest, then 1, 2, …, and 0 missing. One in a gap goes up."""
         most, sign = self.most[outcomes].copy(), np.zeros(values.shape, np.int8)
         # 0.3 in float32 is above 0.3 in float64, and must not pass into the next class.
-        room = (self.least[outcomes, 1:] - most[:, :-1]) / 4
-        most[:, :-1] += np.fmin(_ROUNDING * most[:, :-1], room)
+        gap = (self.least[outcomes, 1:] - most[:, :-1]) / 4
+        most[:, :-1] += np.fmin(_ROUNDING * most[:, :-1], gap)
         for c in range(self.count - 1):
             has_next = np.isfinite(most[:, c + 1, None]) | (c == 0)
             sign += (values > most[:, c, None]) & has_next
         return np.asarray(sign - (values <= most[:, :1]), np.int8)
 
     def sizes(self) -> str:
-        """Such as "4 for 30 outcomes, 2 for 1 outcome"."""
+        """Describe the numbers of classes, as in "4 for 30 outcomes, 2 for 1 outcome"."""
         counts = np.bincount(np.isfinite(self.most).sum(axis=1).clip(min=2)).tolist()
         return ", ".join(
             [f"{x} for {counted(n, 'outcome')}" for x, n in enumerate(counts) if n][::-1]
         )
 
     def text(self, outcome: int, number: int) -> str:
-        """Such as "3 to 17"."""
+        """Describe the values in one class of an outcome, as in "3 to 17"."""
         order, ends = self.orders[outcome], (x[outcome, number] for x in (self.least, self.most))
         return " to ".join(dict.fromkeys(order[int(x)] if order else _spell(x) for x in ends))
 
 
 def _spell(value: float) -> str:
-    """Without the digits that a float32 gains as a float64."""
+    """Print a number without the digits that a float32 gains as a float64."""
     short = f"{value:.7g}"
     is_single = value % 1 and float(np.float32(short)) == value
     return short if is_single else f"{value:.10g}"
 
 
 def _ends(values: Floats, count: int, order: Order, has_absences: bool) -> Floats:
-    """(2, classes). Zero is a class of its own, also where it would mean absent and never came."""
+    """Return each class's least and greatest value. Absence is a class, even if it never came."""
     distinct, sizes = np.unique(values, return_counts=True)
     is_cut = len(distinct) > count
     needs_zero = (
@@ -120,16 +120,15 @@ def _ends(values: Floats, count: int, order: Order, has_absences: bool) -> Float
 
 
 def _last_of_each(sizes: Positions, count: int) -> list[int]:
-    """Splits values of these frequencies into runs of about equal size. Each run takes its share of
+    """Split values of these frequencies into runs of about equal size. Each run takes its share of
     what is left, so that a value with many ties does not cost the others their classes."""
     if len(sizes) <= count:
         return [*range(len(sizes))]
     totals, last, taken = sizes.cumsum(), [-1], 0
     for left in range(count, 1, -1):
         open_to = totals[last[-1] + 1 : len(sizes) - left + 1]
-        last.append(
-            last[-1] + 1 + int(np.abs(open_to - taken - (totals[-1] - taken) / left).argmin())
-        )
+        miss = np.abs(open_to - taken - (totals[-1] - taken) / left)
+        last.append(last[-1] + 1 + int(miss.argmin()))
         taken = totals[last[-1]]
     return [*last[1:], len(sizes) - 1]
 

@@ -28,21 +28,10 @@ def find_column(labels: list[Label], name: object, noun: str = "covariate") -> i
     return texts.index(label_text(name))
 
 
-def find_columns(labels: list[Label], wanted: list[Label]) -> list[int]:
-    """Of new sites, which must have each covariate that was fitted."""
-    place_of = {label_text(label): at for at, label in enumerate(labels)}
-    if absent := [label for label in wanted if label_text(label) not in place_of]:
-        raise InputError(f"X lacks {name_some(absent)}; give every covariate that was fitted.")
-    return [place_of[label_text(label)] for label in wanted]
-
-
 def refuse_incomplete(
-    covariates: Covariates,
-    sites: list[Label] | None,
-    remedy: str,
-    name: str = "X",
-    row: str = "site",
+    covariates: Covariates, sites: list[Label] | None, remedy: str, name: str = "X"
 ) -> None:
+    row = "site" if name == "X" else "outcome"
     if (bad := ~np.isfinite(covariates.values)).any():
         columns = name_some(covariates.labels[at] for at in np.flatnonzero(bad.any(axis=0)))
         raise InputError(
@@ -59,7 +48,7 @@ def warn_of_incomplete(incomplete: Flags, sites: list[Label] | None) -> None:
 
 
 def find_varying(values: Floats, labels: Sequence[Label], noun: str = "covariates") -> Flags:
-    """Warns that the other columns are left out."""
+    """Mark the columns that vary, and warn that the others are left out."""
     varies: Flags = np.ptp(values, axis=0) > 1e-14 * np.abs(values).max(axis=0) + 1e-100
     if not varies.all():
         caution(

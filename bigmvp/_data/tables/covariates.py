@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -24,7 +25,7 @@ from ..._base import (
     name_some,
     quote,
 )
-from .table import Table, is_sparse
+from .table import Table, is_missing
 
 _LARGEST = 1e100  # its square, summed over sites, stays finite
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
@@ -69,7 +70,7 @@ class Covariates:
         )
 
     def at_sites(self, rows: Positions) -> "Covariates":
-        """Levels that those sites lack are dropped."""
+        """Keep only some sites, and drop the levels that they lack."""
         values, levels = self.values[rows], list(self.levels)
         for at, known in enumerate(levels):
             if known is not None:
@@ -79,10 +80,6 @@ class Covariates:
         return replace(self, values=values, levels=levels)
 
 
-def covariate_table(X: Any, name: str = "X", row: str = "site") -> Table:
-    return Table(X.toarray() if is_sparse(X) else X, name, row)
-
-
 def labels_of(table: Table) -> list[Label]:
     return table.columns or [f"x{at}" for at in range(table.shape[1])]
 
@@ -90,7 +87,7 @@ def labels_of(table: Table) -> list[Label]:
 def read_columns(
     table: Table, positions: Sequence[int], like: Covariates | None = None
 ) -> Covariates:
-    """The other columns are not looked at. `like` gives these their labels, kinds and levels."""
+    """Read only these columns, with the labels, kinds and levels of `like` if that is given."""
     values, levels, dates = np.empty((table.shape[0], len(positions))), [], []
     named = labels_of(table)
     labels = like.labels if like else [named[at] for at in positions]
@@ -99,18 +96,16 @@ def read_columns(
         if like.is_date(at) if like else declared is None and _are_dates(table, position, cells):
             values[:, at], known = _days(table, position, cells), None
             dates.append(labels[at])
-        elif (
-            known := like.levels[at] if like else _levels(table, position, cells, declared)
-        ) is None:
-            values[:, at] = _numbers(table, position, cells)
         else:
-            values[:, at] = _places(table, position, cells, known)
+            known = like.levels[at] if like else _levels(table, position, cells, declared)
+            read = _numbers if known is None else partial(_places, levels=known)
+            values[:, at] = read(table, position, cells)
         levels.append(known)
     return Covariates(labels, values, levels, dates)
 
 
 def read_groups(table: Table, positions: Sequence[int]) -> Covariates:
-    """As factors, whatever they hold."""
+    """Read grouping columns as factors, whatever they hold."""
     found = [read_group(table, position) for position in positions]
     values = np.array([places for places, _ in found]).reshape(len(found), table.shape[0]).T
     labels = labels_of(table)
@@ -118,7 +113,7 @@ def read_groups(table: Table, positions: Sequence[int]) -> Covariates:
 
 
 def read_group(table: Table, position: int, levels: Levels = None) -> tuple[Floats, list[str]]:
-    """Each site's place among the levels, or NaN if it has none of them."""
+    """Return each site's place among a group's levels, or NaN if it has none, and the levels."""
     cells, declared = table.cells_of(position)
     if cells.dtype.kind == "M":
         cells = np.where(np.isnat(cells), "", np.datetime_as_string(cells, "auto"))
@@ -143,7 +138,7 @@ def _as_number(text: str) -> Decimal | str:
 
 
 def read_places(table: Table, positions: Sequence[int]) -> Covariates:
-    """As numbers or dates, whatever they are declared to be."""
+    """Read coordinates as numbers or dates, whatever they are declared to be."""
     named = labels_of(table)
     dates = [named[at] for at in positions if _are_dates(table, at, table.cells_of(at)[0])]
     labels = [named[at] for at in positions]
@@ -152,12 +147,12 @@ def read_places(table: Table, positions: Sequence[int]) -> Covariates:
 
 
 def read_numbers(table: Table, position: int) -> Floats:
-    """Dates are numbers of days."""
+    """Read one column as numbers, with dates as numbers of days."""
     return read_places(table, [position]).values[:, 0]
 
 
 def _are_dates(table: Table, position: int, cells: Any) -> bool:
-    """Most of the cells decide, so that a slip among dates is refused."""
+    """Whether most of a column's cells are dates, so that a slip among them is then refused."""
     if cells.dtype.kind not in "OU":
         return bool(cells.dtype.kind == "M")
     counts = Counter(
@@ -186,7 +181,7 @@ def _days(table: Table, position: int, cells: Any) -> Floats:
 
 
 def _is_blank(cell: object) -> bool:
-    return _is_missing(cell) or cell == ""
+    return is_missing(cell) or cell == ""
 
 
 def _levels(table: Table, position: int, cells: Any, declared: list[Any] | None) -> Levels:
@@ -194,7 +189,7 @@ def _levels(table: Table, position: int, cells: Any, declared: list[Any] | None)
         return list(dict.fromkeys(map(label_text, declared)))
     if cells.dtype.kind not in "OU" or not any(isinstance(cell, str) for cell in cells):
         return None
-    texts = {row: str(cell) for row, cell in enumerate(cells) if not _is_missing(cell)}
+    texts = {row: str(cell) for row, cell in enumerate(cells) if not is_missing(cell)}
     words = [row for row, text in texts.items() if not _NUMBER.fullmatch(text)]
     codes = all(isinstance(cells[row], str) and text.isdigit() for row, text in texts.items())
     if len(words) <= len(texts) / 2 and not codes:
@@ -207,10 +202,6 @@ def _levels(table: Table, position: int, cells: Any, declared: list[Any] | None)
             "factor with .astype('category').",
         )
     return sorted({label_text(cells[row]) for row in texts})
-
-
-def _is_missing(cell: object) -> bool:
-    return cell is None or cell != cell
 
 
 def _numbers(table: Table, position: int, cells: Any) -> Floats:
@@ -226,7 +217,7 @@ def _numbers(table: Table, position: int, cells: Any) -> Floats:
 def _places(table: Table, position: int, cells: Any, levels: list[str]) -> Floats:
     place_of, cells = {level: place for place, level in enumerate(levels)}, cells.tolist()
     found = {
-        cell: place_of.get(label_text(cell), -1) for cell in set(cells) if not _is_missing(cell)
+        cell: place_of.get(label_text(cell), -1) for cell in set(cells) if not is_missing(cell)
     }
     places = np.array([found.get(cell, np.nan) for cell in cells], float)
     if (unknown := places < 0).any():

@@ -16,7 +16,7 @@ DEPTH = "log_depth"
 
 
 def with_depth(outcomes: Outcomes, depth: Any) -> Outcomes:
-    """`depth` is the user's, for a Y that no longer holds the counts."""
+    """Attach the totals that the user gives, for a Y that no longer holds the counts."""
     if depth is None:
         return outcomes
     rows, values = values_by_site("depth", depth, outcomes)
@@ -34,7 +34,7 @@ def with_depth(outcomes: Outcomes, depth: Any) -> Outcomes:
 
 
 def log_depth(outcomes: Outcomes, given: list[Label], drop: bool) -> Covariates:
-    """An empty sample has none, and is incomplete."""
+    """Make the covariate log(total count). An empty sample lacks it, and so is incomplete."""
     asked = option("adjust_depth")
     if DEPTH in given:
         raise InputError(f"X already has a column {DEPTH!r}. Rename it, or leave out {asked}.")
@@ -67,8 +67,6 @@ def log_depth(outcomes: Outcomes, given: list[Label], drop: bool) -> Covariates:
 
 
 def naming_depth(formula: str | None) -> str | None:
-    return (
-        formula
-        if formula is None or re.search(rf"\b{DEPTH}\b", formula)
-        else f"{formula} + {DEPTH}"
-    )
+    """Add the depth's covariate to a formula that does not name it."""
+    is_done = formula is None or re.search(rf"\b{DEPTH}\b", formula)
+    return formula if is_done else f"{formula} + {DEPTH}"

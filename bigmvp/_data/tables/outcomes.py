@@ -5,16 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._base import (
-    Flags,
-    Floats,
-    InputError,
-    Label,
-    Positions,
-    Signs,
-    check_flag,
-    check_memory,
-)
+from ..._base import Flags, Floats, InputError, Label, Positions, Signs, check_flag, check_memory
 from .amounts import Amounts, amounts_of
 from .table import Table, is_sparse
 
@@ -40,15 +31,13 @@ class Outcomes:
         return replace(self, sign=sign, sites=sites, depth=depth, amounts=amounts)
 
     def only(self, columns: Positions) -> "Outcomes":
-        labels, amounts = (
-            [self.labels[j] for j in columns],
-            self.amounts and self.amounts.only(columns),
-        )
+        labels = [self.labels[j] for j in columns]
+        amounts = self.amounts and self.amounts.only(columns)
         return replace(self, sign=self.sign[columns], labels=labels, amounts=amounts)
 
 
 def check_outcomes(Y: Any, binarize: bool = False, classes: int | None = None) -> Outcomes:
-    """`classes` are for an ordinal fit."""
+    """Read Y as binary outcomes, or as ordinal ones with at most so many `classes`."""
     table = Table(Y, "Y")
     sites, outcomes = table.shape
     if sites == 0 or outcomes == 0:
@@ -69,7 +58,7 @@ def check_outcomes(Y: Any, binarize: bool = False, classes: int | None = None) -
 
 
 def _totals(table: Table, sign: Signs) -> Floats | None:
-    """Of each site's counts. None if they are only presences."""
+    """Sum each site's counts, or return None if they are only presences."""
     cells = table.numbers(table.cells, "")
     if is_sparse(cells):
         stored = cells.tocoo()
@@ -80,7 +69,7 @@ def _totals(table: Table, sign: Signs) -> Floats | None:
 
 
 def signs_of(table: Table, binarize: bool) -> Signs:
-    """(outcomes, sites)."""
+    """Return (outcomes, sites) signs: 1 for a presence, −1 for an absence and 0 for missing."""
     for_text = "Give 0, 1 or NaN, and keep site names in a DataFrame's index."
     remedy = "Give 0, 1 or NaN (missing); for counts, give binarize=True or pass Y > 0."
     if table.name == "Y":
@@ -107,7 +96,7 @@ def signs_of(table: Table, binarize: bool) -> Signs:
 
 
 def _signs(cells: Any, binarize: bool) -> tuple[Signs, Flags]:
-    """Each cell's sign, and whether it is neither a presence, an absence nor NaN."""
+    """Return each cell's sign, and whether it is neither a presence, an absence nor NaN."""
     present = (cells > 0) & (cells < np.inf) if binarize else cells == 1
     sign = present.view(np.int8) - (cells == 0).view(np.int8)
     return sign, (sign == 0) & (cells == cells)

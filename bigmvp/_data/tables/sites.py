@@ -26,7 +26,7 @@ Sites = list[Label] | None
 def match_sites(
     ours: Sites, theirs: Sites, sizes: tuple[int, int], drop: bool, name: str = "Y"
 ) -> tuple[Positions, Positions]:
-    """The outcomes' rows and the covariates' that go together: by label if both have labels."""
+    """Pair the outcomes' rows with the covariates': by label if both have labels, or in order."""
     refuse_duplicates(ours or [], f"{name}'s site labels")
     refuse_duplicates(theirs or [], "X's site labels")
     if ours is None or theirs is None or ours == theirs:
@@ -52,7 +52,7 @@ def match_sites(
 
 
 def values_by_site(name: str, given: Any, outcomes: Outcomes) -> tuple[Positions, Any]:
-    """The ascending rows of Y that an argument has a value for, and those values."""
+    """Return the ascending rows of Y that an argument has a value for, and those values."""
     sites, values = outcomes.sign.shape[1], np.asarray(given, object)
     if values.shape != (sites,) and not (is_pandas(given) and values.ndim == 1):
         raise InputError(
@@ -65,7 +65,7 @@ def values_by_site(name: str, given: Any, outcomes: Outcomes) -> tuple[Positions
 
 
 def refuse_misplaced_sites(outcomes: Outcomes, table: Table) -> None:
-    """Refuses tables that name their sites alike, but where `match_sites` does not look."""
+    """Refuse tables that name their sites alike, but where `match_sites` does not look."""
     ours, theirs = outcomes.sites, table.sites
     if ours is None or theirs is None or set(ours) == set(theirs):
         return

@@ -10,12 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._base import (
-    InputError,
-    Label,
-    name_some,
-    quote,
-)
+from ..._base import InputError, Label, name_some, quote
 
 _NUMBERS = (numbers.Real, Decimal, np.bool_, type(None))  # None is a missing value
 
@@ -28,6 +23,10 @@ def is_pandas(table: Any) -> bool:
 def is_sparse(table: Any) -> bool:
     sparse = sys.modules.get("scipy.sparse")
     return sparse is not None and sparse.issparse(table)
+
+
+def is_missing(cell: object) -> bool:
+    return cell is None or cell != cell
 
 
 def _is_sparse_frame(table: Any) -> bool:
@@ -73,12 +72,12 @@ class Table:
 
     @cached_property
     def cells(self) -> Any:
-        """A two-dimensional array or sparse matrix."""
+        """All the cells, as a two-dimensional array or a sparse matrix."""
         frame = self._frame
         return frame.sparse.to_coo() if _is_sparse_frame(frame) else _with_nan(frame)
 
     def cells_of(self, position: int) -> tuple[Any, list[Any] | None]:
-        """One column, and its categories if it declares any."""
+        """Return one column, and its categories if it declares any."""
         if self._frame is None:
             return self.cells[:, position], None
         column = self._frame.iloc[:, position]
@@ -87,7 +86,7 @@ class Table:
         return _with_nan(column), None
 
     def order_of(self, position: int) -> list[Any] | None:
-        """A column's categories, if it declares them ordered."""
+        """Return a column's categories, if it declares them ordered."""
         kind: Any = None if self._frame is None else self._frame.iloc[:, position].dtype
         return kind.categories.tolist() if getattr(kind, "ordered", False) else None
 
@@ -120,7 +119,7 @@ class Table:
         return InputError(f"{self.name} holds {quote(value)} at {place}. {remedy}")
 
     def numbers(self, cells: Any, remedy: str, first_column: int = 0) -> Any:
-        """Some of its columns with a real dtype, which is the one they came with if possible."""
+        """Return cells as real numbers, in their own dtype if possible, or refuse an odd one."""
         if cells.dtype.kind in "biuf":
             return cells
         if cells.dtype.kind not in "OU":
@@ -135,8 +134,12 @@ class Table:
         return cells.astype(float)
 
 
+def covariate_table(X: Any, name: str = "X", row: str = "site") -> Table:
+    return Table(X.toarray() if is_sparse(X) else X, name, row)
+
+
 def _frame_of(columns: dict[Label, Any], name: str) -> Any:
-    """Single values make one row."""
+    """Make a DataFrame of a dict of columns. Single values make one row."""
     import pandas as pd
 
     try:
@@ -146,6 +149,6 @@ def _frame_of(columns: dict[Label, Any], name: str) -> Any:
 
 
 def _with_nan(table: Any) -> Any:
-    """A pandas table as an array, with NaN for each of its kinds of missing value."""
+    """Return a pandas table as an array, with NaN for each of its kinds of missing value."""
     cells = table.to_numpy()
     return np.where(table.isna().to_numpy(), np.nan, cells) if cells.dtype == object else cells

@@ -15,6 +15,7 @@ import bigmvp
 def tables():
     data, sites = survey(0, 6, sites=120, outcomes=6), np.arange(120)
     X = data.X.assign(one="a", each=sites, code=sites // 6, region=sites // 24, lat=sites * 1.0)
+    X["plot no."] = X["code"]
     return data.Y, X.assign(gap=X["plot"].mask(sites == 3), hole=X["x"].mask(sites == 5))
 
 
@@ -26,6 +27,9 @@ def tables():
         ("~ (local||code)", [], ["(1|code)", "(0 + local|code)"]),
         ("~ s(local, k=5) + spatial(x, y, k=9)", ["local"], ["spatial(x, y)", "s(local)"]),
         ("~ s(local, cyclic=4) + offset(x)", [], ["s(local)"]),
+        ("~ + (1|as.factor(code)) + x + y + -y +", ["x"], ["(1|code)"]),
+        ("~ I((x > 0.5 | y > 0.5)) + (1|plot no.)", ["I(x > 0.5 | y > 0.5)"], ["(1|`plot no.`)"]),
+        ("~ s( x*2 , k = 5 )", ["I(x * 2)"], ["s(x*2)"]),
     ],
 )
 def test_the_terms_that_a_formula_makes(tables, formula, fixed, random):
@@ -56,6 +60,10 @@ def test_a_dot_leaves_out_groups_and_coordinates(tables):
         ("~ s(plot)", "not one number"),
         ("~ s(local, k=1)", "k is 1"),
         ("~ s(local, bs='tp')", "no option 'bs'"),
+        ("~ local:(1|plot)", r"'~ local:\(1\|plot\)' cannot be used: it has a stray"),
+        ("~ (1|plot|code)", "write a random term like"),
+        ("~ spatial(log(local), y)", r"log\(local\) is not a finite number at site"),
+        ("~ offset(x, y)", "one expression"),
         ("~ local - (1|plot)", "cannot be subtracted"),
         ("~ offset(log(local))", "not a finite number"),
     ],
