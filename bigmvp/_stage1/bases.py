@@ -76,7 +76,7 @@ class FieldBasis:
         return columns
 
     def spectrum(self, shape: Floats) -> tuple[Floats, Floats]:
-        """Each column's relative variance, and its logarithm's slopes, as (shapes, columns)."""
+        """Returns each column's relative variance, and the (shapes, columns) slopes of its log."""
         ranges, vectors = np.exp(shape), self.projection
         correlation = _correlation(self._between_knots, ranges)
         variance = (vectors * (correlation @ vectors)).sum(axis=0).clip(min=1e-12)
@@ -100,7 +100,7 @@ class FieldBasis:
 
 
 def most_columns(sites: int) -> int:
-    """Of a field. With more it could fit any outcome perfectly, and its variance would run away."""
+    """Limits a field's columns: with more it could fit any outcome, and its variance run away."""
     return min(max(sites // 3, 1), 500)
 
 
@@ -114,7 +114,7 @@ def _in_space(term: Field, points: Floats) -> Floats:
 
 
 def _distances(term: Field, some: Floats, others: Floats) -> list[Floats]:
-    """In space, and perhaps in time."""
+    """Returns the distances in space, and then those in time if the field has one."""
     squares = np.zeros((len(some), len(others)))
     for axis in range(some.shape[1] - bool(term.time)):
         squares += np.square(some[:, axis, None] - others[:, axis])
@@ -127,7 +127,7 @@ def _correlation(distances: list[Floats], ranges: Floats) -> Floats:
 
 
 def _spread_knots(term: Field, places: Floats, most: int) -> tuple[Floats, Floats]:
-    """Each is the place that lies farthest from those before it."""
+    """Chooses knots, each the place farthest from those before it, and their shares of places."""
     if len(places) <= most:
         return places, np.full(len(places), 1 / len(places))
     units = np.ptp(places, axis=0)
@@ -176,7 +176,7 @@ class SmoothBasis:
 
     @property
     def shape(self) -> Shape:
-        """The power that the variances are raised to."""
+        """The smooth's shape is the power that its columns' variances are raised to."""
         lowest, highest = np.array(_POWERS)[:, None]
         return Shape(np.ones(1), lowest, highest)
 
@@ -184,20 +184,19 @@ class SmoothBasis:
         return _raw(self.term, self.knots, points[:, 0]) @ self.projection
 
     def spectrum(self, shape: Floats) -> tuple[Floats, Floats]:
-        """Each column's relative variance, and its logarithm's slopes, as (shapes, columns)."""
+        """Returns each column's relative variance, and the (shapes, columns) slopes of its log."""
         wanted, logs = self.variances ** shape[0], np.log(self.variances)
         wanted /= wanted.sum()
         return wanted / self.variances, (logs - wanted @ logs)[None]
 
     def shaped(self, shape: Floats) -> "SmoothBasis":
-        factor = self.spectrum(shape)[0]
-        return replace(
-            self, projection=self.projection * np.sqrt(factor), variances=self.variances * factor
-        )
+        ratio = self.spectrum(shape)[0]
+        projection = self.projection * np.sqrt(ratio)
+        return replace(self, projection=projection, variances=self.variances * ratio)
 
 
 def _raw(term: Smooth, knots: Floats, x: Floats) -> Floats:
-    """What is not penalised, and then the rest."""
+    """Returns the unpenalised columns, 1 or 1 and x, and then the waves or the |x − knot|³."""
     if term.period:
         angles = np.outer(x, 2 * np.pi * knots / term.period)
         return np.column_stack([np.ones(len(x)), np.cos(angles), np.sin(angles)])

@@ -60,10 +60,10 @@ class BinaryCells(Cells):
         slope = self.scale * normal_density(z)
         return slope / np.where(z < 0, rarer, 1 - rarer), slope**2 / (rarer * (1 - rarer))
 
-    def score_form(self) -> Floats:
+    def score_form(self) -> list[Floats]:
         z, rarer = self._rarer(_SUREST_IN_TEST)
         jump = np.where(z < 0, self.scale, -self.scale) * normal_density(z) / (rarer * (1 - rarer))
-        return np.array([rarer, jump, jump * ((z < 0) - rarer)])
+        return [rarer, jump, jump * ((z < 0) - rarer)]
 
     def _variances(self) -> Floats:
         z, rarer = self._rarer(_SUREST)

@@ -118,8 +118,8 @@ class Cells(ABC):
         """Returns each cell's score, ∂ log P(y) / ∂ x'b, and the variance of that over y."""
 
     @abstractmethod
-    def score_form(self) -> Floats:
-        """Gives each score's distribution as csrc/stage2/independence.h reads it, (2 m + 1, q, n):
+    def score_form(self) -> list[Floats]:
+        """Gives each score's distribution as csrc/stage2/independence.h reads it, in 2m + 1 arrays:
         the chances of all but the likeliest class, their scores less its own, and the one seen."""
 
     @abstractmethod
@@ -132,8 +132,8 @@ class Cells(ABC):
 
     @cached_property
     def information(self) -> Floats:
-        """The variance of each outcome's scores, averaged over the sites. What a pair tells of a
-        small correlation is about n times the product of its two."""
+        """The variance of each outcome's scores, averaged over the sites. A small correlation's
+        precision is about n times the product of its two outcomes'."""
         return np.concatenate([self.take(x)._variances().mean(axis=1) for x in self.batches()])
 
     def _variances(self) -> Floats:

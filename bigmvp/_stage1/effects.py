@@ -27,22 +27,22 @@ class RandomEffects:
 
     @property
     def total_variance(self) -> Floats:
-        """(q, terms): of an outcome's effects, own and shared together."""
+        """The variance τ² + κ² of an outcome's own and shared effects together, as (q, terms)."""
         return np.asarray(np.exp(self.log_variance) + self.shared_variance)
 
     @property
     def log_shared_variance_sd(self) -> Floats:
-        """(terms,). It is taken as at most 1, where the data say little of κ²."""
+        """Each term's posterior sd of log κ², taken as at most 1 where the data say little."""
         learned = 1 - self.shared_error / self.shared_variance[self.design.term_of].clip(min=1e-300)
         information = [(learned[part] ** 2).sum() / 2 for part in self.design.parts]
         return np.asarray(1 / np.sqrt(np.maximum(information, 1)))
 
     def own_variance(self, outcomes: Any = slice(None)) -> Floats:
-        """(outcomes, effects)."""
+        """Returns each effect's prior variance τ², as (outcomes, effects)."""
         return np.asarray(np.exp(self.log_variance[outcomes])[:, self.design.term_of])
 
     def unknown_share(self, rows: KernelRows) -> Floats:
-        """(sites, terms): how much of a term's variance its effects leave open at each site.
+        """Returns the share of each term's variance that its effects leave open, as (sites, terms).
 
         For a field, that grows from 0 among the training places to all of it far from them.
         """
@@ -55,19 +55,18 @@ class RandomEffects:
                     (design.columns_of(term, x) ** 2).sum(axis=1)
                     for x in (rows, design.at_training)
                 )
-                shares[:, term] = trained.mean() * (1 - here / max(trained.min(), 1e-300)).clip(
-                    min=0
-                )
+                faded = 1 - here / max(trained.min(), 1e-300)
+                shares[:, term] = trained.mean() * faded.clip(min=0)
         return shares
 
     def shared_error_at(self, rows: KernelRows) -> Floats:
-        """(sites,). It matters for a level at which nothing was observed."""
+        """Returns the shared effects' variance at each site, which is large at an unseen level."""
         squared = rows._replace(dense=rows.dense**2, value=rows.value**2)
         return self.design.times(squared, self.shared_error)
 
 
 class EffectsPosterior:
-    """Of some outcomes. It is built again from their cells whenever it is used."""
+    """The joint posterior of some outcomes' effects and coefficients, rebuilt from their cells."""
 
     def __init__(
         self,
@@ -88,12 +87,12 @@ class EffectsPosterior:
         self._kernel = design.kernel(rows, regression, self.variance, self._cells, threads)
 
     def moments(self) -> tuple[Floats, Floats]:
-        """The means of the own effects and then the coefficients, and the effects' variances."""
+        """Returns the means of the own effects and coefficients, and the effects' variances."""
         return self._kernel.moments()[:2]
 
     def of_term(self, term: int) -> tuple[Floats, Floats]:
-        """Means and variances, own and shared together: (levels, outcomes), or for a field or a
-        smooth (sites, outcomes)."""
+        """Returns the means and variances of a term's own plus shared effects: (levels, outcomes),
+        or for a field or a smooth (sites, outcomes)."""
         effects, design = self._effects, self._effects.design
         part, at = design.parts[term], design.at_training
         if term < design.groupings:
@@ -110,7 +109,7 @@ class EffectsPosterior:
         return mean, variance + effects.shared_error_at(alone)[:, None]
 
     def latent(self, rows: Rows) -> tuple[Floats, Floats]:
-        """(sites, outcomes) means and variances of the latent mean. Unknown effects add theirs."""
+        """Returns each cell's latent mean and its variance, to which unknown effects add theirs."""
         effects, at = self._effects, self._effects.design.at(rows)
         mean, variance = self._kernel.predict(
             effects.design.with_fixed(at, rows.matrix @ self._basis, effects.shared)
@@ -120,7 +119,7 @@ class EffectsPosterior:
         return mean, variance
 
     def contrast_variance(self, one: Rows, other: Rows) -> Floats:
-        """(sites, outcomes): of the difference between sites of unknown groups and places."""
+        """Returns the variance of the latent means' difference, at unknown groups and places."""
         effects, design = self._effects, self._effects.design
         a, b = (
             design.with_fixed(design.at(x), x.matrix @ self._basis, effects.shared)
@@ -133,7 +132,7 @@ class EffectsPosterior:
         return np.asarray(self._kernel.predict(step)[1] + shared[:, None] + passed_on)
 
     def draws(self, count: int, rng: np.random.Generator) -> Floats:
-        """(count, outcomes, effects + terms) given the cutpoints, with the shared effects too."""
+        """Draws (count, outcomes, effects + p), given the cutpoints and the shared effects."""
         outcomes, size = self.variance.shape
         self._kernel.draw(drawn := rng.standard_normal((count, outcomes, size + len(self._basis))))
         drawn[..., :size] += self._effects.shared

@@ -14,7 +14,7 @@ _FIRST_DAMPING = 0.7
 
 
 class MixedMoments(NamedTuple):
-    """Each outcome's posterior."""
+    """The moments of each outcome's posterior, after some sweeps of EP."""
 
     effects: Floats  # (q, effects): the means of its own, without the shared ones
     learned: Floats  # (q, effects): the share of their prior variance that the data removed
@@ -25,14 +25,14 @@ class MixedMoments(NamedTuple):
 
 @dataclass
 class Propagation:
-    """Each cell's normal factor and cavity. Every array is updated in place."""
+    """EP's state: the normal that stands in for each cell, and its cavity, updated in place."""
 
     weight: Floats
     score: Floats
     cells: Cells
     damping: Floats
     threads: int
-    fresh: bool = True  # whether the factors are still to be taken from the cells
+    fresh: bool = True  # whether the stand-ins are still to be taken from the cells
 
     @classmethod
     def from_cells(cls, cells: Cells, threads: int) -> "Propagation":
@@ -61,7 +61,7 @@ class Propagation:
         return MixedMoments(mean[:, :size], learned, mean[:, size:].copy(), cov, error)
 
     def residuals(self, outcomes: Positions) -> Floats:
-        """Returns each cell's score in its cavity's mean, which the factors hold once they match:
+        """Returns each cell's score in its cavity's mean, from its stand-in once EP has settled:
         (score − weight · mean) / (1 + weight · variance), with the cavity's mean and variance."""
         weight, cells = self.weight[outcomes], self.cells.take(outcomes)
         scale = cells.scale
@@ -83,9 +83,9 @@ class Posteriors(NamedTuple):
         )
 
     def under(self, regression: Regression) -> "Posteriors":
-        """With the same normal likelihoods, under another prior."""
+        """Returns the posteriors that the same normal likelihoods give under another prior."""
         precision, old = np.linalg.inv(self.cov), self.regression
-        pull = np.einsum("jab,jb->ja", precision, self.coef) - change_coef(old.precision, old.mean)
+        score = np.einsum("jab,jb->ja", precision, self.coef) - change_coef(old.precision, old.mean)
         cov = np.linalg.inv(precision - old.precision + regression.precision).astype(float)
-        pull += change_coef(regression.precision, regression.mean)
-        return Posteriors(regression, np.einsum("jab,jb->ja", cov, pull), cov)
+        score += change_coef(regression.precision, regression.mean)
+        return Posteriors(regression, np.einsum("jab,jb->ja", cov, score), cov)

@@ -17,7 +17,7 @@ from .regression import Regression
 
 
 class KernelRows(NamedTuple):
-    """As in `mvp_rows`."""
+    """Some sites' rows of the design, as `mvp_rows` holds them."""
 
     dense: Floats
     level: Positions
@@ -25,14 +25,12 @@ class KernelRows(NamedTuple):
     offset: Floats
 
     def take(self, sites: slice) -> "KernelRows":
-        return KernelRows(
-            self.dense[sites], self.level[sites], self.value[sites], self.offset[sites]
-        )
+        return self._make(part[sites] for part in self)
 
 
 @dataclass(frozen=True)
 class MixedDesign:
-    """The effects of all the terms lie in one vector: the groupings' levels, then the bases'."""
+    """The random terms' design. Their effects form one vector: the levels, then the bases'."""
 
     terms: list[Grouping | Field | Smooth]
     training: Rows
@@ -63,15 +61,13 @@ class MixedDesign:
     @cached_property
     def parts(self) -> list[slice]:
         """Each term's part of the effects."""
-        sizes = [
-            *(self.training.level.max(axis=0) + 1).tolist(),
-            *(x.projection.shape[1] for x in self.bases),
-        ]
+        sizes = (self.training.level.max(axis=0) + 1).tolist()
+        sizes += [x.projection.shape[1] for x in self.bases]
         return [slice(*ends) for ends in pairwise(accumulate(sizes, initial=0))]
 
     @cached_property
     def term_of(self) -> Positions:
-        """For each effect."""
+        """The term that each effect belongs to."""
         return np.repeat(np.arange(len(self.parts)), [x.stop - x.start for x in self.parts])
 
     @property
@@ -80,7 +76,7 @@ class MixedDesign:
 
     @cached_property
     def units(self) -> Floats:
-        """For each term. A slope's covariate is divided by it, to a mean square of 1."""
+        """What each term's column is divided by, so that a slope's has a mean square of 1."""
         return np.append(np.sqrt((self.training.slope**2).mean(axis=0)), np.ones(len(self.bases)))
 
     @cached_property
@@ -92,7 +88,7 @@ class MixedDesign:
         return self.at(self.training)
 
     def at(self, rows: Rows) -> KernelRows:
-        """Without the fixed terms. A term is 0 where it is unknown."""
+        """Returns the random terms' columns at those sites, with 0 where a term is unknown."""
         columns = [
             np.nan_to_num(basis.at(x)) for basis, x in zip(self.bases, rows.points, strict=True)
         ]
@@ -105,12 +101,12 @@ class MixedDesign:
         )
 
     def columns_of(self, term: int, rows: KernelRows) -> Floats:
-        """Of a field or a smooth."""
+        """Returns a field's or a smooth's columns."""
         part = self.parts[term]
         return rows.dense[:, part.start - self.levels : part.stop - self.levels]
 
     def term_times(self, term: int, rows: KernelRows, effects: Floats) -> Floats:
-        """(..., sites): what one term adds to the latent means, given (..., effects)."""
+        """Returns what one term adds to the latent means, as (..., sites), given (..., effects)."""
         if term >= self.groupings:
             return effects[..., self.parts[term]] @ self.columns_of(term, rows).T
         level = rows.level[:, term]
@@ -118,12 +114,10 @@ class MixedDesign:
 
     def times(self, rows: KernelRows, effects: Floats) -> Floats:
         nothing = np.zeros((*effects.shape[:-1], len(rows.offset)))
-        return sum(
-            (self.term_times(term, rows, effects) for term in range(len(self.terms))), nothing
-        )
+        return sum((self.term_times(x, rows, effects) for x in range(len(self.terms))), nothing)
 
     def gather(self, term: int, values: Floats, power: int = 1) -> Floats:
-        """(its effects, ...): the training sites' (sites, ...) values, times its columns' power."""
+        """Returns (Z ** power)' values, where Z holds one term's columns at the training sites."""
         rows, part = self.at_training, self.parts[term]
         if term >= self.groupings:
             return np.asarray(self.columns_of(term, rows).T ** power @ values)
@@ -134,8 +128,9 @@ class MixedDesign:
     def within_groups(
         self, residuals: Floats, weights: Floats, term: int | None = None
     ) -> tuple[Floats, Floats]:
-        """(outcomes, sites) residuals less what a grouping's effects could explain, and the share
-        of each site's noise left in them. Unless `term` is a slope, the grouping is the finest."""
+        """Takes from (outcomes, sites) residuals what a grouping's effects could explain, and gives
+        the share of each site's noise that is left. The grouping is the finest, or `term` if a
+        slope."""
         if term is None or term >= self.groupings or term in self.intercepts:
             if not self.intercepts:
                 return residuals, np.ones(len(self.training))
@@ -150,9 +145,7 @@ class MixedDesign:
     def squares(self) -> Floats:
         """Each effect's column's sum of squares, over the training sites."""
         ones = np.ones(len(self.training))
-        return np.concatenate(
-            [[], *(self.gather(term, ones, 2) for term in range(len(self.terms)))]
-        )
+        return np.concatenate([[], *(self.gather(x, ones, 2) for x in range(len(self.terms)))])
 
     @property
     def missed(self) -> Floats:
@@ -161,7 +154,7 @@ class MixedDesign:
         return np.where([isinstance(x, Field) for x in self.terms], 1 - np.minimum(held, 1), 0)
 
     def with_fixed(self, rows: KernelRows, fixed: Floats, shared: Floats) -> KernelRows:
-        """Ready for the kernels, to which the effects that all outcomes share are an offset."""
+        """Appends the fixed columns for the kernels, and adds the shared effects to the offset."""
         width = rows.dense.shape[1] + fixed.shape[1]
         dense = np.hstack([rows.dense, fixed, np.zeros((len(fixed), -width % core.STRIDE_STEP))])
         return rows._replace(
@@ -176,7 +169,7 @@ class MixedDesign:
         cells: Cells,
         threads: int | None,
     ) -> core.MixedKernel:
-        """`rows` are `with_fixed` at the training sites, and `variance` is each effect's prior."""
+        """Builds the kernel, given training rows from `with_fixed` and each effect's variance."""
         mean = np.broadcast_to(regression.mean, (len(variance), len(regression.precision)))
         arrays = regression.precision, mean, variance, cells.limit, cells.scale
         precision, mean, variance, limit, scale = map(np.ascontiguousarray, arrays)

@@ -66,9 +66,8 @@ class OrdinalCells(Cells):
     def fit(
         cls, sign: Signs, regression: Regression, tolerance: float, max_steps: int, threads: int
     ) -> Solution:
-        solver = OrdinalSolver(
-            sign, regression, "ep" if tolerance else "laplace", max_steps, threads
-        )
+        marginals = "ep" if tolerance else "laplace"
+        solver = OrdinalSolver(sign, regression, marginals, max_steps, threads)
         return solver.solve(regression, tolerance)
 
     def take(self, outcomes: Any) -> Self:
@@ -119,14 +118,14 @@ class OrdinalCells(Cells):
         seen = np.take_along_axis(scores, self.sign.clip(min=0)[None], axis=0)
         return seen[0], (chances * scores**2).sum(axis=0)
 
-    def score_form(self) -> Floats:
+    def score_form(self) -> list[Floats]:
         chances, scores = self.by_class()
         likeliest = chances.argmax(axis=0)[None]
         rest = (likeliest + np.arange(1, len(chances))[:, None, None]) % len(chances)
         chance = np.take_along_axis(chances, rest, axis=0)
         jump = np.take_along_axis(scores, rest, 0) - np.take_along_axis(scores, likeliest, 0)
         seen = np.take_along_axis(scores, self.sign.clip(min=0)[None], axis=0)
-        return np.concatenate([chance, jump * (chance > 0), seen])
+        return [*chance, *(jump * (chance > 0)), *seen]
 
     def rank_residuals(self) -> Floats:
         beyond = approximate_tail(self.limit) - approximate_tail(-self.lower)
@@ -166,7 +165,7 @@ class OrdinalCells(Cells):
         return np.block([[cov, crossed.swapaxes(1, 2)], [crossed, self.cuts.cov]])
 
     def passing_at(self, x: Floats, limit: Floats, scale: Floats) -> tuple[Floats, Floats]:
-        """For a cutpoint c, var(x'β − c) = var(x'β) + var(c) − 2 cov(x'β, c)."""
+        """Uses, for each cutpoint c, var(x'β − c) = var(x'β) + var(c) − 2 cov(x'β, c)."""
         _, at, cov, slopes = self.cuts
         crossed = (cov @ slopes @ x.T).transpose(1, 2, 0)
         added = np.diagonal(cov, axis1=1, axis2=2).T[:, None] - 2 * crossed

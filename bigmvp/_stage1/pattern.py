@@ -1,6 +1,6 @@
 """Which levels are linked in the factorisation of the posterior's precision.
 
-Nested factors link each level to those that hold it, and to no other. Crossed factors also link the
+Nested groupings link each level to those that hold it, and to no other. Crossed ones also link the
 smaller one's levels to each other.
 """
 
@@ -15,7 +15,7 @@ _MOST_LINKS = 2_000_000  # about 2,000 levels, all linked
 
 
 class Pattern(NamedTuple):
-    """As in `mvp_mixed`."""
+    """The sparse Cholesky factor's nonzero entries, as `mvp_mixed` reads them."""
 
     start: Positions
     later: Positions
@@ -23,7 +23,7 @@ class Pattern(NamedTuple):
 
 
 def pattern_of(level: Positions, levels: int) -> Pattern:
-    """`level` is (sites, groupings), numbered through all the groupings and ascending in a row."""
+    """Finds the links from each site's levels, which are numbered through all the groupings."""
     met = [a * levels + b for a, b in combinations(level.T, 2)]
     keys = np.stack(met, axis=1).ravel() if met else np.empty(0, np.int64)
     links: dict[int, set[int]] = {}
@@ -42,8 +42,5 @@ def pattern_of(level: Positions, levels: int) -> Pattern:
             )
     found = np.array(filled, np.int64)
     start = np.searchsorted(found, np.arange(levels + 1) * levels)
-    return Pattern(
-        start.astype(np.int64),
-        found % max(levels, 1),
-        np.searchsorted(found, keys).astype(np.int64),
-    )
+    slot = np.searchsorted(found, keys)
+    return Pattern(start.astype(np.int64), found % max(levels, 1), slot.astype(np.int64))

@@ -11,7 +11,7 @@ from .._data import orthonormalise
 
 @dataclass(frozen=True)
 class Regression:
-    """The coefficients here are `triangle.T` times those of the design matrix.
+    """A design and its prior, for coefficients that are `triangle.T` times the user's.
 
     That makes the design close to orthonormal. In the matrix's own coordinates, a covariate such
     as a year would cost half the digits of every variance.
@@ -25,14 +25,14 @@ class Regression:
 
 
 class SharedPrior(NamedTuple):
-    """η, Γ and Ω, in a regression's coordinates."""
+    """The outcomes' common prior β_j ~ N(η + Γ't_j, Ω), in a regression's coordinates."""
 
     mean: Floats
     slopes: Floats  # (traits, p)
     cov: Floats
 
     def changed(self, change: Floats) -> "SharedPrior":
-        """In the coordinates that `change` turns coefficients into."""
+        """Returns this prior for `change` times the coefficients."""
         mean, slopes = change_coef(change, self.mean), change_coef(change, self.slopes)
         return SharedPrior(mean, slopes, change_cov(change, self.cov))
 
@@ -42,18 +42,18 @@ class SharedPrior(NamedTuple):
 
 
 def precision_of(root: Any) -> Floats:
-    """The inverse of root @ root.T."""
+    """Returns the inverse of root @ root.T."""
     inverse = np.linalg.inv(root)
     return np.asarray(inverse.swapaxes(-1, -2) @ inverse)
 
 
 def whiten(matrix: Floats, mean: Floats, cov: Floats) -> Regression:
-    """The regression on `matrix` under the prior N(mean, cov)."""
+    """Builds the regression on `matrix` under the prior N(mean, cov)."""
     return whiten_with_root(matrix, mean, np.linalg.inv(np.linalg.cholesky(cov)))
 
 
 def whiten_with_root(matrix: Floats, mean: Floats, root: Floats) -> Regression:
-    """The same for the prior precision `root.T @ root`."""
+    """Builds the regression on `matrix` under a prior of precision `root.T @ root`."""
     # The prior counts as further rows of the design, so the basis exists even if that is singular.
     rows, triangle = orthonormalise(np.vstack([matrix, root]).T)
     design, root = np.ascontiguousarray(rows[:, : len(matrix)]), rows[:, len(matrix) :]
@@ -62,11 +62,11 @@ def whiten_with_root(matrix: Floats, mean: Floats, root: Floats) -> Regression:
 
 
 def change_coef(change: Floats, coef: Floats) -> Floats:
-    """`change` times each vector along the last axis."""
+    """Returns `change` times each vector along the last axis."""
     return np.asarray(np.einsum("ab,...b->...a", change, coef))
 
 
 def change_cov(change: Floats, cov: Floats) -> Floats:
-    """What that does to each covariance matrix along the last two axes."""
+    """Returns change @ C @ change.T for each covariance matrix C along the last two axes."""
     cov = change @ cov @ change.T
     return (cov + cov.swapaxes(-1, -2)) / 2

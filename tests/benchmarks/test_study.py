@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 from contract import ignore_cautions, slow
 from scipy.optimize import minimize_scalar
-from study import plug_in, tables, trials
+from study import guards, plug_in, tables, trials
 
 import bigmvp
 
@@ -93,3 +93,11 @@ def test_the_tables_set_our_figures_beside_the_papers(monkeypatch):
     assert "(87.32)" in next(tables.coverage(run, 1, [(200, 15)]))
     assert "(0.08)" in next(tables.mcmc(run, 1, [(0.7, "Huang–Wand")]))
     assert "(1.0113)" in next(tables.ratios(run, 1, [(500, 10)]))
+
+
+def test_the_study_of_the_guards_moves_their_thresholds(monkeypatch):
+    assert len([*guards.settings(guards.OF_NETWORKS + guards.OF_DIFFERENCES)]) == 25
+    monkeypatch.setattr(guards, "OF_NETWORKS", [(guards.leaks, "_MOST_LEAK", 100)])
+    (false, true, warns), (unguarded, *_), *_ = guards.network_trial("pairs, alike", 0).values()
+    assert warns
+    assert false < true < unguarded

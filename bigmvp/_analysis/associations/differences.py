@@ -14,7 +14,7 @@ from ..._stage1 import Margins
 from ..._stage2 import PairModel
 from ...priors._z_prior import symmetric_beta
 
-# An outcome counts at a level with so many presences and absences: with fewer, the χ² fails.
+# An outcome counts at a level with so many presences and absences: fewer are far from χ².
 _LEAST_OF_EACH = 5
 _SCORES = np.array([-3.5, -2.5, -1.25, 0, 1.25, 2.5, 3.5])  # at which the posteriors are read
 # The quantiles are dear, so the means and sds must first reach this share of the least z.

@@ -130,7 +130,7 @@ def discover(
 
 
 def _least_z(p: float) -> float:
-    """A score within this many sds is taken not to reach `p`. That can only lose discoveries."""
+    """Returns the sds within which a score is taken not to reach `p`. That can only lose pairs."""
     return _LEAST_SHARE_OF_Z * two_sided_z(max(p, 1e-15))
 
 

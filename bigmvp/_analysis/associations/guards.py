@@ -97,7 +97,7 @@ class GroupGuard(LeakGuard):
     def log_p(self, pairs: Pairs, unguarded: Floats, least_z: float) -> Floats:
         return self._within.log_p(pairs, least_z)
 
-    def _form_of(self, counted: Flags, outcomes: slice) -> Floats:
+    def _form_of(self, counted: Flags, outcomes: slice) -> list[Floats]:
         from scipy.special import ndtr
 
         training, cells = self._margins.random.design.training, self._margins.cells.take(outcomes)
@@ -114,7 +114,7 @@ class GroupGuard(LeakGuard):
         in_group = np.add.reduceat(variance, start[:-1], axis=1)[:, level[order]]
         stretch = 1 / np.sqrt(1 - (variance / in_group.clip(min=1e-300)).clip(max=_MOST_OF_GROUP))
         jump = np.where(chance > 0.5, -stretch, stretch)
-        return np.array([np.minimum(chance, 1 - chance), jump, (sign > 0) - chance])
+        return [np.minimum(chance, 1 - chance), jump, (sign > 0) - chance]
 
 
 class DepthGuard:

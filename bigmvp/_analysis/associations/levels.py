@@ -20,7 +20,7 @@ class Levels(NamedTuple):
         return np.flatnonzero(self.codes == level)
 
     def are_in(self, design: Design) -> bool:
-        """Whether stage 1 lets an outcome's prevalence differ from each level to each other."""
+        """Tells whether stage 1 lets an outcome's prevalence differ between any two levels."""
         rows = design.rows
         for level, slope in zip(rows.level.T, rows.slope.T, strict=True):
             within = len(np.unique(level * len(self.labels) + self.codes)) == level.max() + 1
@@ -65,20 +65,15 @@ def _named(design: Design, name: Any) -> Levels:
 def _listed(state: Stage1State, factor: Any) -> Levels:
     import pandas as pd
 
-    count, values = (
-        state.margins.limit.shape[1],
-        pd.Series(factor) if np.ndim(factor) == 1 else None,
-    )
+    count = state.margins.limit.shape[1]
+    values = pd.Series(factor) if np.ndim(factor) == 1 else None
     if values is not None and is_pandas(factor) and state.sites:
         if set(state.sites) <= set(values.index) and values.index.is_unique:
-            values = values.iloc[
-                values.index.get_indexer(pd.Index(state.sites, tupleize_cols=False))
-            ]
+            order = values.index.get_indexer(pd.Index(state.sites, tupleize_cols=False))
         else:
             sizes = count, len(values)
-            values = values.iloc[
-                match_sites(state.sites, [*values.index], sizes, False, "The fit")[1]
-            ]
+            order = match_sites(state.sites, [*values.index], sizes, False, "The fit")[1]
+        values = values.iloc[order]
     if values is None or len(values) != count:
         raise InputError(
             f"factor has shape {np.shape(factor)}. Give one label for each of the {count:,} sites "

@@ -10,7 +10,7 @@ from .scores import Scores
 
 
 class ScoreTest:
-    """Only the sites in `only` count. `by_depth` is whether the fit adjusted for the depth."""
+    """Tests pairs on the sites in `only`. `by_depth` is whether the fit adjusted for depth."""
 
     def __init__(
         self,
@@ -20,7 +20,7 @@ class ScoreTest:
         only: Positions | None = None,
         by_depth: bool = False,
     ) -> None:
-        def form_of(outcomes: slice) -> Floats:
+        def form_of(outcomes: slice) -> list[Floats]:
             some = cells.take(outcomes)
             return (some.at_mode() if marginals == "laplace" else some).score_form()
 

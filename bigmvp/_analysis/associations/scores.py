@@ -19,10 +19,10 @@ _NUMBERS_AT_ONCE = 2**18
 
 
 class Scores:
-    """Every cell's `Cells.score_form`, with `cuts` cutpoints. `form_of` gives a batch's."""
+    """Holds each cell's `Cells.score_form`, for `cuts` cutpoints. `form_of` gives a batch's."""
 
     def __init__(
-        self, cells: Cells, cuts: int, form_of: Callable[[slice], Floats], threads: int
+        self, cells: Cells, cuts: int, form_of: Callable[[slice], list[Floats]], threads: int
     ) -> None:
         outcomes, sites = cells.limit.shape
         shape = 2 * cuts + 1, outcomes, -(-sites // core.WIDEST) * core.WIDEST
@@ -30,7 +30,8 @@ class Scores:
         check_memory(8 * shape[0] * outcomes * shape[2], what, "Fit fewer classes or outcomes.")
         self.form, self._cells, self._threads = np.zeros(shape), cells, threads
         for rows in cells.batches():
-            self.form[:, rows, :sites] = form_of(rows)
+            for layer, values in zip(self.form, form_of(rows), strict=True):
+                layer[rows, :sites] = values
 
     def screen(self, rows: Positions, columns: Positions, least_z: float) -> Flags:
         """Finds the pairs whose score may be beyond `least_z` sds, by two matrix products."""

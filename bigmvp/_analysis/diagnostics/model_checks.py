@@ -19,7 +19,7 @@ RESIDUAL = "residual"
 def quantile_residuals(
     margins: Margins, rng: np.random.Generator, outcomes: Any = slice(None)
 ) -> Floats:
-    """(sites, outcomes): a draw of the latent error, within what its cell shows."""
+    """Draws each cell's latent error within what the cell shows, as (sites, outcomes)."""
     cells = margins.cells.take(outcomes)
     drawn = cells.error_quantiles(-rng.standard_exponential(cells.limit.shape))
     sign = np.sign(cells.scale)
@@ -36,7 +36,7 @@ class _Spreads(NamedTuple):
 
 
 def _spreads(state: Stage1State, with_offset: bool, threads: int | None) -> _Spreads:
-    """Of the fixed terms but for the intercept, and of the smooths."""
+    """Gathers the fixed columns, but for the intercept, and the smooths' columns."""
     margins, design = state.margins, state.design
     columns, coef = [design.matrix()[:, 1:]], [(margins.coef @ margins.regression.basis.T)[:, 1:]]
     added: list[str] = []
@@ -61,7 +61,7 @@ def _spreads(state: Stage1State, with_offset: bool, threads: int | None) -> _Spr
 
 
 def _random_variances(margins: Margins) -> dict[str, Floats]:
-    """What each grouping and each field adds to an outcome's latent variance."""
+    """Returns what each grouping and each field adds to an outcome's latent variance."""
     if (effects := margins.effects) is None:
         return {}
     design = effects.design
@@ -91,7 +91,7 @@ def shared_corr(state: Stage1State, threads: int | None) -> Floats:
 def variance_partition(
     state: Stage1State, groups: Mapping[Label, Any] | None, threads: int | None
 ) -> "pd.DataFrame":
-    """What the covariates explain together is shared out by the variance of each group alone."""
+    """Shares out the latent variance: what covariates explain together, by each group's alone."""
     import pandas as pd
 
     coef, root, terms, sources = _spreads(state, with_offset=True, threads=threads)
@@ -125,7 +125,7 @@ def variance_partition(
 def _members(
     terms: list[str], sources: list[tuple[str, ...]], groups: Mapping[Label, Any] | None
 ) -> dict[Label, list[int]]:
-    """The terms of each group. By default, terms of the same covariates go together."""
+    """Lists each group's columns. By default, those of the same covariates go together."""
     homes: list[Label] = [":".join(source) for source in sources]
     if groups is not None:
         if not isinstance(groups, Mapping):

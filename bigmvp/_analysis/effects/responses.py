@@ -13,12 +13,12 @@ _LEAST_SITES = 5  # of a level that a finding may rest on
 
 
 def rows_along(design: Design, covariate: int, values: Floats) -> Rows:
-    """The design where it takes these values. Numbers are at a median, factors at the mode."""
+    """Returns the design at a covariate's values, with the others at their median or mode."""
     return design.rows_at(_typical(design.training, {covariate: values}, len(values)))
 
 
 def rows_on_map(design: Design, field: Field, x: Floats, y: Floats) -> Rows:
-    """The same where a field's first two coordinates vary."""
+    """Returns the design at places on a field's map, with the covariates at typical values."""
     assert design.structure is not None
     varied = dict(zip(field.coordinates, (x, y), strict=False))
 
@@ -55,7 +55,7 @@ class Contrasts:
     z: Floats  # (q,): the difference of the linear predictors, in its sds
 
     def strongest(self, level: float) -> Positions:
-        """The outcomes whose chances differ most, with those that differ clearly first."""
+        """Orders the outcomes by how much their chances differ, with the clear ones first."""
         return np.lexsort((self.chances[0] - self.chances[1], ~self.clear(level)))
 
     def clear(self, level: float) -> np.ndarray:
@@ -78,7 +78,7 @@ class Responses:
 
 
 def _contrasts(design: Design, margins: Margins, covariate: int, threads: int | None) -> Contrasts:
-    """Over its middle 90%, or its levels, so that a few odd sites do not make a finding."""
+    """Compares over the middle 90% of values, or the levels, so that odd sites make no finding."""
     column = design.training.values[:, covariate]
     values = np.unique(np.quantile(column, np.linspace(0.05, 0.95, 19), method="nearest"))
     alone = False  # whether all but one of the values are at one site each
@@ -93,7 +93,7 @@ def _contrasts(design: Design, margins: Margins, covariate: int, threads: int | 
 
 
 def terms_on_one_site(design: Design) -> Flags:
-    """Those that only one site tells of, as when it alone has a level, or the first level."""
+    """Finds the coefficients that rest on one site, as when it alone has some level."""
     training, lone = design.training, set[int]()
     for values, levels in zip(training.values.T, training.levels, strict=True):
         distinct, first, counts = np.unique(values, return_index=True, return_counts=True)
@@ -102,10 +102,10 @@ def terms_on_one_site(design: Design) -> Flags:
     if not lone:
         return np.zeros(len(design.terms), bool)
     matrix, sites = design.matrix(), sorted(lone)
-    pulls = np.linalg.pinv(matrix)[:, sites]  # of each such site on each coefficient
-    free = np.einsum("sa,as->s", matrix[sites], pulls) > 1 - 1e-8  # it is fitted exactly
-    pulled = np.abs(pulls[:, free]) * matrix.std(axis=0)[:, None] > 1e-8
-    return np.asarray(pulled.any(axis=1))
+    influence = np.linalg.pinv(matrix)[:, sites]  # of each such site on each coefficient
+    free = np.einsum("sa,as->s", matrix[sites], influence) > 1 - 1e-8  # it is fitted exactly
+    moved = np.abs(influence[:, free]) * matrix.std(axis=0)[:, None] > 1e-8
+    return np.asarray(moved.any(axis=1))
 
 
 def _plain_ends(margins: Margins, rows: Rows) -> tuple[Positions, Floats]:
@@ -118,7 +118,7 @@ def _plain_ends(margins: Margins, rows: Rows) -> tuple[Positions, Floats]:
 
 
 def _mixed_ends(margins: Margins, rows: Rows, threads: int | None) -> tuple[Positions, Floats]:
-    """A smooth's columns count too."""
+    """Does what `_plain_ends` does for a fit with random terms, whose smooths count too."""
     ends, z = np.empty((2, len(margins.coef)), np.int64), np.empty(len(margins.coef))
     for some in margins.cells.batches():
         posterior = margins.posterior(some, threads)

@@ -17,7 +17,7 @@ Means = Callable[[slice], Floats]  # one draw's latent means, as (sites, q), giv
 def draw_outcomes(
     model: JointModel, rows: Rows, draws: int, rng: np.random.Generator
 ) -> NDArray[np.int8]:
-    """(draws, sites, q) class numbers."""
+    """Draws class numbers from the posterior predictive, as (draws, sites, q)."""
     factors, outcomes = model.factors(None), len(model.margins.coef)
     own_sd, step = np.sqrt(factors.uniqueness), max(_NUMBERS_AT_ONCE // outcomes, 1)
     drawn = np.empty((draws, len(rows), outcomes), np.int8)
@@ -77,7 +77,7 @@ def _mixed_means(
 
 
 def _units(rows: Rows, term: int) -> Positions:
-    """For each site, which new effect it gets. A new level or place has one for all its sites."""
+    """Numbers each site's new effect. A new level or place has one for all its sites."""
     groupings, alone = rows.level.shape[1], np.arange(len(rows))
     if term < groupings:
         level = rows.level[:, term]

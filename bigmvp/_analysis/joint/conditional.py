@@ -30,7 +30,7 @@ _LEAST = 1e-6  # of a cell's width and of its scale
 
 
 def check_given(given: Any, state: Stage1State, X: Any, rows: Rows) -> tuple[Rows, Signs]:
-    """The design at the sites of `X`, and their (sites, q) known cells. Labels are matched."""
+    """Returns the design at the sites of `X` and their (sites, q) known cells, matched by label."""
     outcomes = state.labels
     one_outcome = len(outcomes) == 1 or getattr(given, "name", None) in outcomes
     if np.ndim(given) == 1 and not (one_outcome and len(given) == len(rows)):  # one site
@@ -51,7 +51,7 @@ def check_given(given: Any, state: Stage1State, X: Any, rows: Rows) -> tuple[Row
 
 
 def _places(table: Table, outcomes: list[Label]) -> Positions:
-    """Of the table's columns, among the outcomes."""
+    """Finds each of the table's columns among the fit's outcomes."""
     place_of = {label_text(label): j for j, label in enumerate(outcomes)}
     strays = [label for label in table.columns or [] if label_text(label) not in place_of]
     if table.columns is not None and not strays:
@@ -72,7 +72,7 @@ Cells = tuple[Positions, Floats, Floats, Floats]  # sites; their loadings, limit
 
 
 def cells_at(model: JointModel, rows: Rows) -> Iterator[Cells]:
-    """As `passing_cells`, for a few sites at a time."""
+    """Yields what `passing_cells` does, with the loadings that hold at those sites."""
     for sites, loadings in model.batches(rows):
         for some, limits, scales in passing_cells(model.margins, rows[sites], model.threads):
             yield sites[some], loadings, limits, scales
@@ -81,8 +81,8 @@ def cells_at(model: JointModel, rows: Rows) -> Iterator[Cells]:
 def condition(
     cells: Iterable[Cells], sign: Signs, threads: int | None
 ) -> Iterator[tuple[Positions, Floats, Floats]]:
-    """For a few sites at a time: each outcome's limits given the others that are known, and the
-    posterior means of the sites' factors."""
+    """Yields a few sites at a time, with each outcome's limits given the others that are known, and
+    the posterior means of the sites' factors."""
     failed = 0
     for sites, loadings, limits, scales in cells:
         scores = np.empty((len(sites), 0))
@@ -107,7 +107,7 @@ def _given_presences(
     threads: int | None,
     width: Floats | None = None,
 ) -> tuple[Floats, Floats, Flags]:
-    """It overwrites `limits`, and `width` as the kernel does."""
+    """Conditions each cell on its site's others. The kernel overwrites `limits` and `width`."""
     scores, converged = core.conditional(
         runtime.variant(),
         np.ascontiguousarray(loadings.T),
@@ -124,8 +124,8 @@ def _given_presences(
 def _given_classes(
     loadings: Floats, sign: Signs, limits: Floats, scales: Floats, threads: int | None
 ) -> tuple[Floats, Floats, Flags]:
-    """A known cell is an interval with the scale of its better known end. What the other cells say
-    of each outcome's share in the factors then moves all its limits."""
+    """Conditions on classes, each an interval with the scale of its better known end. What the
+    other cells say of an outcome's share in the factors then moves all its limits."""
     ends = np.concatenate([limits, np.full_like(limits[:1], -np.inf)])
     own = np.minimum(sign.clip(min=1), np.isfinite(limits).sum(axis=0))[None]
     upper, lower = (np.take_along_axis(ends, own - x, axis=0) for x in (1, 0))
@@ -146,7 +146,7 @@ def _given_classes(
 
 
 def conditional_chances(model: JointModel, rows: Rows, sign: Signs) -> Floats:
-    """A known cell gets its chance given the others, as an unknown one does."""
+    """Returns each cell's chance of presence given its site's others, even if it is known."""
     from scipy.special import ndtr
 
     chances = np.empty(sign.shape)
@@ -156,14 +156,14 @@ def conditional_chances(model: JointModel, rows: Rows, sign: Signs) -> Floats:
 
 
 def chances_given(model: JointModel, rows: Rows, sign: Signs) -> Floats:
-    """A known cell is returned as it is."""
+    """Returns each unknown cell's chance of presence given the known ones, which stay 0 or 1."""
     chances = conditional_chances(model, rows, sign)
     np.copyto(chances, sign > 0, where=sign != 0)
     return chances
 
 
 def classes_given(model: JointModel, rows: Rows, sign: Signs, count: int) -> Floats:
-    """(sites, q, count). A known cell is sure to be in its class."""
+    """Returns (sites, q, count) chances of the classes. A known cell is sure to be in its own."""
     found = condition(cells_at(model, rows), sign, model.threads)
     chances = chances_of_classes(found, (len(sign), sign.shape[1], count))
     chances[sign != 0] = np.eye(count)[sign[sign != 0].clip(min=0)]
@@ -173,7 +173,7 @@ def classes_given(model: JointModel, rows: Rows, sign: Signs, count: int) -> Flo
 def richness(
     model: JointModel, rows: Rows, level: float, draws: int, rng: np.random.Generator
 ) -> Floats:
-    """(4, sites): the exact mean of the number present, and its simulated sd and interval.
+    """Returns the number present at each site: its exact mean, and simulated sd and interval.
 
     Every site meets the same random numbers, so that a smooth gradient gives smooth intervals.
     """
@@ -188,12 +188,8 @@ def richness(
         shared = ((scores := np.hstack([scores, more])) @ loadings.T).astype(np.float32)
         own_sds = np.sqrt(1 - scales**2 * (loadings**2).sum(axis=1))
         slopes, bars = ((x / own_sds).astype(np.float32) for x in (scales, limits))
-        counts = np.array(
-            [
-                (slope * shared + own < bar).sum(axis=1)
-                for slope, bar in zip(slopes, bars, strict=True)
-            ]
-        )
+        lines = zip(slopes, bars, strict=True)
+        counts = np.array([(slope * shared + own < bar).sum(axis=1) for slope, bar in lines])
         ends = np.quantile(counts, tails(level), axis=1, method="inverted_cdf")
         found[:, sites] = ndtr(limits).sum(axis=1), counts.std(axis=1), *ends
     return found

@@ -20,7 +20,7 @@ class JointModel:
     threads: int | None
 
     def open_sds(self, rows: Rows) -> Floats:
-        """(sites, terms): of what is not known of each term, as a share of the term's sd."""
+        """Returns the sd that each term leaves unknown, as a share of its own, by (site, term)."""
         if (effects := self.margins.effects) is None:
             return np.empty((len(rows), 0))
         return np.sqrt(effects.unknown_share(effects.design.at(rows)))
@@ -29,11 +29,11 @@ class JointModel:
         return np.asarray(np.sqrt(self.margins.random.total_variance[:, term]))
 
     def term_loadings(self, term: int) -> Floats:
-        """On the latent scale."""
+        """Returns the loadings of a random term's effects, on the latent scale."""
         return self.term_sd(term)[:, None] * self.factors(term).loadings
 
     def batches(self, rows: Rows) -> Iterator[tuple[Positions, Floats]]:
-        """Sites, and the (q, rank) loadings that hold at them. The residuals' come first."""
+        """Yields sites with the (q, rank) loadings that hold at them, the residuals' first."""
         residual, sds = self.factors(None).loadings, np.floor(_STEPS * self.open_sds(rows) + 1e-9)
         terms = np.flatnonzero(sds.any(axis=0)).tolist()
         if not terms:
@@ -45,7 +45,7 @@ class JointModel:
             yield np.flatnonzero(kind.ravel() == at), np.hstack([residual, *opened])
 
     def pair_cov(self, rows: Rows, pair: list[int], corr: float) -> Floats:
-        """(sites,): the latent covariance of two outcomes with this residual correlation."""
+        """Returns the latent covariance at each site of a pair with this residual correlation."""
         cov = np.full(len(rows), corr)
         for term, sd in enumerate(self.open_sds(rows).T):
             if sd.any():

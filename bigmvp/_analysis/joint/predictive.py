@@ -18,7 +18,7 @@ _SIGNS = np.array([-1.0, 1.0])  # of an absence and a presence
 
 
 def new_sites(state: Stage1State, X: Any, random: bool, bytes_per_cell: int = 8) -> Rows:
-    """The design at the sites of `X`, if there is room for a result in each of their cells."""
+    """Returns the design at the sites of `X`, if memory can hold a result for each cell."""
     rows, outcomes = state.design.new_rows(X, check_flag("random", random)), len(state.labels)
     check_memory(
         bytes_per_cell * len(rows) * outcomes,
@@ -34,7 +34,7 @@ def presence_cells(
     outcomes: slice | list[int] = slice(None),
     threads: int | None = None,
 ) -> Iterator[tuple[slice, Floats, Floats]]:
-    """`limit` and `scale` of a presence, as (sites, outcomes), for a few sites at a time."""
+    """Yields a few sites at a time, with a presence's (sites, outcomes) `limit` and `scale`."""
     coef, cov = margins.coef[outcomes], margins.cov[outcomes]
     step = max(_NUMBERS_AT_ONCE // max(len(coef) * margins.cells.cut_count, cov[0].size), 1)
     if posterior := margins.effects and margins.posterior(outcomes, threads):
@@ -55,14 +55,14 @@ def presence_cells(
 def passing_cells(
     margins: Margins, rows: Rows, threads: int | None
 ) -> Iterator[tuple[slice, Floats, Floats]]:
-    """The same of passing each cutpoint, as (cutpoints, sites, outcomes). The first is presence."""
+    """Yields those of passing each cutpoint, as (m, sites, outcomes). The first is presence."""
     for sites, limit, scale in presence_cells(margins, rows, threads=threads):
         x = rows.matrix[sites] @ margins.regression.basis
         yield sites, *margins.cells.passing_at(x, limit, scale)
 
 
 def chances_of_classes(cells: Iterable[tuple[Any, ...]], shape: tuple[int, int, int]) -> Floats:
-    """(sites, q, classes), from batches that begin with their sites and their limits."""
+    """Gathers (sites, q, classes) chances from batches that begin with their sites and limits."""
     chances = np.zeros(shape)
     for sites, limits, *_ in cells:
         chances[sites, :, : len(limits) + 1] = class_chances(limits).transpose(1, 2, 0)
@@ -75,7 +75,7 @@ def presence_chances(
     outcomes: slice | list[int] = slice(None),
     threads: int | None = None,
 ) -> Floats:
-    """Φ(x'b / sqrt(1 + x'Hx)): the chance of presence, averaged over the posterior."""
+    """Returns Φ(x'b / sqrt(1 + x'Hx)), the chance of presence averaged over the posterior."""
     from scipy.special import ndtr
 
     chance = np.empty((len(rows), len(margins.coef[outcomes])))
@@ -91,7 +91,7 @@ def presence_interval(
     outcomes: slice | list[int] = slice(None),
     threads: int | None = None,
 ) -> Floats:
-    """(2, sites, outcomes): quantiles of Φ(x'β), over the coefficients' posterior."""
+    """Returns Φ(x'b ± z sqrt(x'Hx)), the chance's interval, as (2, sites, outcomes)."""
     from scipy.special import ndtr
 
     bounds = np.empty((2, len(rows), len(margins.coef[outcomes])))
@@ -102,7 +102,7 @@ def presence_interval(
 
 
 def pair_chances(margins: Margins, rows: Rows, pair: list[int], cov: Floats) -> Floats:
-    """(sites, 2, 2): the chances of the four patterns, given each site's latent covariance."""
+    """Returns the four patterns' chances, as (sites, 2, 2), given each site's covariance."""
     chances = np.empty((len(rows), 2, 2))
     for sites, limit, scale in presence_cells(margins, rows, pair, 1):
         a, b, rho = np.broadcast_arrays(
@@ -118,7 +118,7 @@ def pair_chances(margins: Margins, rows: Rows, pair: list[int], cov: Floats) -> 
 
 
 def draw_patterns(chances: Floats, draws: int, rng: np.random.Generator) -> NDArray[np.int8]:
-    """(draws, sites, 2) outcomes, from the chances of the four patterns."""
+    """Draws (draws, sites, 2) outcomes from the chances of the four patterns."""
     sites = len(chances)
     check_memory(16 * draws * sites, f"{draws:,} draws at {sites:,} sites", "Ask for fewer.")
     bounds = chances.reshape(-1, 4).cumsum(axis=1)[:, :3]

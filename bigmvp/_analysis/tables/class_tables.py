@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 
 def cutpoints_of(state: Stage1State) -> Floats:
-    """(2, q, classes − 1): their means and sds."""
+    """Returns the cutpoints' means and sds, as (2, q, classes − 1)."""
     found = np.full((2, len(state.labels), state.class_count - 1), np.nan)
     found[:, :, : state.margins.cells.cut_count] = state.margins.cells.cutpoints()
     return found

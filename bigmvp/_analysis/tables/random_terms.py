@@ -23,7 +23,7 @@ def effects_of(state: Stage1State) -> RandomEffects:
 
 
 def find_term(state: Stage1State, term: object) -> int:
-    """By its name, however it is spaced, or by its factor alone. None means the only one."""
+    """Finds a random term by its name, however spaced, or its factor. None means the only one."""
     design, names = effects_of(state).design, state.random_terms
     if term is None and len(names) == 1:
         return 0
@@ -69,7 +69,7 @@ def random_table(state: Stage1State, level: float) -> "pd.DataFrame":
 def random_effects(
     state: Stage1State, term: int, sd: bool, threads: int | None, outcomes: list[int] | None = None
 ) -> "pd.DataFrame":
-    """Their posterior means, or with `sd` their standard deviations."""
+    """Tabulates a term's effects: their posterior means, or with `sd` their sds."""
     import pandas as pd
 
     effects, structure = effects_of(state), state.design.structure

@@ -1,5 +1,7 @@
 """Networks of grouped and mapped data: no edge from the design, and the real ones kept."""
 
+import gc
+import weakref
 from itertools import combinations
 
 import numpy as np
@@ -8,7 +10,7 @@ import real_data
 from numpy.testing import assert_allclose
 from surveys import hushed_fit, survey
 
-from bigmvp._analysis.associations import guards
+from bigmvp._analysis.associations import guards, leaks
 from bigmvp._analysis.associations.leaks import leaks_of
 from bigmvp._native import core
 
@@ -93,6 +95,19 @@ def test_a_few_pairs_with_the_same_effects_are_tested_within_groups(monkeypatch)
     assert len(fit.corr_table(fdr=0.05)) == 0
     monkeypatch.setattr(guards, "leaks_of", lambda *_: [])
     assert len(edges(data, GROUPED)) >= 2
+
+
+def test_the_leaks_are_measured_once_and_do_not_keep_a_fit_alive(monkeypatch):
+    data, measure, calls = survey(0, 2, sites=200, outcomes=20, between=0.8), leaks._sizes, []
+    monkeypatch.setattr(leaks, "_sizes", lambda *x: calls.append(x[1:]) or measure(*x))
+    fit = hushed_fit(data.Y, data.X, formula=GROUPED)
+    fit.corr_table(fdr=0.05), fit.corr_table(fdr=0.1)
+    assert len(calls) == 1
+    margins = weakref.ref(fit._state.margins)
+    assert leaks_of(margins(), 1)
+    del fit
+    gc.collect()
+    assert margins() is None
 
 
 @pytest.mark.parametrize(
