@@ -25,7 +25,8 @@ class KernelRows(NamedTuple):
     offset: Floats
 
     def take(self, sites: slice) -> "KernelRows":
-        return self._make(part[sites] for part in self)
+        dense, level, value, offset = self
+        return KernelRows(dense[sites], level[sites], value[sites], offset[sites])
 
 
 @dataclass(frozen=True)
