@@ -6,7 +6,7 @@
 #ifndef MVP_EP_H
 #define MVP_EP_H
 
-#include "stage1/rough_ep.h"
+#include "stage1/ep_float32.h"
 
 typedef struct {
     probit_work sites; /* a site whose sign is 0 has no factor, but still has a cavity */

@@ -5,7 +5,7 @@
 #include "bigmvp.h"
 #include "math/arena.h"
 #include "math/cholesky.h"
-#include "stage1/site.h"
+#include "stage1/ep_site.h"
 
 enum { SIDE_BY_SIDE = 4 }; /* vectors in flight, so that no sum waits on the one before */
 enum { SITE_BLOCK = 512 }; /* sites that stay in the nearest cache while every term visits them */

@@ -2,8 +2,8 @@
  *
  * Only the sites are in float32. Their sums and the posterior are a `probit_work`'s, expanded about
  * the origin. The sites are taken a block at a time, in short loops that the processor overlaps. */
-#ifndef MVP_ROUGH_EP_H
-#define MVP_ROUGH_EP_H
+#ifndef MVP_EP_FLOAT32_H
+#define MVP_EP_FLOAT32_H
 
 #include "stage1/probit.h"
 

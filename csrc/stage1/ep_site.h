@@ -1,6 +1,6 @@
 /* One site's likelihood, Phi(t), as Newton's method and expectation propagation see it. */
-#ifndef MVP_SITE_H
-#define MVP_SITE_H
+#ifndef MVP_EP_SITE_H
+#define MVP_EP_SITE_H
 
 #include "math/interval.h"
 
