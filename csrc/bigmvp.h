@@ -23,7 +23,7 @@ typedef struct {
 } mvp_margin;
 
 /* A design in float32 has each term's row filled up with zeros to a multiple of so many sites. */
-enum { MVP_ROUGH_PADDING = 64 };
+enum { MVP_FLOAT32_PADDING = 64 };
 enum { MVP_NOT_IN_FLOAT32 = -1 }; /* in place of a count of passes */
 
 /* The normal function that stands in for one outcome's likelihood under expectation propagation. */

@@ -16,7 +16,7 @@ cdef extern from "bigmvp.h" nogil:
         double *limit
         double *scale
 
-    enum: MVP_ROUGH_PADDING, MVP_COHORT
+    enum: MVP_FLOAT32_PADDING, MVP_COHORT
 
     ctypedef struct mvp_stand_in:
         float *score

@@ -55,7 +55,7 @@ cdef class MixedKernel:
                             &self.prior_variance[j, 0], &self.limit[j, 0], &self.scale[j, 0],
                             cutpoints_from(self.cuts, j, self.model.rows.sites, self.model.terms))
 
-    cdef tuple room_for_moments(self):
+    cdef tuple empty_moments(self):
         cdef int64_t q = self.outcomes, p = self.model.terms
         return np.empty((q, self.effects + p)), np.empty((q, self.effects)), np.empty((q, p, p))
 
@@ -64,7 +64,7 @@ cdef class MixedKernel:
                   int max_steps):
         require(self.outcomes == weight.shape[0] == damping.shape[0] == limit.shape[0])
         require(self.model.rows.sites == cells_of(weight, score).sites == cells_of(limit, scale).sites)
-        results = (*self.room_for_moments(), np.empty(self.outcomes))
+        results = (*self.empty_moments(), np.empty(self.outcomes))
         cdef double[:, ::1] mean = results[0], variance = results[1]
         cdef double[:, :, ::1] cov = results[2]
         cdef double[::1] size = results[3]
@@ -82,7 +82,7 @@ cdef class MixedKernel:
         return results
 
     def moments(self):
-        results = self.room_for_moments()
+        results = self.empty_moments()
         cdef double[:, ::1] mean = results[0], variance = results[1]
         cdef double[:, :, ::1] cov = results[2]
         cdef int64_t b, j

@@ -3,14 +3,14 @@
 COHORT = MVP_COHORT
 
 
-cdef rough_design(const double[:, ::1] design):
+cdef float32_design(const double[:, ::1] design):
     """In float32, with each row at the start of a cache line."""
     cdef int64_t p = design.shape[0], n = design.shape[1]
-    cdef int64_t row = (n + MVP_ROUGH_PADDING - 1) // MVP_ROUGH_PADDING * MVP_ROUGH_PADDING
-    room = np.zeros(p * row + 16, np.float32)
-    rough = room[-room.ctypes.data % 64 // 4 :][: p * row].reshape(p, row)
-    rough[:, :n] = design
-    return rough
+    cdef int64_t row = (n + MVP_FLOAT32_PADDING - 1) // MVP_FLOAT32_PADDING * MVP_FLOAT32_PADDING
+    block = np.zeros(p * row + 16, np.float32)
+    design32 = block[-block.ctypes.data % 64 // 4 :][: p * row].reshape(p, row)
+    design32[:, :n] = design
+    return design32
 
 
 def margins(str variant, const int8_t[:, ::1] sign, const double[:, ::1] design,
@@ -28,7 +28,7 @@ def margins(str variant, const int8_t[:, ::1] sign, const double[:, ::1] design,
     cdef double[:, :, ::1] cov = results[0]
     cdef uint8_t[::1] converged = results[1].view(np.uint8)
     cdef uint8_t[:, ::1] scratch = np.empty((threads, kernels.ep_scratch(&shared)), np.uint8)
-    cdef const float[:, ::1] rough = rough_design(design)
+    cdef const float[:, ::1] design32 = float32_design(design)
     cdef mvp_margin out
     cdef Interruption interruption = Interruption()
     threads = startable(threads)
@@ -39,7 +39,7 @@ def margins(str variant, const int8_t[:, ::1] sign, const double[:, ::1] design,
                                max_steps)
         out = mvp_margin(&coef[j, 0], &cov[j, 0, 0], &limit[j, 0], &scale[j, 0])
         if ep_tolerance > 0:
-            converged[j] = kernels.ep(&model, &rough[0, 0], &sign[j, 0], out, ep_tolerance,
+            converged[j] = kernels.ep(&model, &design32[0, 0], &sign[j, 0], out, ep_tolerance,
                                       &scratch[threadid(), 0])
         else:
             converged[j] = kernels.probit(&model, &sign[j, 0], out, &scratch[threadid(), 0])
@@ -61,7 +61,7 @@ def renew_stand_ins(str variant, const int8_t[:, ::1] sign, const double[:, ::1]
     result = np.empty(q, np.int64)
     cdef int64_t[::1] passes = result
     cdef uint8_t[:, ::1] scratch = np.empty((threads, kernels.ep_scratch(&shared)), np.uint8)
-    cdef const float[:, ::1] rough = rough_design(design)
+    cdef const float[:, ::1] design32 = float32_design(design)
     cdef mvp_stand_in kept
     cdef Interruption interruption = Interruption()
     threads = startable(threads)
@@ -71,7 +71,7 @@ def renew_stand_ins(str variant, const int8_t[:, ::1] sign, const double[:, ::1]
         model = mvp_regression(n, p, shared.design, &mean[j % mean.shape[0], 0], shared.precision,
                                max_steps)
         kept = mvp_stand_in(&factors[j, 0, 0], &factors[j, 1, 0], &summary[j, 0, 0], &damping[j])
-        passes[j] = kernels.renew_stand_in(&model, &rough[0, 0], &sign[j, 0], kept, tolerance,
+        passes[j] = kernels.renew_stand_in(&model, &design32[0, 0], &sign[j, 0], kept, tolerance,
                                            &scratch[threadid(), 0])
     interruption.reraise()
     return result

@@ -29,7 +29,7 @@ static scaled bvn_steep_tail(vdouble sum, vdouble gap, vdouble y_end) {
 
 /* The log of the integrand in w = log x, where it is concave, with two derivatives. */
 typedef struct {
-    double value, slope, bend;
+    double value, slope, curvature;
 } tail_point;
 
 static tail_point tail_integrand(double sum, double gap, double w) {
@@ -45,7 +45,7 @@ static double tail_side(double sum, double gap, double mode, double top, double 
     for (int count = 0; count < 200 && w != end; count++) {
         tail_point here = tail_integrand(sum, gap, w);
         if (here.value < top - 36) break;
-        double most = lesser(0.5, 6 / (fabs(here.slope) + 3 * sqrt(here.bend)));
+        double most = lesser(0.5, 6 / (fabs(here.slope) + 3 * sqrt(here.curvature)));
         double next = clamp(end, w - most, w + most), step = next - w;
         for (int k = 0; k < rule->count; k++) {
             double value = tail_integrand(sum, gap, w + step * rule->node[k]).value;

@@ -45,9 +45,9 @@ typedef struct {
     mvp_random random;
 } outcome_state;
 
-static void add_predictor(double *to, double factor, const outcome_state *own) {
+static void add_predictor(double *to, double times, const outcome_state *own) {
     for (int64_t a = 0, n = own->model->sites; a < own->model->terms; a++)
-        add_scaled(to, factor * own->coef[a], own->model->design + a * n, n);
+        add_scaled(to, times * own->coef[a], own->model->design + a * n, n);
 }
 
 static void draw_latent(const outcome_state *own, const gibbs_work *work) {

@@ -19,7 +19,7 @@ typedef struct {
     probit_work newton;
     double *theta, *proposal, *noise;
     double *others, *others_inverse; /* C and its inverse */
-    double s, *coef, *pulled;        /* at the theta last visited: s, s b and C g */
+    double s, *coef, *others_g;      /* at the theta last visited: s, s b and C g */
 } collapsed_work;
 
 static collapsed_work collapsed_layout(const mvp_joint *model, arena *from) {
@@ -36,7 +36,7 @@ static collapsed_work collapsed_layout(const mvp_joint *model, arena *from) {
     work.others = take(from, m * m, sizeof(double));
     work.others_inverse = take(from, m * m, sizeof(double));
     work.coef = take(from, d - m, sizeof(double));
-    work.pulled = take(from, m, sizeof(double));
+    work.others_g = take(from, m, sizeof(double));
     return work;
 }
 
@@ -73,7 +73,7 @@ static void collapsed_accept(const collapsed_work *work, mvp_chain chain, double
     inverse[j * q + j] = 1 / (s * s);
     for (int64_t a = 0; a < m; a++) {
         int64_t k = other_than(j, a);
-        chain.corr[j * q + k] = chain.corr[k * q + j] = s * work->pulled[a];
+        chain.corr[j * q + k] = chain.corr[k * q + j] = s * work->others_g[a];
         inverse[j * q + k] = inverse[k * q + j] = -g[a] / s;
         for (int64_t b = 0; b < m; b++)
             inverse[k * q + other_than(j, b)] = work->others_inverse[a * m + b] + g[a] * g[b];
@@ -86,8 +86,8 @@ static double collapsed_prior(collapsed_work *work, const double *theta) {
     const mvp_regression *own = &model->regression;
     int64_t p = own->terms, m = model->outcomes - 1, d = p + m;
     const double *g = theta + p;
-    for (int64_t a = 0; a < m; a++) work->pulled[a] = dot(work->others + a * m, g, m);
-    double s2 = 1 / (1 + dot(g, work->pulled, m)), s = work->s = sqrt(s2);
+    for (int64_t a = 0; a < m; a++) work->others_g[a] = dot(work->others + a * m, g, m);
+    double s2 = 1 / (1 + dot(g, work->others_g, m)), s = work->s = sqrt(s2);
     for (int64_t a = 0; a < p; a++) work->coef[a] = s * theta[a];
 
     double power = (double)(d + 2) + 2 * (model->det_power - model->diagonal_power); /* of s */
@@ -96,7 +96,7 @@ static double collapsed_prior(collapsed_work *work, const double *theta) {
     for (int64_t a = 0; a < p; a++) {
         work->mean[a] = own->mean[a] / s;
         add_scaled(work->precision + a * d, s2, own->precision + a * p, p);
-        power -= work->coef[a] * prior_pull(own, work->coef, a);
+        power += work->coef[a] * prior_score(own, work->coef, a);
     }
     double most = 1 / s2;
     for (int64_t a = 0; a < m; a++) {

@@ -28,11 +28,12 @@ INLINE normal_interval interval_between(vdouble lower, vdouble upper) {
                              pick(mirrored, at_near, at_far), pick(mirrored, at_far, at_near)};
 }
 
-/* Derivatives of the log chance. A bend is minus a second derivative. */
+/* Derivatives of the log chance. A curvature is minus a second derivative. */
 typedef struct {
-    vdouble slope, bend;            /* as both ends move together */
-    vdouble lower_bend, upper_bend; /* the parts of that bend that each end's own slope has */
-    vdouble link;                   /* the second derivative across the two ends */
+    vdouble slope, curvature; /* as both ends move together */
+    vdouble lower_curvature,
+        upper_curvature; /* the parts of that curvature that each end's own slope has */
+    vdouble link;        /* the second derivative across the two ends */
 } interval_slopes;
 
 INLINE interval_slopes slopes_of(normal_interval of) {

@@ -238,9 +238,9 @@ INLINE double dot(const double *x, const double *y, int64_t count) {
     return total(sum);
 }
 
-/* y += factor x */
-INLINE void add_scaled(double *restrict y, double factor, const double *restrict x, int64_t count) {
-    for (int64_t i = 0; i < count; i++) y[i] += factor * x[i];
+/* y += times x */
+INLINE void add_scaled(double *restrict y, double times, const double *restrict x, int64_t count) {
+    for (int64_t i = 0; i < count; i++) y[i] += times * x[i];
 }
 
 /* fmin and fmax are library calls, for the sake of NaN. */

@@ -36,10 +36,10 @@ static int cut_step(cut_system *system, const double *cut) {
     double *gradient = system->gradient, *information = system->information;
     for (int64_t c = 1; c < m && is_free(cut, c); c++) {
         double inverse = 1 / (cut[c] - cut[c - 1]);
-        double slope = GAP_WEIGHT * (inverse - 1), bend = GAP_WEIGHT * inverse * inverse;
+        double slope = GAP_WEIGHT * (inverse - 1), curvature = GAP_WEIGHT * inverse * inverse;
         gradient[c] += slope, gradient[c - 1] -= slope;
-        information[c * m + c] += bend, information[(c - 1) * (m + 1)] += bend;
-        information[c * m + c - 1] -= bend;
+        information[c * m + c] += curvature, information[(c - 1) * (m + 1)] += curvature;
+        information[c * m + c - 1] -= curvature;
     }
     for (int64_t c = 0; c < m; c++) {
         if (is_free(cut, c)) continue;
@@ -57,8 +57,8 @@ static double safe_share(const cut_system *system, const double *cut) {
     double share = 1;
     for (int64_t c = 1; c < system->count && is_free(cut, c); c++) {
         double change = system->step[c] - system->step[c - 1];
-        double room = change < 0 ? 0.75 * (cut[c] - cut[c - 1]) : 2;
-        if (share * fabs(change) > room) share = room / fabs(change);
+        double most = change < 0 ? 0.75 * (cut[c] - cut[c - 1]) : 2;
+        if (share * fabs(change) > most) share = most / fabs(change);
     }
     return share;
 }

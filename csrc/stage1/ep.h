@@ -16,7 +16,7 @@ typedef struct {
         *shrink; /* the cavity: Phi(limit) is the site's chance; 1 / sqrt(1 + variance) */
     double *score_step, *weight_step;
     double *origin, *guess; /* per term: zeros; where the search for the mode starts */
-    rough_work rough;
+    float32_work float32;
 } ep_work;
 
 static ep_work ep_layout(const mvp_regression *model, arena *from) {
@@ -27,7 +27,7 @@ static ep_work ep_layout(const mvp_regression *model, arena *from) {
         *per_site[k] = take(from, work.sites.padded, sizeof(double));
     work.origin = take(from, model->terms, sizeof(double));
     work.guess = take(from, model->terms, sizeof(double));
-    work.rough = rough_layout(model, from);
+    work.float32 = float32_layout(model, from);
     return work;
 }
 
@@ -46,12 +46,12 @@ static void ep_clear(const mvp_regression *model, ep_work *work) {
     memset(work->origin, 0, (size_t)model->terms * sizeof(double));
 }
 
-INLINE ep_factor ep_match(const ep_work *work, int64_t i, vdouble limit, vdouble shrink) {
+INLINE ep_message ep_match(const ep_work *work, int64_t i, vdouble limit, vdouble shrink) {
     vdouble offset = load(work->offset + i);
-    ep_factor factor = work->width ? match_interval(limit, load(work->width + i), shrink, offset)
-                                   : match_cavity(limit, shrink, offset);
+    ep_message factor = work->width ? match_interval(limit, load(work->width + i), shrink, offset)
+                                    : match_cavity(limit, shrink, offset);
     vmask seen = load(work->sites.sign + i) != 0;
-    return (ep_factor){keep(seen, factor.score), keep(seen, factor.weight)};
+    return (ep_message){keep(seen, factor.score), keep(seen, factor.weight)};
 }
 
 typedef struct {
@@ -74,7 +74,7 @@ static ep_steps ep_propose(const mvp_regression *model, const ep_work work) {
             store(work.limit + at, unit * (rest * load(work.offset + at) + mean));
             store(work.shrink + at, unit * rest);
         }
-        ep_factor wanted[SITE_BLOCK / LANES];
+        ep_message wanted[SITE_BLOCK / LANES];
         for (int64_t i = 0, at = first; i < count; i += LANES, at += LANES)
             wanted[i / LANES] = ep_match(&work, at, load(work.limit + at), load(work.shrink + at));
         for (int64_t i = 0, at = first; i < count; i += LANES, at += LANES) {
@@ -118,24 +118,25 @@ static void ep_start_at_mode(const mvp_regression *model, ep_work *work) {
         predictor_moments(sites, model->terms, work->guess, first, count);
         for (int64_t i = 0, at = first; i < count; i += LANES, at += LANES) {
             vdouble shrink = 1 / vsqrt(1 + load(sites->variance + i));
-            ep_factor factor = ep_match(work, at, shrink * load(sites->mean + i), shrink);
+            ep_message factor = ep_match(work, at, shrink * load(sites->mean + i), shrink);
             store(sites->score + at, factor.score), store(sites->weight + at, factor.weight);
         }
     }
 }
 
 /* Takes the factors that float32 settles on. Returns whether it did. */
-static int ep_start_roughly(const mvp_regression *model, const float *design, const int8_t *sign,
-                            double tolerance, ep_work *work) {
-    rough_work *rough = &work->rough;
+static int ep_start_in_float32(const mvp_regression *model, const float *design, const int8_t *sign,
+                               double tolerance, ep_work *work) {
+    float32_work *float32 = &work->float32;
     probit_work *sites = &work->sites;
     double rounding = 1e-6 * sqrt((double)model->sites); /* of a predictor, in posterior sds */
-    rough_open(rough, design, sign, model->sites);
-    rough_start(model, rough, work->guess, sites);
+    float32_open(float32, design, sign, model->sites);
+    float32_start(model, float32, work->guess, sites);
     double damping = 1, enough = greater(tolerance, rounding);
-    if (rough_settle(model, rough, enough, &damping, sites) == MVP_NOT_IN_FLOAT32) return 0;
+    if (float32_settle(model, float32, enough, &damping, sites) == MVP_NOT_IN_FLOAT32) return 0;
     for (int64_t i = 0; i < model->sites; i++)
-        sites->score[i] = rough->score[i] * rough->sign[i], sites->weight[i] = rough->weight[i];
+        sites->score[i] = float32->score[i] * float32->sign[i],
+        sites->weight[i] = float32->weight[i];
     return 1;
 }
 
@@ -145,7 +146,7 @@ static int ep(const mvp_regression *model, const float *design, const int8_t *si
     work.guess = out.coef;
     ep_clear(model, &work);
     probit_sign_design(model, sign, &work.sites);
-    if (!ep_start_roughly(model, design, sign, tolerance, &work)) ep_start_at_mode(model, &work);
+    if (!ep_start_in_float32(model, design, sign, tolerance, &work)) ep_start_at_mode(model, &work);
     int converged = ep_settle(model, &work, tolerance);
     memcpy(out.coef, work.sites.step, (size_t)model->terms * sizeof(double));
     cholesky_invert(work.sites.root, model->terms, out.cov);

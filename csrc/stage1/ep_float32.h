@@ -7,7 +7,7 @@
 
 #include "stage1/probit.h"
 
-enum { ROUGH_STRIDE = SIDE_BY_SIDE * LANESF, MOST_ROUGH_PASSES = 50 };
+enum { FLOAT32_STRIDE = SIDE_BY_SIDE * LANESF, MOST_FLOAT32_PASSES = 50 };
 
 typedef struct {
     int64_t terms, padded, row; /* sites, up to a whole stride; from one term's row to the next */
@@ -17,13 +17,13 @@ typedef struct {
     float *coef, *whitener; /* the posterior's mean, and the inverse of its precision's root */
     double *origin;         /* per term: zeros */
     double *matched;        /* the mean and that root's diagonal, when the sites last saw them */
-} rough_work;
+} float32_work;
 
-static rough_work rough_layout(const mvp_regression *model, arena *from) {
+static float32_work float32_layout(const mvp_regression *model, arena *from) {
     const int64_t p = model->terms;
-    rough_work work = {.terms = p,
-                       .padded = round_up(model->sites, ROUGH_STRIDE),
-                       .row = round_up(model->sites, MVP_ROUGH_PADDING)};
+    float32_work work = {.terms = p,
+                         .padded = round_up(model->sites, FLOAT32_STRIDE),
+                         .row = round_up(model->sites, MVP_FLOAT32_PADDING)};
     float **per_site[] = {&work.sign, &work.score, &work.weight, &work.score_step,
                           &work.weight_step};
     float **per_block[] = {&work.mean, &work.variance, &work.limit, &work.shrink, &work.weighted};
@@ -38,27 +38,27 @@ static rough_work rough_layout(const mvp_regression *model, arena *from) {
     return work;
 }
 
-static void rough_forget_steps(rough_work *work) {
+static void float32_forget_steps(float32_work *work) {
     memset(work->score_step, 0, (size_t)work->padded * sizeof(float));
     memset(work->weight_step, 0, (size_t)work->padded * sizeof(float));
 }
 
 /* With no factors yet. */
-static void rough_open(rough_work *work, const float *design, const int8_t *restrict sign,
-                       int64_t sites) {
+static void float32_open(float32_work *work, const float *design, const int8_t *restrict sign,
+                         int64_t sites) {
     work->design = design;
     for (int64_t i = 0; i < sites; i++) work->sign[i] = sign[i];
     for (int64_t i = sites; i < work->padded; i++) work->sign[i] = 0;
     memset(work->score, 0, (size_t)work->padded * sizeof(float));
     memset(work->weight, 0, (size_t)work->padded * sizeof(float));
     memset(work->origin, 0, (size_t)work->terms * sizeof(double));
-    rough_forget_steps(work);
+    float32_forget_steps(work);
 }
 
 /* The posterior's moments of a block's predictors. */
-INLINE void rough_moments(const rough_work *work, int64_t first, int64_t count) {
+INLINE void float32_moments(const float32_work *work, int64_t first, int64_t count) {
     const int64_t p = work->terms;
-    for (int64_t i = 0; i < count; i += ROUGH_STRIDE) {
+    for (int64_t i = 0; i < count; i += FLOAT32_STRIDE) {
         const float *x = work->design + first + i;
         vfloat mean[SIDE_BY_SIDE] = {{0}}, variance[SIDE_BY_SIDE] = {{0}};
         for (int64_t a = 0; a < p; a++) {
@@ -92,11 +92,11 @@ INLINE double next_damping(double damping, ep_turn turn) {
 }
 
 /* Finds each cavity, and the step that would match the site to it. */
-static ep_turn rough_propose(const rough_work work) {
+static ep_turn float32_propose(const float32_work work) {
     ep_turn turn = {0};
     for (int64_t first = 0; first < work.padded; first += SITE_BLOCK) {
         const int64_t count = block_size(first, work.padded);
-        rough_moments(&work, first, count);
+        float32_moments(&work, first, count);
         for (int64_t i = 0, at = first; i < count; i += LANESF, at += LANESF) {
             vfloat variance = loadf(work.variance + i);
             vfloat rest = vmaxf(1 - loadf(work.weight + at) * variance, splatf(1e-6f));
@@ -106,8 +106,8 @@ static ep_turn rough_propose(const rough_work work) {
                    unit * (loadf(work.mean + i) - variance * loadf(work.score + at)));
         }
         for (int64_t i = 0; i < count; i += LANESF) { /* the factors take the cavities' place */
-            ep_factorf wanted = match_cavityf(loadf(work.sign + first + i), loadf(work.limit + i),
-                                              loadf(work.shrink + i));
+            ep_messagef wanted = match_cavityf(loadf(work.sign + first + i), loadf(work.limit + i),
+                                               loadf(work.shrink + i));
             storef(work.limit + i, wanted.score), storef(work.shrink + i, wanted.weight);
         }
         vfloat before = {0}, along = {0};
@@ -134,8 +134,8 @@ INLINE float total_of_sides(const vfloat *sum) {
 }
 
 /* Adds a block's part of term `a`'s row of the expansion. */
-INLINE void rough_expand(const rough_work *work, int64_t a, int64_t first, int64_t count,
-                         probit_work *posterior) {
+INLINE void float32_expand(const float32_work *work, int64_t a, int64_t first, int64_t count,
+                           probit_work *posterior) {
     const float *x = work->design + a * work->row + first;
     double *information = posterior->information + a * work->terms;
     vfloat slope[SIDE_BY_SIDE] = {{0}}, own[SIDE_BY_SIDE] = {{0}};
@@ -157,8 +157,8 @@ INLINE void rough_expand(const rough_work *work, int64_t a, int64_t first, int64
 }
 
 /* Takes a share of the steps, and finds the posterior. Its mean is left in `posterior->step`. */
-static void rough_update(const mvp_regression *model, const rough_work work, float share,
-                         probit_work *posterior) {
+static void float32_update(const mvp_regression *model, const float32_work work, float share,
+                           probit_work *posterior) {
     const int64_t p = work.terms;
     clear_expansion(posterior, p);
     for (int64_t first = 0; first < work.padded; first += SITE_BLOCK) {
@@ -167,13 +167,13 @@ static void rough_update(const mvp_regression *model, const rough_work work, flo
             storef(work.score + i, loadf(work.score + i) + share * loadf(work.score_step + i));
             storef(work.weight + i, loadf(work.weight + i) + share * loadf(work.weight_step + i));
         }
-        for (int64_t a = 0; a < p; a++) rough_expand(&work, a, first, count, posterior);
+        for (int64_t a = 0; a < p; a++) float32_expand(&work, a, first, count, posterior);
     }
     probit_step(model, work.origin, posterior);
 }
 
 /* Shows the posterior to the sites. */
-static void rough_adopt(rough_work *work, probit_work *posterior) {
+static void float32_adopt(float32_work *work, probit_work *posterior) {
     const int64_t p = work->terms;
     for (int64_t a = 0; a < p; a++) {
         const double *root = posterior->root + a * p;
@@ -202,24 +202,24 @@ static double posterior_shift(const probit_work *posterior, int64_t p, const dou
 }
 
 /* The first factors are those of a posterior with no spread, so this is a step of Newton's. */
-static void rough_start(const mvp_regression *model, rough_work *work, const double *guess,
-                        probit_work *posterior) {
+static void float32_start(const mvp_regression *model, float32_work *work, const double *guess,
+                          probit_work *posterior) {
     for (int64_t a = 0; a < work->terms; a++) work->coef[a] = (float)guess[a];
     memset(work->whitener, 0, (size_t)(work->terms * work->terms) * sizeof(float));
-    rough_propose(*work);
-    rough_update(model, *work, 1, posterior);
-    rough_forget_steps(work);
+    float32_propose(*work);
+    float32_update(model, *work, 1, posterior);
+    float32_forget_steps(work);
 }
 
 /* Until a whole step would shift the posterior by less than `tolerance`, or rounding is all that is
  * left. Returns the passes over the sites, or MVP_NOT_IN_FLOAT32. */
-static int rough_settle(const mvp_regression *model, rough_work *work, double tolerance,
-                        double *damping, probit_work *posterior) {
+static int float32_settle(const mvp_regression *model, float32_work *work, double tolerance,
+                          double *damping, probit_work *posterior) {
     double before = INFINITY;
-    for (int passes = 1; passes <= MOST_ROUGH_PASSES && posterior->definite; passes++) {
-        rough_adopt(work, posterior);
-        *damping = next_damping(*damping, rough_propose(*work));
-        rough_update(model, *work, (float)*damping, posterior);
+    for (int passes = 1; passes <= MOST_FLOAT32_PASSES && posterior->definite; passes++) {
+        float32_adopt(work, posterior);
+        *damping = next_damping(*damping, float32_propose(*work));
+        float32_update(model, *work, (float)*damping, posterior);
         double shift = posterior_shift(posterior, work->terms, work->matched) / *damping;
         int at_rounding = shift < 100 * tolerance && shift < 0.01 && shift >= before;
         if (posterior->definite && (shift <= tolerance || at_rounding)) return passes;

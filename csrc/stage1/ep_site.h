@@ -14,38 +14,39 @@ INLINE vdouble probit_weight(vdouble t, vdouble slope) {
 /* exp(score s - weight s^2 / 2), which stands in for a site's likelihood in its predictor s. */
 typedef struct {
     vdouble score, weight;
-} ep_factor;
+} ep_message;
 
 typedef struct {
     vfloat score, weight;
-} ep_factorf;
+} ep_messagef;
 
-INLINE ep_factor factor_from(vdouble slope, vdouble bend, vdouble limit, vdouble shrink,
-                             vdouble offset) {
-    vdouble gain = shrink / (1 - bend + bend * shrink * shrink);
-    return (ep_factor){gain * (slope + bend * (limit - shrink * offset)), gain * bend * shrink};
+INLINE ep_message factor_from(vdouble slope, vdouble curvature, vdouble limit, vdouble shrink,
+                              vdouble offset) {
+    vdouble gain = shrink / (1 - curvature + curvature * shrink * shrink);
+    return (ep_message){gain * (slope + curvature * (limit - shrink * offset)),
+                        gain * curvature * shrink};
 }
 
 /* The factor that gives a cavity the mean and the variance that Phi(offset + s) would. Under the
  * cavity the site's chance is Phi(limit), and `shrink` is 1 / sqrt(1 + the variance of s). */
-INLINE ep_factor match_cavity(vdouble limit, vdouble shrink, vdouble offset) {
+INLINE ep_message match_cavity(vdouble limit, vdouble shrink, vdouble offset) {
     vdouble slope = normal_logcdf(limit).slope;
     return factor_from(slope, probit_weight(limit, slope), limit, shrink, offset);
 }
 
 /* The same for Phi(offset + s) - Phi(offset + s - width). */
-INLINE ep_factor match_interval(vdouble limit, vdouble width, vdouble shrink, vdouble offset) {
+INLINE ep_message match_interval(vdouble limit, vdouble width, vdouble shrink, vdouble offset) {
     interval_slopes cell = slopes_of(interval_between(limit - width * shrink, limit));
-    return factor_from(cell.slope, cell.bend, limit, shrink, offset);
+    return factor_from(cell.slope, cell.curvature, limit, shrink, offset);
 }
 
 /* The same for Phi(sign s), given the limit of a presence. A sign of 0 gives no factor. */
-INLINE ep_factorf match_cavityf(vfloat sign, vfloat limit, vfloat shrink) {
+INLINE ep_messagef match_cavityf(vfloat sign, vfloat limit, vfloat shrink) {
     vfloat t = sign * limit, slope = normal_log_slopef(t);
-    vfloat bend = slope * (t + slope);
-    if (anyf(t < -12)) bend = pickf(t < -12, 1 - vrecipf(t * t + 6), bend);
-    vfloat gain = sign * shrink * vrecipf(1 - bend + bend * shrink * shrink);
-    return (ep_factorf){gain * (slope + bend * t), gain * bend * shrink * sign};
+    vfloat curvature = slope * (t + slope);
+    if (anyf(t < -12)) curvature = pickf(t < -12, 1 - vrecipf(t * t + 6), curvature);
+    vfloat gain = sign * shrink * vrecipf(1 - curvature + curvature * shrink * shrink);
+    return (ep_messagef){gain * (slope + curvature * t), gain * curvature * shrink * sign};
 }
 
 #endif

@@ -9,7 +9,7 @@
 #include "stage1/probit.h"
 
 typedef struct {
-    bordered factor, cov;
+    bordered root, cov;
     vdouble *prior_variance, *prior_mean; /* per effect; per fixed term */
     vdouble *coef, *spare;                /* per unknown */
     vdouble *sign, *weight, *score;       /* per site, as are the rest */
@@ -23,7 +23,7 @@ INLINE int64_t effects_of(const mvp_mixed *model) { return unknowns_of(model) - 
 
 static mixed_work mixed_layout(const mvp_mixed *model, arena *from) {
     mixed_work work;
-    work.factor = bordered_layout(model, from);
+    work.root = bordered_layout(model, from);
     work.cov = bordered_layout(model, from);
     vdouble **per_unknown[] = {&work.prior_variance, &work.prior_mean, &work.coef, &work.spare};
     for (int k = 0; k < LENGTH(per_unknown); k++)
@@ -64,9 +64,9 @@ static void out_of_lanes(double *rows, const vdouble *from, int64_t count, int64
 
 /* The factor in a site's latent mean that gives its cavity the moments that Phi would. */
 INLINE site_factor matched_factor(vdouble sign, vdouble limit, vdouble shrink) {
-    vdouble slope = normal_logcdf(limit).slope, bend = probit_weight(limit, slope);
-    vdouble gain = keep(sign != 0, shrink / (1 - bend + bend * shrink * shrink));
-    return (site_factor){sign * gain * (slope + bend * limit), gain * bend * shrink};
+    vdouble slope = normal_logcdf(limit).slope, curvature = probit_weight(limit, slope);
+    vdouble gain = keep(sign != 0, shrink / (1 - curvature + curvature * shrink * shrink));
+    return (site_factor){sign * gain * (slope + curvature * limit), gain * curvature * shrink};
 }
 
 static mixed_work mixed_open(const mvp_mixed *model, mvp_outcomes some, void *scratch) {
@@ -100,7 +100,7 @@ INLINE site_factor matched_at(const mvp_mixed *model, mixed_work *work, int64_t 
                          model->rows.offset[i]);
 }
 
-static void factors_from_cells(const mvp_mixed *model, mvp_outcomes some, mixed_work *work) {
+static void messages_from_cells(const mvp_mixed *model, mvp_outcomes some, mixed_work *work) {
     const int64_t n = model->rows.sites;
     into_lanes(work->limit, some.limit, some.count, n);
     for (int64_t i = 0; i < n; i++) {
@@ -115,7 +115,7 @@ static void factors_from_cells(const mvp_mixed *model, mvp_outcomes some, mixed_
 /* Factorises the posterior's precision, and leaves its mean in `coef`. */
 static vmask mixed_posterior(const mvp_mixed *model, mixed_work *work) {
     const int64_t p = model->terms, effects = effects_of(model), levels = model->levels;
-    bordered precision = work->factor;
+    bordered precision = work->root;
     bordered_clear(model, precision);
     for (int64_t j = 0; j < effects; j++) {
         vdouble *own =
@@ -137,7 +137,7 @@ static vmask mixed_posterior(const mvp_mixed *model, mixed_work *work) {
  */
 INLINE mixed_steps mixed_propose(const mvp_mixed *model, mixed_work *work, int has_cuts) {
     vdouble size = {0}, before = {0}, along = {0}, learned = splat(1);
-    invert_within_pattern(model, work->factor, work->cov);
+    invert_within_pattern(model, work->root, work->cov);
     site_variances(model, work->cov, work->shrink);
     clear_sums(&work->cuts);
     for (int64_t i = 0; i < model->rows.sites; i++) {
@@ -175,7 +175,7 @@ NOINLINE mixed_steps propose_with_cutpoints(const mvp_mixed *model, mixed_work *
     matched.weight = work->matched_weight, matched.score = work->matched_score;
     matched.coef = work->spare;
     mixed_posterior(model, &matched);
-    mixed_steps cuts = propose_cutpoints(model, &work->cuts, matched.factor, matched.coef);
+    mixed_steps cuts = propose_cutpoints(model, &work->cuts, matched.root, matched.coef);
     return (mixed_steps){sites.size + cuts.size, sites.before + cuts.before,
                          sites.along + cuts.along};
 }
@@ -205,7 +205,7 @@ static void mixed_ep(const mvp_mixed *model, mvp_outcomes some, mvp_propagation 
     vdouble damping, size;
     into_lanes(&damping, state.damping, count, 1);
     if (state.from_cells) {
-        factors_from_cells(model, some, &work);
+        messages_from_cells(model, some, &work);
     } else {
         into_lanes(work.weight, state.weight, count, n);
         into_lanes(work.score, state.score, count, n);
@@ -241,7 +241,7 @@ static void mixed_ep(const mvp_mixed *model, mvp_outcomes some, mvp_propagation 
 
 static mixed_work posterior_of_cells(const mvp_mixed *model, mvp_outcomes some, void *scratch) {
     mixed_work work = mixed_open(model, some, scratch);
-    factors_from_cells(model, some, &work);
+    messages_from_cells(model, some, &work);
     mixed_posterior(model, &work);
     return work;
 }
@@ -249,7 +249,7 @@ static mixed_work posterior_of_cells(const mvp_mixed *model, mvp_outcomes some, 
 static void mixed_moments(const mvp_mixed *model, mvp_outcomes some, mvp_moments out,
                           void *scratch) {
     mixed_work work = posterior_of_cells(model, some, scratch);
-    invert_within_pattern(model, work.factor, work.cov);
+    invert_within_pattern(model, work.root, work.cov);
     write_moments(model, &work, some.count, out);
 }
 
@@ -272,8 +272,8 @@ static vdouble new_variance(const mvp_mixed *model, const mvp_rows *rows, int64_
         for (int64_t t = 0; t < rows->groupings && j < levels; t++)
             if (work->next[t] == j)
                 work->next[t] = of.link < of.end ? model->later[of.link] : levels;
-        pass_on(model, work->factor, j, x);
-        variance += x[j] * x[j] * work->factor.diagonal[j];
+        pass_on(model, work->root, j, x);
+        variance += x[j] * x[j] * work->root.diagonal[j];
         x[j] = splat(0);
     }
     return variance;
@@ -295,8 +295,8 @@ static void mixed_draws(const mvp_mixed *model, mvp_outcomes some, int64_t draws
     mixed_work work = posterior_of_cells(model, some, scratch);
     for (int64_t draw = 0; draw < draws; draw++, noise += stride) {
         into_lanes(work.spare, noise, some.count, size);
-        for (int64_t j = 0; j < size; j++) work.spare[j] *= vsqrt(work.factor.diagonal[j]);
-        substitute_back(model, work.factor, work.spare);
+        for (int64_t j = 0; j < size; j++) work.spare[j] *= vsqrt(work.root.diagonal[j]);
+        substitute_back(model, work.root, work.spare);
         for (int64_t j = 0; j < size; j++) work.spare[j] += work.coef[j];
         out_of_lanes(noise, work.spare, some.count, size);
     }

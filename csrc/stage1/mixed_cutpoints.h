@@ -12,11 +12,12 @@
 typedef struct {
     int64_t count;
     vdouble *at, *step, *gradient; /* per cutpoint */
-    vdouble *own, *link;           /* per cutpoint: its bend, and its link to the one before */
+    vdouble *own, *link;           /* per cutpoint: its curvature, and its link to the one before */
     vdouble *crossed, *slopes;     /* cutpoints x unknowns: second derivatives; how they follow */
     vdouble *grade;                /* per site: its class, or at most 0 */
-    vdouble *drag[2];   /* per site: its score's slope in the cutpoint below it, and above it */
-    cut_system *system; /* per lane */
+    vdouble
+        *score_slope[2]; /* per site: its score's slope in the cutpoint below it, and above it */
+    cut_system *system;  /* per lane */
 } lane_cuts;
 
 static lane_cuts lane_cuts_layout(const mvp_mixed *model, arena *from) {
@@ -27,7 +28,7 @@ static lane_cuts lane_cuts_layout(const mvp_mixed *model, arena *from) {
     cuts.crossed = take(from, m * unknowns_of(model), sizeof(vdouble));
     cuts.slopes = take(from, m * unknowns_of(model), sizeof(vdouble));
     cuts.grade = take(from, sites, sizeof(vdouble));
-    for (int end = 0; end < 2; end++) cuts.drag[end] = take(from, sites, sizeof(vdouble));
+    for (int end = 0; end < 2; end++) cuts.score_slope[end] = take(from, sites, sizeof(vdouble));
     cuts.system = take(from, m ? LANES : 0, sizeof(cut_system));
     return cuts;
 }
@@ -62,12 +63,12 @@ INLINE site_factor matched_class(lane_cuts *cuts, int64_t site, class_ends ends,
     normal_interval cell = interval_between(limit - (ends.above - ends.below) * shrink, limit);
     interval_slopes found = slopes_of(cell);
     vdouble square = shrink * shrink, unexplained = 1 - square;
-    vdouble gain = keep(sign != 0, 1 / (1 - found.bend * unexplained));
-    vdouble below = cuts->drag[0][site] = gain * square * found.upper_bend;
-    vdouble above = cuts->drag[1][site] = gain * square * found.lower_bend;
+    vdouble gain = keep(sign != 0, 1 / (1 - found.curvature * unexplained));
+    vdouble below = cuts->score_slope[0][site] = gain * square * found.upper_curvature;
+    vdouble above = cuts->score_slope[1][site] = gain * square * found.lower_curvature;
 
     vdouble matched_mean = ends.below + (limit + unexplained * found.slope) / shrink - offset;
-    vdouble link = square * found.link - unexplained * below * found.lower_bend;
+    vdouble link = square * found.link - unexplained * below * found.lower_curvature;
     for (int64_t c = 1; c < cuts->count; c++) {
         vmask over = cuts->grade[site] == (double)(c + 1), under = cuts->grade[site] == (double)c;
         cuts->gradient[c] += keep(under, shrink * cell.at_lower - above * matched_mean) -
@@ -76,27 +77,28 @@ INLINE site_factor matched_class(lane_cuts *cuts, int64_t site, class_ends ends,
         cuts->link[c] += keep(under, link);
     }
     vdouble weight = below + above;
-    return (site_factor){
-        sign * gain * shrink * (found.slope + found.bend * limit) + weight * ends.below, weight};
+    return (site_factor){sign * gain * shrink * (found.slope + found.curvature * limit) +
+                             weight * ends.below,
+                         weight};
 }
 
 /* Fills in `crossed` and `slopes`, given the factorised precision of the unknowns. */
-static void follow_cutpoints(const mvp_mixed *model, lane_cuts *cuts, bordered factor) {
+static void follow_cutpoints(const mvp_mixed *model, lane_cuts *cuts, bordered root) {
     const mvp_rows *rows = &model->rows;
     const int64_t size = unknowns_of(model);
     memset(cuts->crossed, 0, (size_t)(cuts->count * size) * sizeof(vdouble));
     for (int64_t c = 1; c < cuts->count; c++)
         for (int64_t i = 0; i < rows->sites; i++) {
             vdouble *sum = cuts->crossed + c * size;
-            vdouble drag = keep(cuts->grade[i] == (double)(c + 1), cuts->drag[0][i]) +
-                           keep(cuts->grade[i] == (double)c, cuts->drag[1][i]);
-            add_dense(rows, i, drag, sum + model->levels);
+            vdouble score_slope = keep(cuts->grade[i] == (double)(c + 1), cuts->score_slope[0][i]) +
+                                  keep(cuts->grade[i] == (double)c, cuts->score_slope[1][i]);
+            add_dense(rows, i, score_slope, sum + model->levels);
             for (int64_t at = i * rows->groupings; at < (i + 1) * rows->groupings; at++)
-                sum[rows->level[at]] += drag * rows->value[at];
+                sum[rows->level[at]] += score_slope * rows->value[at];
         }
     memcpy(cuts->slopes, cuts->crossed, (size_t)(cuts->count * size) * sizeof(vdouble));
     for (int64_t c = 1; c < cuts->count; c++)
-        solve_factorised(model, factor, cuts->slopes + c * size);
+        solve_factorised(model, root, cuts->slopes + c * size);
 }
 
 /* In posterior standard deviations. */
@@ -105,11 +107,11 @@ typedef struct {
     vdouble before, along; /* the last steps' inner products with themselves and with these */
 } mixed_steps;
 
-/* Finds the cutpoints' step. `factor` and `mean` are the posterior's under the matched factors. */
-static mixed_steps propose_cutpoints(const mvp_mixed *model, lane_cuts *cuts, bordered factor,
+/* Finds the cutpoints' step. `root` and `mean` are the posterior's under the matched factors. */
+static mixed_steps propose_cutpoints(const mvp_mixed *model, lane_cuts *cuts, bordered root,
                                      const vdouble *mean) {
     const int64_t size = unknowns_of(model), m = cuts->count;
-    follow_cutpoints(model, cuts, factor);
+    follow_cutpoints(model, cuts, root);
     for (int64_t c = 0; c < m; c++) {
         const vdouble *crossed = cuts->crossed + c * size;
         vdouble gradient = cuts->gradient[c] + lanes_dot(crossed, mean, 0, size);
@@ -146,7 +148,8 @@ static void move_cutpoints(const mvp_mixed *model, lane_cuts *cuts, vdouble shar
     for (int64_t c = 1; c < cuts->count; c++) cuts->at[c] += share * cuts->step[c];
     for (int64_t i = 0; i < model->rows.sites; i++) {
         class_ends step = ends_at(cuts, cuts->step, i, 0);
-        score[i] += share * (cuts->drag[0][i] * step.below + cuts->drag[1][i] * step.above);
+        score[i] +=
+            share * (cuts->score_slope[0][i] * step.below + cuts->score_slope[1][i] * step.above);
     }
 }
 

@@ -69,24 +69,24 @@ INLINE vdouble dense_dot(const mvp_rows *rows, int64_t site, const vdouble *coef
     return a < rows->columns ? even + odd + coef[a] * x[a] : even + odd;
 }
 
-INLINE void add_dense(const mvp_rows *rows, int64_t site, vdouble factor, vdouble *to) {
+INLINE void add_dense(const mvp_rows *rows, int64_t site, vdouble times, vdouble *to) {
     const double *x = rows->dense + site * rows->stride;
-    for (int64_t a = 0; a < rows->columns; a++) to[a] += factor * x[a];
+    for (int64_t a = 0; a < rows->columns; a++) to[a] += times * x[a];
 }
 
 /* Adds what the sites' normal factors give to the precision, and to it times the mean. */
 static void add_sites(const mvp_mixed *model, const vdouble *weight, const vdouble *score,
-                      bordered precision, vdouble *pull) {
+                      bordered precision, vdouble *total_score) {
     const mvp_rows *rows = &model->rows;
     const int64_t *slot = model->slot, groupings = rows->groupings;
     for (int64_t i = 0; i < rows->sites; i++) {
         const int64_t *level = rows->level + i * groupings;
         const double *value = rows->value + i * groupings;
         vdouble rest = score[i] - weight[i] * rows->offset[i];
-        add_dense(rows, i, rest, pull + model->levels);
+        add_dense(rows, i, rest, total_score + model->levels);
         for (int64_t t = 0; t < groupings; t++) {
             vdouble weighted = weight[i] * value[t];
-            pull[level[t]] += rest * value[t];
+            total_score[level[t]] += rest * value[t];
             precision.diagonal[level[t]] += weighted * value[t];
             add_dense(rows, i, weighted, border_of(model, precision, level[t]));
             for (int64_t s = t + 1; s < groupings; s++)

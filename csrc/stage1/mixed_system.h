@@ -49,9 +49,9 @@ INLINE row_extent extent_of(const mvp_mixed *model, int64_t unknown) {
     return (row_extent){model->start[unknown], model->start[unknown + 1], 0};
 }
 
-INLINE void subtract_scaled(vdouble *restrict y, vdouble factor, const vdouble *restrict x,
+INLINE void subtract_scaled(vdouble *restrict y, vdouble times, const vdouble *restrict x,
                             int64_t from, int64_t to) {
-    for (int64_t a = from; a < to; a++) y[a] -= factor * x[a];
+    for (int64_t a = from; a < to; a++) y[a] -= times * x[a];
 }
 
 INLINE vdouble lanes_dot(const vdouble *x, const vdouble *y, int64_t from, int64_t to) {
@@ -91,55 +91,55 @@ static vmask factorise(const mvp_mixed *model, bordered matrix) {
 }
 
 /* One unknown's step of x = U'^-1 x. */
-INLINE void pass_on(const mvp_mixed *model, bordered factor, int64_t unknown, vdouble *x) {
+INLINE void pass_on(const mvp_mixed *model, bordered root, int64_t unknown, vdouble *x) {
     row_extent of = extent_of(model, unknown);
     vdouble own = x[unknown];
-    for (int64_t e = of.link; e < of.end; e++) x[model->later[e]] -= factor.link[e] * own;
-    subtract_scaled(x + model->levels, own, border_of(model, factor, unknown), of.column,
+    for (int64_t e = of.link; e < of.end; e++) x[model->later[e]] -= root.link[e] * own;
+    subtract_scaled(x + model->levels, own, border_of(model, root, unknown), of.column,
                     model->rows.columns);
 }
 
 /* x becomes U^-1 x. */
-static void substitute_back(const mvp_mixed *model, bordered factor, vdouble *x) {
+static void substitute_back(const mvp_mixed *model, bordered root, vdouble *x) {
     for (int64_t j = unknowns_of(model) - 1; j >= 0; j--) {
         row_extent of = extent_of(model, j);
-        x[j] -= lanes_dot(border_of(model, factor, j), x + model->levels, of.column,
-                          model->rows.columns);
-        for (int64_t e = of.link; e < of.end; e++) x[j] -= factor.link[e] * x[model->later[e]];
+        x[j] -=
+            lanes_dot(border_of(model, root, j), x + model->levels, of.column, model->rows.columns);
+        for (int64_t e = of.link; e < of.end; e++) x[j] -= root.link[e] * x[model->later[e]];
     }
 }
 
-static void solve_factorised(const mvp_mixed *model, bordered factor, vdouble *x) {
+static void solve_factorised(const mvp_mixed *model, bordered root, vdouble *x) {
     for (int64_t j = 0; j < unknowns_of(model); j++) {
-        pass_on(model, factor, j, x);
-        x[j] *= factor.diagonal[j];
+        pass_on(model, root, j, x);
+        x[j] *= root.diagonal[j];
     }
-    substitute_back(model, factor, x);
+    substitute_back(model, root, x);
 }
 
 /* The inverse within the pattern, by Takahashi's recursion. The columns' square is whole. */
-static void invert_within_pattern(const mvp_mixed *model, bordered factor, bordered cov) {
+static void invert_within_pattern(const mvp_mixed *model, bordered root, bordered cov) {
     const int64_t levels = model->levels, columns = model->rows.columns, *later = model->later;
     bordered_clear(model, cov);
     for (int64_t j = levels + columns - 1; j >= 0; j--) {
         row_extent of = extent_of(model, j);
-        const vdouble *shares = border_of(model, factor, j);
+        const vdouble *shares = border_of(model, root, j);
         vdouble *row = border_of(model, cov, j);
         for (int64_t a = of.column; a < columns; a++)
             row[a] = -lanes_dot(border_of(model, cov, levels + a), shares, of.column, columns);
         for (int64_t e = of.link; e < of.end; e++) {
             const vdouble *theirs = border_of(model, cov, later[e]);
-            subtract_scaled(row, factor.link[e], theirs, 0, columns);
+            subtract_scaled(row, root.link[e], theirs, 0, columns);
             cov.link[e] -=
-                factor.link[e] * cov.diagonal[later[e]] + lanes_dot(theirs, shares, 0, columns);
+                root.link[e] * cov.diagonal[later[e]] + lanes_dot(theirs, shares, 0, columns);
             for (int64_t f = e + 1, at = model->start[later[e]]; f < of.end; f++) {
                 while (later[at] != later[f]) at++;
-                cov.link[e] -= factor.link[f] * cov.link[at];
-                cov.link[f] -= factor.link[e] * cov.link[at];
+                cov.link[e] -= root.link[f] * cov.link[at];
+                cov.link[f] -= root.link[e] * cov.link[at];
             }
         }
-        cov.diagonal[j] = factor.diagonal[j] - lanes_dot(shares, row, of.column, columns) -
-                          lanes_dot(factor.link, cov.link, of.link, of.end);
+        cov.diagonal[j] = root.diagonal[j] - lanes_dot(shares, row, of.column, columns) -
+                          lanes_dot(root.link, cov.link, of.link, of.end);
         if (j < levels) continue;
         row[j - levels] = cov.diagonal[j];
         for (int64_t a = of.column; a < columns; a++)

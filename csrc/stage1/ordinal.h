@@ -13,17 +13,18 @@ typedef struct {
     int64_t cuts;
     /* Per site. `mean` is the latent mean past the cell's own cutpoint, times its side. */
     double *mean, *width, *score, *weight, *weighted;
-    double *at_end[2], *bend_at[2], *link; /* at the cutpoint below the class, and above it */
-    double *root, *step, *trial;           /* of the coefficients */
-    double *crossed;                       /* per term: their second derivative with a cutpoint */
+    double *at_end[2], *curvature_at[2], *link; /* at the cutpoint below the class, and above it */
+    double *root, *step, *trial;                /* of the coefficients */
+    double *crossed; /* per term: their second derivative with a cutpoint */
     cut_system *system;
 } ordinal_work;
 
 static ordinal_work ordinal_layout(const mvp_regression *model, arena *from) {
     ordinal_work work = {.model = model};
-    double **per_site[] = {&work.mean,       &work.width,     &work.score,     &work.weight,
-                           &work.weighted,   &work.at_end[0], &work.at_end[1], &work.bend_at[0],
-                           &work.bend_at[1], &work.link};
+    double **per_site[] = {&work.mean,      &work.width,           &work.score,
+                           &work.weight,    &work.weighted,        &work.at_end[0],
+                           &work.at_end[1], &work.curvature_at[0], &work.curvature_at[1],
+                           &work.link};
     for (int k = 0; k < LENGTH(per_site); k++)
         *per_site[k] = take(from, round_up(model->sites, LANES), sizeof(double));
     work.root = take(from, model->terms * model->terms, sizeof(double));
@@ -73,10 +74,10 @@ static double ordinal_evaluate(ordinal_work *work, const double *coef, const dou
         interval_slopes found = slopes_of(cell);
         sum += keep(side != 0, cell.log_chance);
         store(work->score + i, side * found.slope);
-        store(work->weight + i, keep(side != 0, found.bend));
+        store(work->weight + i, keep(side != 0, found.curvature));
         store(work->at_end[0] + i, cell.at_upper), store(work->at_end[1] + i, cell.at_lower);
-        store(work->bend_at[0] + i, found.upper_bend);
-        store(work->bend_at[1] + i, found.lower_bend);
+        store(work->curvature_at[0] + i, found.upper_curvature);
+        store(work->curvature_at[1] + i, found.lower_curvature);
         store(work->link + i, found.link);
     }
     double value = total(sum) + gaps_log_prior(cut, work->cuts);
@@ -94,9 +95,9 @@ static void eliminate(ordinal_work *work, int64_t c, double *slopes) {
         int above = work->sign[i] == c;
         work->weighted[i] = 0;
         if (!above && work->sign[i] != c + 1) continue;
-        work->weighted[i] = work->bend_at[above][i];
+        work->weighted[i] = work->curvature_at[above][i];
         gradient += (above ? 1 : -1) * work->at_end[above][i];
-        row[c] += work->bend_at[above][i] + work->link[i];
+        row[c] += work->curvature_at[above][i] + work->link[i];
         row[c - 1] -= above * work->link[i];
     }
     for (int64_t a = 0; a < p; a++)

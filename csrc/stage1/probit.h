@@ -80,18 +80,18 @@ INLINE double block_dot(const double *x, const double *y, int64_t count) {
     return total(sum[0]);
 }
 
-/* Entry `a` of the log prior's gradient, negated. */
-INLINE double prior_pull(const mvp_regression *model, const double *coef, int64_t a) {
-    double pull = 0;
+/* Entry `a` of the log prior's gradient, -precision (coef - mean). */
+INLINE double prior_score(const mvp_regression *model, const double *coef, int64_t a) {
+    double score = 0;
     for (int64_t b = 0, p = model->terms; b < p; b++)
-        pull += model->precision[a * p + b] * (coef[b] - model->mean[b]);
-    return pull;
+        score -= model->precision[a * p + b] * (coef[b] - model->mean[b]);
+    return score;
 }
 
 static double normal_log_prior(const mvp_regression *model, const double *coef) {
     double value = 0;
     for (int64_t a = 0; a < model->terms; a++)
-        value -= 0.5 * prior_pull(model, coef, a) * (coef[a] - model->mean[a]);
+        value += 0.5 * prior_score(model, coef, a) * (coef[a] - model->mean[a]);
     return value;
 }
 
@@ -163,7 +163,7 @@ static double probit_step(const mvp_regression *model, const double *coef, probi
     int64_t p = model->terms;
     double *slope = work->trial, length2 = 0;
     for (int64_t a = 0; a < p; a++) {
-        work->step[a] = slope[a] = work->gradient[a] - prior_pull(model, coef, a);
+        work->step[a] = slope[a] = work->gradient[a] + prior_score(model, coef, a);
         for (int64_t b = 0; b <= a; b++)
             work->root[a * p + b] = work->information[a * p + b] + model->precision[a * p + b];
     }

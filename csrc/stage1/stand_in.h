@@ -14,40 +14,40 @@ static int renew_stand_in(const mvp_regression *model, const float *design, cons
                           mvp_stand_in kept, double tolerance, void *scratch) {
     const int64_t n = model->sites, p = model->terms;
     ep_work work = ep_layout(model, &(arena){scratch, 0});
-    rough_work *rough = &work.rough;
+    float32_work *float32 = &work.float32;
     probit_work *posterior = &work.sites;
-    rough->matched = kept.summary;
+    float32->matched = kept.summary;
     posterior->gradient = kept.summary + 2 * p, posterior->information = kept.summary + 3 * p;
 
-    const int is_new = rough->matched[p] == 0;
+    const int is_new = float32->matched[p] == 0;
     if (!is_new) {
-        memset(rough->origin, 0, (size_t)p * sizeof(double));
-        probit_step(model, rough->origin, posterior);
-        if (posterior_shift(posterior, p, rough->matched) <= IGNORED_SHARE * tolerance) return 0;
+        memset(float32->origin, 0, (size_t)p * sizeof(double));
+        probit_step(model, float32->origin, posterior);
+        if (posterior_shift(posterior, p, float32->matched) <= IGNORED_SHARE * tolerance) return 0;
     }
-    memcpy(work.guess, rough->matched, (size_t)p * sizeof(double));
-    rough_open(rough, design, sign, n);
+    memcpy(work.guess, float32->matched, (size_t)p * sizeof(double));
+    float32_open(float32, design, sign, n);
     if (is_new) {
-        rough_start(model, rough, work.guess, posterior);
+        float32_start(model, float32, work.guess, posterior);
     } else {
-        memcpy(rough->score, kept.score, (size_t)n * sizeof(float));
-        memcpy(rough->weight, kept.weight, (size_t)n * sizeof(float));
+        memcpy(float32->score, kept.score, (size_t)n * sizeof(float));
+        memcpy(float32->weight, kept.weight, (size_t)n * sizeof(float));
     }
-    int passes = rough_settle(model, rough, tolerance, kept.damping, posterior);
+    int passes = float32_settle(model, float32, tolerance, kept.damping, posterior);
     if (passes == MVP_NOT_IN_FLOAT32) {
         ep_clear(model, &work);
         probit_sign_design(model, sign, posterior);
         ep_start_at_mode(model, &work);
         ep_settle(model, &work, tolerance);
-        rough_adopt(rough, posterior);
+        float32_adopt(float32, posterior);
         *kept.damping = 1;
         for (int64_t i = 0; i < n; i++) {
-            rough->score[i] = (float)(posterior->score[i] * sign[i]);
-            rough->weight[i] = (float)posterior->weight[i];
+            float32->score[i] = (float)(posterior->score[i] * sign[i]);
+            float32->weight[i] = (float)posterior->weight[i];
         }
     }
-    memcpy(kept.score, rough->score, (size_t)n * sizeof(float));
-    memcpy(kept.weight, rough->weight, (size_t)n * sizeof(float));
+    memcpy(kept.score, float32->score, (size_t)n * sizeof(float));
+    memcpy(kept.weight, float32->weight, (size_t)n * sizeof(float));
     return passes;
 }
 
