@@ -67,7 +67,14 @@ INLINE normal_log normal_logcdf(vdouble x) {
                         pick(left, splat(1), density) / pick(left, ratio, upper)};
 }
 
-/* That derivative alone. Where it is under 1e-11 it is 0, so that no product becomes subnormal. */
+/* Returns minus the second derivative of log Phi(x), given the first. Far to the left x + slope
+ * cancels, and an expansion takes over. */
+INLINE vdouble normal_log_curvature(vdouble x, vdouble slope) {
+    vdouble curvature = slope * (x + slope);
+    return any(x < -500) ? pick(x < -500, 1 - 1 / (x * x + 6), curvature) : curvature;
+}
+
+/* The slope of log Phi(x) is taken as 0 under 1e-11, so that no product becomes subnormal. */
 INLINE vfloat normal_log_slopef(vfloat x) {
     vfloat ratio = millsf(vabsf(x));
     vfloat density = keepf(x < 7, (float)NORMAL_PEAK * vexp2f((float)(-0.5 * LOG2_E) * x * x));

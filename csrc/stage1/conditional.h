@@ -20,7 +20,7 @@ static int conditional(const mvp_regression *factors, const double *shared, cons
     arena from = {scratch, 0};
     ep_work work = ep_layout(factors, &from);
     double *widths = take(&from, work.sites.padded, sizeof(double));
-    ep_clear(factors, &work);
+    ep_clear(&work);
     probit_work *cells = &work.sites;
     double *stretch = work.shrink; /* free until the first cavities */
     for (int64_t j = 0; j < cells->padded; j++) cells->sign[j] = j < q ? sign[j] : 0;

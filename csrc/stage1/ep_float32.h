@@ -5,6 +5,7 @@
 #ifndef MVP_EP_FLOAT32_H
 #define MVP_EP_FLOAT32_H
 
+#include "stage1/ep_site.h"
 #include "stage1/probit.h"
 
 enum { FLOAT32_STRIDE = SIDE_BY_SIDE * LANESF, MOST_FLOAT32_PASSES = 50 };
@@ -15,7 +16,6 @@ typedef struct {
     float *sign, *score, *weight, *score_step, *weight_step; /* per site */
     float *mean, *variance, *limit, *shrink, *weighted;      /* per site of a block */
     float *coef, *whitener; /* the posterior's mean, and the inverse of its precision's root */
-    double *origin;         /* per term: zeros */
     double *matched;        /* the mean and that root's diagonal, when the sites last saw them */
 } float32_work;
 
@@ -33,7 +33,6 @@ static float32_work float32_layout(const mvp_regression *model, arena *from) {
         *per_block[k] = take(from, SITE_BLOCK, sizeof(float));
     work.coef = take(from, p, sizeof(float));
     work.whitener = take(from, p * p, sizeof(float));
-    work.origin = take(from, p, sizeof(double));
     work.matched = take(from, 2 * p, sizeof(double));
     return work;
 }
@@ -51,7 +50,6 @@ static void float32_open(float32_work *work, const float *design, const int8_t *
     for (int64_t i = sites; i < work->padded; i++) work->sign[i] = 0;
     memset(work->score, 0, (size_t)work->padded * sizeof(float));
     memset(work->weight, 0, (size_t)work->padded * sizeof(float));
-    memset(work->origin, 0, (size_t)work->terms * sizeof(double));
     float32_forget_steps(work);
 }
 
@@ -80,51 +78,33 @@ INLINE void float32_moments(const float32_work *work, int64_t first, int64_t cou
     }
 }
 
-/* The last steps' inner products with themselves and with the next, in posterior sds. */
-typedef struct {
-    double before, along;
-} ep_turn;
-
-/* The secant rule: the share of the last step that would have left none in its direction. */
-INLINE double next_damping(double damping, ep_turn turn) {
-    if (turn.before > turn.along) damping *= turn.before / (turn.before - turn.along);
-    return clamp(damping, 0.02, 1);
-}
-
-/* Finds each cavity, and the step that would match the site to it. */
-static ep_turn float32_propose(const float32_work work) {
-    ep_turn turn = {0};
+/* Finds each cavity, and the step that would match the site to it. Returns the next damping. */
+static double float32_propose(const float32_work work, double damping) {
+    double all_before = 0, all_along = 0;
     for (int64_t first = 0; first < work.padded; first += SITE_BLOCK) {
         const int64_t count = block_size(first, work.padded);
         float32_moments(&work, first, count);
         for (int64_t i = 0, at = first; i < count; i += LANESF, at += LANESF) {
-            vfloat variance = loadf(work.variance + i);
-            vfloat rest = vmaxf(1 - loadf(work.weight + at) * variance, splatf(1e-6f));
-            vfloat unit = vrsqrtf(rest * (rest + variance));
-            storef(work.shrink + i, unit * rest);
-            storef(work.limit + i,
-                   unit * (loadf(work.mean + i) - variance * loadf(work.score + at)));
+            ep_messagef own = {loadf(work.score + at), loadf(work.weight + at)};
+            ep_cavityf cavity = find_cavityf(loadf(work.mean + i), loadf(work.variance + i), own);
+            storef(work.limit + i, cavity.limit), storef(work.shrink + i, cavity.shrink);
         }
-        for (int64_t i = 0; i < count; i += LANESF) { /* the factors take the cavities' place */
-            ep_messagef wanted = match_cavityf(loadf(work.sign + first + i), loadf(work.limit + i),
-                                               loadf(work.shrink + i));
+        for (int64_t i = 0; i < count; i += LANESF) { /* the messages take the cavities' place */
+            ep_cavityf cavity = {loadf(work.limit + i), loadf(work.shrink + i)};
+            ep_messagef wanted = match_probitf(cavity, loadf(work.sign + first + i));
             storef(work.limit + i, wanted.score), storef(work.shrink + i, wanted.weight);
         }
         vfloat before = {0}, along = {0};
         for (int64_t i = 0, at = first; i < count; i += LANESF, at += LANESF) {
-            vfloat mean = loadf(work.mean + i), variance = loadf(work.variance + i);
-            vfloat score_step = loadf(work.limit + i) - loadf(work.score + at);
-            vfloat next = loadf(work.shrink + i) - loadf(work.weight + at);
-            vfloat last = loadf(work.weight_step + at);
-            vfloat last_pull = loadf(work.score_step + at) - last * mean;
-            storef(work.score_step + at, score_step), storef(work.weight_step + at, next);
-            vfloat spread = last * variance;
-            before += variance * (last_pull * last_pull + spread * last);
-            along += variance * (last_pull * (score_step - next * mean) + spread * next);
+            ep_messagef last = {loadf(work.score_step + at), loadf(work.weight_step + at)};
+            ep_messagef step = {loadf(work.limit + i) - loadf(work.score + at),
+                                loadf(work.shrink + i) - loadf(work.weight + at)};
+            add_stepf(&before, &along, step, last, loadf(work.mean + i), loadf(work.variance + i));
+            storef(work.score_step + at, step.score), storef(work.weight_step + at, step.weight);
         }
-        turn.before += totalf(before), turn.along += totalf(along);
+        all_before += totalf(before), all_along += totalf(along);
     }
-    return turn;
+    return next_damping(damping, all_before, all_along);
 }
 
 INLINE float total_of_sides(const vfloat *sum) {
@@ -169,7 +149,7 @@ static void float32_update(const mvp_regression *model, const float32_work work,
         }
         for (int64_t a = 0; a < p; a++) float32_expand(&work, a, first, count, posterior);
     }
-    probit_step(model, work.origin, posterior);
+    normal_posterior(model, posterior);
 }
 
 /* Shows the posterior to the sites. */
@@ -206,7 +186,7 @@ static void float32_start(const mvp_regression *model, float32_work *work, const
                           probit_work *posterior) {
     for (int64_t a = 0; a < work->terms; a++) work->coef[a] = (float)guess[a];
     memset(work->whitener, 0, (size_t)(work->terms * work->terms) * sizeof(float));
-    float32_propose(*work);
+    float32_propose(*work, 1);
     float32_update(model, *work, 1, posterior);
     float32_forget_steps(work);
 }
@@ -218,7 +198,7 @@ static int float32_settle(const mvp_regression *model, float32_work *work, doubl
     double before = INFINITY;
     for (int passes = 1; passes <= MOST_FLOAT32_PASSES && posterior->definite; passes++) {
         float32_adopt(work, posterior);
-        *damping = next_damping(*damping, float32_propose(*work));
+        *damping = float32_propose(*work, *damping);
         float32_update(model, *work, (float)*damping, posterior);
         double shift = posterior_shift(posterior, work->terms, work->matched) / *damping;
         int at_rounding = shift < 100 * tolerance && shift < 0.01 && shift >= before;

@@ -6,7 +6,6 @@
 #define MVP_MIXED_H
 
 #include "stage1/mixed_cutpoints.h"
-#include "stage1/probit.h"
 
 typedef struct {
     bordered root, cov;
@@ -62,13 +61,6 @@ static void out_of_lanes(double *rows, const vdouble *from, int64_t count, int64
         for (int64_t j = 0; j < count; j++) rows[j * length + i] = from[i][j];
 }
 
-/* The factor in a site's latent mean that gives its cavity the moments that Phi would. */
-INLINE site_factor matched_factor(vdouble sign, vdouble limit, vdouble shrink) {
-    vdouble slope = normal_logcdf(limit).slope, curvature = probit_weight(limit, slope);
-    vdouble gain = keep(sign != 0, shrink / (1 - curvature + curvature * shrink * shrink));
-    return (site_factor){sign * gain * (slope + curvature * limit), gain * curvature * shrink};
-}
-
 static mixed_work mixed_open(const mvp_mixed *model, mvp_outcomes some, void *scratch) {
     const int64_t n = model->rows.sites;
     mixed_work work = mixed_layout(model, &(arena){scratch, 0});
@@ -92,22 +84,22 @@ static mixed_work mixed_open(const mvp_mixed *model, mvp_outcomes some, void *sc
     return work;
 }
 
-/* Of an ordinal site. A missing one has no cavity, but must not divide by its `shrink`. */
-INLINE site_factor matched_at(const mvp_mixed *model, mixed_work *work, int64_t i,
-                              class_ends ends) {
-    return matched_class(&work->cuts, i, ends, work->sign[i], work->limit[i],
-                         pick(work->sign[i] != 0, work->shrink[i], splat(1)),
-                         model->rows.offset[i]);
+/* Matches site i to its cavity. A missing cell gets no message, and its `shrink` may be 0. */
+INLINE ep_message mixed_match(const mvp_mixed *model, mixed_work *work, int64_t i, class_ends ends,
+                              int has_cuts) {
+    vdouble sign = work->sign[i];
+    ep_cavity cavity = {work->limit[i], work->shrink[i]};
+    if (has_cuts) cavity.shrink = pick(sign != 0, cavity.shrink, splat(1));
+    ep_message wanted = has_cuts ? match_class(&work->cuts, i, ends, cavity, model->rows.offset[i])
+                                 : match_probit(cavity, splat(0));
+    return (ep_message){sign * wanted.score, keep(sign != 0, wanted.weight)};
 }
 
 static void messages_from_cells(const mvp_mixed *model, mvp_outcomes some, mixed_work *work) {
-    const int64_t n = model->rows.sites;
-    into_lanes(work->limit, some.limit, some.count, n);
-    for (int64_t i = 0; i < n; i++) {
-        site_factor found =
-            model->cuts
-                ? matched_at(model, work, i, ends_at(&work->cuts, work->cuts.at, i, INFINITY))
-                : matched_factor(work->sign[i], work->limit[i], work->shrink[i]);
+    into_lanes(work->limit, some.limit, some.count, model->rows.sites);
+    for (int64_t i = 0; i < model->rows.sites; i++) {
+        class_ends ends = ends_at(&work->cuts, work->cuts.at, i, INFINITY);
+        ep_message found = mixed_match(model, work, i, ends, model->cuts > 0);
         work->weight[i] = found.weight, work->score[i] = found.score;
     }
 }
@@ -133,51 +125,44 @@ static vmask mixed_posterior(const mvp_mixed *model, mixed_work *work) {
     return definite;
 }
 
-/* Finds each cavity, and the step that would match the site to it. Each family gets its own copy.
- */
-INLINE mixed_steps mixed_propose(const mvp_mixed *model, mixed_work *work, int has_cuts) {
-    vdouble size = {0}, before = {0}, along = {0}, learned = splat(1);
+/* Finds each cavity, and the step that would match the site to it. The steps' size is divided by
+ * 1 + the sum of weight variance, which counts the unknowns that the data learn. */
+INLINE ep_steps mixed_propose(const mvp_mixed *model, mixed_work *work, int has_cuts) {
+    ep_steps found = {0};
+    vdouble learned = splat(1);
     invert_within_pattern(model, work->root, work->cov);
     site_variances(model, work->cov, work->shrink);
     clear_sums(&work->cuts);
     for (int64_t i = 0; i < model->rows.sites; i++) {
         vdouble mean = latent_mean(model, &model->rows, i, work->coef);
-        vdouble variance = vmax(work->shrink[i], splat(0)), sd = vsqrt(variance);
-        vdouble weight = work->weight[i], score = work->score[i];
-        vdouble widening = 1 / vmax(1 - weight * variance, splat(1e-12));
-        vdouble shrink = work->shrink[i] = 1 / vsqrt(1 + variance * widening);
-        work->limit[i] = work->sign[i] * shrink * (mean - variance * score) * widening;
+        vdouble variance = vmax(work->shrink[i], splat(0));
+        class_ends ends = {0};
+        if (has_cuts) ends = ends_at(&work->cuts, work->cuts.at, i, INFINITY);
+        ep_message own = {work->score[i], work->weight[i]};
+        ep_cavity cavity = find_cavity(mean, variance, own, -ends.below);
+        work->limit[i] = work->sign[i] * cavity.limit, work->shrink[i] = cavity.shrink;
 
-        site_factor wanted;
-        if (has_cuts) {
-            class_ends ends = ends_at(&work->cuts, work->cuts.at, i, INFINITY);
-            work->limit[i] -= shrink * ends.below;
-            wanted = matched_at(model, work, i, ends);
+        ep_message wanted = mixed_match(model, work, i, ends, has_cuts);
+        if (has_cuts)
             work->matched_weight[i] = wanted.weight, work->matched_score[i] = wanted.score;
-        } else {
-            wanted = matched_factor(work->sign[i], work->limit[i], shrink);
-        }
-        vdouble last = work->weight_step[i], next = wanted.weight - weight;
-        vdouble last_pull = (work->score_step[i] - last * mean) * sd;
-        vdouble pull = (wanted.score - score - next * mean) * sd;
-        work->score_step[i] = wanted.score - score, work->weight_step[i] = next;
-        last *= variance, next *= variance;
-        size += vabs(pull) + vabs(next), learned += weight * variance;
-        before += last_pull * last_pull + last * last, along += last_pull * pull + last * next;
+        ep_message step = {wanted.score - own.score, wanted.weight - own.weight};
+        add_step(&found, step, (ep_message){work->score_step[i], work->weight_step[i]}, mean,
+                 variance);
+        work->score_step[i] = step.score, work->weight_step[i] = step.weight;
+        learned += own.weight * variance;
     }
-    return (mixed_steps){size / learned, before, along};
+    return (ep_steps){found.size / learned, found.before, found.along};
 }
 
 /* Adds the cutpoints' step to those of the sites. It overwrites the factorisation. */
-NOINLINE mixed_steps propose_with_cutpoints(const mvp_mixed *model, mixed_work *work) {
-    mixed_steps sites = mixed_propose(model, work, 1);
+NOINLINE ep_steps propose_with_cutpoints(const mvp_mixed *model, mixed_work *work) {
+    ep_steps sites = mixed_propose(model, work, 1);
     mixed_work matched = *work;
     matched.weight = work->matched_weight, matched.score = work->matched_score;
     matched.coef = work->spare;
     mixed_posterior(model, &matched);
-    mixed_steps cuts = propose_cutpoints(model, &work->cuts, matched.root, matched.coef);
-    return (mixed_steps){sites.size + cuts.size, sites.before + cuts.before,
-                         sites.along + cuts.along};
+    ep_steps cuts = propose_cutpoints(model, &work->cuts, matched.root, matched.coef);
+    return (ep_steps){sites.size + cuts.size, sites.before + cuts.before, sites.along + cuts.along};
 }
 
 static void take_steps(const mvp_mixed *model, mixed_work *work, vdouble share) {
@@ -214,15 +199,11 @@ static void mixed_ep(const mvp_mixed *model, mvp_outcomes some, mvp_propagation 
     vmask moving = splat(1) > 0;
     for (int steps = 0;; steps++) {
         vmask definite = mixed_posterior(model, &work);
-        mixed_steps found =
+        ep_steps found =
             model->cuts ? propose_with_cutpoints(model, &work) : mixed_propose(model, &work, 0);
         size = pick(definite, found.size, splat(INFINITY));
-        /* The secant rule: the share of the last step that would have left none in its direction.
-         */
-        vmask informed = moving & (found.before > found.along);
-        vdouble better =
-            damping * found.before / pick(informed, found.before - found.along, splat(1));
-        damping = pick(informed, vmin(vmax(better, splat(0.02)), splat(1)), damping);
+        for (int j = 0; j < LANES; j++)
+            if (moving[j]) damping[j] = next_damping(damping[j], found.before[j], found.along[j]);
         moving &= size > state.tolerance;
         take_steps(model, &work, keep(moving, damping));
         if (!any(moving) || steps == state.max_steps) break;
@@ -232,10 +213,10 @@ static void mixed_ep(const mvp_mixed *model, mvp_outcomes some, mvp_propagation 
     write_moments(model, &work, count, out);
     if (model->cuts) write_cutpoints(model, &work.cuts, count, some.cuts);
     for (int64_t i = 0; i < n; i++) work.shrink[i] *= work.sign[i];
-    out_of_lanes(state.limit, work.limit, count, n),
-        out_of_lanes(state.scale, work.shrink, count, n);
-    out_of_lanes(state.weight, work.weight, count, n),
-        out_of_lanes(state.score, work.score, count, n);
+    out_of_lanes(state.limit, work.limit, count, n);
+    out_of_lanes(state.scale, work.shrink, count, n);
+    out_of_lanes(state.weight, work.weight, count, n);
+    out_of_lanes(state.score, work.score, count, n);
     out_of_lanes(state.damping, &damping, count, 1), out_of_lanes(state.size, &size, count, 1);
 }
 

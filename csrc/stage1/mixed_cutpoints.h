@@ -7,6 +7,7 @@
 #define MVP_MIXED_CUTPOINTS_H
 
 #include "stage1/cutpoints.h"
+#include "stage1/ep_site.h"
 #include "stage1/mixed_sites.h"
 
 typedef struct {
@@ -47,27 +48,24 @@ INLINE class_ends ends_at(const lane_cuts *cuts, const vdouble *values, int64_t 
     return ends;
 }
 
-typedef struct {
-    vdouble score, weight;
-} site_factor;
-
 INLINE void clear_sums(lane_cuts *cuts) {
     for (int64_t c = 0; c < cuts->count; c++)
         cuts->gradient[c] = cuts->own[c] = cuts->link[c] = splat(0);
 }
 
-/* The factor that gives a cavity the moments that its class would. Adds the site's part to the
- * cutpoints' sums, with the gradient taken where the latent mean is the offset. */
-INLINE site_factor matched_class(lane_cuts *cuts, int64_t site, class_ends ends, vdouble sign,
-                                 vdouble limit, vdouble shrink, double offset) {
-    normal_interval cell = interval_between(limit - (ends.above - ends.below) * shrink, limit);
+/* Matches a site to its class, and adds its part to the cutpoints' sums. Their gradient is taken
+ * where the latent mean is the offset. */
+INLINE ep_message match_class(lane_cuts *cuts, int64_t site, class_ends ends, ep_cavity cavity,
+                              double offset) {
+    normal_interval cell = cavity_interval(cavity, ends.above - ends.below);
     interval_slopes found = slopes_of(cell);
-    vdouble square = shrink * shrink, unexplained = 1 - square;
-    vdouble gain = keep(sign != 0, 1 / (1 - found.curvature * unexplained));
-    vdouble below = cuts->score_slope[0][site] = gain * square * found.upper_curvature;
-    vdouble above = cuts->score_slope[1][site] = gain * square * found.lower_curvature;
+    vdouble shrink = cavity.shrink, square = shrink * shrink, unexplained = 1 - square;
+    vdouble gain = shrink * match_gain(cavity, found.curvature);
+    vdouble below = cuts->score_slope[0][site] = gain * found.upper_curvature;
+    vdouble above = cuts->score_slope[1][site] = gain * found.lower_curvature;
 
-    vdouble matched_mean = ends.below + (limit + unexplained * found.slope) / shrink - offset;
+    vdouble matched_mean =
+        ends.below + (cavity.limit + unexplained * found.slope) / shrink - offset;
     vdouble link = square * found.link - unexplained * below * found.lower_curvature;
     for (int64_t c = 1; c < cuts->count; c++) {
         vmask over = cuts->grade[site] == (double)(c + 1), under = cuts->grade[site] == (double)c;
@@ -76,10 +74,7 @@ INLINE site_factor matched_class(lane_cuts *cuts, int64_t site, class_ends ends,
         cuts->own[c] += keep(under, above + link) + keep(over, below + link);
         cuts->link[c] += keep(under, link);
     }
-    vdouble weight = below + above;
-    return (site_factor){sign * gain * shrink * (found.slope + found.curvature * limit) +
-                             weight * ends.below,
-                         weight};
+    return match_moments(cavity, -ends.below, found.slope, found.curvature);
 }
 
 /* Fills in `crossed` and `slopes`, given the factorised precision of the unknowns. */
@@ -101,15 +96,9 @@ static void follow_cutpoints(const mvp_mixed *model, lane_cuts *cuts, bordered r
         solve_factorised(model, root, cuts->slopes + c * size);
 }
 
-/* In posterior standard deviations. */
-typedef struct {
-    vdouble size;          /* of the steps, for each unknown that the data learn */
-    vdouble before, along; /* the last steps' inner products with themselves and with these */
-} mixed_steps;
-
 /* Finds the cutpoints' step. `root` and `mean` are the posterior's under the matched factors. */
-static mixed_steps propose_cutpoints(const mvp_mixed *model, lane_cuts *cuts, bordered root,
-                                     const vdouble *mean) {
+static ep_steps propose_cutpoints(const mvp_mixed *model, lane_cuts *cuts, bordered root,
+                                  const vdouble *mean) {
     const int64_t size = unknowns_of(model), m = cuts->count;
     follow_cutpoints(model, cuts, root);
     for (int64_t c = 0; c < m; c++) {
@@ -122,7 +111,7 @@ static mixed_steps propose_cutpoints(const mvp_mixed *model, lane_cuts *cuts, bo
             for (int j = 0; j < LANES; j++) cuts->system[j].information[c * m + d] = entry[j];
         }
     }
-    mixed_steps found = {0};
+    ep_steps found = {0};
     for (int j = 0; j < LANES; j++) {
         cut_system *system = cuts->system + j;
         double at[MVP_MOST_CUTS];

@@ -5,7 +5,7 @@
 #include "bigmvp.h"
 #include "math/arena.h"
 #include "math/cholesky.h"
-#include "stage1/ep_site.h"
+#include "math/normal.h"
 
 enum { SIDE_BY_SIDE = 4 }; /* vectors in flight, so that no sum waits on the one before */
 enum { SITE_BLOCK = 512 }; /* sites that stay in the nearest cache while every term visits them */
@@ -22,7 +22,7 @@ typedef struct {
     int64_t padded;                 /* sites, with zeros up to a whole stride */
     double *signed_design;          /* terms x padded: each site's row times its sign */
     double *sign, *score, *weight;  /* per site */
-    double *step, *trial;           /* per term */
+    double *step, *trial, *origin;  /* per term */
     double *gradient, *information; /* of the log-likelihood; the second is -Hessian */
     double *root;                   /* the Cholesky factor of the posterior's -Hessian */
     int definite;                   /* whether that survived rounding */
@@ -37,9 +37,8 @@ static probit_work probit_layout(const mvp_regression *model, arena *from) {
     work.sign = take(from, padded, sizeof(double));
     work.score = take(from, padded, sizeof(double));
     work.weight = take(from, padded, sizeof(double));
-    work.step = take(from, p, sizeof(double));
-    work.trial = take(from, p, sizeof(double));
-    work.gradient = take(from, p, sizeof(double));
+    double **per_term[] = {&work.step, &work.trial, &work.origin, &work.gradient};
+    for (int k = 0; k < LENGTH(per_term); k++) *per_term[k] = take(from, p, sizeof(double));
     work.information = take(from, p * p, sizeof(double));
     work.root = take(from, p * p, sizeof(double));
     work.mean = take(from, SITE_BLOCK, sizeof(double));
@@ -103,7 +102,7 @@ static double probit_loglik(const mvp_regression *model, const double *coef, pro
         normal_log cell = normal_logcdf(t);
         sum += keep(load(work->sign + i) != 0, cell.value);
         store(work->score + i, cell.slope);
-        store(work->weight + i, probit_weight(t, cell.slope));
+        store(work->weight + i, normal_log_curvature(t, cell.slope));
     }
     return total(sum);
 }
@@ -171,6 +170,11 @@ static double probit_step(const mvp_regression *model, const double *coef, probi
     cholesky_solve(work->root, p, work->step);
     for (int64_t a = 0; a < p; a++) length2 += slope[a] * work->step[a];
     return length2;
+}
+
+/* Leaves the posterior's mean in `step`, given a quadratic log-likelihood expanded about 0. */
+INLINE void normal_posterior(const mvp_regression *model, probit_work *work) {
+    probit_step(model, memset(work->origin, 0, (size_t)model->terms * sizeof(double)), work);
 }
 
 /* Halves the step until the posterior rises, give or take rounding. Returns 0 if it never does. */

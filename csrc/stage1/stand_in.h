@@ -21,8 +21,7 @@ static int renew_stand_in(const mvp_regression *model, const float *design, cons
 
     const int is_new = float32->matched[p] == 0;
     if (!is_new) {
-        memset(float32->origin, 0, (size_t)p * sizeof(double));
-        probit_step(model, float32->origin, posterior);
+        normal_posterior(model, posterior);
         if (posterior_shift(posterior, p, float32->matched) <= IGNORED_SHARE * tolerance) return 0;
     }
     memcpy(work.guess, float32->matched, (size_t)p * sizeof(double));
@@ -35,7 +34,7 @@ static int renew_stand_in(const mvp_regression *model, const float *design, cons
     }
     int passes = float32_settle(model, float32, tolerance, kept.damping, posterior);
     if (passes == MVP_NOT_IN_FLOAT32) {
-        ep_clear(model, &work);
+        ep_clear(&work);
         probit_sign_design(model, sign, posterior);
         ep_start_at_mode(model, &work);
         ep_settle(model, &work, tolerance);
