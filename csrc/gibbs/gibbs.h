@@ -18,15 +18,11 @@ typedef struct {
 static gibbs_work gibbs_layout(const mvp_joint *model, arena *from) {
     int64_t n = model->regression.sites, p = model->regression.terms, q = model->outcomes;
     gibbs_work work = {.collapsed = collapsed_layout(model, from), .corr.model = model};
-    work.corr.inverse = take(from, q * q, sizeof(double));
-    work.corr.scatter = take(from, q * q, sizeof(double));
-    work.corr.u = take(from, q, sizeof(double));
-    work.corr.v = take(from, q, sizeof(double));
+    TAKE_EACH(from, q * q, &work.corr.inverse, &work.corr.scatter);
+    TAKE_EACH(from, q, &work.corr.u, &work.corr.v);
     work.root = take(from, p > q ? p * p : q * q, sizeof(double));
-    work.expected = take(from, n, sizeof(double));
-    work.latent = take(from, n, sizeof(double));
-    work.anchor = take(from, p, sizeof(double));
-    work.noise = take(from, p, sizeof(double));
+    TAKE_EACH(from, n, &work.expected, &work.latent);
+    TAKE_EACH(from, p, &work.anchor, &work.noise);
     return work;
 }
 

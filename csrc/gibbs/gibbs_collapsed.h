@@ -30,11 +30,8 @@ static collapsed_work collapsed_layout(const mvp_joint *model, arena *from) {
     work.precision = take(from, d * d, sizeof(double));
     work.regression = (mvp_regression){n, d, work.design, work.mean, work.precision, 0};
     work.newton = probit_layout(&work.regression, from);
-    work.theta = take(from, d, sizeof(double));
-    work.proposal = take(from, d, sizeof(double));
-    work.noise = take(from, d, sizeof(double));
-    work.others = take(from, m * m, sizeof(double));
-    work.others_inverse = take(from, m * m, sizeof(double));
+    TAKE_EACH(from, d, &work.theta, &work.proposal, &work.noise);
+    TAKE_EACH(from, m * m, &work.others, &work.others_inverse);
     work.coef = take(from, d - m, sizeof(double));
     work.others_g = take(from, m, sizeof(double));
     return work;

@@ -34,7 +34,15 @@ static inline void *take(arena *from, int64_t count, size_t size) {
     return start;
 }
 
-/* Enough for a block that starts at any address. */
+/* Takes an array of `count` entries for each of several pointers, given by their addresses. */
+#define TAKE_EACH(from, count, first, ...)                                                         \
+    do {                                                                                           \
+        __typeof__(first) each[] = {first, __VA_ARGS__};                                           \
+        for (size_t k = 0; k < sizeof each / sizeof *each; k++)                                    \
+            *each[k] = take(from, count, sizeof **each[k]);                                        \
+    } while (0)
+
+/* Returns a size that is enough for a block that starts at any address. */
 static inline size_t arena_size(arena measured) { return measured.used + CACHE_LINE; }
 
 #endif

@@ -14,10 +14,8 @@ typedef struct {
 
 static ep_work ep_layout(const mvp_regression *model, arena *from) {
     ep_work work = {.sites = probit_layout(model, from)};
-    double **per_site[] = {&work.offset, &work.limit, &work.shrink, &work.score_step,
-                           &work.weight_step};
-    for (int k = 0; k < LENGTH(per_site); k++)
-        *per_site[k] = take(from, work.sites.padded, sizeof(double));
+    TAKE_EACH(from, work.sites.padded, &work.offset, &work.limit, &work.shrink, &work.score_step,
+              &work.weight_step);
     work.guess = take(from, model->terms, sizeof(double));
     work.float32 = float32_layout(model, from);
     return work;

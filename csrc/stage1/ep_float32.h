@@ -24,13 +24,10 @@ static float32_work float32_layout(const mvp_regression *model, arena *from) {
     float32_work work = {.terms = p,
                          .padded = round_up(model->sites, FLOAT32_STRIDE),
                          .row = round_up(model->sites, MVP_FLOAT32_PADDING)};
-    float **per_site[] = {&work.sign, &work.score, &work.weight, &work.score_step,
-                          &work.weight_step};
-    float **per_block[] = {&work.mean, &work.variance, &work.limit, &work.shrink, &work.weighted};
-    for (int k = 0; k < LENGTH(per_site); k++)
-        *per_site[k] = take(from, work.padded, sizeof(float));
-    for (int k = 0; k < LENGTH(per_block); k++)
-        *per_block[k] = take(from, SITE_BLOCK, sizeof(float));
+    TAKE_EACH(from, work.padded, &work.sign, &work.score, &work.weight, &work.score_step,
+              &work.weight_step);
+    TAKE_EACH(from, SITE_BLOCK, &work.mean, &work.variance, &work.limit, &work.shrink,
+              &work.weighted);
     work.coef = take(from, p, sizeof(float));
     work.whitener = take(from, p * p, sizeof(float));
     work.matched = take(from, 2 * p, sizeof(double));

@@ -52,12 +52,10 @@ typedef struct {
 static draw_work draw_layout(const mvp_regression *model, int64_t traits, arena *from) {
     const int64_t p = model->terms;
     draw_work work = {.one = probit_layout(model, from)};
-    work.at = take(from, p, sizeof(double));
-    work.own_mean = take(from, p, sizeof(double));
+    TAKE_EACH(from, p, &work.at, &work.own_mean);
     work.noise = take(from, (p + 1) * COHORT, sizeof(float));
     work.root = take(from, p * p, sizeof(cohort));
-    cohort **per_term[] = {&work.mean, &work.offset, &work.step, &work.spread};
-    for (int k = 0; k < LENGTH(per_term); k++) *per_term[k] = take(from, p, sizeof(cohort));
+    TAKE_EACH(from, p, &work.mean, &work.offset, &work.step, &work.spread);
     work.sums = take(from, (1 + traits + p) * p, sizeof(vdouble));
     return work;
 }

@@ -24,17 +24,13 @@ static mixed_work mixed_layout(const mvp_mixed *model, arena *from) {
     mixed_work work;
     work.root = bordered_layout(model, from);
     work.cov = bordered_layout(model, from);
-    vdouble **per_unknown[] = {&work.prior_variance, &work.prior_mean, &work.coef, &work.spare};
-    for (int k = 0; k < LENGTH(per_unknown); k++)
-        *per_unknown[k] = take(from, unknowns_of(model), sizeof(vdouble));
-    vdouble **per_site[] = {&work.sign,       &work.weight, &work.score, &work.weight_step,
-                            &work.score_step, &work.limit,  &work.shrink};
-    for (int k = 0; k < LENGTH(per_site); k++)
-        *per_site[k] = take(from, model->rows.sites, sizeof(vdouble));
+    TAKE_EACH(from, unknowns_of(model), &work.prior_variance, &work.prior_mean, &work.coef,
+              &work.spare);
+    TAKE_EACH(from, model->rows.sites, &work.sign, &work.weight, &work.score, &work.weight_step,
+              &work.score_step, &work.limit, &work.shrink);
     work.next = take(from, model->rows.groupings, sizeof(int64_t));
     work.cuts = lane_cuts_layout(model, from);
-    work.matched_weight = take(from, model->cuts ? model->rows.sites : 0, sizeof(vdouble));
-    work.matched_score = take(from, model->cuts ? model->rows.sites : 0, sizeof(vdouble));
+    TAKE_EACH(from, model->cuts ? model->rows.sites : 0, &work.matched_weight, &work.matched_score);
     return work;
 }
 

@@ -24,12 +24,9 @@ typedef struct {
 static lane_cuts lane_cuts_layout(const mvp_mixed *model, arena *from) {
     const int64_t m = model->cuts, sites = m ? model->rows.sites : 0;
     lane_cuts cuts = {.count = m};
-    vdouble **per_cut[] = {&cuts.at, &cuts.step, &cuts.gradient, &cuts.own, &cuts.link};
-    for (int k = 0; k < LENGTH(per_cut); k++) *per_cut[k] = take(from, m, sizeof(vdouble));
-    cuts.crossed = take(from, m * unknowns_of(model), sizeof(vdouble));
-    cuts.slopes = take(from, m * unknowns_of(model), sizeof(vdouble));
-    cuts.grade = take(from, sites, sizeof(vdouble));
-    for (int end = 0; end < 2; end++) cuts.score_slope[end] = take(from, sites, sizeof(vdouble));
+    TAKE_EACH(from, m, &cuts.at, &cuts.step, &cuts.gradient, &cuts.own, &cuts.link);
+    TAKE_EACH(from, m * unknowns_of(model), &cuts.crossed, &cuts.slopes);
+    TAKE_EACH(from, sites, &cuts.grade, &cuts.score_slope[0], &cuts.score_slope[1]);
     cuts.system = take(from, m ? LANES : 0, sizeof(cut_system));
     return cuts;
 }

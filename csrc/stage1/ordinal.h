@@ -21,16 +21,11 @@ typedef struct {
 
 static ordinal_work ordinal_layout(const mvp_regression *model, arena *from) {
     ordinal_work work = {.model = model};
-    double **per_site[] = {&work.mean,      &work.width,           &work.score,
-                           &work.weight,    &work.weighted,        &work.at_end[0],
-                           &work.at_end[1], &work.curvature_at[0], &work.curvature_at[1],
-                           &work.link};
-    for (int k = 0; k < LENGTH(per_site); k++)
-        *per_site[k] = take(from, round_up(model->sites, LANES), sizeof(double));
+    TAKE_EACH(from, round_up(model->sites, LANES), &work.mean, &work.width, &work.score,
+              &work.weight, &work.weighted, &work.at_end[0], &work.at_end[1], &work.curvature_at[0],
+              &work.curvature_at[1], &work.link);
     work.root = take(from, model->terms * model->terms, sizeof(double));
-    work.step = take(from, model->terms, sizeof(double));
-    work.trial = take(from, model->terms, sizeof(double));
-    work.crossed = take(from, model->terms, sizeof(double));
+    TAKE_EACH(from, model->terms, &work.step, &work.trial, &work.crossed);
     work.system = take(from, 1, sizeof(cut_system));
     return work;
 }

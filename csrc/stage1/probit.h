@@ -34,15 +34,10 @@ static probit_work probit_layout(const mvp_regression *model, arena *from) {
     int64_t padded = round_up(model->sites, SIDE_BY_SIDE * LANES), p = model->terms;
     probit_work work = {.padded = padded};
     work.signed_design = take(from, p * padded, sizeof(double));
-    work.sign = take(from, padded, sizeof(double));
-    work.score = take(from, padded, sizeof(double));
-    work.weight = take(from, padded, sizeof(double));
-    double **per_term[] = {&work.step, &work.trial, &work.origin, &work.gradient};
-    for (int k = 0; k < LENGTH(per_term); k++) *per_term[k] = take(from, p, sizeof(double));
-    work.information = take(from, p * p, sizeof(double));
-    work.root = take(from, p * p, sizeof(double));
-    work.mean = take(from, SITE_BLOCK, sizeof(double));
-    work.variance = take(from, SITE_BLOCK, sizeof(double));
+    TAKE_EACH(from, padded, &work.sign, &work.score, &work.weight);
+    TAKE_EACH(from, p, &work.step, &work.trial, &work.origin, &work.gradient);
+    TAKE_EACH(from, p * p, &work.information, &work.root);
+    TAKE_EACH(from, SITE_BLOCK, &work.mean, &work.variance);
     work.solved = take(from, p * SIDE_BY_SIDE, sizeof(vdouble));
     return work;
 }
