@@ -6,7 +6,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
-/* One probit regression design with its normal prior, shared by all outcomes. */
+/* One probit regression with its normal prior. Its terms are the columns of the design. */
 typedef struct {
     int64_t sites, terms;
     const double *design;    /* terms x sites */
@@ -28,7 +28,7 @@ enum { MVP_NOT_IN_FLOAT32 = -1 }; /* in place of a count of passes */
 
 /* The normal function that stands in for one outcome's likelihood under expectation propagation. */
 typedef struct {
-    float *score, *weight; /* sites: its factors */
+    float *score, *weight; /* sites: each one's message, exp(score s - weight s^2 / 2) */
     /* (3 + terms) x terms. First the mean of the posterior that they were matched to, and the
      * diagonal of its precision's root; a new one has a guess and zeros. Then the gradient of its
      * log at the origin, and the lower triangle of its information. */
@@ -109,7 +109,8 @@ typedef struct {
     const double *offset; /* sites */
 } mvp_rows;
 
-/* Its unknowns are the levels and then the columns. All but the last `terms` are random effects. */
+/* A regression with random effects. Its unknowns are the levels and then the columns, and all but
+ * the last `terms` of them are random. */
 typedef struct {
     mvp_rows rows;
     int64_t terms, levels;
@@ -122,7 +123,7 @@ typedef struct {
     int64_t cuts; /* as `count` in its outcomes' cutpoints */
 } mvp_mixed;
 
-/* At most `lanes` outcomes of such a regression, with a row of each array for each. */
+/* At most `lanes` outcomes of a regression with random effects. Each array has a row for each. */
 typedef struct {
     int64_t count;
     const double *prior_mean;     /* of the fixed terms */
@@ -131,17 +132,17 @@ typedef struct {
     mvp_cutpoints cuts;           /* only propagation writes to them */
 } mvp_outcomes;
 
-/* The course of their expectation propagation. Each array has a row for each, and is updated. */
+/* The state of expectation propagation, which is updated. Each array has a row per outcome. */
 typedef struct {
     int from_cells; /* whether to start from the cells, and not from `weight` and `score` */
     int max_steps;
     double tolerance;
-    double *weight, *score; /* per site: the factor exp(score s - weight s^2 / 2) */
+    double *weight, *score; /* per site: the message exp(score s - weight s^2 / 2) */
     double *damping, *size; /* one number each: the share of a step to take; the last step */
     double *limit, *scale;  /* per site: the new cells, which may overwrite the old */
 } mvp_propagation;
 
-/* Their posteriors, with a row of each array for each. */
+/* The posteriors of a regression with random effects. Each array has a row per outcome. */
 typedef struct {
     double *mean;     /* per unknown */
     double *variance; /* per effect */
@@ -303,12 +304,12 @@ typedef struct {
                           const double *b_lower, const double *b_upper, const double *rho,
                           double *out);
 
-    /* `sign` is +1, -1 or 0 (missing) per site. Returns whether Newton's method converged. Scratch
-     * is as for `ep`. */
+    /* Fits one outcome by Laplace's method. `sign` is +1, -1 or 0 (missing) per site. Returns
+     * whether Newton's method converged. Scratch is as for `ep`. */
     int (*probit)(const mvp_regression *model, const int8_t *sign, mvp_margin out, void *scratch);
 
-    /* The same by expectation propagation, with `design` the model's in float32. `limit` and
-     * `scale` become the cells' cavities. `tolerance` is in posterior standard deviations. */
+    /* Fits it by expectation propagation, with `design` the model's in float32. `limit` and `scale`
+     * become the cells' cavities. `tolerance` is in posterior standard deviations. */
     size_t (*ep_scratch)(const mvp_regression *model);
     int (*ep)(const mvp_regression *model, const float *design, const int8_t *sign, mvp_margin out,
               double tolerance, void *scratch);

@@ -45,6 +45,6 @@ cdef class GibbsKernel:
 
 
 cdef tuple addresses(generator):
-    """Of a NumPy bit generator's function for uniform numbers, and of its state."""
+    """Return the addresses of a NumPy bit generator's uniform sampler and of its state."""
     interface = generator.ctypes
     return ctypes.cast(interface.next_double, ctypes.c_void_p).value, interface.state_address

@@ -4,7 +4,7 @@ COHORT = MVP_COHORT
 
 
 cdef float32_design(const double[:, ::1] design):
-    """In float32, with each row at the start of a cache line."""
+    """Copy the design to float32, with each row at the start of a cache line."""
     cdef int64_t p = design.shape[0], n = design.shape[1]
     cdef int64_t row = (n + MVP_FLOAT32_PADDING - 1) // MVP_FLOAT32_PADDING * MVP_FLOAT32_PADDING
     block = np.zeros(p * row + 16, np.float32)

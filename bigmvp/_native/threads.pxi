@@ -31,7 +31,7 @@ cdef int64_t tenths_of_a_second() noexcept nogil:
 
 
 cdef int startable(int threads) except -1:
-    """OpenMP ends the process if it cannot start a thread."""
+    """Fall back to one thread if more cannot start, since OpenMP would end the process."""
     return threads if has_room_for_threads(threads - 1) else 1
 
 

@@ -38,7 +38,7 @@ static tail_point tail_integrand(double sum, double gap, double w) {
                         2 * (y * y + fall * fall) + 4 / (cosh2 * cosh2)};
 }
 
-/* The integrand over exp(top), from its mode towards `end`, in panels that follow its scale. */
+/* Integrates from the mode towards `end`, over exp(top), in panels that follow the local scale. */
 static double tail_side(double sum, double gap, double mode, double top, double end) {
     const gauss_rule *rule = &mvp_rules.genz[1];
     double w = mode, integral = 0;
@@ -67,7 +67,7 @@ static double bvn_log_opposed(double a, double b) {
     return log_phi(low) + log(-expm1(log_phi(-high) - log_phi(low)));
 }
 
-/* log Phi2 for any finite limits and |rho| < 1. Slow: the last resort. */
+/* Returns log Phi2 for any finite limits and |rho| < 1. It is slow, and the last resort. */
 static double bvn_log_anywhere(double a, double b, double rho) {
     double sum = fabs(a + b) * ROOT_EIGHTH, gap = fabs(a - b) * ROOT_EIGHTH, end = atanh(rho);
     double gain = -(sum + gap) * (sum + gap);

@@ -66,7 +66,8 @@ static scaled across_narrow_side(side_ends narrow, side_ends other, vdouble rho,
     return p;
 }
 
-/* For sides of some width and |rho| < 1. The factor is between 1e-120 and 1. */
+/* Returns a rectangle's chance, for sides of some width and |rho| < 1. Its `factor` is between
+ * 1e-120 and 1. */
 static scaled rectangle_scaled(side_ends a, side_ends b, vdouble rho) {
     rho = face_the_peak(&a, &b, rho);
     scaled first = quadrant(a.upper, b.upper, rho);
@@ -90,7 +91,7 @@ INLINE side_ends side_between(vdouble lower, vdouble upper) {
     return (side_ends){nearest_in(all, lower), nearest_in(all, upper)};
 }
 
-/* Ends may be infinite. An empty side gives -inf, and |rho| >= 1 or a NaN gives NaN. */
+/* Ends may be infinite. The log chance is -inf for an empty side; NaN for |rho| >= 1 or a NaN. */
 static void rectangle_log(int64_t count, const double *a_lower, const double *a_upper,
                           const double *b_lower, const double *b_upper, const double *rhos,
                           double *out) {

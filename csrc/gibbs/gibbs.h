@@ -9,7 +9,7 @@
 typedef struct {
     collapsed_work collapsed;
     corr_work corr;
-    double *root;           /* a Cholesky factor, for the outcomes or the terms */
+    double *root;           /* a Cholesky root, for the outcomes or the terms */
     double *expected;       /* per site: one outcome's residual, as the others predict it */
     double *latent;         /* per site: its latent value, less that */
     double *anchor, *noise; /* per term; the first is the prior's precision times its mean */
@@ -61,7 +61,7 @@ static void draw_latent(const outcome_state *own, const gibbs_work *work) {
     for (int64_t i = 0; i < n; i++) latent[i] += copysign(sd, -own->sign[i]) * below[i];
 }
 
-/* A normal linear regression, given the latent values. */
+/* Draws the coefficients from the normal linear regression of the latent values on the design. */
 static void draw_coef(const outcome_state *own, const double *gram, const gibbs_work *work) {
     const mvp_regression *model = own->model;
     int64_t n = model->sites, p = model->terms;
@@ -81,8 +81,8 @@ static void draw_coef(const outcome_state *own, const double *gram, const gibbs_
     add_predictor(own->residual, -1, own);
 }
 
-/* The log density of a factor c on the latent values and the coefficients, as a density of log c:
- * count log c - square c^2 / 2 + linear c. */
+/* A multiplier c on the latent values and the coefficients has, as a density of log c, the log
+ * density count log c - square c^2 / 2 + linear c. */
 typedef struct {
     double count, square, linear;
 } scaling;

@@ -40,7 +40,7 @@ static collapsed_work collapsed_layout(const mvp_joint *model, arena *from) {
 /* The position of the a-th outcome that is not j. */
 INLINE int64_t other_than(int64_t j, int64_t a) { return a + (a >= j); }
 
-/* From the chain's state to the regression and its theta. */
+/* Builds outcome j's regression, and its theta, from the chain's state. */
 static void collapsed_enter(collapsed_work *work, mvp_chain chain, const double *inverse,
                             int64_t j) {
     const mvp_regression *own = &work->model->regression;
@@ -61,7 +61,7 @@ static void collapsed_enter(collapsed_work *work, mvp_chain chain, const double 
     probit_sign_design(&work->regression, work->model->sign + j * n, &work->newton);
 }
 
-/* And back, from the proposal, which was visited last. */
+/* Writes the proposal, which must have been visited last, back to the chain's state. */
 static void collapsed_accept(const collapsed_work *work, mvp_chain chain, double *inverse,
                              int64_t j) {
     int64_t p = work->model->regression.terms, q = work->model->outcomes, m = q - 1;
@@ -77,7 +77,7 @@ static void collapsed_accept(const collapsed_work *work, mvp_chain chain, double
     }
 }
 
-/* The log prior of theta. It leaves a normal prior with much the same slope, for Newton's step. */
+/* Returns theta's log prior. It leaves a normal prior of much the same slope, for Newton's step. */
 static double collapsed_prior(collapsed_work *work, const double *theta) {
     const mvp_joint *model = work->model;
     const mvp_regression *own = &model->regression;
@@ -119,7 +119,7 @@ static double collapsed_visit(collapsed_work *work, const double *theta) {
     return value;
 }
 
-/* The outcome's residuals are out of date afterwards, and must be drawn next. */
+/* Takes the step. The outcome's residuals are out of date afterwards, and must be drawn next. */
 static void draw_collapsed(collapsed_work *work, mvp_chain chain, double *inverse, int64_t j) {
     int64_t d = work->regression.terms;
     const double *root = work->newton.root, *step = work->newton.step;

@@ -1,11 +1,10 @@
-/* Small positive definite systems. Matrices are p x p by rows, and only the lower triangle counts.
- */
+/* Small positive definite systems. Matrices are p x p by rows; only the lower triangle counts. */
 #ifndef MVP_CHOLESKY_H
 #define MVP_CHOLESKY_H
 
 #include "math/simd.h"
 
-/* In place. Returns 0 if a pivot was lost to rounding. */
+/* Replaces the matrix L L' by its root L. Returns 0 if a pivot was lost to rounding. */
 static int cholesky(double *matrix, int64_t p) {
     int definite = 1;
     for (int64_t a = 0; a < p; a++) {

@@ -8,7 +8,7 @@
 #define LN2 0.69314718055994530942
 #define LOG2_E 1.44269504088896340736
 
-/* c[0] + c[1] x + ..., for an even count, as two chains that run side by side. */
+/* Returns c[0] + c[1] x + ..., for an even count, as two chains that run side by side. */
 INLINE vdouble polynomial(const double *c, int count, vdouble x) {
     vdouble square = x * x, even = splat(c[count - 2]), odd = splat(c[count - 1]);
     UNROLL
@@ -26,7 +26,7 @@ INLINE vfloat polynomialf(const float *c, int count, vfloat x) {
     return sum;
 }
 
-/* For x < 709. Gives 0 where the result would be subnormal, as those are slow to compute with. */
+/* Returns exp(x) for x < 709, or 0 where it would be subnormal, as those are slow to work with. */
 INLINE vdouble vexp(vdouble x) {
     /* The Chebyshev interpolant of exp on |r| <= log(2) / 2. */
     static const double c[] = {1.0,
@@ -51,7 +51,7 @@ INLINE vdouble vexp(vdouble x) {
     return keep(x > -707, (vdouble)scaled);
 }
 
-/* For x < 127. Levels off at 2^-72, so that products of results do not become subnormal. */
+/* Returns 2^x for x < 127. It levels off at 2^-72, so that products do not become subnormal. */
 INLINE vfloat vexp2f(vfloat x) {
     /* The Chebyshev interpolant of 2^r on |r| <= 1/2. */
     static const float c[] = {1.00000008f,    6.93147188e-1f, 2.40221075e-1f,
@@ -64,7 +64,7 @@ INLINE vfloat vexp2f(vfloat x) {
 
 INLINE vfloat vexpf(vfloat x) { return vexp2f(x * (float)LOG2_E); }
 
-/* For x > 0, to within 0.06: the bits of a float are a straight-line fit to its logarithm. */
+/* Returns log(x) to within 0.06: the bits of a float are a straight-line fit to its logarithm. */
 INLINE double coarse_log(double x) {
     int64_t bits;
     memcpy(&bits, &x, sizeof bits);
@@ -78,7 +78,7 @@ INLINE vdouble split_exponent(vdouble x, vdouble *sum) {
     return (vdouble)((vbits)x - ((biased - 1023) << 52));
 }
 
-/* For positive, normal x. */
+/* Returns log(x) for positive, normal x = m 2^e, as e log(2) + 2 atanh((m - 1) / (m + 1)). */
 INLINE vdouble vlog(vdouble x) {
     static const double atanh_series[] = {1.0,      1.0 / 3,  1.0 / 5,  1.0 / 7,  1.0 / 9,
                                           1.0 / 11, 1.0 / 13, 1.0 / 15, 1.0 / 17, 1.0 / 19};

@@ -11,7 +11,7 @@ typedef struct {
 } normal_interval;
 
 /* `lower` may be -inf. The interval is mirrored to lie mostly below 0, where both ends' tails are
- * small and share the nearer end's density as a factor. */
+ * small and are multiples of the nearer end's density. */
 INLINE normal_interval interval_between(vdouble lower, vdouble upper) {
     lower = vmax(lower, 2 * vmin(upper, splat(0)) - 40);
     vmask mirrored = lower + upper > 0;
@@ -28,12 +28,11 @@ INLINE normal_interval interval_between(vdouble lower, vdouble upper) {
                              pick(mirrored, at_near, at_far), pick(mirrored, at_far, at_near)};
 }
 
-/* Derivatives of the log chance. A curvature is minus a second derivative. */
+/* The derivatives of the log chance. A curvature is minus a second derivative. */
 typedef struct {
-    vdouble slope, curvature; /* as both ends move together */
-    vdouble lower_curvature,
-        upper_curvature; /* the parts of that curvature that each end's own slope has */
-    vdouble link;        /* the second derivative across the two ends */
+    vdouble slope, curvature;                 /* as both ends move together */
+    vdouble lower_curvature, upper_curvature; /* each end's own part of that curvature */
+    vdouble link;                             /* the second derivative across the two ends */
 } interval_slopes;
 
 INLINE interval_slopes slopes_of(normal_interval of) {

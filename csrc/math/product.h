@@ -1,11 +1,11 @@
-/* Long products in float32 vectors: one logarithm at the end, in place of one per factor. */
+/* Long products in float32 vectors: one logarithm at the end, in place of one per site. */
 #ifndef MVP_PRODUCT_H
 #define MVP_PRODUCT_H
 
 #include "math/elementary.h"
 #include "math/rules.h"
 
-/* At each node and in each lane, value * 2^twos * exp(logs). */
+/* The product at each node and in each lane is value * 2^twos * exp(logs). */
 typedef struct {
     vfloat value[FAST_NODES];
     vint twos[FAST_NODES];
@@ -18,9 +18,8 @@ INLINE void products_start(products *p) {
     p->logs = splatf(0);
 }
 
-/* Factors that are alike, or very near 1, would all round one way, and over 100,000 sites that adds
- * up. So each gets a little noise, the same at every node, which runs evenly through (-1/2, 1/2).
- */
+/* Multipliers that are alike, or very near 1, would all round one way, which adds up over 100,000
+ * sites. So each gets a little noise, the same at every node, spread evenly over (-1/2, 1/2). */
 #define DITHER_SIZE 0x1p-20f
 
 INLINE vfloat dither_start(void) {
@@ -40,7 +39,7 @@ INLINE void products_rescale(products *p, int k) {
     p->value[k] = (vfloat)((bits & 0x7FFFFF) | (vint)splatf(1));
 }
 
-/* For factors within 2^18 of 1: call it after each, with `waited` starting at 0. */
+/* Call this after each multiplier, which must be within 2^18 of 1. `waited` starts at 0. */
 INLINE void products_rescale_when_due(products *p, int nodes, int *waited, int last) {
     if (++*waited < 6 && !last) return;
     *waited = 0;

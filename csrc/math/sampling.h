@@ -7,7 +7,7 @@
 
 #define UNTRUNCATED 40.0
 
-/* In (0, 1). */
+/* Draws from (0, 1), without the 0 whose logarithm would be infinite. */
 INLINE double uniform(mvp_random random) { return greater(random.next(random.state), 0x1p-54); }
 
 /* The x <= 0 at which log Phi(x) = `level`, to 5e-4: formula 26.2.23 of Abramowitz and Stegun. */
@@ -18,7 +18,7 @@ INLINE vdouble approximate_log_quantile(vdouble level) {
            w;
 }
 
-/* One step of Halley's method takes that to about 1e-10. */
+/* Takes one step of Halley's method, which brings the approximate quantile to about 1e-10. */
 INLINE vdouble refine_log_quantile(vdouble x, vdouble level) {
     normal_log at = normal_logcdf(x);
     vdouble miss = at.value - level;
@@ -60,8 +60,8 @@ static void draw_normal(mvp_random random, double *to, int64_t count) {
     draw_truncated(random, to, count);
 }
 
-/* One step of Neal's slice sampler from 0, within (low, high). `change` gives the log density less
- * its value at 0. */
+/* Takes one step of Neal's slice sampler from 0, within (low, high). `change` gives the log density
+ * less its value at 0. */
 INLINE double slice_step(mvp_random random, double (*change)(const void *, double),
                          const void *context, double low, double high) {
     double level = log(uniform(random));

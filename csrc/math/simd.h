@@ -71,7 +71,7 @@ INLINE vfloat loadf(const float *from) {
 INLINE void store(double *to, vdouble x) { memcpy(to, &x, sizeof x); }
 INLINE void storef(float *to, vfloat x) { memcpy(to, &x, sizeof x); }
 
-/* For the end of an array: only `left` values remain, and the other lanes are 0. */
+/* Loads the end of an array, where only `left` values remain. The other lanes are 0. */
 INLINE vdouble load_some(const double *from, int64_t left) {
     if (left >= LANES) return load(from);
     vdouble x = {0};
@@ -165,8 +165,7 @@ INLINE vfloat maddf(vfloat x, vfloat y, vfloat z) {
 
 typedef float eight_floats __attribute__((vector_size(32), aligned(4), may_alias));
 
-/* sum += x y, rounded as `maddf` does. Whether a compiler fuses a plain one depends on its flags.
- */
+/* sum += x y, rounded as `maddf` does. Whether a plain one is fused depends on the flags. */
 INLINE void madd_eight(const eight_floats *x, const eight_floats *y, eight_floats *sum) {
 #if defined(X86) && defined(__FMA__)
     *sum = _mm256_fmadd_ps(*x, *y, *sum);
@@ -200,7 +199,7 @@ INLINE vfloat vrsqrtf(vfloat x) { return 1 / vsqrtf(x); }
 INLINE vfloat vrecipf(vfloat x) { return 1 / x; }
 #endif
 
-/* Sums over the lanes, as a tree: a running sum would wait on every addition. */
+/* Sums the lanes as a tree, since a running sum would wait on every addition. */
 INLINE double total(vdouble x) {
     double lane[LANES];
     store(lane, x);

@@ -1,7 +1,9 @@
 /* One site's outcomes given the others, under a factor model.
  *
  * Given the site's factors the outcomes are independent probits. So the factors' posterior is that
- * of a probit regression on the loadings, in which the outcomes play the part of the sites. */
+ * of a probit regression on the loadings, in which the outcomes play the part of the sites.
+ * Outcome j has the row u scale loadings and the offset u limit, where u is its sign (1 if it is
+ * unknown) over sqrt(1 - scale^2 shared), the standard deviation of its own noise. */
 #ifndef MVP_CONDITIONAL_H
 #define MVP_CONDITIONAL_H
 

@@ -29,7 +29,7 @@ typedef struct {
     double step[MVP_MOST_CUTS];
 } cut_system;
 
-/* Adds the prior, leaves the Cholesky factor in `information`, and finds the step. Returns whether
+/* Adds the prior, leaves the Cholesky root in `information`, and finds the step. Returns whether
  * no pivot was lost. */
 static int cut_step(cut_system *system, const double *cut) {
     const int64_t m = system->count;
@@ -52,7 +52,8 @@ static int cut_step(cut_system *system, const double *cut) {
     return definite;
 }
 
-/* The most of a step, up to all, that leaves each gap a quarter of itself and adds at most 2. */
+/* Returns the largest share of the step, at most 1, that leaves each gap a quarter of itself and
+ * adds at most 2 to it. */
 static double safe_share(const cut_system *system, const double *cut) {
     double share = 1;
     for (int64_t c = 1; c < system->count && is_free(cut, c); c++) {
@@ -63,7 +64,7 @@ static double safe_share(const cut_system *system, const double *cut) {
     return share;
 }
 
-/* After cut_step. Cutpoints that are not free get zeros. */
+/* Inverts the information that cut_step factorised. Cutpoints that are not free get zeros. */
 static void cut_covariance(const cut_system *system, const double *cut, double *cov) {
     cholesky_invert(system->information, system->count, cov);
     for (int64_t c = 0; c < system->count; c++)

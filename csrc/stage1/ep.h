@@ -27,7 +27,7 @@ static size_t ep_scratch(const mvp_regression *model) {
     return arena_size(measure);
 }
 
-/* Of all but the design and the signs. */
+/* Zeroes the offsets, the messages and their steps. */
 static void ep_clear(ep_work *work) {
     double *per_site[] = {work->offset, work->score_step, work->weight_step, work->sites.score,
                           work->sites.weight};
@@ -76,7 +76,8 @@ static ep_steps ep_propose(const mvp_regression *model, const ep_work work) {
     return found;
 }
 
-/* Leaves the posterior's mean in `sites.step`. Returns whether it converged. */
+/* Steps to the fixed point, and leaves the posterior's mean in `sites.step`. Returns whether it
+ * converged. */
 static int ep_settle(const mvp_regression *model, ep_work *work, double tolerance) {
     probit_work *sites = &work->sites;
     double damping = 1;
@@ -93,7 +94,7 @@ static int ep_settle(const mvp_regression *model, ep_work *work, double toleranc
     }
 }
 
-/* Takes Laplace's approximation for every cavity: slow, but safe from any `guess`. */
+/* Takes Laplace's approximation for every cavity. That is slow, but safe from any `guess`. */
 static void ep_start_at_mode(const mvp_regression *model, ep_work *work) {
     probit_work *sites = &work->sites;
     probit_mode(model, work->guess, sites);
@@ -109,7 +110,7 @@ static void ep_start_at_mode(const mvp_regression *model, ep_work *work) {
     }
 }
 
-/* Takes the factors that float32 settles on. Returns whether it did. */
+/* Starts from the messages that float32 settles on. Returns whether it settled. */
 static int ep_start_in_float32(const mvp_regression *model, const float *design, const int8_t *sign,
                                double tolerance, ep_work *work) {
     float32_work *float32 = &work->float32;

@@ -11,7 +11,7 @@
 enum { FLOAT32_STRIDE = SIDE_BY_SIDE * LANESF, MOST_FLOAT32_PASSES = 50 };
 
 typedef struct {
-    int64_t terms, padded, row; /* sites, up to a whole stride; from one term's row to the next */
+    int64_t terms, padded, row; /* `padded` counts sites; the design's rows are `row` apart */
     const float *design;
     float *sign, *score, *weight, *score_step, *weight_step; /* per site */
     float *mean, *variance, *limit, *shrink, *weighted;      /* per site of a block */
@@ -39,7 +39,7 @@ static void float32_forget_steps(float32_work *work) {
     memset(work->weight_step, 0, (size_t)work->padded * sizeof(float));
 }
 
-/* With no factors yet. */
+/* Starts an outcome whose sites have no messages yet. */
 static void float32_open(float32_work *work, const float *design, const int8_t *restrict sign,
                          int64_t sites) {
     work->design = design;
@@ -50,7 +50,7 @@ static void float32_open(float32_work *work, const float *design, const int8_t *
     float32_forget_steps(work);
 }
 
-/* The posterior's moments of a block's predictors. */
+/* Finds x'coef and |whitener x|^2, the posterior mean and variance of a block's predictors. */
 INLINE void float32_moments(const float32_work *work, int64_t first, int64_t count) {
     const int64_t p = work->terms;
     for (int64_t i = 0; i < count; i += FLOAT32_STRIDE) {
@@ -110,7 +110,7 @@ INLINE float total_of_sides(const vfloat *sum) {
     return totalf(all);
 }
 
-/* Adds a block's part of term `a`'s row of the expansion. */
+/* Adds a block's part of row `a` of the gradient X'score and the information X' diag(weight) X. */
 INLINE void float32_expand(const float32_work *work, int64_t a, int64_t first, int64_t count,
                            probit_work *posterior) {
     const float *x = work->design + a * work->row + first;
@@ -149,7 +149,7 @@ static void float32_update(const mvp_regression *model, const float32_work work,
     normal_posterior(model, posterior);
 }
 
-/* Shows the posterior to the sites. */
+/* Copies the posterior to float32 as `coef` and `whitener`, and records it in `matched`. */
 static void float32_adopt(float32_work *work, probit_work *posterior) {
     const int64_t p = work->terms;
     for (int64_t a = 0; a < p; a++) {
@@ -166,7 +166,8 @@ static void float32_adopt(float32_work *work, probit_work *posterior) {
     }
 }
 
-/* How far the posterior is from a `matched` one: its mean in sds, and its variances as shares. */
+/* Measures how far the posterior N(m, (L L')^-1) is from a `matched` one, in standard deviations:
+ * the square root of |L'(m - m0)|^2 + the sum over a of (2 (1 - L0_aa / L_aa))^2. */
 static double posterior_shift(const probit_work *posterior, int64_t p, const double *matched) {
     double length2 = 0;
     for (int64_t a = 0; a < p; a++) {
@@ -178,7 +179,7 @@ static double posterior_shift(const probit_work *posterior, int64_t p, const dou
     return sqrt(length2);
 }
 
-/* The first factors are those of a posterior with no spread, so this is a step of Newton's. */
+/* The first messages are those of a posterior with no spread, so this is a step of Newton's. */
 static void float32_start(const mvp_regression *model, float32_work *work, const double *guess,
                           probit_work *posterior) {
     for (int64_t a = 0; a < work->terms; a++) work->coef[a] = (float)guess[a];
@@ -188,7 +189,7 @@ static void float32_start(const mvp_regression *model, float32_work *work, const
     float32_forget_steps(work);
 }
 
-/* Until a whole step would shift the posterior by less than `tolerance`, or rounding is all that is
+/* Steps until a whole step would shift the posterior by less than `tolerance`, or only rounding is
  * left. Returns the passes over the sites, or MVP_NOT_IN_FLOAT32. */
 static int float32_settle(const mvp_regression *model, float32_work *work, double tolerance,
                           double *damping, probit_work *posterior) {

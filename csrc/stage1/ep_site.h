@@ -18,9 +18,8 @@ typedef struct {
     vdouble limit, shrink;
 } ep_cavity;
 
-/* Takes a site's message out of the posterior N(mean, variance) of its predictor. With
- * rest = 1 - weight variance, that leaves m = (mean - variance score) / rest, v = variance / rest.
- */
+/* Takes a site's message out of its predictor's posterior, N(mean, variance). That leaves
+ * m = (mean - variance score) / rest and v = variance / rest, for rest = 1 - weight variance. */
 INLINE ep_cavity find_cavity(vdouble mean, vdouble variance, ep_message own, vdouble offset) {
     vdouble rest = vmax(1 - own.weight * variance, splat(1e-12));
     vdouble unit = 1 / vsqrt(rest * (rest + variance));
@@ -74,7 +73,7 @@ INLINE double next_damping(double damping, double before, double along) {
     return clamp(damping, 0.02, 1);
 }
 
-/* The float32 forms follow. They have no offset, and avoid division and exact square roots. */
+/* The float32 forms follow. They have no offset, and their guards suit fewer digits. */
 typedef struct {
     vfloat score, weight;
 } ep_messagef;

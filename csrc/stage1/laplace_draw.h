@@ -13,12 +13,12 @@ INLINE int step_within(const mvp_regression *model, const probit_work *work, dou
     return length2 <= reach * reach;
 }
 
-/* Newton's method on the sites, until its next step is within reach. */
+/* Runs Newton's method on the sites, until its next step is within reach. */
 static void follow_mode(const mvp_regression *model, const int8_t *sign, double *at, double reach,
                         probit_work *work) {
     probit_sign_design(model, sign, work);
     add_scaled(at, 1, work->step, model->terms);
-    double value = probit_evaluate(model, at, work);
+    double value = probit_log_posterior(model, at, work);
     for (int steps = 0;; steps++) {
         probit_expand(model, work);
         double length2 = probit_step(model, at, work);
@@ -70,7 +70,7 @@ INLINE vdouble part_of(const double *cohorts, int64_t index, int k) {
     return load(cohorts + index * COHORT + k * LANES);
 }
 
-/* Each outcome's prior mean, and its noise. */
+/* Finds each outcome's prior mean from its traits, and draws its standard normal noise. */
 INLINE void open_cohort(const mvp_pool *pool, int64_t p, mvp_sweep sweep, int64_t index,
                         const draw_work *work) {
     const double *traits = pool->trait + index * (1 + pool->traits) * COHORT;
@@ -89,8 +89,8 @@ INLINE void open_cohort(const mvp_pool *pool, int64_t p, mvp_sweep sweep, int64_
         for (int j = 0; j < COHORT; j++) work->spread[a].of[j] = work->noise[a * COHORT + j];
 }
 
-/* The roots of a cohort's posterior precisions. A pivot that is lost becomes NaN. */
-INLINE void factor_cohort(const mvp_regression *model, const double *information, cohort *root) {
+/* Finds the Cholesky roots of a cohort's posterior precisions. A pivot that is lost becomes NaN. */
+INLINE void factorise_cohort(const mvp_regression *model, const double *information, cohort *root) {
     const int64_t p = model->terms;
     for (int64_t a = 0; a < p; a++) {
         cohort *row = root + a * p;
@@ -113,11 +113,11 @@ INLINE void factor_cohort(const mvp_regression *model, const double *information
     }
 }
 
-/* As probit_step and solve_upper, an outcome to a lane. Returns the steps' squared lengths. */
+/* Finds Newton's step, and the spread L'^-1 noise. Returns the steps' squared lengths. */
 INLINE cohort step_cohort(const mvp_regression *model, const double *kept, const draw_work *work) {
     const int64_t p = model->terms;
     cohort *root = work->root, *step = work->step, *spread = work->spread, length2 = {0};
-    factor_cohort(model, kept + 2 * p * COHORT, root);
+    factorise_cohort(model, kept + 2 * p * COHORT, root);
     for (int64_t a = 0; a < p; a++)
         FOR_PARTS(k) work->offset[a].part[k] = part_of(kept, a, k) - work->mean[a].part[k];
     for (int64_t a = 0; a < p; a++) {
@@ -146,7 +146,7 @@ INLINE cohort step_cohort(const mvp_regression *model, const double *kept, const
     return length2;
 }
 
-/* For outcome `j` of a cohort, if its pivot was lost or its expansion is to be renewed. */
+/* Redoes outcome `j` of a cohort alone, if its pivot was lost or its expansion is to be renewed. */
 NOINLINE void step_one(mvp_regression model, const int8_t *sign, double reach, int renew,
                        double *kept, int j, draw_work *work) {
     const int64_t p = model.terms;

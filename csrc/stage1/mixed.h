@@ -1,4 +1,4 @@
-/* Stage 1 with random effects: expectation propagation as in ep.h, for an outcome in each lane.
+/* Stage 1 with random effects: expectation propagation (ep_site.h), with an outcome in each lane.
  *
  * The posterior is not kept. It follows from the cells in one pass, so predictions and draws build
  * it again. No lane's result depends on another's. */
@@ -40,7 +40,7 @@ static size_t mixed_scratch(const mvp_mixed *model) {
     return arena_size(measure);
 }
 
-/* Rows of `length` numbers go into the lanes. Spare lanes repeat the last row. */
+/* Puts a row of `length` numbers in each lane. Spare lanes repeat the last row. */
 static void into_lanes(vdouble *to, const double *rows, int64_t count, int64_t length) {
     const double *row[LANES];
     for (int j = 0; j < LANES; j++) row[j] = rows + (j < count ? j : count - 1) * length;
@@ -230,8 +230,8 @@ static void mixed_moments(const mvp_mixed *model, mvp_outcomes some, mvp_moments
     write_moments(model, &work, some.count, out);
 }
 
-/* z' C z for a new row z, whose levels may never have met. `spare` is zero before and after. Only
- * the levels on the paths from the row's own, each to its first link, take part. */
+/* Returns z' cov z for a new row z, whose levels may never have met. `spare` is zero before and
+ * after. Only the levels on the paths from the row's own, each to its first link, take part. */
 static vdouble new_variance(const mvp_mixed *model, const mvp_rows *rows, int64_t site,
                             mixed_work *work) {
     const int64_t levels = model->levels, *level = rows->level + site * rows->groupings;
@@ -266,6 +266,7 @@ static void mixed_predict(const mvp_mixed *model, mvp_outcomes some, const mvp_r
     }
 }
 
+/* With the precision U' D U, a draw is the mean + U^-1 D^-1/2 noise. */
 static void mixed_draws(const mvp_mixed *model, mvp_outcomes some, int64_t draws, double *noise,
                         int64_t stride, void *scratch) {
     const int64_t size = unknowns_of(model);

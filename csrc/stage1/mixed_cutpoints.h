@@ -1,7 +1,7 @@
 /* The cutpoints of ordinal outcomes under expectation propagation, for an outcome in each lane.
  *
  * Cavities take the cutpoints as known, and these climb EP's marginal likelihood. For their Newton
- * step each site's factor is widened to a normal one in its latent mean and its two cutpoints, so
+ * step each site's message is widened to a normal one in its latent mean and its two cutpoints, so
  * that the coefficients and the effects follow. Steps in turn would crawl where a class is rare. */
 #ifndef MVP_MIXED_CUTPOINTS_H
 #define MVP_MIXED_CUTPOINTS_H
@@ -16,9 +16,8 @@ typedef struct {
     vdouble *own, *link;           /* per cutpoint: its curvature, and its link to the one before */
     vdouble *crossed, *slopes;     /* cutpoints x unknowns: second derivatives; how they follow */
     vdouble *grade;                /* per site: its class, or at most 0 */
-    vdouble
-        *score_slope[2]; /* per site: its score's slope in the cutpoint below it, and above it */
-    cut_system *system;  /* per lane */
+    vdouble *score_slope[2];       /* per site: in the cutpoint below it, and the one above */
+    cut_system *system;            /* per lane */
 } lane_cuts;
 
 static lane_cuts lane_cuts_layout(const mvp_mixed *model, arena *from) {
@@ -74,7 +73,7 @@ INLINE ep_message match_class(lane_cuts *cuts, int64_t site, class_ends ends, ep
     return match_moments(cavity, -ends.below, found.slope, found.curvature);
 }
 
-/* Fills in `crossed` and `slopes`, given the factorised precision of the unknowns. */
+/* Sums `crossed` over the sites, and solves for `slopes` = precision^-1 crossed. */
 static void follow_cutpoints(const mvp_mixed *model, lane_cuts *cuts, bordered root) {
     const mvp_rows *rows = &model->rows;
     const int64_t size = unknowns_of(model);
@@ -93,7 +92,7 @@ static void follow_cutpoints(const mvp_mixed *model, lane_cuts *cuts, bordered r
         solve_factorised(model, root, cuts->slopes + c * size);
 }
 
-/* Finds the cutpoints' step. `root` and `mean` are the posterior's under the matched factors. */
+/* Finds the cutpoints' step. `root` and `mean` are the posterior's under the matched messages. */
 static ep_steps propose_cutpoints(const mvp_mixed *model, lane_cuts *cuts, bordered root,
                                   const vdouble *mean) {
     const int64_t size = unknowns_of(model), m = cuts->count;

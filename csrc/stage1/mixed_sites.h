@@ -74,7 +74,8 @@ INLINE void add_dense(const mvp_rows *rows, int64_t site, vdouble times, vdouble
     for (int64_t a = 0; a < rows->columns; a++) to[a] += times * x[a];
 }
 
-/* Adds what the sites' normal factors give to the precision, and to it times the mean. */
+/* Adds each site's message: weight z z' to the precision, and (score - weight offset) z to
+ * `total_score`, where z is the site's row of the whole design. */
 static void add_sites(const mvp_mixed *model, const vdouble *weight, const vdouble *score,
                       bordered precision, vdouble *total_score) {
     const mvp_rows *rows = &model->rows;
@@ -96,7 +97,7 @@ static void add_sites(const mvp_mixed *model, const vdouble *weight, const vdoub
     add_squares(rows, weight, border_of(model, precision, model->levels));
 }
 
-/* The posterior variance of each site's latent mean. */
+/* Finds z' cov z, the posterior variance of each site's latent mean. */
 static void site_variances(const mvp_mixed *model, bordered cov, vdouble *variance) {
     const mvp_rows *rows = &model->rows;
     const int64_t *slot = model->slot, groupings = rows->groupings;
@@ -114,7 +115,7 @@ static void site_variances(const mvp_mixed *model, bordered cov, vdouble *varian
     add_quadratics(rows, border_of(model, cov, model->levels), variance);
 }
 
-/* `rows` may be new ones, with levels that are unknown. */
+/* Returns offset + z'coef. The `rows` may be new ones, whose unknown levels add nothing. */
 INLINE vdouble latent_mean(const mvp_mixed *model, const mvp_rows *rows, int64_t site,
                            const vdouble *coef) {
     vdouble mean = rows->offset[site] + dense_dot(rows, site, coef + model->levels);

@@ -1,6 +1,6 @@
 /* The precision matrix of a regression with random effects, for an outcome in each lane.
  *
- * The unknowns are the grouping factors' levels, and then the coefficients of the dense columns.
+ * The unknowns are the groupings' levels, and then the coefficients of the dense columns.
  * All outcomes share one pattern of zeros, so a sparse factorisation U' D U vectorises across them.
  * Each unknown has a row of U: its links to later levels, and its border against the columns. */
 #ifndef MVP_MIXED_SYSTEM_H
@@ -60,8 +60,8 @@ INLINE vdouble lanes_dot(const vdouble *x, const vdouble *y, int64_t from, int64
     return from < to ? even + odd + x[from] * y[from] : even + odd;
 }
 
-/* In place: the links and the border become U, and the diagonal 1 / D. The columns' diagonal is
- * read from their square. Returns the lanes in which no pivot was lost to rounding. */
+/* Factorises in place: the links and the border become U, and the diagonal 1 / D. The columns'
+ * diagonal is read from their square. Returns the lanes in which no pivot was lost to rounding. */
 static vmask factorise(const mvp_mixed *model, bordered matrix) {
     const int64_t levels = model->levels, columns = model->rows.columns, *later = model->later;
     vmask definite = splat(1) > 0;
@@ -90,7 +90,7 @@ static vmask factorise(const mvp_mixed *model, bordered matrix) {
     return definite;
 }
 
-/* One unknown's step of x = U'^-1 x. */
+/* Takes one unknown's step of the substitution x = U'^-1 x. */
 INLINE void pass_on(const mvp_mixed *model, bordered root, int64_t unknown, vdouble *x) {
     row_extent of = extent_of(model, unknown);
     vdouble own = x[unknown];
@@ -117,7 +117,8 @@ static void solve_factorised(const mvp_mixed *model, bordered root, vdouble *x) 
     substitute_back(model, root, x);
 }
 
-/* The inverse within the pattern, by Takahashi's recursion. The columns' square is whole. */
+/* Finds the inverse C within the pattern, by Takahashi's recursion C = D^-1 U'^-1 + (I - U) C from
+ * the last row up. The columns' square is whole. */
 static void invert_within_pattern(const mvp_mixed *model, bordered root, bordered cov) {
     const int64_t levels = model->levels, columns = model->rows.columns, *later = model->later;
     bordered_clear(model, cov);

@@ -1,6 +1,5 @@
 /* Stage 1 of an ordinal outcome: the joint mode of its coefficients and cutpoints, by Newton's
- * method. The coefficients are eliminated first, so their covariance is that given the cutpoints.
- */
+ * method. The coefficients are eliminated first, so their covariance is given the cutpoints. */
 #ifndef MVP_ORDINAL_H
 #define MVP_ORDINAL_H
 
@@ -38,7 +37,7 @@ static size_t ordinal_scratch(const mvp_regression *model) {
 
 INLINE double side_of(int8_t sign) { return (sign > 0) - (sign < 0); }
 
-/* Entry `a` of the log prior's gradient. */
+/* Returns entry `a` of the log prior's gradient, as precision mean - precision coef. */
 static double prior_slope(const mvp_regression *model, const double *coef, int64_t a) {
     const double *row = model->precision + a * model->terms;
     return dot(row, model->mean, model->terms) - dot(row, coef, model->terms);
@@ -56,7 +55,7 @@ static void place_cells(ordinal_work *work, const double *coef, const double *cu
     }
 }
 
-/* The log posterior. Leaves its derivatives' ingredients at each site. */
+/* Returns the log posterior, and leaves each site's first and second derivatives. */
 static double ordinal_evaluate(ordinal_work *work, const double *coef, const double *cut) {
     const mvp_regression *model = work->model;
     const int64_t n = model->sites;
@@ -81,8 +80,8 @@ static double ordinal_evaluate(ordinal_work *work, const double *coef, const dou
     return value;
 }
 
-/* Row c of the cutpoints' system, and how the coefficients follow that cutpoint. `step` holds their
- * own step, with the cutpoints held. */
+/* Fills row c of the cutpoints' system, the Schur complement D - B' A^-1 B, and of `slopes`,
+ * A^-1 B. A is the coefficients' precision, B is `crossed`, and `step` holds their own step. */
 static void eliminate(ordinal_work *work, int64_t c, double *slopes) {
     const int64_t n = work->model->sites, p = work->model->terms;
     double *row = work->system->information + c * work->cuts, gradient = 0;
@@ -102,8 +101,8 @@ static void eliminate(ordinal_work *work, int64_t c, double *slopes) {
     for (int64_t d = 1; d <= c; d++) row[d] -= dot(work->crossed, slopes + d * p, p);
 }
 
-/* Newton's step at the point last evaluated. Returns its squared length in posterior standard
- * deviations, and whether no pivot was lost in `definite`. */
+/* Finds Newton's step at the point last evaluated. Returns its squared length in posterior
+ * standard deviations, and in `definite` whether no pivot was lost. */
 static double ordinal_step(ordinal_work *work, const double *coef, mvp_cutpoints cuts,
                            int *definite) {
     const mvp_regression *model = work->model;
@@ -152,7 +151,7 @@ static int ordinal_line_search(ordinal_work *work, double *coef, double *cut, do
 static void ordinal_cells(ordinal_work *work, const double *cut, mvp_margin out) {
     const int64_t n = work->model->sites, p = work->model->terms;
     place_cells(work, out.coef, cut);
-    /* x'Hx is a sum of squares, one for each row of the root's inverse. */
+    /* x' cov x is a sum of squares, one for each row of the root's inverse. */
     for (int64_t i = 0; i < n; i++) out.scale[i] = 1;
     for (int64_t a = 0; a < p; a++) {
         for (int64_t b = 0; b < p; b++) work->trial[b] = a == b;

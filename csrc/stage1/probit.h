@@ -24,7 +24,7 @@ typedef struct {
     double *sign, *score, *weight;  /* per site */
     double *step, *trial, *origin;  /* per term */
     double *gradient, *information; /* of the log-likelihood; the second is -Hessian */
-    double *root;                   /* the Cholesky factor of the posterior's -Hessian */
+    double *root;                   /* the Cholesky root of the posterior's -Hessian */
     int definite;                   /* whether that survived rounding */
     double *mean, *variance;        /* of the predictor, per site of a block */
     vdouble *solved;                /* terms x SIDE_BY_SIDE */
@@ -74,7 +74,7 @@ INLINE double block_dot(const double *x, const double *y, int64_t count) {
     return total(sum[0]);
 }
 
-/* Entry `a` of the log prior's gradient, -precision (coef - mean). */
+/* Returns entry `a` of the log prior's gradient, -precision (coef - mean). */
 INLINE double prior_score(const mvp_regression *model, const double *coef, int64_t a) {
     double score = 0;
     for (int64_t b = 0, p = model->terms; b < p; b++)
@@ -89,7 +89,7 @@ static double normal_log_prior(const mvp_regression *model, const double *coef) 
     return value;
 }
 
-/* Leaves its derivatives' ingredients in score and weight. */
+/* Sums log Phi(x'coef) over the sites, and leaves each one's `score` and curvature, `weight`. */
 static double probit_loglik(const mvp_regression *model, const double *coef, probit_work *work) {
     vdouble sum = {0};
     for (int64_t i = 0; i < work->padded; i += LANES) {
@@ -102,8 +102,8 @@ static double probit_loglik(const mvp_regression *model, const double *coef, pro
     return total(sum);
 }
 
-/* The log posterior. */
-static double probit_evaluate(const mvp_regression *model, const double *coef, probit_work *work) {
+static double probit_log_posterior(const mvp_regression *model, const double *coef,
+                                   probit_work *work) {
     return probit_loglik(model, coef, work) + normal_log_prior(model, coef);
 }
 
@@ -136,7 +136,7 @@ INLINE void expand_patch(probit_work *work, int64_t p, int64_t a, int64_t b, int
         }
 }
 
-/* The log-likelihood's derivatives at the point last evaluated. */
+/* Finds the gradient X'score and the information X' diag(weight) X at the point last evaluated. */
 static void probit_expand(const mvp_regression *model, probit_work *work) {
     const int64_t p = model->terms, padded = work->padded;
     clear_expansion(work, p);
@@ -178,7 +178,7 @@ static int probit_line_search(const mvp_regression *model, double *coef, double 
     double rounding = 1e-12 * (1 + fabs(*value));
     for (double share = 1; share > 1e-18; share /= 2) {
         for (int64_t a = 0; a < model->terms; a++) work->trial[a] = coef[a] + share * work->step[a];
-        double reached = probit_evaluate(model, work->trial, work);
+        double reached = probit_log_posterior(model, work->trial, work);
         if (reached >= *value + 1e-4 * share * length2 - rounding) {
             memcpy(coef, work->trial, (size_t)model->terms * sizeof *coef);
             *value = reached;
@@ -188,7 +188,7 @@ static int probit_line_search(const mvp_regression *model, double *coef, double 
     return 0;
 }
 
-/* x'coef and x'Hx at a block's sites, the second as a sum of squares. */
+/* Finds x'coef and x'(L L')^-1 x at a block's sites, the second as |L^-1 x|^2 for the root L. */
 static void predictor_moments(const probit_work *work, int64_t p, const double *coef, int64_t first,
                               int64_t count) {
     vdouble *restrict solved = work->solved;
@@ -214,6 +214,7 @@ static void predictor_moments(const probit_work *work, int64_t p, const double *
     }
 }
 
+/* Writes each cell: scale = sign / sqrt(1 + x' cov x), and limit = scale x'coef. */
 static void probit_results(const mvp_regression *model, probit_work *work, mvp_margin out) {
     const int64_t n = model->sites, p = model->terms;
     cholesky_invert(work->root, p, out.cov);
@@ -230,7 +231,7 @@ static void probit_results(const mvp_regression *model, probit_work *work, mvp_m
 
 /* Moves `coef` to the mode. Returns whether it got there. */
 static int probit_mode(const mvp_regression *model, double *coef, probit_work *work) {
-    double value = probit_evaluate(model, coef, work), before = INFINITY;
+    double value = probit_log_posterior(model, coef, work), before = INFINITY;
     for (int steps = 0;; steps++) {
         probit_expand(model, work);
         double length2 = probit_step(model, coef, work);

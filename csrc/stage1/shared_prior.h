@@ -5,7 +5,10 @@
 #include "bigmvp.h"
 #include "math/cholesky.h"
 
-/* The paper's eta_q, the like for the traits' effects, and Lambda_q. `sums` are about `about`. */
+/* Finds the conditional's mean and scale (the paper's eta_q and Lambda_q) from `sums` of the q
+ * draws less `about`. With gap = their average - prior_mean, and S their scatter about that
+ * average, mean = average - prior_share gap,   scale = prior_scale + S + prior_share q gap gap'.
+ * The traits' effects follow the mean, and what they explain is taken off the scale. */
 static void shared_conditional(const mvp_pool *pool, int64_t p, const double *about,
                                const double *sums, double *conditional, double *spare) {
     const int64_t traits = pool->traits;

@@ -1,6 +1,6 @@
 /* Keeps EP's normal stand-in for one outcome's likelihood in step with a prior that drifts.
  *
- * Each renewal goes on from the factors of the last, so what one leaves undone the next takes up.
+ * Each renewal goes on from the messages of the last, so what one leaves undone the next takes up.
  * Most need one pass over the sites, and none if the sites outweigh the prior. One pass cannot see
  * that it overshoots, so the damping is kept too. */
 #ifndef MVP_STAND_IN_H
