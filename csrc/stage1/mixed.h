@@ -80,22 +80,24 @@ static mixed_work mixed_open(const mvp_mixed *model, mvp_outcomes some, void *sc
     return work;
 }
 
-/* Matches site i to its cavity. A missing cell gets no message, and its `shrink` may be 0. */
-INLINE ep_message mixed_match(const mvp_mixed *model, mixed_work *work, int64_t i, class_ends ends,
-                              int has_cuts) {
+/* Matches site i to its cavity, given its class's `ends` or NULL for a binary cell. A missing cell
+ * gets no message, and its `shrink` may be 0. */
+INLINE ep_message mixed_match(const mvp_mixed *model, mixed_work *work, int64_t i, ep_cavity cavity,
+                              const class_ends *ends) {
     vdouble sign = work->sign[i];
-    ep_cavity cavity = {work->limit[i], work->shrink[i]};
-    if (has_cuts) cavity.shrink = pick(sign != 0, cavity.shrink, splat(1));
-    ep_message wanted = has_cuts ? match_class(&work->cuts, i, ends, cavity, model->rows.offset[i])
-                                 : match_probit(cavity, splat(0));
+    if (ends) cavity.shrink = pick(sign != 0, cavity.shrink, splat(1));
+    ep_message wanted = ends ? match_class(&work->cuts, i, *ends, cavity, model->rows.offset[i])
+                             : match_probit(cavity, splat(0));
     return (ep_message){sign * wanted.score, keep(sign != 0, wanted.weight)};
 }
 
 static void messages_from_cells(const mvp_mixed *model, mvp_outcomes some, mixed_work *work) {
     into_lanes(work->limit, some.limit, some.count, model->rows.sites);
     for (int64_t i = 0; i < model->rows.sites; i++) {
+        ep_cavity cavity = {work->limit[i], work->shrink[i]};
         class_ends ends = ends_at(&work->cuts, work->cuts.at, i, INFINITY);
-        ep_message found = mixed_match(model, work, i, ends, model->cuts > 0);
+        ep_message found = model->cuts ? mixed_match(model, work, i, cavity, &ends)
+                                       : mixed_match(model, work, i, cavity, NULL);
         work->weight[i] = found.weight, work->score[i] = found.score;
     }
 }
@@ -136,9 +138,9 @@ INLINE ep_steps mixed_propose(const mvp_mixed *model, mixed_work *work, int has_
         if (has_cuts) ends = ends_at(&work->cuts, work->cuts.at, i, INFINITY);
         ep_message own = {work->score[i], work->weight[i]};
         ep_cavity cavity = find_cavity(mean, variance, own, -ends.below);
-        work->limit[i] = work->sign[i] * cavity.limit, work->shrink[i] = cavity.shrink;
+        work->limit[i] = cavity.limit *= work->sign[i], work->shrink[i] = cavity.shrink;
 
-        ep_message wanted = mixed_match(model, work, i, ends, has_cuts);
+        ep_message wanted = mixed_match(model, work, i, cavity, has_cuts ? &ends : NULL);
         if (has_cuts)
             work->matched_weight[i] = wanted.weight, work->matched_score[i] = wanted.score;
         ep_message step = {wanted.score - own.score, wanted.weight - own.weight};
