@@ -6,17 +6,3 @@ from .full_posterior import GibbsFit, gibbs
 from .result import Fit, results_of
 from .simulation import Simulation, simulate
 from .validation import CrossValidation, cross_validate
-
-__all__ = [
-    "CrossValidation",
-    "Fit",
-    "GibbsFit",
-    "Simulation",
-    "check_data",
-    "cross_validate",
-    "fit",
-    "gibbs",
-    "load",
-    "results_of",
-    "simulate",
-]

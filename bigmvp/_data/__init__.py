@@ -17,38 +17,3 @@ from .tables.outcomes import Outcomes, signs_of
 from .tables.sites import match_sites, values_by_site
 from .tables.table import Table, is_pandas
 from .traits import Traits, check_traits
-
-__all__ = [
-    "USUAL_CLASSES",
-    "Classes",
-    "Covariates",
-    "Data",
-    "Design",
-    "Field",
-    "Grouping",
-    "Outcomes",
-    "Rows",
-    "Smooth",
-    "Structure",
-    "Suspect",
-    "Table",
-    "Traits",
-    "amounts_of",
-    "as_written",
-    "check_family",
-    "check_outcomes_beside",
-    "check_traits",
-    "find_column",
-    "formula_with",
-    "is_pandas",
-    "labels_of",
-    "match_sites",
-    "orthonormalise",
-    "read_numbers",
-    "signs_of",
-    "split_formula",
-    "suspects_in",
-    "values_by_site",
-    "with_covariates",
-    "with_depth",
-]

@@ -3,18 +3,3 @@
 from .chains import Goal, Sample, Schedule, plan_chains, run_chains, warn_of_mixing
 from .density_scan import Guess, Scan, scan
 from .summaries import summarise_draws, upper_triangle, with_labels
-
-__all__ = [
-    "Goal",
-    "Guess",
-    "Sample",
-    "Scan",
-    "Schedule",
-    "plan_chains",
-    "run_chains",
-    "scan",
-    "summarise_draws",
-    "upper_triangle",
-    "warn_of_mixing",
-    "with_labels",
-]

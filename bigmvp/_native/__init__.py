@@ -10,5 +10,3 @@ if find_spec(f"{__name__}.core") is None:
 
 from . import core, runtime
 from .runtime import show_config
-
-__all__ = ["core", "runtime", "show_config"]

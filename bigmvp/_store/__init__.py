@@ -6,5 +6,3 @@ Zarr is imported here, when a store is first used.
 from .fits import fit_into, load_fit, save_fit
 from .swapping import surviving
 from .writable import discard, replacing_with
-
-__all__ = ["discard", "fit_into", "load_fit", "replacing_with", "save_fit", "surviving"]

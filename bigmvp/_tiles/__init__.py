@@ -11,20 +11,3 @@ from .lazy_matrix import LazyMatrix
 from .on_demand import PairsOnDemand
 from .runner import Runner, check_client, share_kept
 from .tiling import Tile, TileJob, TileResult, Tiling
-
-__all__ = [
-    "Estimates",
-    "LazyMatrix",
-    "ListedPairs",
-    "PairsOnDemand",
-    "Runner",
-    "Tile",
-    "TileJob",
-    "TileResult",
-    "TiledPairs",
-    "Tiling",
-    "check_client",
-    "check_room_for_matrices",
-    "check_room_for_table",
-    "share_kept",
-]
