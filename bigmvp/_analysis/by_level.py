@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from .._base import (
     label_text,
     name_some,
     objects,
+    pd,
     quote,
     recording_cautions,
 )
@@ -27,9 +28,6 @@ from .associations.discoveries import Selector
 from .associations.leaks import leaks_of
 from .associations.levels import Levels
 from .correlations import Correlations
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _MOST_HELD = 2**23  # entries of all the levels' matrices; more are computed as they are read
 _LEAST_PRECISION = 8  # of a level's best known correlation, which is an sd of 0.35
@@ -122,8 +120,6 @@ class CorrBy:
         Raises:
             InputError: If an argument is out of range, or the table is too large for memory.
         """
-        import pandas as pd
-
         tables = [x.table(level, fdr, threshold, top) for x in self._parts]
         table = pd.concat([x for x in tables if len(x)] or tables[:1], ignore_index=True)
         table.insert(0, "group", objects(self.levels).repeat([*map(len, tables)]))
@@ -147,8 +143,6 @@ class CorrBy:
         Raises:
             InputError: If an argument is out of range, or the table is too large for memory.
         """
-        import pandas as pd
-
         found, labels = self._differing.at(fdr, top), objects(self.outcomes)
         pairs = found.pairs.take(slice(top))
         columns = {"a": labels[pairs.first], "b": labels[pairs.second]}

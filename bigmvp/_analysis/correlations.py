@@ -3,11 +3,10 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._base import Floats, InputError, Pairs, Positions, check_between, check_count, one_pair
+from .._base import Floats, InputError, Pairs, Positions, check_between, check_count, one_pair, pd
 from .._stage2 import PairModel, counts_by_name, counts_of
 from .._state import Stage1State
 from .._tiles import Estimates, ListedPairs, TiledPairs
@@ -15,9 +14,6 @@ from .associations.discoveries import Selector
 from .associations.score_test import ScoreTest
 from .diagnostics.model_checks import response_directions
 from .tables.tables import PairRows, corr_table
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _MOST_ROWS_KEPT = 2**20
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base import Floats, InputError, Positions, check_count, counted, quote
+from .._base import Floats, InputError, Positions, check_count, counted, pd, quote
 from .._data import Data, Outcomes, find_column, labels_of, read_numbers, values_by_site
 
 _BLOCKS_PER_FOLD = 4
@@ -46,8 +46,6 @@ def assign_folds(
 
 def _per_site(name: str, given: Any, outcomes: Outcomes, data: Data) -> Positions:
     """Numbers the labels that were given for the sites, from 0, at the sites that are fitted."""
-    import pandas as pd
-
     if isinstance(given, str):
         at = find_column(labels_of(data.table), given, "column")
         values = data.table.cells_of(at)[0][data.table_rows].astype(object)

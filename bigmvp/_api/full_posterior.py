@@ -1,6 +1,6 @@
 """`bigmvp.gibbs`: the full posterior of a few outcomes, to check the approximation against."""
 
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from .._base import (
     check_memory,
     check_seed,
     counted,
+    pd,
     quote,
 )
 from .._data import Data, check_outcomes_beside, with_covariates
@@ -31,9 +32,6 @@ from .._native import core, runtime
 from .._stage1 import Margins, change_coef, fit_margins, warn_of_outcomes, whiten
 from ..priors import Normal, Uniform
 from ..priors._corr import JointPowers, JointPrior
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 MOST_OUTCOMES = 50  # a sweep's cost grows with the fourth power
 _GOAL = Goal(ess=400, rhat=1.02, first=1_000, most=32_000)

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -53,13 +53,11 @@ from .._base import (
     check_path,
     check_seed,
     new_file,
+    pd,
 )
 from .._stage2 import Density
 from .._state import Stage1State
 from .._tiles import Estimates, LazyMatrix
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 class Fit:

@@ -2,7 +2,7 @@
 
 import inspect
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -23,6 +23,7 @@ from .._base import (
     holding_cautions,
     name_some,
     objects,
+    pd,
     progress_bar,
     recording_cautions,
 )
@@ -38,9 +39,6 @@ from .._data import (
 from .fitting import fit, fit_fold
 from .folds import assign_folds
 from .result import results_of
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _NOT_PASSED_ON = ("store", "pairs", "threshold", "client")
 _SCORES = ("auc", "tjur_r2", "log_loss")
@@ -193,8 +191,6 @@ def _held_rows(data: Data, held: Flags) -> Rows:
 
 
 def _table(data: Data, chances: Floats) -> "pd.DataFrame":
-    import pandas as pd
-
     columns = {"outcome": objects(data.labels), "presences": (data.sign > 0).sum(axis=1)}
     for prefix, chance in zip(("", "conditional_"), chances, strict=False):
         columns |= {

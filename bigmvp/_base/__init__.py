@@ -14,6 +14,7 @@ from .errors import DamagedStore, FitWarning, ForeignStore, InputError, MissingE
 from .families import COVER_CODES, COVER_LETTERS, FAMILIES, refuse_both
 from .intervals import half_width, tails, two_sided_z
 from .labels import label_text, objects
+from .lazy import pd
 from .messages import ON_COMMAND_LINE, counted, name_some, option, quote
 from .pairs import (
     OutcomeIndex,

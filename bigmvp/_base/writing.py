@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, Any
+from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,10 +15,8 @@ from numpy.typing import NDArray
 from .arguments import check_flag, check_path
 from .decimals import FILLER, NUMBER_BYTES, Texts, decimals, texts_of
 from .errors import InputError, MissingExtra, require
+from .lazy import pd
 from .types import Floats
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 MOST_SHEET_ROWS, _MOST_SHEET_COLUMNS = 2**20 - 1, 2**14
 
@@ -180,8 +178,6 @@ def write_table(
     path: Path, title: str, shape: tuple[int, int], parts: Iterable["pd.DataFrame"]
 ) -> None:
     """Writes a table, whole or not at all, in the format that the path's ending names."""
-    import pandas as pd
-
     with replacing(path) as draft:
         if path.suffix == ".xlsx":
             check_workbook("Writing xlsx", shape)

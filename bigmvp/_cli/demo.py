@@ -4,17 +4,13 @@ import argparse
 import textwrap
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._api import Simulation, fit, simulate
-from .._base import counted, holding_cautions, write_csv
+from .._base import counted, holding_cautions, pd, write_csv
 from . import output
 from .fit import timed_fit
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 Tables = tuple["pd.DataFrame", ...]
 
@@ -70,8 +66,6 @@ def _show_groups() -> Tables:
 
 
 def _labelled(truth: Simulation) -> Tables:
-    import pandas as pd
-
     sites = pd.Index([f"site{i:03}" for i in range(1, len(truth.Y) + 1)], name="site")
     Y = pd.DataFrame(truth.Y, sites, [f"species{j:03}" for j in range(1, truth.Y.shape[1] + 1)])
     X = pd.DataFrame(truth.X, sites, ["temperature", "moisture"])

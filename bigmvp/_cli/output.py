@@ -8,15 +8,11 @@ from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from .._analysis import CorrBy, Results
 from .._api import Fit, results_of
-from .._base import InputError, caution, counted, name_some, write_csv, write_workbook
+from .._base import InputError, caution, counted, name_some, pd, write_csv, write_workbook
 from .random_tables import random_tables
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 STORE, REPORT, WORKBOOK = "fit.zarr", "report.html", "results.xlsx"
 FILES = (

@@ -3,17 +3,13 @@
 import argparse
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from .._api import Fit, load, results_of
-from .._base import Floats, check_target, counted, label_text, recording_cautions, write_table
+from .._base import Floats, check_target, counted, label_text, pd, recording_cautions, write_table
 from .._reading import read_for_prediction
 from .._state import Stage1State
 from .file_options import add_file_options, file_settings
 from .output import STORE
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 HELP = "predict at new sites, from the results of fit"
 
@@ -84,8 +80,6 @@ def _predictions(
     classes: "pd.DataFrame | None",
 ) -> Iterator["pd.DataFrame"]:
     """Predicts a few sites at a time, so that a large grid is never in memory whole."""
-    import pandas as pd
-
     step = max(_CELLS_AT_ONCE // len(fit.outcomes), 1)
     for start in range(0, len(X), step):
         rows = slice(start, start + step)
@@ -101,8 +95,6 @@ def _predictions(
 
 def _by_class(chances: Floats, classes: "pd.DataFrame") -> "pd.DataFrame":
     """Gives the chances a column for each row of `classes`, which is `Fit.class_table`."""
-    import pandas as pd
-
     number = classes["class"].to_numpy()
     names = [
         f"{x} ({holds})" for x, holds in zip(classes["outcome"], classes["holds"], strict=True)

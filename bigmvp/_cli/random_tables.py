@@ -1,20 +1,13 @@
 """The tables that a fit with random terms adds to the folder of results."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from .._api import Fit, results_of
-from .._base import MOST_SHEET_ROWS, objects
-
-if TYPE_CHECKING:
-    import pandas as pd
+from .._base import MOST_SHEET_ROWS, objects, pd
 
 
 def random_tables(fit: Fit, level: float) -> dict[str, "pd.DataFrame"]:
     """Makes the tables, and prints which effects are too many to list."""
-    import pandas as pd
-
     tables, effects, rows_left = {"random_terms": fit.random_table(level)}, [], MOST_SHEET_ROWS
     design = results_of(fit).state.margins.random.design
     for at, (term, part) in enumerate(zip(fit.random_terms, design.parts, strict=True)):
@@ -34,8 +27,6 @@ def random_tables(fit: Fit, level: float) -> dict[str, "pd.DataFrame"]:
 
 
 def _effects(fit: Fit, term: str) -> "pd.DataFrame":
-    import pandas as pd
-
     mean, sd = fit.random_effects(term), fit.random_effects(term, sd=True)
     columns = {
         "term": term,
@@ -48,7 +39,5 @@ def _effects(fit: Fit, term: str) -> "pd.DataFrame":
 
 
 def _loadings(fit: Fit, term: str) -> "pd.DataFrame":
-    import pandas as pd
-
     axes = {f"factor {a}": x for a, x in enumerate(fit.random_corr(term).loadings.T, 1)}
     return pd.DataFrame({"term": term, "outcome": objects(fit.outcomes)} | axes)

@@ -1,20 +1,13 @@
 """Summaries of posterior draws, as DataFrames."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
-from .._base import Label, check_between, objects, tails
+from .._base import Label, check_between, objects, pd, tails
 from .chains import Sample
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 def summarise_draws(sample: Sample, name: str, level: float) -> "pd.DataFrame":
     """Summarises the draws of one array, with a row for each entry in C order."""
-    import pandas as pd
-
     level = check_between("level", level, 0, 1)
     pooled = sample.draws[name].reshape(-1, sample.ess[name].size)
     lower, upper = np.quantile(pooled, tails(level), axis=0)

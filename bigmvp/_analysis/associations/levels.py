@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._base import Floats, InputError, Label, Positions, label_text, name_some, option, quote
+from ..._base import Floats, InputError, Label, Positions, label_text, name_some, option, pd, quote
 from ..._data import Covariates, Design, as_written, is_pandas, match_sites
 from ..._state import Stage1State
 
@@ -63,8 +63,6 @@ def _named(design: Design, name: Any) -> Levels:
 
 
 def _listed(state: Stage1State, factor: Any) -> Levels:
-    import pandas as pd
-
     count = state.margins.limit.shape[1]
     values = pd.Series(factor) if np.ndim(factor) == 1 else None
     if values is not None and is_pandas(factor) and state.sites:

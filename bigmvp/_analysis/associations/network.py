@@ -4,13 +4,10 @@ import os
 from collections.abc import Iterator
 from dataclasses import dataclass
 from html import escape
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from ..._base import counted, new_file, objects, write_csv, xml_text
+from ..._base import counted, new_file, objects, pd, write_csv, xml_text
 from ..._state import Stage1State
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _GRAPHML = "http://graphml.graphdrawing.org/xmlns"
 _GRAPHML_TYPES = {"b": "boolean", "i": "long", "u": "long", "f": "double"}  # by NumPy's kind
@@ -128,8 +125,6 @@ def _escaped(label: object) -> str:
 
 
 def network_of(state: Stage1State, table: "pd.DataFrame") -> Network:
-    import pandas as pd
-
     edges = table.drop(columns="note").rename(columns={"a": "source", "b": "target"})
     edges.insert(2, "weight", edges["mean"].abs())
     edges.insert(3, "sign", (edges["mean"] > 0).map({True: "positive", False: "negative"}))

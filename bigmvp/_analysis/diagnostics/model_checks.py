@@ -1,17 +1,24 @@
 """What a fit explains and what it leaves: residuals, shares of variance, shared responses."""
 
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._base import Floats, InputError, Label, caution, check_memory, label_text, name_some, quote
+from ..._base import (
+    Floats,
+    InputError,
+    Label,
+    caution,
+    check_memory,
+    label_text,
+    name_some,
+    pd,
+    quote,
+)
 from ..._data import Smooth
 from ..._stage1 import Margins
 from ..._state import Stage1State
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 RESIDUAL = "residual"
 
@@ -92,8 +99,6 @@ def variance_partition(
     state: Stage1State, groups: Mapping[Label, Any] | None, threads: int | None
 ) -> "pd.DataFrame":
     """Shares out the latent variance: what covariates explain together, by each group's alone."""
-    import pandas as pd
-
     coef, root, terms, sources = _spreads(state, with_offset=True, threads=threads)
     fixed, random = len(terms), _random_variances(state.margins)
     members = _members([*terms, *random], [*sources, *zip(random)], groups)

@@ -1,18 +1,14 @@
 """Sites and outcomes on the factors' axes."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..._base import counted
+from ..._base import counted, pd
 from ..._state import Stage1State
 from .conditional import cells_at, condition
 from .factors import Factors
 from .joint_model import JointModel
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,8 +33,6 @@ class Ordination:
 
 
 def ordinate(state: Stage1State, factors: Factors, threads: int | None) -> Ordination:
-    import pandas as pd
-
     margins, axes = state.margins, [f"factor {a + 1}" for a in range(factors.rank)]
     if margins.effects is None:
         cells = cells_at(JointModel(margins, lambda _: factors, threads), state.design.rows)

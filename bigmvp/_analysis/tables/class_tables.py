@@ -1,14 +1,9 @@
 """An ordinal fit's classes and cutpoints, as the user reads them."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
-from ..._base import Floats, objects
+from ..._base import Floats, objects, pd
 from ..._state import Stage1State
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 def cutpoints_of(state: Stage1State) -> Floats:
@@ -19,8 +14,6 @@ def cutpoints_of(state: Stage1State) -> Floats:
 
 
 def class_table(state: Stage1State) -> "pd.DataFrame":
-    import pandas as pd
-
     classes, sign = state.classes, state.margins.cells.sign
     shape = len(sign), state.class_count
     outcome, number = np.nonzero(np.isfinite(classes.most) if classes else np.ones(shape))

@@ -1,17 +1,13 @@
 """A fit's random terms as tables: how large each is, and its effects."""
 
 from contextlib import suppress
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..._base import InputError, check_memory, half_width, name_some, objects, option, quote
+from ..._base import InputError, check_memory, half_width, name_some, objects, option, pd, quote
 from ..._data import Grouping, split_formula
 from ..._stage1 import RandomEffects
 from ..._state import Stage1State
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 def effects_of(state: Stage1State) -> RandomEffects:
@@ -39,8 +35,6 @@ def find_term(state: Stage1State, term: object) -> int:
 
 
 def random_table(state: Stage1State, level: float) -> "pd.DataFrame":
-    import pandas as pd
-
     effects = effects_of(state)
     names, z = objects(state.random_terms), half_width(level)
     own, shared = np.exp(effects.log_variance), effects.shared_variance
@@ -70,8 +64,6 @@ def random_effects(
     state: Stage1State, term: int, sd: bool, threads: int | None, outcomes: list[int] | None = None
 ) -> "pd.DataFrame":
     """Tabulates a term's effects: their posterior means, or with `sd` their sds."""
-    import pandas as pd
-
     effects, structure = effects_of(state), state.design.structure
     design, chosen = effects.design, np.arange(len(state.labels))[outcomes or slice(None)]
     assert structure is not None

@@ -1,6 +1,6 @@
 """Results as DataFrames."""
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,7 @@ from ..._base import (
     Pairs,
     half_width,
     objects,
+    pd,
     places_among,
     progress_bar,
     tails,
@@ -22,15 +23,10 @@ from ..._stage1 import NOT_CONVERGED, Margins
 from ..._stage2 import NO_SHARED_SITES, PairModel, no_shared_sites, warn_of_pairs
 from ..._state import Stage1State
 
-if TYPE_CHECKING:
-    import pandas as pd
-
 _ROWS_AT_ONCE = 2**19
 
 
 def coef_table(state: Stage1State, level: float) -> "pd.DataFrame":
-    import pandas as pd
-
     outcomes, terms, (mean, _, sd) = state.labels, state.design.terms, state.coefficients
     margin = half_width(level) * sd
     return pd.DataFrame(
@@ -78,8 +74,6 @@ class PairRows(NamedTuple):
 
 
 def corr_table(outcomes: list[Label], margins: Margins, rows: PairRows) -> "pd.DataFrame":
-    import pandas as pd
-
     _, pairs, (mean, sd, lower, upper), unresolved = rows
     warn_of_pairs(outcomes, pairs.take(unresolved))
     note = joint_notes(margins.notes, pairs)
@@ -109,7 +103,5 @@ def trait_table(hyper: Hyper, level: float) -> "pd.DataFrame":
 
 
 def richness_table(found: Floats, X: Any) -> "pd.DataFrame":
-    import pandas as pd
-
     sites = X.index if isinstance(X, pd.DataFrame) else None
     return pd.DataFrame(found.T, sites, ["mean", "sd", "lower", "upper"])

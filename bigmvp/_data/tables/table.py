@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._base import InputError, Label, name_some, quote
+from ..._base import InputError, Label, name_some, pd, quote
 
 _NUMBERS = (numbers.Real, Decimal, np.bool_, type(None))  # None is a missing value
 
@@ -140,8 +140,6 @@ def covariate_table(X: Any, name: str = "X", row: str = "site") -> Table:
 
 def _frame_of(columns: dict[Label, Any], name: str) -> Any:
     """Make a DataFrame of a dict of columns. Single values make one row."""
-    import pandas as pd
-
     try:
         return pd.DataFrame(columns if any(map(np.ndim, columns.values())) else [columns])
     except ValueError:
