@@ -3,18 +3,12 @@
 from .associations.leaks import warn_of_leaks
 from .associations.levels import levels_of
 from .associations.network import Network, network_of
-from .by_level import CorrBy
+from .by_level import CorrBy, comparison_of
 from .diagnostics.dependence import warn_of_dependence
 from .diagnostics.model_checks import quantile_residuals, shared_corr, variance_partition
 from .effects.responses import rows_along, rows_on_map
 from .joint.communities import draw_outcomes
-from .joint.conditional import (
-    chances_given,
-    check_given,
-    classes_given,
-    conditional_chances,
-    richness,
-)
+from .joint.conditional import chances_given, classes_given, conditional_chances, richness
 from .joint.factors import Factors
 from .joint.ordination import Ordination, ordinate
 from .joint.predictive import (

@@ -2,12 +2,13 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from .._base import (
     Floats,
+    InputError,
     Label,
     Pairs,
     Positions,
@@ -45,6 +46,17 @@ class _ByLevel(dict[Label, Value]):
         raise KeyError(f"There is no level {quote(level)}. Choose from {name_some(self)}.")
 
 
+class Comparison(NamedTuple):
+    """The inside of a `CorrBy`, which the plots, the report and the command work from."""
+
+    parts: list[Correlations]  # one for each level
+    differing: Selector
+
+    def means(self, pairs: Pairs) -> Floats:
+        """Returns the pairs' posterior means, as (levels, pairs)."""
+        return np.array([part.estimates.entries(*pairs, 0) for part in self.parts])
+
+
 class CorrBy:
     """What `Fit.corr_by` returns: the residual correlations at each level of a factor.
 
@@ -74,21 +86,20 @@ class CorrBy:
             on_corr = check_corr_prior(prior, count)
         with recording_cautions() as said:
             before = len(said)
-            self._parts = [
-                _at_level(whole, levels.sites(at), on_corr, held, rng)
-                for at in range(len(self.levels))
-            ]
-            _warn(whole.state, levels, [part.state for part in self._parts], whole.threads)
+            sites = map(levels.sites, range(len(self.levels)))
+            parts = [_at_level(whole, x, on_corr, held, rng) for x in sites]
+            _warn(whole.state, levels, [part.state for part in parts], whole.threads)
             self.cautions = [*said][before:]
-        margins = [part.state.margins for part in self._parts]
+        margins = [part.state.margins for part in parts]
         test = partial(DifferenceTest, margins, whole.state.settings.marginals, whole.threads)
-        self._differing = Selector(test, _listed(whole), whole.progress, whole.threads)
+        differing = Selector(test, _listed(whole), whole.progress, whole.threads)
+        self._comparison = Comparison(parts, differing)
         self.sites = self._each(np.bincount(levels.codes).tolist())
-        self.prior_sd = self._each([x.state.hyper.corr_sd for x in self._parts])
+        self.prior_sd = self._each([x.state.hyper.corr_sd for x in parts])
         self.corr: dict[Label, Floats | LazyMatrix]
         self.corr_sd: dict[Label, Floats | LazyMatrix]
         self.corr, self.corr_sd = (
-            self._each([x.estimates.matrices[layer] for x in self._parts]) for layer in range(2)
+            self._each([x.estimates.matrices[layer] for x in parts]) for layer in range(2)
         )
 
     def __repr__(self) -> str:
@@ -120,7 +131,7 @@ class CorrBy:
         Raises:
             InputError: If an argument is out of range, or the table is too large for memory.
         """
-        tables = [x.table(level, fdr, threshold, top) for x in self._parts]
+        tables = [x.table(level, fdr, threshold, top) for x in self._comparison.parts]
         table = pd.concat([x for x in tables if len(x)] or tables[:1], ignore_index=True)
         table.insert(0, "group", objects(self.levels).repeat([*map(len, tables)]))
         return table
@@ -143,21 +154,22 @@ class CorrBy:
         Raises:
             InputError: If an argument is out of range, or the table is too large for memory.
         """
-        found, labels = self._differing.at(fdr, top), objects(self.outcomes)
+        found, labels = self._comparison.differing.at(fdr, top), objects(self.outcomes)
         pairs = found.pairs.take(slice(top))
         columns = {"a": labels[pairs.first], "b": labels[pairs.second]}
         tests = {"p_value": np.exp(found.log_p[:top]), "q_value": found.q_values()[:top]}
-        means = {
-            f"corr[{x}]": mean for x, mean in zip(self.levels, self._means(pairs), strict=True)
-        }
-        return pd.DataFrame(columns | tests | means)
-
-    def _means(self, pairs: Pairs) -> Floats:
-        """Returns the pairs' posterior means, as (levels, pairs)."""
-        return np.array([part.estimates.entries(*pairs, 0) for part in self._parts])
+        means = zip(self.levels, self._comparison.means(pairs), strict=True)
+        return pd.DataFrame(columns | tests | {f"corr[{x}]": mean for x, mean in means})
 
     def _each(self, values: list[Any]) -> dict[Label, Any]:
         return _ByLevel(zip(self.levels, values, strict=True))
+
+
+def comparison_of(by: object) -> Comparison:
+    """Gives the rest of the package its only way into a `CorrBy`."""
+    if not isinstance(by, CorrBy):
+        raise InputError(f"by is a {type(by).__name__}; give what Fit.corr_by returns.")
+    return by._comparison
 
 
 def _listed(whole: Correlations) -> Pairs | None:

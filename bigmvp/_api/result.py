@@ -15,7 +15,6 @@ from .._analysis import (
     Results,
     chances_given,
     chances_of_classes,
-    check_given,
     class_table,
     classes_given,
     coef_table,
@@ -55,6 +54,7 @@ from .._base import (
     new_file,
     pd,
 )
+from .._data import check_given
 from .._stage2 import Density
 from .._state import Stage1State
 from .._tiles import Estimates, LazyMatrix
@@ -465,7 +465,8 @@ class Fit:
         model, rows = self._results.joint, new_sites(self._state, X, random)
         if given is None:
             return presence_chances(model.margins, rows, threads=model.threads)
-        return chances_given(model, *check_given(given, self._state, X, rows))
+        rows, known = check_given(given, self.outcomes, self._state.classes, X, rows)
+        return chances_given(model, rows, known)
 
     def predict_classes(self, X: Any = None, given: Any = None, random: bool = True) -> Floats:
         """The probability of each of an outcome's classes, which `class_table` lists.
@@ -497,7 +498,8 @@ class Fit:
         if given is None:
             cells = passing_cells(model.margins, rows, model.threads)
             return chances_of_classes(cells, (len(rows), len(self.outcomes), self.classes))
-        return classes_given(model, *check_given(given, self._state, X, rows), self.classes)
+        rows, known = check_given(given, self.outcomes, self._state.classes, X, rows)
+        return classes_given(model, rows, known, self.classes)
 
     def predict_interval(
         self, X: Any = None, level: float = 0.95, *, random: bool = True

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from .._analysis import CorrBy, Results
+from .._analysis import CorrBy, Results, comparison_of
 from .._api import Fit, results_of
 from .._base import InputError, caution, counted, name_some, pd, write_csv, write_workbook
 from .random_tables import random_tables
@@ -121,7 +121,7 @@ def _tables_by_level(by: CorrBy, contents: Contents) -> dict[str, "pd.DataFrame"
         "correlations_by": by.table(contents.level, None if every else fdr, top=most),
         "differences": by.differences(fdr, top=contents.most_pairs),
     }
-    count = by._differing.at(fdr, contents.most_pairs).count
+    count = comparison_of(by).differing.at(fdr, contents.most_pairs).count
     print(f"Found {counted(count, 'pair')} whose correlation differs by {by.factor}.")
     if not every:
         print(f"correlations_by.csv holds each level's selected pairs, up to {most:,} of them.")

@@ -12,8 +12,10 @@ from .._base import (
     Label,
     Positions,
     Signs,
+    caution,
     check_count,
     check_flag,
+    counted,
     option,
     quote,
 )
@@ -24,7 +26,7 @@ from .formula.size import Admit
 from .formula.terms import Terms, split_formula
 from .structure import Structure, expression_of
 from .tables.classes import Classes
-from .tables.columns import find_column, find_varying, refuse_incomplete, warn_of_incomplete
+from .tables.columns import find_column, find_varying, name_sites, refuse_incomplete
 from .tables.covariates import Covariates, labels_of, read_columns, read_groups, read_places
 from .tables.depth import DEPTH, log_depth, naming_depth
 from .tables.outcomes import Outcomes
@@ -138,7 +140,10 @@ def _complete(
         refuse_incomplete(
             covariates, outcomes.sites, "drop a column" if incomplete.all() else remedy
         )
-    warn_of_incomplete(incomplete, outcomes.sites)
+    caution(
+        f"Left out {counted(incomplete.sum(), 'site')} with missing or infinite covariates: "
+        f"{name_sites(incomplete, outcomes.sites)}."
+    )
     rows = np.flatnonzero(~incomplete)
     numbered = replace(outcomes, sites=outcomes.sites or [*range(len(incomplete))])
     return numbered.at_sites(rows), covariates.at_sites(rows)

@@ -1,4 +1,4 @@
-"""From covariates to a design matrix, in the same way for fitting and for prediction."""
+"""Turns covariates into a design matrix, in the same way for fitting and for prediction."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -156,7 +156,7 @@ class Design:
 
     @property
     def sources(self) -> list[tuple[str, ...]]:
-        """For each term after the intercept, the covariates that it is made of."""
+        """Lists the covariates that each term after the intercept is made of."""
         found = self.encoder.sources() if self.encoder else [(label_text(x),) for x in self.columns]
         return [found[at] for at in np.flatnonzero(self.varies)]
 

@@ -31,5 +31,5 @@ class Rows:
 
     @property
     def unknown(self) -> Flags:
-        """For each site and random term, whether its effect is unknown, and so averaged over."""
+        """Tells by site and random term whether the effect is unknown, and so averaged over."""
         return np.column_stack([self.level < 0, *(np.isnan(x).any(axis=1) for x in self.points)])

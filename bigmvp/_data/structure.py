@@ -100,7 +100,7 @@ class Structure:
 
     @cached_property
     def _levels(self) -> dict[tuple[str, ...], Positions]:
-        """For each grouping's factors, the combinations of their levels that occur."""
+        """Lists, for each grouping's factors, the combinations of their levels that occur."""
         return {
             term.factors: np.unique(_columns(self.groups, term.factors).astype(np.int64), axis=0)
             for term in self.terms.groupings

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._analysis import CorrBy, Results
+from .._analysis import CorrBy, Results, comparison_of
 from .._api import Fit
 from .._base import Label, date_text, holding_cautions
 from .._data import Covariates
@@ -119,7 +119,7 @@ def trait_effects(fit: Fit, level: float) -> list[dict[Any, Any]]:
 def differing(by: CorrBy, fdr: float) -> tuple[int, list[list[Any]]]:
     """How many pairs differ, and the clearest rows of their table."""
     clearest = by.differences(fdr, top=_PAIRS_EACH).to_numpy().tolist()
-    return by._differing.at(fdr, _PAIRS_EACH).count, clearest
+    return comparison_of(by).differing.at(fdr, _PAIRS_EACH).count, clearest
 
 
 def associations(results: Results, level: float, fdr: float) -> Associations | None:

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._analysis import CorrBy
+from .._analysis import CorrBy, comparison_of
 from .._base import InputError, Label, label_text, name_some, quote, some_pairs
 from ._style import LEGEND, NEGATIVE, POSITIVE, UNCLEAR, axes_for, name_points, shown
 
@@ -38,14 +38,12 @@ def differences(
         InputError: If `by` is something else, `levels` are not two of its own, or `fdr` is out of
             range.
     """
-    if not isinstance(by, CorrBy):
-        raise InputError(f"by is a {type(by).__name__}; give what Fit.corr_by returns.")
-    ax, two = axes_for(ax, (6, 6)), _two_levels(by, levels)
-    differing = by._differing.at(fdr, _MOST_PAIRS).pairs.take(slice(_MOST_PAIRS))
+    compared, ax, two = comparison_of(by), axes_for(ax, (6, 6)), _two_levels(by, levels)
+    differing = compared.differing.at(fdr, _MOST_PAIRS).pairs.take(slice(_MOST_PAIRS))
     some = some_pairs(len(by.outcomes), _MOST_PAIRS, np.random.default_rng(0))
     ax.axline((0, 0), slope=1, color="black", linewidth=0.7)
-    ax.plot(*by._means(some)[two], ".", color=UNCLEAR, markersize=3, rasterized=True)
-    places = by._means(differing)[two]
+    ax.plot(*compared.means(some)[two], ".", color=UNCLEAR, markersize=3, rasterized=True)
+    places = compared.means(differing)[two]
     for level, higher, colour in zip(
         two, (np.greater, np.less_equal), (NEGATIVE, POSITIVE), strict=True
     ):

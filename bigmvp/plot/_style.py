@@ -60,7 +60,7 @@ def legend_beside(ax: "Axes", handles: list[Any], names: Iterable[str]) -> None:
 
 
 def evenly(count: int, most: int) -> Positions:
-    """At most `most` of the positions below `count`, evenly spread from the first to the last."""
+    """Picks at most `most` positions below `count`, evenly from the first to the last."""
     return np.unique(np.linspace(0, count - 1, most).round().astype(np.int64))
 
 

@@ -48,7 +48,7 @@ def _typical(training: Covariates, varied: dict[int, Floats], count: int) -> Cov
 
 @dataclass(frozen=True)
 class Contrasts:
-    """For each outcome, where along a covariate it is least and most likely."""
+    """Says where along a covariate each outcome is least and most likely."""
 
     places: Floats  # (2, q): the covariate's values there
     chances: Floats  # (2, q)

@@ -1,77 +1,22 @@
 """What follows from the factor model: conditional chances and richness."""
 
 from collections.abc import Iterable, Iterator
-from typing import Any
 
 import numpy as np
 
-from ..._base import (
-    Flags,
-    Floats,
-    InputError,
-    Label,
-    Positions,
-    Signs,
-    caution,
-    check_memory,
-    counted,
-    label_text,
-    name_some,
-    tails,
-)
-from ..._data import Rows, Table, amounts_of, is_pandas, match_sites, signs_of
+from ..._base import Flags, Floats, Positions, Signs, caution, check_memory, counted, tails
+from ..._data import Rows
 from ..._native import core, runtime
 from ..._stage1 import MAX_NEWTON_STEPS, descending
-from ..._state import Stage1State
 from .joint_model import JointModel
 from .predictive import chances_of_classes, passing_cells
 
 _LEAST = 1e-6  # of a cell's width and of its scale
 
-
-def check_given(given: Any, state: Stage1State, X: Any, rows: Rows) -> tuple[Rows, Signs]:
-    """Returns the design at the sites of `X` and their (sites, q) known cells, matched by label."""
-    outcomes = state.labels
-    one_outcome = len(outcomes) == 1 or getattr(given, "name", None) in outcomes
-    if np.ndim(given) == 1 and not (one_outcome and len(given) == len(rows)):  # one site
-        given = given.to_frame().T.reset_index(drop=True) if hasattr(given, "to_frame") else [given]
-    table = Table(given, "given")
-    places = _places(table, outcomes)
-    sign = np.zeros((table.shape[0], len(outcomes)), np.int8)
-    if classes := state.classes:
-        amounts = amounts_of(table, [classes.orders[j] for j in places])
-        sign[:, places] = classes.signs(amounts.values, places).T
-    else:
-        sign[:, places] = signs_of(table, binarize=False).T
-    if X is None:
-        return rows[np.zeros(len(sign), np.int64)], sign
-    sites = X.index.tolist() if is_pandas(X) and X.ndim == 2 else None
-    ours, theirs = match_sites(table.sites, sites, (len(sign), len(rows)), False, "given")
-    return rows, sign[ours[np.argsort(theirs)]]
+Batch = tuple[Positions, Floats, Floats, Floats]  # sites; their loadings, limits and scales
 
 
-def _places(table: Table, outcomes: list[Label]) -> Positions:
-    """Finds each of the table's columns among the fit's outcomes."""
-    place_of = {label_text(label): j for j, label in enumerate(outcomes)}
-    strays = [label for label in table.columns or [] if label_text(label) not in place_of]
-    if table.columns is not None and not strays:
-        return np.array([place_of[label_text(label)] for label in table.columns], np.int64)
-    if strays and outcomes != [f"y{j}" for j in range(len(outcomes))]:
-        raise InputError(
-            f"given has outcomes that the fit lacks: {name_some(strays)}. Leave them out."
-        )
-    if table.shape[1] != len(outcomes):
-        raise InputError(
-            f"given has {counted(table.shape[1], 'column')}, and the fit has "
-            f"{counted(len(outcomes), 'outcome')}. Give one for each, with NaN where it is unknown."
-        )
-    return np.arange(len(outcomes))
-
-
-Cells = tuple[Positions, Floats, Floats, Floats]  # sites; their loadings, limits and scales
-
-
-def cells_at(model: JointModel, rows: Rows) -> Iterator[Cells]:
+def cells_at(model: JointModel, rows: Rows) -> Iterator[Batch]:
     """Yields what `passing_cells` does, with the loadings that hold at those sites."""
     for sites, loadings in model.batches(rows):
         for some, limits, scales in passing_cells(model.margins, rows[sites], model.threads):
@@ -79,7 +24,7 @@ def cells_at(model: JointModel, rows: Rows) -> Iterator[Cells]:
 
 
 def condition(
-    cells: Iterable[Cells], sign: Signs, threads: int | None
+    cells: Iterable[Batch], sign: Signs, threads: int | None
 ) -> Iterator[tuple[Positions, Floats, Floats]]:
     """Yields a few sites at a time, with each outcome's limits given the others that are known, and
     the posterior means of the sites' factors."""
@@ -87,19 +32,20 @@ def condition(
     for sites, loadings, limits, scales in cells:
         scores = np.empty((len(sites), 0))
         if loadings.size:
-            given = _given_classes if len(limits) > 1 else _given_presences
+            # With one cutpoint, in any family, a cell's interval has one end only.
+            given = _within_intervals if len(limits) > 1 else _below_limits
             limits, scores, converged = given(loadings, sign[sites], limits, scales, threads)
             failed += int((~converged).sum())
         yield sites, limits, scores
     if failed:
         caution(
             f"The conditioning did not converge at {counted(failed, 'site')}, "
-            "so it is rough there.",
+            "so it is inexact there.",
             kind="not converged",
         )
 
 
-def _given_presences(
+def _below_limits(
     loadings: Floats,
     sign: Signs,
     limits: Floats,
@@ -121,7 +67,7 @@ def _given_presences(
     return limits, scores, converged
 
 
-def _given_classes(
+def _within_intervals(
     loadings: Floats, sign: Signs, limits: Floats, scales: Floats, threads: int | None
 ) -> tuple[Floats, Floats, Flags]:
     """Conditions on classes, each an interval with the scale of its better known end. What the
@@ -133,9 +79,7 @@ def _given_classes(
     sides = (np.take_along_axis(scales, own - 1 + x, axis=0) for x in (0, bounded))
     scale = np.maximum(*sides).clip(min=_LEAST).copy()
     shrink = np.where(bounded, (upper - lower).clip(min=_LEAST), np.inf)[0].copy()  # its width yet
-    moved, scores, converged = _given_presences(
-        loadings, sign, upper.copy(), scale, threads, shrink
-    )
+    moved, scores, converged = _below_limits(loadings, sign, upper.copy(), scale, threads, shrink)
 
     shared = (loadings**2).sum(axis=1)
     own_sd = np.sqrt(1 - scale**2 * shared)

@@ -40,13 +40,6 @@ def refuse_incomplete(
         )
 
 
-def warn_of_incomplete(incomplete: Flags, sites: list[Label] | None) -> None:
-    caution(
-        f"Left out {counted(incomplete.sum(), 'site')} with missing or infinite covariates: "
-        f"{name_sites(incomplete, sites)}."
-    )
-
-
 def find_varying(values: Floats, labels: Sequence[Label], noun: str = "covariates") -> Flags:
     """Mark the columns that vary, and warn that the others are left out."""
     varies: Flags = np.ptp(values, axis=0) > 1e-14 * np.abs(values).max(axis=0) + 1e-100
