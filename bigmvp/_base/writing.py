@@ -1,5 +1,6 @@
 """Writes files whole or not at all, and tables so that their labels stay text."""
 
+import gzip
 import io
 import os
 import re
@@ -7,7 +8,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,7 +23,8 @@ MOST_SHEET_ROWS, _MOST_SHEET_COLUMNS = 2**20 - 1, 2**14
 
 _BYTES_AT_ONCE = 2**20
 _COMPRESSORS = {".gz": "gzip", ".bz2": "bz2", ".xz": "lzma", ".zst": "zstandard"}
-_ARCHIVE = re.compile(r"(?:\.\d+\.partial\.)?(.*)\.(zip|tar)(?:(?<=tar)\.(gz|bz2|xz))?", re.I)
+_DRAFT = re.compile(r"^(\.\d+\.partial\.)+")
+_ARCHIVE = re.compile(r"(.*)\.(zip|tar)(?:(?<=tar)\.(gz|bz2|xz))?", re.I)
 
 _FORMULA = re.compile(r"[=+\-@\t\r](?!\d*\.?\d*$)")  # what a spreadsheet would compute
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -77,7 +79,8 @@ def write_csv(path: Path, parts: Iterable["pd.DataFrame"]) -> None:
 @contextmanager
 def _compressing(path: Path) -> Iterator[IO[bytes]]:
     """Opens a file for writing, compressed or archived as the ending of its name asks."""
-    if not (archive := _ARCHIVE.fullmatch(path.name)):
+    name = _DRAFT.sub("", path.name)  # gzip and the archives record it
+    if not (archive := _ARCHIVE.fullmatch(name)):
         module = _COMPRESSORS.get(path.suffix.lower(), "io")
         try:
             opener = import_module(module).open
@@ -85,8 +88,12 @@ def _compressing(path: Path) -> Iterator[IO[bytes]]:
             raise MissingExtra(
                 f"Writing {path.suffix} needs {module}. Install it, or use .gz."
             ) from None
-        with opener(path, "wb") as file:
-            yield file
+        if module == "gzip":
+            with path.open("wb") as raw, gzip.GzipFile(name, "wb", fileobj=raw) as packed:
+                yield cast(IO[bytes], packed)
+        else:
+            with opener(path, "wb") as file:
+                yield file
         return
     import tarfile
     import zipfile
@@ -100,7 +107,7 @@ def _compressing(path: Path) -> Iterator[IO[bytes]]:
         entry = tarfile.TarInfo(member)
         entry.size, mode = content.tell(), f"w:{compression.lower()}"
         content.seek(0)
-        with tarfile.open(path, mode) as tar:  # type: ignore[call-overload]
+        with path.open("wb") as raw, tarfile.open(name, mode, raw) as tar:  # type: ignore[call-overload]
             tar.addfile(entry, content)
 
 

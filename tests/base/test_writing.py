@@ -85,6 +85,7 @@ def test_every_ending_that_pandas_unpacks(ending, tmp_path):
     write_table(path, "", table.shape, [table[:1], table[1:]])
     pd.testing.assert_frame_equal(pd.read_csv(path), table)
     assert not path.read_bytes().startswith(b"a,b")
+    assert b"partial" not in path.read_bytes()  # the draft's name
     if ending.startswith("tar."):
         assert b"a,b" not in path.read_bytes()
     if ending == "zip":
