@@ -42,7 +42,7 @@ def add_file_options(parser: argparse.ArgumentParser) -> None:
     add("--encoding", metavar="NAME", help="of a file that is not Unicode, such as cp1250")
     add("--separator", choices=SEPARATORS, help="between the cells")
     add("--decimal", choices=DECIMALS, help="the decimal mark")
-    add("--dates", choices=DATES, help="the order in a date such as 03/04/2021")
+    add("--dates", choices=DATES, help="the order in a date such as 03/04/21")
     for role in "yx":
         name = role.upper()
         add(
@@ -55,8 +55,8 @@ def add_file_options(parser: argparse.ArgumentParser) -> None:
         add(
             f"--{role}-sites",
             type=lambda text: text != "none" and text,
-            metavar="COLUMN",
-            help=f"the heading or number of the column that names {name}'s rows, or none",
+            metavar="COLUMNS",
+            help=f"that name {name}'s rows, such as site or lake,year; or none",
         )
         add(
             f"--{role}-sheet",
@@ -102,7 +102,12 @@ def file_settings(options: argparse.Namespace) -> dict[str, Any]:
     """The keyword arguments of `bigmvp.read_tables`."""
     parameters = inspect.signature(read_tables).parameters.values()
     found = {x.name: getattr(options, x.name, None) for x in parameters if x.kind is x.KEYWORD_ONLY}
-    # As numbers, the plots 1.1 and 1.10 would be one.
+    if found["formula"]:  # the columns that other flags name are used as well
+        labels = filter(None, (getattr(options, x, "") for x in ("corr_by", "groups", "folds")))
+        places = (getattr(options, "blocks", None) or "").split(",")
+        found["formula"] += "".join(f" + `{x.strip()}`" for x in places if x)
+        found["formula"] += "".join(f" + factor(`{x}`)" for x in labels)
+    # As numbers, the plots 01 and 1.10 would lose their spelling.
     if grouping := split_formula(getattr(options, "formula", None)).only_grouping:
         found["factors"] = [*(found["factors"] or ()), *grouping]
     return {name: value for name, value in found.items() if value is not None}

@@ -58,7 +58,9 @@ def _read(
     if structure := state.design.structure:
         needed += [*structure.terms.group_columns, *structure.terms.place_columns]
         factors += structure.terms.only_grouping
-    settings = file_settings(options)
+    tables = [training, *([structure.places] if structure else [])]
+    numbers = [label_text(x) for table in tables for x in table.labels if x not in table.dates]
+    settings = file_settings(options) | {"numbers": numbers}
     if classes := state.classes:
         orders = {order for order in classes.orders if order}
         settings.setdefault("family", "ordinal")

@@ -78,21 +78,22 @@ def read_tables(
     decimal: Literal["point", "comma"] | None = None,
     y_header: bool | int | None = None,
     x_header: bool | int | None = None,
-    y_sites: str | Literal[False] | None = None,
-    x_sites: str | Literal[False] | None = None,
+    y_sites: str | Iterable[str] | Literal[False] | None = None,
+    x_sites: str | Iterable[str] | Literal[False] | None = None,
     y_sheet: str | None = None,
     x_sheet: str | None = None,
     traits_sheet: str | None = None,
     y_separator: Separator | None = None,
     x_separator: Separator | None = None,
     traits_separator: Separator | None = None,
-    dates: Literal["day-first", "month-first"] | None = None,
+    dates: Literal["day-first", "month-first", "year-first"] | None = None,
     present: Iterable[str] = (),
     absent: Iterable[str] = (),
     outcome_columns: Iterable[str] = (),
     drop_columns: Iterable[str] = (),
     keep_columns: Iterable[str] = (),
     rank: str | None = None,
+    formula: str | None = None,
 ) -> Tables:
     """Read a file of outcomes and one of covariates, as `bigmvp fit` does.
 
@@ -108,7 +109,7 @@ def read_tables(
         binarize: Read every outcome above 0 as a presence.
         layout: Of the outcomes. "long" has a line per site and outcome.
         long_columns: The headings of a long file's sites, its outcomes and, if it has them, its
-            values.
+            values. With values, the sites may have several.
         blanks: What an outcome means where it is missing in a wide file, or unlisted in a long one.
         missing: Further spellings of a missing value, such as "-9999".
         factors: Covariates to read as factors, though they hold numbers.
@@ -118,8 +119,8 @@ def read_tables(
         y_header: Whether the first line of the outcomes' file names its columns, or the number of
             the line that does.
         x_header: The same for the covariates' file.
-        y_sites: The heading or number of the column that names the rows of the outcomes' file;
-            False for none.
+        y_sites: The heading or number of the column that names the rows of the outcomes' file,
+            or of several that do so together; False for none.
         x_sites: The same for the covariates' file.
         y_sheet: The outcomes' sheet in a workbook, or file in a zip. The default is the first sheet
             that holds anything.
@@ -128,7 +129,7 @@ def read_tables(
         y_separator: What separates the cells of the outcomes' file.
         x_separator: The same for the covariates' file.
         traits_separator: The same for the traits' file.
-        dates: The order in a date such as 03/04/2021.
+        dates: The order in a date such as 03/04/21.
         present: Codes that mean that an outcome was seen, such as "x", "+" or a survey's "1".
         absent: Codes that mean that it was not.
         outcome_columns: The outcomes to read, as `--outcomes` gives them: names, ranges such as
@@ -139,6 +140,8 @@ def read_tables(
         keep_columns: Columns or rows to keep, though they look like covariates, annotations or IDs.
         rank: The taxonomic rank to read from a table that nests several, by its name or its depth;
             or the label to read from mothur's shared file.
+        formula: The one that will be fitted. Covariates that it does not use may then hold
+            anything, and its groups keep their labels, such as 1.1 and 1.10.
 
     Returns:
         The tables, with notes on what was assumed. They unpack as `Y, X`.

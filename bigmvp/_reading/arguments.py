@@ -32,7 +32,7 @@ def texts(given: Any) -> tuple[str, ...]:
 
 def request_of(settings: Settings) -> Request:
     layout, long = _choice(settings, "layout", LAYOUTS), texts(settings.get("long_columns"))
-    fitting = len(set(long)) == len(long) in (2, 3) and layout in (None, "long")
+    fitting = len(set(long)) == len(long) > 1 and layout in (None, "long")
     if settings.get("long_columns") is not None and not fitting:
         raise InputError(
             f"long_columns is {[*long]}; with the long layout, give the headings of the sites, "
@@ -50,6 +50,7 @@ def request_of(settings: Settings) -> Request:
     outcomes, blanks = texts(settings.get("outcome_columns")), _choice(settings, "blanks", BLANKS)
     binarize = check_flag("binarize", settings["binarize"])
     refuse_both(binarize, ordinal)
+    long = (long[0], *long[-2:]) if long[3:] else long  # the others are of the sites' key
     return Request(
         layout, long, outcomes, binarize, blanks, present, absent, ordinal, order, unsure
     )
@@ -72,13 +73,15 @@ def source_of(path: Any, role: Literal["y", "x", "traits"], settings: Settings) 
             f"read_tables takes paths, not {quote(type(path).__name__)}. "
             "Give tables that are in memory straight to bigmvp.fit."
         )
-    sites, rank = settings.get(f"{role}_sites"), settings.get("rank")
+    sites, rank, formula = map(settings.get, (f"{role}_sites", "rank", "formula"))
+    if role == "y" and len(long := texts(settings.get("long_columns"))) > 3:
+        sites = long[:-2]
     codes = [code for name in ("present", "absent", "order") for code in texts(settings.get(name))]
     return Source(
         Path(path).expanduser(),
         role,
         header=True if role == "traits" else _header(f"{role}_header", settings),
-        sites=sites if sites is None or sites is False else str(sites),
+        sites=sites if sites is None or sites is False else ",".join(texts(sites)),
         sheet=settings.get(f"{role}_sheet"),
         encoding=settings.get("encoding"),
         separator=_choice(settings, f"{role}_separator", SEPARATORS),
@@ -91,6 +94,8 @@ def source_of(path: Any, role: Literal["y", "x", "traits"], settings: Settings) 
         in_percent=role == "y" and settings.get("family") == "ordinal",
         drop=texts(settings.get("drop_columns")),
         keep=texts(settings.get("keep_columns")),
+        formula=None if role == "traits" or formula is None else str(formula),
+        numbers=texts(settings.get("numbers")),
     )
 
 

@@ -1,5 +1,6 @@
 """Holds what the user has settled about the files, and the notes on what was assumed."""
 
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
@@ -9,7 +10,9 @@ from .._base import ON_COMMAND_LINE, InputError, caution, option
 LAYOUTS = ("sites-in-rows", "outcomes-in-rows", "long")
 BLANKS = ("missing", "absent")
 DECIMALS = ("point", "comma")
-DATES = ("day-first", "month-first")
+DATES = ("day-first", "month-first", "year-first")
+
+_REMOVED = re.compile(r"-\s*(`[^`]*`|[\w.]+)\s*(?=[-+]|$)(?![^(]*\))")  # as in ~ . - postcode
 
 
 @dataclass(frozen=True)
@@ -19,7 +22,7 @@ class Source:
     path: Path
     role: Literal["y", "x", "traits"]
     header: bool | int | None = None  # a number is its line
-    sites: str | Literal[False] | None = None
+    sites: str | Literal[False] | None = None  # a column, or several with commas between
     sheet: str | None = None
     encoding: str | None = None
     separator: str | None = None
@@ -32,6 +35,8 @@ class Source:
     in_percent: bool = False  # whether a cell such as 12% is a number
     drop: tuple[str, ...] = ()
     keep: tuple[str, ...] = ()
+    formula: str | None = None  # that the covariates are read for
+    numbers: tuple[str, ...] = ()  # covariates that a fit took as plain numbers
     dropped: set[str] = field(default_factory=set)  # those of `drop` that the file had
     notes: list[str] = field(default_factory=list)
 
@@ -39,8 +44,20 @@ class Source:
         """Spells an option that each file has its own of, such as --y-sites."""
         return option(f"{self.role}_{name}", value)
 
+    def in_formula(self, heading: str, after: str = "") -> bool:
+        """Tells whether the formula names a column, other than to remove it, `after` a pattern."""
+        name = rf"{after}`?(?<![\w.]){re.escape(heading)}(?![\w.])"
+        return bool(heading and re.search(name, _REMOVED.sub("", self.formula or "")))
+
+    def uses(self, heading: str) -> bool:
+        if self.formula is None or self.in_formula(heading):
+            return True
+        removed = (x.strip("`") for x in _REMOVED.findall(self.formula))
+        return self.in_formula(".") and heading not in removed
+
     def note(self, text: str) -> None:
-        self.notes.append(text)
+        if text not in self.notes:
+            self.notes.append(text)
 
     def caution(self, text: str) -> None:
         caution(f"{self.path}: {text}")

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ..._base import Flags, InputError, Positions, quote
 from ..options import Source
-from .cells import plain
+from .cells import kind_of, plain
 from .sheet import Codes, Sheet
 
 
@@ -22,6 +22,7 @@ class Table:
     columns: Positions  # and of each column, counted from 1
     gaps: Positions  # the lines among the rows that have every cell, all empty
     hints: Mapping[int, str] = field(default_factory=dict)  # for a refusal of these lines
+    key: tuple[int, ...] = ()  # the file's columns whose cells are joined in the first here
 
     @property
     def width(self) -> int:
@@ -30,6 +31,10 @@ class Table:
     @property
     def names(self) -> list[str]:
         return self.header or [""] * self.width
+
+    @property
+    def key_columns(self) -> list[int]:
+        return [at for number in self.key for at in np.flatnonzero(self.columns == number).tolist()]
 
     def cells(self, column: int) -> list[str]:
         cells: list[str] = self.sheet.words[self.codes[:, column]].tolist()
@@ -60,8 +65,17 @@ class Table:
         header = self.header and [self.header[at] for at in kept]
         return replace(self, header=header, codes=self.codes[:, kept], columns=self.columns[kept])
 
-    def rows(self, which: Flags | slice) -> "Table":
+    def rows(self, which: Flags | Positions | slice) -> "Table":
         return replace(self, codes=self.codes[which], lines=self.lines[which])
+
+    def with_cells(self, column: int, cells: Iterable[str]) -> "Table":
+        """Replaces a column's cells, by texts that the sheet need not have."""
+        code_of, codes = {word: at for at, word in enumerate(self.sheet.words)}, self.codes.copy()
+        codes[:, column] = [code_of.setdefault(cell, len(code_of)) for cell in cells]
+        words = np.array([*code_of], object)
+        more = np.fromiter(map(kind_of, words[len(self.sheet.words) :]), np.uint8)
+        sheet = replace(self.sheet, words=words, kinds=np.append(self.sheet.kinds, more))
+        return replace(self, sheet=sheet, codes=codes)
 
     def with_gaps(self) -> "Table":
         """Adds a row of missing values for each empty line."""

@@ -1,5 +1,6 @@
 """Knows the usual scales that outcomes are coded in, and gives advice on other codes."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +12,7 @@ from ..options import Request
 
 _TICKS = {"x", "+", "*", "✓", "✔", "√", "•", "×"}
 _NO_ANSWERS = {7, 8, 9, 77, 88, 98, 99, 888, 999, 9999}  # as surveys code them
+_NEGATIVE_FRACTION = re.compile(r"[-−]\d*[.,]\d*[1-9]")
 _LEAST_CELLS = 10  # that show a coding
 HIGHEST_RATING = 10
 
@@ -47,7 +49,15 @@ def refuse_codes(table: Table, unknown: Flags, ordinal: bool) -> InputError:
     word, kinds = table.sheet.words[code], table.kinds(column)
     if table.sheet.kinds[code] == Kind.ERROR:
         return table.refuse(row, column, mend_formula(word))
-    words = table.sheet.words[unknown].tolist()
+    words, logs = table.sheet.words[unknown].tolist(), unknown.copy()
+    logs[unknown] = [bool(_NEGATIVE_FRACTION.match(x)) for x in words]
+    if logs.sum() > 2 and logs[table.codes].any(axis=0).mean() > 0.5:
+        return table.refuse(
+            row,
+            column,
+            "These values look transformed, as logarithms or centred log-ratios are, and no longer "
+            "show what was absent. Give the counts that they were made from.",
+        )
     remedy = (
         f"Give 0, 1, a count or NA, or say what {name_some(words)} "
         f"{'means' if len(words) == 1 else 'mean'}: seen with {option('present', ...)}, not seen "
@@ -55,7 +65,8 @@ def refuse_codes(table: Table, unknown: Flags, ordinal: bool) -> InputError:
     )
     if ordinal and table.sheet.kinds[code] != Kind.NUMBER:
         remedy += f" For ordered categories, list them from the lowest in {option('order', ...)}."
-    if table.names[column] and table.width > 1 and (kinds != Kind.NUMBER).all():
+    numbered = table.sheet.kinds[code] == Kind.NUMBER and table.distinct(column) > HIGHEST_RATING
+    if table.names[column] and table.width > 1 and (numbered or (kinds != Kind.NUMBER).all()):
         remedy += f" If the column is no outcome, leave it out with {option('drop_columns', ...)}."
     return table.refuse(row, column, remedy)
 

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from ..._base import counted, name_some, option, quote
-from ..formats.cells import Kind, plain
+from ..formats.cells import TRUTHS, Kind, kind_of, number, plain
 from ..formats.table import Table
 from ..options import Source
 
@@ -40,10 +40,17 @@ def row_labels(table: Table, column: int, noun: str) -> list[str]:
         )
     if (failed := table.kinds(column) == Kind.ERROR).any():
         raise table.refuse(int(failed.argmax()), column, f"A formula failed. Name the {noun}.")
-    long = table.source.role == "y" and 2 * len(set(labels)) <= len(labels)
-    columns = option("long_columns", ["SITE", "OUTCOME", "VALUE"])
-    remedy = f" If it has a line per site and outcome, give {columns}, with a value or without."
-    _refuse_repeats(table, labels, f"the {noun}s in column {table.name_of(column)}", remedy * long)
+    source, remedy = table.source, ""
+    if noun == "site" and source.role != "traits":
+        remedy = (
+            " If they are visits, name the columns that together tell them apart, as in "
+            f"{source.option('sites', ['SITE', 'VISIT'])}, or pair the rows in order with "
+            f"{source.option('sites', False)}."
+        )
+    if source.role == "y" and 2 * len(set(labels)) <= len(labels):
+        columns = option("long_columns", ["SITE", "OUTCOME", "VALUE"])
+        remedy += f" If it has a line per site and outcome, give {columns}, with a value or not."
+    _refuse_repeats(table, labels, f"the {noun}s in column {table.name_of(column)}", remedy)
     return labels
 
 
@@ -53,7 +60,10 @@ def column_labels(table: Table, stem: str) -> list[str]:
         return [f"{stem}{at}" for at in range(table.width)]
     if "" in table.header:
         column = table.columns[table.header.index("")]
-        raise table.source.error(f"column {column} has no name. Give it one in the header.")
+        raise table.source.error(
+            f"column {column} has no name. Give it one in the header, or leave it out with "
+            f"{option('drop_columns', [str(column)])}."
+        )
     _refuse_repeats(table, table.header, "the column names")
     return table.header
 
@@ -68,6 +78,13 @@ def _refuse_repeats(table: Table, labels: list[str], what: str, or_else: str = "
 def loose(name: str) -> str:
     """Gives one spelling to 007 and 7, to 7.0 and R's X7, and to Plot-a and plot.A."""
     return _MARK.sub(".", _ADDED.sub("", name)).casefold()
+
+
+def comparable(cell: str) -> float | str | None:
+    """Reads a cell so that two files' spellings of one value are equal. Missing is None."""
+    if (kind := kind_of(cell)) == Kind.NUMBER:
+        return next(x for x in (number(cell, "point"), number(cell, "comma")) if x == x)
+    return None if kind == Kind.MISSING else TRUTHS.get(cell.lower(), loose(cell))
 
 
 def respelled(source: Source, names: Iterable[str], others: Iterable[str]) -> list[str]:

@@ -27,6 +27,7 @@ Presence = NDArray[np.int8]  # 0, 1 or MISSING
 MISSING, COUNT, _NO_VALUE = -1, 2, 3
 
 _SAID = TRUTHS | {"detected": 1, "positive": 1, "not detected": 0, "notdetected": 0, "negative": 0}
+_LEAST_BLANKS, _FAR_MORE = 10, 4  # that are asked about, if they are this many times the zeros
 _CELLS_AT_ONCE = 2**22
 _ANY_MARK = ("semicolon", "tab")  # the separators that are also used with decimal commas
 
@@ -144,23 +145,36 @@ class Coding:
         return np.asarray(used & np.isin(words, lone) & np.isnan(self.declared))
 
     def settle_blanks(self, codes: Codes, presence: Presence) -> None:
-        """Reads blanks as the user says, and asks if the table has no other absences."""
+        """Reads blanks as the user says, and asks if they may be the absences."""
         if not (blank := presence == MISSING).any():
             return
         if self.request.blanks == "absent":
             blank = self._truly_blank(codes, blank)
             self.source.note(f"Read {counted(blank.sum(), 'blank cell')} as absences.")
             presence[blank] = 0
-        elif self.request.blanks is None and self._lacks_absences(codes, presence):
-            raise self.source.error(
-                f"it has no zeros, and {either_blanks(int(blank.sum()), 'blank')}"
-            )
+        elif self.request.blanks is None:
+            self._question_blanks(codes, presence == 0, blank, presence == 1)
 
-    def _lacks_absences(self, codes: Codes, presence: Presence) -> bool:
-        zeros = presence == 0
+    def _question_blanks(self, codes: Codes, zeros: Flags, blank: Flags, found: Flags) -> None:
         if self.request.lowest_may_be_present and (self.sheet.words[codes] == "").any():
             zeros &= ~self.matches(self.request.order[0])[codes]
-        return not zeros.any()
+        typed = int(zeros.sum())
+        either = either_blanks(int(blank.sum()), "blank")
+        if not typed:
+            raise self.source.error(f"it has no zeros, and {either}")
+        blank &= (self.sheet.words != DECLARED_MISSING)[codes]
+        if (count := int(blank.sum())) < _LEAST_BLANKS:
+            return
+        # Rows or columns with blanks and no 0: one recorder may have typed what another left out.
+        unfilled = [
+            blank.sum(at) * (found.any(at) & ~zeros.any(at) & (blank.sum(at) > 2))
+            for at in range(blank.ndim)
+        ]
+        few = count > _FAR_MORE * typed and typed <= found.sum()
+        if few or (count > typed and any(np.mean(x > 0) > 0.5 for x in unfilled)):
+            raise self.source.error(f"it has only {counted(typed, 'zero')}, and {either}")
+        if count > typed or any(2 * x.sum() > count for x in unfilled):
+            self.source.caution(f"blanks were read as missing, but {either}")
 
     def _truly_blank(self, codes: Codes, missing: Flags) -> Flags:
         """Flags the empty cells alone if others hold NA, since the two then differ in meaning."""
