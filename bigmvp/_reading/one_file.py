@@ -7,6 +7,7 @@ import numpy as np
 
 from .._base import InputError, holding_cautions
 from .formats.table import Table
+from .layout.annotations import outcomes_range
 from .layout.shapes import Layout
 from .options import Request, Source, outcomes_option
 from .outcomes import observe
@@ -43,7 +44,7 @@ def refuse_unsplit(table: Table, layout: Layout, request: Request, x: Source) ->
         with holding_cautions(), suppress(InputError):
             names = observe(table, layout, replace(request, binarize=True), None).Y.columns
             if len(names) < table.width - (layout.labels is not None):
-                example = outcomes_option([f"{names[0]}:{names[-1]}"])
+                example = outcomes_range([*names])
         advice = f"Say which of its columns are the outcomes, with {example}. Or give two files"
     return InputError(
         f"{y.path} was given for both tables. {advice}, or two sheets of a workbook with "

@@ -10,6 +10,7 @@ from .formats.table import Table
 from .layout.annotations import without_annotations
 from .layout.choosing import choose, chosen_outcomes
 from .layout.headings import RANK_HEADINGS
+from .layout.keys import with_visits
 from .layout.long import long_layout
 from .layout.orientation import wide_layout
 from .layout.ranks import one_rank
@@ -25,11 +26,14 @@ from .values.presence import Coding
 
 
 def find_layout(table: Table, covariates: Table | None, request: Request) -> tuple[Table, Layout]:
-    if table.source.sites is None and (known := recognise(table, covariates, request)):
+    if known := recognise(table, covariates, request):
         return known
     if request.layout in (None, "long") and (long := long_layout(table, covariates, request)):
         return table, long
-    return wide_layout(table, covariates, request)
+    table, layout = wide_layout(table, covariates, request)
+    if layout.name == "sites-in-rows":
+        table = with_visits(table, layout.labels, covariates)
+    return table, replace(layout, labels=0) if table.key else layout
 
 
 def observe(table: Table, layout: Layout, request: Request, covariates: Table | None) -> Observed:
@@ -37,7 +41,9 @@ def observe(table: Table, layout: Layout, request: Request, covariates: Table | 
     if layout.name == "long":
         return spread(table, layout, request)
     down = None if layout.labels is None else table.only([layout.labels])
-    wide = Wide(table.without([layout.labels]), down, layout.name == "outcomes-in-rows")
+    wide = Wide(
+        table.without([layout.labels, *table.key_columns]), down, layout.name == "outcomes-in-rows"
+    )
     if not wide.values.width:
         raise source.error(
             "it has only a column of names. Give a column for each outcome, or name what "

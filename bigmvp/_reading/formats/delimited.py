@@ -18,6 +18,7 @@ SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": 
 _NO_SEPARATOR = "\x1f"
 _SAMPLE_LINES, _SAMPLE_BYTES = 40, 2**24
 _DECLARED = re.compile(r'"?sep=([\t;|,])"?[\t;|,]*(?=[\r\n])')  # Excel's
+_TABBED_HEADER = re.compile(r'"?#?(sample|feature)?[-_ ]?(id|name)"? *\t *[^\t,;]+(\t|$)', re.I)
 _QUOTED = re.compile(r' *"((?:[^"]|""|\\")*)"[ \xa0]*')
 
 
@@ -90,6 +91,9 @@ def _separator(source: Source, start: str) -> str | None:
         return source.separator
     filled = (found[0].strip(" ") for found in re.finditer(r"[^\r\n]+", start))
     lines = list(islice(filter(str.strip, filled), _SAMPLE_LINES))
+    # Remarks and short lines, as in QIIME's metadata, must not outvote a header with tabs.
+    if any(map(_TABBED_HEADER.match, lines)):
+        return "tab"
     found, likely = _most_regular(lines), source.likely_separator
     if likely and (found in (None, "space") or _most_have(lines, SEPARATORS[likely])):
         return likely

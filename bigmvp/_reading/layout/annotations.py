@@ -4,25 +4,42 @@ What a heading or the covariates' file makes clear gets a note. What only the va
 warning.
 """
 
+import re
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from ..._base import Flags, Floats, counted, name_some, option
-from ..formats.cells import TRUTHS, Kind, kind_of, number, plain
+from ..formats.cells import Kind, plain
 from ..formats.table import Table
 from ..options import outcomes_option
-from ..values.labels import loose
+from ..values.labels import comparable, loose
 from ..values.presence import COUNT, MISSING, Coding
 from .choosing import choose
-from .headings import METADATA, SITE_HEADINGS, TOTALS, is_annotation, is_identifier, is_measurement
+from .headings import (
+    METADATA,
+    SITE_HEADINGS,
+    TOTALS,
+    is_annotation,
+    is_identifier,
+    is_measurement,
+    is_visit,
+)
 from .orientation import lean
 from .shapes import Side, Wide
 from .site_column import column_sharing
 
 _LONGEST_MARK = 2  # a text as short as "x" or "+" marks a presence, and is no remark
+# Nor is an amount such as (+), >100, ca. 5, 20+, 5% or 50-100, though it is no number.
+_AMOUNT = re.compile(
+    r"[(\[]?([<>≤≥~]=?|ca?\.?)? ?(\d+([.,]\d+)?|[+rx*]{1,5})"
+    r"( ?(-|–|to) ?[1-9]\d*([.,]\d+)?)? ?[%+?]?[)\]]?"
+)
+_TAXON = re.compile(r".*(\d|a|u[ms]|is|ae|ii|[ae]ns)")  # unlike "Dead wood"
+_REMARKS = re.compile("note|comment|remark", re.IGNORECASE)
 _SELDOM, _OFTEN = 0.05, 0.2  # shares of absences
+_SAMPLE = 500  # sites
 _BY_CHANCE = 0.01
 _LEAST_VALUES = 5  # that show what a row or column is
 
@@ -39,7 +56,47 @@ def without_annotations(wide: Wide, coding: Coding, covariates: Table | None) ->
         if side == "site" or not coding.request.outcomes:
             wide = _without_text(wide, side, coding, sites)
     wide = _without_false_sites(wide, coding, sites)
-    return wide if coding.request.outcomes else _without_measurements(wide, coding, covariates)
+    if not coding.request.outcomes:
+        wide = _without_measurements(wide, coding, covariates)
+    _check_alike(wide, coding)
+    return wide
+
+
+def _check_alike(wide: Wide, coding: Coding) -> None:
+    """Questions outcomes of two kinds: presences beside amounts, or counts beside fractions."""
+    codes = wide.codes("outcome")
+    beyond = (coding.meanings == COUNT)[codes].any(axis=1)
+    if not beyond.any() or coding.request.order:
+        return
+    # Among counts, a rare outcome has only 0 and 1 too.
+    presences = ~beyond & ((coding.meanings == 1)[codes].sum(axis=1) >= max(codes.shape[1] / 6, 5))
+    sample = np.sort(coding.amounts[codes[beyond, :_SAMPLE]], axis=1)
+    new, fractions = np.diff(sample, axis=1, prepend=-1) > 0, np.modf(sample)[0] > 0
+    counts, measures = np.zeros((2, len(codes)), bool)
+    counts[beyond] = (new.sum(axis=1) >= _LEAST_VALUES) & ~fractions.any(axis=1)
+    measures[beyond] = (new & fractions).sum(axis=1) >= _LEAST_VALUES
+    for usual, odd, kinds in (
+        (presences, beyond, "only 0 and 1, but {} other numbers"),
+        (counts, measures, "whole numbers, but {} fractions"),
+    ):
+        span = np.flatnonzero(usual)
+        if (
+            len(span) < 3
+            or not odd.any()
+            or (odd[span[0] : span[-1]].any() and 4 * odd.sum() > len(span))
+        ):
+            continue
+        others = kinds.format(f"{name_some(wide.shown('outcome', odd), 5)} hold")
+        text = (
+            f"{name_some(wide.shown('outcome', usual), 3)} hold {others}, so some may be no "
+            f"outcomes. Name the outcomes alone, as in {outcomes_option(['FIRST:LAST'])}."
+        )
+        if coding.request.takes_counts:
+            return coding.source.caution(text)
+        if odd.sum() > 1 or measures.any():  # a lone stray number is refused where it stands
+            raise coding.source.error(
+                f"{text} Only if all are outcomes, give {option('binarize')}."
+            )
 
 
 def _drop(wide: Wide, side: Side, which: Flags, what: str, remedy: str | None = None) -> Wide:
@@ -100,7 +157,7 @@ def _copies(wide: Wide, coding: Coding, covariates: Table | None) -> Flags:
     for at, label in enumerate(labels):
         if (column := column_of.get(plain(label))) is not None:
             own, theirs = coding.sheet.words[codes[at]], covariates.cells(column)
-            both = [(_value(own[i]), _value(theirs[j])) for i, j in rows]
+            both = [(comparable(own[i]), comparable(theirs[j])) for i, j in rows]
             known = [a == b for a, b in both if a is not None and b is not None]
             found[at] = bool(known) and all(known)
     if found.all():
@@ -119,13 +176,6 @@ def _rows_in(covariates: Table, sites: list[str]) -> list[tuple[int, int]]:
     return [(i, row_of[key]) for i, key in enumerate(map(loose, sites)) if key in row_of]
 
 
-def _value(cell: str) -> float | str | None:
-    """Reads a cell so that two files' spellings of one value are equal."""
-    if (kind := kind_of(cell)) == Kind.NUMBER:
-        return number(cell.replace(",", "."), "point")
-    return None if kind == Kind.MISSING else TRUTHS.get(cell.lower(), cell.lower())
-
-
 def _without_text(wide: Wide, side: Side, coding: Coding, sites: set[str]) -> Wide:
     """Leaves out lines of text, such as a taxonomy. Words that other lines use too are codes."""
     sheet, codes = coding.sheet, wide.codes(side)
@@ -140,14 +190,23 @@ def _without_text(wide: Wide, side: Side, coding: Coding, sites: set[str]) -> Wi
     remarks = np.zeros(len(words), bool)
     remarks[[x for x in uses if x not in shared and len(sheet.words[x]) > _LONGEST_MARK]] = True
     text = remarks[codes].any(axis=1) & ~valued
-    if side == "site":
+    used = [{*sheet.words[row[words[row]]]} for row in codes[text]]
+    # Words with blanks between them may be marks of presence.
+    gapped = (coding.meanings == MISSING)[codes[text]].mean(axis=1)
+    if side == "outcome":
+        unknown = ~_labelled(wide, side, _describes_site)[text]
+        sized = unknown & np.array([all(map(_AMOUNT.fullmatch, x)) for x in used], bool)
+        doubt = (unknown & ~sized & (gapped > _OFTEN)).any()
+        text[text] = ~sized
+    else:
+        doubt = not wide.turned or ((gapped > 0.5).all() and all(len(x) <= 2 for x in used))
         text &= _labelled(wide, side, lambda label: label not in sites)
-    # A few words, in lines that are mostly blank, may as well be marks of presence.
-    blank = (coding.meanings == MISSING)[codes[text]].mean(axis=1) > 0.5
-    few = np.array([len({*row[words[row]].tolist()}) <= 2 for row in codes[text]], bool)
-    doubt = text.any() and ((blank & few).all() or (side == "site" and not wide.turned))
     remedy = f" If its words are codes, give {option('present', ...)} or {option('missing', ...)}."
     return _drop(wide, side, text, "of text", remedy if doubt else None)
+
+
+def _describes_site(label: str) -> bool:
+    return any(test(label) for test in (is_measurement, is_visit, is_identifier, _REMARKS.search))
 
 
 def _absences(wide: Wide, side: Side, coding: Coding) -> Floats:
@@ -216,10 +275,20 @@ def _without_measurements(wide: Wide, coding: Coding, covariates: Table | None) 
         )
     rest, remedy = wide.shown("outcome", ~(sure | likely)), ""
     if covariates is None and rest:
-        example = outcomes_option([f"{rest[0]}:{rest[-1]}"])
+        example = outcomes_range(rest)
         remedy = f" To fit them as covariates, name the outcomes, as in {example}."
     guess = (likely & ~sure).any() or remedy
     return _drop(wide, "outcome", sure | likely, "of covariates", remedy if guess else None)
+
+
+def outcomes_range(labels: Sequence[str | int]) -> str:
+    """Advises a range of outcomes by name only if all are named as taxa are, or by like codes."""
+    names = [*map(str, labels)]
+    ends = [names[0], names[-1]]
+    taxa = all(lean([x]) > 0 for x in names) and all(map(_TAXON.fullmatch, ends))
+    codes = len(names) >= _LEAST_VALUES and len({*map(len, names)}) == 1
+    sure = (taxa or codes) and not any(map(is_measurement, names))
+    return outcomes_option([":".join(ends) if sure else "FIRST:LAST"])
 
 
 def _next_to(found: Flags, candidates: Flags) -> Flags:

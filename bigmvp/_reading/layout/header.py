@@ -43,7 +43,7 @@ def table_of(source: Source, sheet: Sheet) -> Table:
 
 
 def _without_unwanted(table: Table) -> Table:
-    names = table.header or [*map(str, table.columns)]
+    names = [name or str(number) for name, number in zip(table.names, table.columns, strict=True)]
     unwanted, found = choose(names, table.source.drop)
     table.source.dropped.update(found)
     if unwanted.all():

@@ -27,21 +27,11 @@ TOTALS = {"total", "totals", "grandtotal", "sum", "richness"}
 # What describes a site. Under these, numbers above 1 are seldom counts of an outcome.
 METADATA = {
     *("year", "month", "day", "date", "lat", "latitude", "lon", "long", "longitude"),
-    *(
-        "elevation",
-        "elev",
-        "altitude",
-        "alt",
-        "depth",
-        "ph",
-        "label",
-        "numotus",
-        "temp",
-        "temperature",
-    ),
+    *("elevation", "elev", "altitude", "alt", "depth", "ph", "label", "numotus", "temp"),
     *("moist", "moisture", "salinity", "slope", "aspect", "area", "age", "bmi", "weight"),
-    *("reads", "totalreads", "librarysize", "effort", "duration"),
+    *("temperature", "reads", "totalreads", "librarysize", "effort", "duration"),
 }
+_MEASURES = METADATA | {"height", "width", "length", "distance", "cover"}
 RANK_HEADINGS = ("taxonomylvl", "taxonomylevel", "lvltype", "taxrank", "rank", "taxonrank", "level")
 # What describes an outcome.
 _ANNOTATION = re.compile(
@@ -56,6 +46,16 @@ _IDENTIFIER = re.compile(
     r"|^(tube|barcode|group|patient|subject|participant|specimen|library|seqn|eid)[\W_]?(id|no|nr)?$",
     re.IGNORECASE,
 )
+_VISIT = re.compile(
+    r"(sampl(e|ing)|survey|event|observation|collection)?(year|yr|month|week|day|date(time)?|time"
+    r"(point)?|season|visit|round|survey|census|occasion|session|period|campaign|rep(licate)?"
+    r"|transect|(sub)?(plot|sample|site)|quadrat|station|trap|haul|depth)(id|no|nr|num(ber)?|code)?"
+)
+
+
+def is_visit(heading: str) -> bool:
+    """Recognises what tells a site's visits or parts apart, such as "year" or "Transect no"."""
+    return bool(_VISIT.fullmatch(plain(heading)))
 
 
 def is_annotation(heading: str) -> bool:
@@ -64,12 +64,18 @@ def is_annotation(heading: str) -> bool:
 
 def is_measurement(heading: str) -> bool:
     """Recognises a heading such as "Altitude (m)", "Herb cover %" or "moisture_pct"."""
-    first = re.split(r"[\W_]+", heading.lower())[0]
-    return first in METADATA or bool(re.search(r"[%°]|[(\[]([kcm]?m[2²]?|ha|kg)[)\]]$", heading))
+    unit = re.search(r"[%°]|[(\[]([kcm]?m[2²]?|ha|kg)[)\]]$", heading)
+    return bool(unit or _MEASURES.intersection(re.split(r"[\W_]+", heading.lower())))
 
 
 def is_identifier(heading: str) -> bool:
     return bool(_IDENTIFIER.search(heading))
+
+
+def may_be_identifier(heading: str) -> bool:
+    """Recognises a heading such as "LKNO" too, which suffices above numbers that never repeat."""
+    ending = re.search(r"(?i:[\W_](no|nr|code|key))$|\w(ID|NO|No)$", heading)
+    return is_identifier(heading) or bool(ending)
 
 
 def is_value(heading: str) -> bool:

@@ -11,7 +11,7 @@ from ..formats.cells import plain
 from ..formats.table import Table
 from ..values.dates import holds_dates
 from ..values.labels import ROW_NUMBERS, counts_up
-from .headings import METADATA, is_identifier
+from .headings import METADATA, is_identifier, may_be_identifier
 from .site_column import (
     column_sharing,
     could_name_rows,
@@ -33,8 +33,10 @@ def find_sites(
     `others` are the outcomes' sites, and `needed` are covariates. With `spare`, no other column is.
     """
     given = table.source.sites
+    if given is False:
+        return table, None
     if given is not None:
-        return table, None if given is False else named_column(table, given)
+        return without_row_numbers(table, named_column(table, given))
     found, names = None, [] if others is None or others.name == ROW_NUMBERS else others.tolist()
     if others is not None:
         found = column_sharing(table, others.tolist(), str(others.name))
@@ -43,6 +45,12 @@ def find_sites(
         possible = [at for at in label_columns(table) if table.names[at] not in needed]
         sure = [at for at in possible if is_headed_as_sites(table, at)]
         likely = [at for at in possible if at in sure or spare or _may_name(table, at, names)]
+        if others is None:  # nothing hangs on them, so names that repeat or lack are only a column
+            likely = [
+                x
+                for x in likely
+                if table.distinct(x) == len(table.codes) and table.codes[:, x].all()
+            ]
         found = min(likely, key=lambda at: counts_up(table.cells(at)), default=None)
     return without_row_numbers(table, found)
 
@@ -81,16 +89,17 @@ def without_identifiers(
     numbers = [
         at
         for at in label_columns(table)
-        if at != sites and table.distinct(at) == len(table.codes) and not holds_names(table, at)
-        if table.names[at] not in (*needed, *source.keep)
+        if at != sites and not holds_names(table, at) and not holds_dates(table, at)
+        if table.names[at] not in (*needed, *source.keep) and not source.in_formula(table.names[at])
     ]
-    if unwanted := [at for at in numbers if is_identifier(table.names[at])]:
+    if unwanted := [at for at in numbers if may_be_identifier(table.names[at])]:
         names = [table.names[at] for at in unwanted]
         source.caution(
             f"left out {name_some(names)}, which has another number for each site and is headed as "
             f"an ID. If it is a covariate, give {option('keep_columns', names)}."
         )
     others = [at for at in numbers if at not in unwanted and plain(table.names[at]) not in METADATA]
+    others = [at for at in others if table.distinct(at) == len(table.codes)]
     if others and named and sites is None and source.sites is None:
         name = table.names[others[0]] or str(table.columns[others[0]])
         source.caution(

@@ -5,18 +5,20 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from ..._base import InputError, name_some, option
-from ..formats.cells import TRUTHS, Kind, number, plain
+from ..formats.cells import TRUTHS, Kind, means_absence, number, plain
 from ..formats.table import Table
 from ..options import Request
 from ..values.dates import holds_dates
 from ..values.labels import counts_up
 from .headings import OUTCOME_HEADINGS, PRESENCE_HEADINGS, SITE_HEADINGS, is_identifier, is_value
+from .orientation import lean
 from .shapes import Layout
 from .site_column import column_sharing, holds_names, named_column
 
 NEARLY_WHOLE = 0.9  # of all sites × outcomes; a table with more lines cannot be a list of finds
 
 _MOST_COLUMNS = 100  # a wider table is not looked at as a long one
+_LEAST_TAXA = 5
 _STATUSES = {"present", "absent", "detected", "notdetected", "positive", "negative"}
 
 
@@ -26,11 +28,11 @@ def long_layout(table: Table, covariates: Table | None, request: Request) -> Lay
         return named_layout(table, request.long_columns)
     found = _labels(table, covariates) if 2 <= table.width <= _MOST_COLUMNS else None
     if found is None or not (request.layout or _repeats_both(table, *found)):
-        if request.layout:
+        if request.layout or (not request.outcomes and _lists_taxa(table, covariates)):
             raise _unclear(table, "its sites and outcomes", range(table.width))
         return None
     status = _status(table, found, by_heading=False)
-    others = [at for at in range(table.width) if at not in (*found, status)]
+    others = [at for at in range(table.width) if at not in (*found, status, *table.key_columns)]
     others = [at for at in others if is_value(table.names[at]) or not counts_up(table.cells(at))]
     valued = [at for at in others if is_value(table.names[at])]
     if len(valued) > 1 and status is None:
@@ -45,6 +47,7 @@ def long_layout(table: Table, covariates: Table | None, request: Request) -> Lay
 def named_layout(table: Table, names: Sequence[str]) -> Layout:
     """Takes the columns that the user names. A column of statuses still decides presence."""
     columns = tuple(named_column(table, name) for name in names)
+    columns = (0, *columns[1:]) if columns[0] in table.key_columns else columns
     status = _status(table, columns, by_heading=len(columns) == 2)
     if status is None and len(columns) == 2:
         _warn_of_unused_zeros(table, names)
@@ -55,6 +58,8 @@ def site_among(
     table: Table, covariates: Table | None, outcomes: int, headings: Sequence[str]
 ) -> int:
     """Finds the column with the covariates' sites, or else the only one headed as sites."""
+    if table.source.sites:
+        return named_column(table, table.source.sites)
     usual = [at for at, x in enumerate(table.names) if plain(x) in {*headings, *SITE_HEADINGS}]
     usual = [at for at in usual if table.codes[:, at].any() and plain(table.names[at]) != "id"]
     others = [at for at in range(table.width) if at != outcomes and at not in usual]
@@ -127,8 +132,8 @@ def _unclear(table: Table, what: str, columns: Iterable[int]) -> InputError:
     names = name_some(table.names[at] or table.columns[at] for at in columns)
     return table.source.error(
         f"it seems to have a line per site and outcome, but {what} may be in any of {names}. "
-        f"Give {option('long_columns', ['SITE', 'OUTCOME', 'VALUE'])}, or another "
-        f"{option('layout', ...)}."
+        f"Give {option('long_columns', ['SITE', 'OUTCOME', 'VALUE'])}, with several columns "
+        f"before the outcome if they name a site together; or another {option('layout', ...)}."
     )
 
 
@@ -143,6 +148,12 @@ def _labels(table: Table, covariates: Table | None) -> tuple[int, int] | None:
     def shared(at: int) -> bool:
         return _is_shared(table, at, covariates)
 
+    if table.source.sites and table.distinct(at := named_column(table, table.source.sites)) < rows:
+        rest = [x for x in columns if x != at and x not in table.key_columns]
+        if found := [x for x in rest if x in outcomes] or (rest if len(rest) < 3 else []):
+            return at, found[0]
+    if table.key:
+        return None
     if table.width <= 3:
         if len(sites) == len(outcomes) == 1:
             return sites[0], outcomes[0]
@@ -173,6 +184,20 @@ def _sparse_pairs(table: Table) -> tuple[int, int] | None:
             if 0.8 * rows <= pairs < NEARLY_WHOLE * table.distinct(0) * table.distinct(at):
                 return 0, at
     return None
+
+
+def _lists_taxa(table: Table, covariates: Table | None) -> bool:
+    """Tells whether a column repeats names of taxa, while hardly any is often absent."""
+    rows, words = len(table.codes), table.sheet.words
+    if table.width > _MOST_COLUMNS or (covariates is not None and len(covariates.codes) == rows):
+        return False
+    taxa = (at for at in range(table.width) if _LEAST_TAXA <= table.distinct(at) <= rows / 2)
+    if not any(lean(table.cells(at)) > 0 for at in taxa):
+        return False
+    absent = np.array([means_absence(word) for word in words])[table.codes]
+    return int((absent.mean(axis=0) > 0.2).sum()) < min(
+        3, table.sheet.valued(table.codes).sum() / 2
+    )
 
 
 def _has_outcomes_in_rows(table: Table, covariates: Table | None, outcomes: int) -> bool:

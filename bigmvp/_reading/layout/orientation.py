@@ -10,7 +10,14 @@ from ..formats.table import Table
 from ..options import Request
 from ..values.labels import counts_up, loose
 from .choosing import choose
-from .headings import NUMBER_HEADINGS, OUTCOME_HEADINGS, SITE_HEADINGS, is_identifier
+from .headings import (
+    NUMBER_HEADINGS,
+    OUTCOME_HEADINGS,
+    SITE_HEADINGS,
+    is_identifier,
+    is_measurement,
+    may_be_identifier,
+)
 from .shapes import Layout
 from .site_column import (
     column_sharing,
@@ -19,6 +26,7 @@ from .site_column import (
     holds_names,
     label_columns,
     named_column,
+    numbers_rows,
     without_row_numbers,
 )
 
@@ -31,7 +39,7 @@ _LABELS = {
     r"(?i:s|p|st)[\W_]?\d+": -1,
 }
 _CORNER, _SURE = 3, 2
-_SAMPLE = 200
+_SAMPLE, _LEAST_ROWS = 200, 10
 
 
 def wide_layout(table: Table, covariates: Table | None, request: Request) -> tuple[Table, Layout]:
@@ -60,7 +68,7 @@ def _label_column(table: Table, covariates: Table | None, request: Request) -> i
         return 0
     possible = label_columns(table)
     names = [at for at in possible if not counts_up(table.cells(at))]
-    for at in names:
+    for at in sorted(names, key=lambda at: numbers_rows(table, at)):
         if covariates and column_sharing(covariates, table.cells(at), table.names[at]) is not None:
             return at
     # The second, if the first only numbers the rows.
@@ -86,10 +94,20 @@ def _numbered(table: Table, request: Request) -> int | None:
     source, cells = table.source, table.cells(0)
     if len(set(cells)) < max(len(cells), 3) or not all(map(str.isdigit, cells)):
         return None
+    if source.in_formula(heading := table.names[0]) or choose([heading], request.outcomes)[0][0]:
+        return None
     if counts_up(cells) or not (request.takes_counts or request.outcomes):
         return 0
-    if "0" in cells or request.outcomes:
+    if "0" in cells or (request.outcomes and (is_measurement(heading) or len(cells) < _LEAST_ROWS)):
         return None
+    if request.outcomes:
+        named = may_be_identifier(heading) or {*map(len, cells)} == {max(len(cells[0]), 5)}
+        source.caution(
+            f"column {table.name_of(0)} has another whole number for each site, and was read as "
+            f"{'their names' if named else 'a covariate'}. If that is wrong, give "
+            f"{source.option('sites', not named and (heading or '1'))}."
+        )
+        return 0 if named else None
     raise source.error(
         f"column {table.name_of(0)} may hold counts or the sites' numbers. Give "
         f"{source.option('sites', '1')} or {source.option('sites', False)}."

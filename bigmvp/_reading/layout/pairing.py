@@ -5,11 +5,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._base import InputError, counted, name_some, option
+from ..._base import InputError, counted, name_some, option, quote
+from ..formats.cells import plain
 from ..formats.table import Table
 from ..options import Source
-from ..values.labels import ROW_NUMBERS, loose, respelled
+from ..values.dates import in_one_spelling
+from ..values.labels import ROW_NUMBERS, comparable, counts_up, loose, respelled
 from ..values.observed import Observed
+from .headings import NUMBER_HEADINGS
+from .keys import shared_columns
 
 _BY_NAME = "The files' rows were paired by site name."
 _IN_ORDER = "The files do not both name their sites, so their rows were paired in order."
@@ -60,6 +64,38 @@ def pair_rows(
                 f"{name_some(extra)}."
             )
     return seen if len(shared) == len(Y) else seen.at(shared), X.loc[shared], _BY_NAME
+
+
+def check_shared(y: Table, x: Table, Y: pd.DataFrame, X: pd.DataFrame) -> None:
+    """Checks that the columns which both files have agree in the rows that will be paired.
+
+    `y` has the rows of `Y`, and `x` those of `X`.
+    """
+    by_name = all(_naming(Y, X))
+    if not by_name and len(Y) != len(X):
+        return
+    rows = X.index.get_indexer(Y.index) if by_name else np.arange(len(Y))
+    is_guess = not by_name or (
+        plain(str(Y.index.name)) in NUMBER_HEADINGS and counts_up([*Y.index])
+    )
+    for own, theirs, alike in shared_columns(y, x):
+        ours, other = ([*map(comparable, in_one_spelling(*at))] for at in ((y, own), (x, theirs)))
+        both = [(i, j) for i, j in enumerate(rows) if j >= 0 and None not in (ours[i], other[j])]
+        if not (wrong := [(i, j) for i, j in both if ours[i] != other[j]]):
+            continue
+        i, j = wrong[0]
+        text = (
+            f"column {y.name_of(own)} disagrees with {x.source.path} at "
+            f"{counted(len(wrong), 'site')}: line {y.lines[i]} has {quote(y.cells(own)[i])}, and "
+            f"line {x.lines[j]} there has {quote(x.cells(theirs)[j])}. Put the rows in one order, "
+            f"or name the columns that identify a site, as in "
+            f"{y.source.option('sites', ['SITE', 'YEAR'])}."
+        )
+        if alike and is_guess and y.source.sites is None and x.source.sites is None:
+            stand = y.source.option("sites", False)
+            raise y.source.error(f"{text} If they belong together as they stand, give {stand}.")
+        if alike or is_guess:
+            y.source.caution(text)
 
 
 def with_empty_sites(seen: Observed, X: pd.DataFrame, y: Source, blanks: str | None) -> Observed:

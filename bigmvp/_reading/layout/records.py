@@ -15,7 +15,7 @@ from ..values.graded import Graded, categorical, grade
 from ..values.observed import Observed
 from ..values.presence import MISSING, Coding, Presence, either_blanks
 from .choosing import choose, chosen_outcomes
-from .headings import TOTALS
+from .headings import TOTALS, is_visit
 from .long import NEARLY_WHOLE
 from .ranks import one_rank
 from .shapes import Layout
@@ -28,6 +28,7 @@ def spread(table: Table, layout: Layout, request: Request) -> Observed:
     if (unnamed := (nameless | (table.sheet.kinds == Kind.ERROR))[table.codes[:, at_sites]]).any():
         raise table.refuse(int(unnamed.argmax()), at_sites, "Name the site, or remove the line.")
     rows, sites = pd.factorize(table.codes[:, at_sites])
+    _warn_of_visits(table, layout)
     # A line without an outcome stands for a site where nothing was found.
     wanted = _wanted(table, layout, request, ~nameless[table.codes[:, at_outcomes]], rows)
     table, rows = table.rows(wanted), rows[wanted]
@@ -79,8 +80,22 @@ def _note_columns(table: Table, layout: Layout) -> None:
         nouns[layout.status] = "presence"
     parts = (f"{noun} in column {table.name_of(at)}" for at, noun in nouns.items())
     table.source.note(f"It is in long format, with {', '.join(parts)}.")
-    if unused := [name for at, name in enumerate(table.names) if at not in nouns and name]:
+    taken = {*nouns, *table.key_columns}
+    if unused := [name for at, name in enumerate(table.names) if at not in taken and name]:
         table.source.note(f"Its other columns were not used: {name_some(unused)}.")
+
+
+def _warn_of_visits(table: Table, layout: Layout) -> None:
+    """Warns if a site has lines of several visits, which the user may want to keep apart."""
+    sites, count = layout.long[0], table.distinct(layout.long[0])
+    others = [at for at, x in enumerate(table.names) if is_visit(x) and at not in layout.long]
+    if varying := [x for x in others if len(np.unique(table.codes[:, [sites, x]], axis=0)) > count]:
+        names = [table.names[at] for at in (*(table.key_columns or [sites]), *varying)]
+        table.source.caution(
+            f"the lines of a site were merged, though they differ in "
+            f"{name_some(names[-len(varying) :])}. To make each visit a site, give "
+            f"{table.source.option('sites', names)}."
+        )
 
 
 def _wanted(table: Table, layout: Layout, request: Request, named: Flags, rows: Positions) -> Flags:

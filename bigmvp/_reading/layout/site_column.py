@@ -13,6 +13,7 @@ from ..values.dates import holds_dates
 from ..values.labels import counts_up, loose
 from .headings import NUMBER_HEADINGS, SITE_HEADINGS, is_identifier
 
+_UNNAMED = re.compile(r"|Unnamed: \d+(\.\d+)?|\.\.\.\d+")
 _LEAST_DISTINCT = 0.9  # of a column of names; the rest are repeats, which will be refused
 
 
@@ -97,12 +98,20 @@ def column_sharing(table: Table, labels: Collection[str], heading: str = "") -> 
     return max(merits, key=merits.__getitem__, default=None)
 
 
+def numbers_rows(table: Table, column: int) -> bool:
+    """Tells whether a column only counts the rows. R and pandas leave gaps, under no heading."""
+    name, cells = table.names[column], table.cells(column)
+    if table.header and column < 2 and _UNNAMED.fullmatch(name) and all(map(str.isdigit, cells)):
+        return len({*cells}) == len(cells)
+    return plain(name) in NUMBER_HEADINGS and counts_up(cells)
+
+
 def without_row_numbers(table: Table, kept: int | None) -> tuple[Table, int | None]:
     """Leaves out the other columns that only count the rows, and gives the `kept` one's place."""
     counting = [
         at
         for at, name in enumerate(table.header or [])
-        if at != kept and plain(name) in NUMBER_HEADINGS and counts_up(table.cells(at))
+        if at != kept and (at < 2 or plain(name) in NUMBER_HEADINGS) and numbers_rows(table, at)
         if len(table.codes) > 2 or not at  # a 0 and a 1 may well be an outcome
     ]
     if named := [table.names[at] for at in counting if table.names[at]]:

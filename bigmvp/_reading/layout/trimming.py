@@ -125,8 +125,8 @@ def _has_row_names(sheet: Sheet, first: int, body: Positions, extents: Positions
         if headed or (sheet.kinds[names] != Kind.WORD).any():
             return False
     return bool(
-        (sheet.lengths[body] == length + 1).all()
+        (sheet.lengths[body] == length + 1).mean() > 0.5  # the others will be refused
         and extents[body].max() > length
-        and len(np.unique(names)) == len(names)
+        and len(np.unique(names)) > 0.9 * len(names)
         and not any(re.fullmatch(r"-\d+|-?\d*[.,]\d+", name) for name in sheet.words[names])
     )

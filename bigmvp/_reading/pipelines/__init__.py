@@ -6,7 +6,7 @@ from ..layout.shapes import Layout
 from ..options import Request, Source
 from . import bracken, darwin_core, ebird, mothur, obitools, qiime
 
-__all__ = ["as_declared", "recognise"]
+__all__ = ["as_declared", "ebird", "recognise"]
 
 _READERS = (bracken.read, obitools.read, qiime.read_barplot, mothur.read)
 _RECORDS = (darwin_core.read, ebird.read)
@@ -22,9 +22,9 @@ def recognise(
 ) -> tuple[Table, Layout] | None:
     """Gives a known format's outcomes, without what else it holds, and their layout."""
     for read_records in _RECORDS:
-        if request.layout in (None, "long") and (found := read_records(table, covariates, request)):
-            return table, found
+        if request.layout in (None, "long") and (known := read_records(table, covariates, request)):
+            return known
     for read in _READERS:
-        if not request.long_columns and (known := read(table)):
+        if table.source.sites is None and not request.long_columns and (known := read(table)):
             return known if request.layout in (None, known[1].name) else None
     return None

@@ -12,22 +12,31 @@ from ..layout.shapes import Layout
 from ..options import Source
 
 _DIRECTIVE = re.compile(r"#(?:q2|sk):(\w+)", re.IGNORECASE)
+_ID_HEADER = re.compile(r"(?i:((sample|feature)[- ]?)?id)|#(Sample|OTU) ?ID|sample_name")
 _INSDC = {"not applicable", "missing", "not collected", "not provided", "restricted access"}
 _TAXON = re.compile(r"\w+__|.*;|Unassigned$|Unclassified$|(Bacteria|Archaea|Eukaryota|Fungi)$")
 _FIRST_ROWS = 100
 
 
 def with_directives(source: Source, sheet: Sheet) -> Sheet:
-    """Follows the directives under the header. Any other line that begins with # is a remark."""
+    """Reads metadata by QIIME's rules, if it has a directive, or tabs and one of QIIME's headers.
+
+    Any other line that begins with # is a remark, and a line may end before its empty cells.
+    """
     if not sheet.codes.size:
         return sheet
-    top = enumerate(sheet.words[sheet.codes[:_FIRST_ROWS, 0]])
+    starts = sheet.words[sheet.codes[:, 0]]
+    top = [*enumerate(starts[:_FIRST_ROWS])]
     rows = {x[1].lower(): row for row, start in top if (x := _DIRECTIVE.fullmatch(start))}
-    if not rows or not len(
-        above := np.flatnonzero(sheet.codes[: min(rows.values()), 1:].any(axis=1))
-    ):
+    header = next((row for row, x in top if _ID_HEADER.fullmatch(x) or x[:1] not in "#"), 0)
+    if not _ID_HEADER.fullmatch(starts[header]):
+        above = np.flatnonzero(sheet.codes[: min(rows.values(), default=0), 1:].any(axis=1))
+        if not len(above):
+            return sheet
+        header = above[-1]
+    elif not rows and (source.role == "y" or source.header is not None or sheet.form[:3] != "tab"):
         return sheet
-    header, codes = above[-1], sheet.codes.copy()
+    codes = sheet.codes.copy()
     declared = {name: [x.lower() for x in sheet.words[codes[row]]] for name, row in rows.items()}
     names = sheet.words[codes[header]].tolist()
     terms = np.array([word.lower().partition(":")[0] in _INSDC for word in sheet.words])
@@ -35,13 +44,18 @@ def with_directives(source: Source, sheet: Sheet) -> Sheet:
         if scheme == "insdc:missing":
             column = codes[header + 1 :, at]
             column[terms[column]] = 0
-    kept = np.array([not start.startswith("#") for start in sheet.words[codes[:, 0]]])
+    kept = np.array([not start.startswith("#") for start in starts])
     kept[:header], kept[header] = False, True
-    source.note(f"It is QIIME 2 metadata, and its directives were followed: {name_some(rows)}.")
+    if rows:
+        source.note(f"It is QIIME 2 metadata, and its directives were followed: {name_some(rows)}.")
+    if remarks := int((codes[~kept, 0] != 0).sum()) - len(rows):
+        source.note(f"Skipped {counted(remarks, 'line')} that began with #.")
+    short = codes[kept].any(axis=1) & (sheet.lengths[kept] < sheet.lengths[header])
+    if short.any():
+        source.note(f"The cells that {counted(short.sum(), 'short line')} lack are missing.")
     types = dict(zip(names[1:], declared.get("types", [])[1:], strict=False))
-    # QIIME lets a line end before its empty cells.
     lengths = np.where(codes.any(axis=1), sheet.lengths.clip(min=sheet.lengths[header]), 0)
-    return replace(sheet, codes=codes, lengths=lengths, headed=True, types=types).rows(kept)
+    return replace(sheet, codes=codes, lengths=lengths, headed=bool(rows), types=types).rows(kept)
 
 
 def read_barplot(table: Table) -> tuple[Table, Layout] | None:
