@@ -39,9 +39,10 @@ WIDEST = MVP_WIDEST
 
 cdef dict addresses_of_variants():
     cdef dict found = {}
-    while mvp_variant(len(found)) != NULL:
-        name = mvp_variant(len(found)).name.decode()
-        found[name] = <uintptr_t>mvp_variant(len(found))
+    cdef int index = 0
+    while mvp_variant(index) != NULL:
+        found[mvp_variant(index).name.decode()] = <uintptr_t>mvp_variant(index)
+        index += 1
     return found
 
 
