@@ -84,7 +84,8 @@ typedef struct {
 } mvp_cells;
 
 /* A prior on one correlation, as a density of z = atanh(corr), up to a constant:
- *     (1 - corr^2)^power * exp(-precision (z - center)^2 / 2) * exp(table(z)) */
+ *     (1 - corr^2)^power * exp(-precision (z - center)^2 / 2) * exp(table(z))
+ * In a mixture, the normal part is sum over c of height[c] * exp(-2^c precision z^2 / 2). */
 typedef struct {
     double power, center, precision;
     double lowest, highest; /* the range of z that is integrated over */
@@ -92,6 +93,8 @@ typedef struct {
     const double *knot_z, *knot_value;
     int64_t modes; /* with a table: every local maximum in z, ascending */
     const double *mode_z;
+    int64_t components; /* of a mixture, at most MVP_MOST_COMPONENTS; 0 for none */
+    const double *height;
 } mvp_prior;
 
 /* A long kernel asks this now and then. Once told to stop it ends soon, with useless results. */
@@ -117,8 +120,7 @@ typedef struct {
     /* Level j is linked to later[start[j]] up to later[start[j + 1]], which ascend, and each of
      * which is linked to those after it. */
     const int64_t *start, *later;
-    const int64_t *slot;     /* for each site and pair of its levels, their place in `later` */
-    const double *precision; /* terms x terms: of the fixed terms' prior */
+    const int64_t *slot; /* for each site and pair of its levels, their place in `later` */
     mvp_stop stop;
     int64_t cuts; /* as `count` in its outcomes' cutpoints */
 } mvp_mixed;
@@ -127,6 +129,7 @@ typedef struct {
 typedef struct {
     int64_t count;
     const double *prior_mean;     /* of the fixed terms */
+    const double *precision;      /* terms x terms: of their prior */
     const double *prior_variance; /* of the effects, whose prior mean is 0 */
     const double *limit, *scale;  /* their cells */
     mvp_cutpoints cuts;           /* only propagation writes to them */
@@ -153,7 +156,7 @@ typedef struct {
 typedef struct {
     mvp_cells cells;
     mvp_prior prior;
-    int exact;
+    int exact, with_shares; /* the latter: whether to give each component's share of the mass */
     int64_t quantiles;
     const double *probability;
     void *
@@ -183,6 +186,7 @@ typedef struct {
 typedef struct {
     float prior; /* the change in the log of the prior's mass */
     float slack; /* times the zone's sum, a bound on the error of the log-likelihood's change */
+    float room;  /* times the change, how much higher the log-likelihood could still climb */
     int32_t zone;
 } mvp_step;
 
@@ -197,15 +201,18 @@ typedef struct {
     float share;              /* of the whole end */
 } mvp_outer_step;
 
-/* The points at which the pairs' posteriors are found, evenly spaced in asin(corr) from -1 to 1.
- * What is given for both sides has the negative one first. */
+/* The points at which the pairs' posteriors are found, evenly spaced in asin(corr) from -1 to 1,
+ * but closer around a prior's spike. What is given for both sides has the negative one first. */
 typedef struct {
     int64_t side, inner;  /* the points on each side of 0, and those that the terms reach */
     int64_t terms, zones; /* a pair has a sum for each term, and then one for each zone */
     float allowance;      /* for a pair's error */
     float depth;          /* below its peak, to which a log posterior is followed */
-    const float *corr;    /* at each point, ascending */
-    const float *coarse;  /* at each point: by what share the prior's mass may be off */
+    float least_unit;     /* errors count in posterior sds, or in this if it is more */
+    double last, squeeze,
+        rate;            /* the last u and its map; see `angle_at` in stage2/products/quantiles.h */
+    const float *corr;   /* at each point, ascending */
+    const float *coarse; /* at each point: by what share the prior's mass may be off */
     const mvp_step *step; /* 2 x side */
     const float *rise;    /* 2 x blocks x terms x MVP_STEPS: the inner steps, then the trends */
     const mvp_outer_step *outer; /* side - inner */
@@ -281,7 +288,10 @@ typedef struct {
     mvp_random random;
 } mvp_chain;
 
-/* The columns of a pair's summary. The quantiles follow the fixed ones. */
+/* Under a mixture a null pair's sd is tiny, so errors count in this unit where it is the larger. */
+#define MVP_LEAST_UNIT 0.05
+
+/* The columns of a pair's summary. The quantiles follow these, and then any shares. */
 enum { MVP_MEAN, MVP_SD, MVP_LOG_MASS, MVP_QUANTILES };
 
 /* How a pair's likelihood was computed. */
@@ -345,6 +355,11 @@ typedef struct {
     int (*conditional)(const mvp_regression *factors, const double *shared, const int8_t *sign,
                        const double *scale, double *limit, double *width, double *scores,
                        void *scratch);
+
+    /* Inverts positive definite matrices of p x p, and gives the logs of their determinants. */
+    size_t (*invert_scratch)(int64_t p);
+    void (*invert)(int64_t count, int64_t p, const double *matrices, double *inverses,
+                   double *log_dets, void *scratch);
 
     /* Draws from the Laplace approximations of the cohorts from `first` up to `end`, under the
      * sweep's prior and not the model's. `sums` is (1 + traits + terms) x terms. Of the draws less
@@ -415,7 +430,8 @@ enum { MVP_BAND = 16, MVP_GROUP = 8, MVP_STEPS = 8 };
 enum { MVP_STRIDE_STEP = 4 };  /* the stride of mvp_rows is a multiple of it */
 enum { MVP_EXACT_GROUP = 64 }; /* within_groups is exact up to so many cells */
 enum { MVP_MOST_CUTS = 31 };   /* of an ordinal outcome */
-enum { MVP_WIDEST = 8 };       /* doubles in a vector, in any variant */
+enum { MVP_MOST_COMPONENTS = 16 };
+enum { MVP_WIDEST = 8 }; /* doubles in a vector, in any variant */
 
 /* Fills the quadrature rules. Call it once, before any kernel. */
 void mvp_init(void);

@@ -22,6 +22,8 @@
         .bvn_cdf = bvn_cdf,                                                                        \
         .bvn_logcdf = bvn_logcdf,                                                                  \
         .rectangle_log = rectangle_log,                                                            \
+        .invert_scratch = invert_scratch,                                                          \
+        .invert = invert,                                                                          \
         .probit = probit,                                                                          \
         .ep_scratch = ep_scratch,                                                                  \
         .ep = ep,                                                                                  \

@@ -54,8 +54,9 @@ cdef mvp_cutpoints cutpoints_from(mvp_cutpoints cuts, int64_t outcome, int64_t s
                          cuts.cov + first * cuts.count, cuts.slopes + first * terms)
 
 
-cdef mvp_prior prior_of(prior) except *:
+cdef mvp_prior prior_of(prior, const double[::1] heights) except *:
     cdef const double[::1] knots = prior.knots, values = prior.values, modes = prior.modes
-    require(knots.shape[0] == values.shape[0])
+    require(knots.shape[0] == values.shape[0] and heights.shape[0] <= MVP_MOST_COMPONENTS)
     return mvp_prior(prior.power, prior.center, prior.precision, prior.lowest, prior.highest,
-                     knots.shape[0], &knots[0], &values[0], modes.shape[0], &modes[0])
+                     knots.shape[0], &knots[0], &values[0], modes.shape[0], &modes[0],
+                     heights.shape[0], &heights[0])

@@ -14,6 +14,7 @@ OPENMP: int
 STEPS: int
 STRIDE_STEP: int
 WIDEST: int
+LEAST_UNIT: float
 
 def default_threads() -> int: ...
 def variants() -> list[str]: ...
@@ -24,7 +25,7 @@ def margins(
     sign: Signs,  # (q, n)
     design: Floats,  # (p, n)
     mean: Floats,  # (1 or q, p)
-    precision: Floats,  # (p, p)
+    precision: Floats,  # (1 or q, p, p)
     coef: Floats,  # (q, p): the starting points; this and the next two get the results
     limit: Floats,  # (q, n)
     scale: Floats,  # (q, n)
@@ -37,7 +38,7 @@ def renew_stand_ins(
     sign: Signs,  # (q, n)
     design: Floats,  # (p, n)
     mean: Floats,  # (1 or q, p)
-    precision: Floats,  # (p, p)
+    precision: Floats,  # (1 or q, p, p)
     factors: NDArray[np.float32],  # (q, 2, n): with the next two, each outcome's mvp_stand_in
     summary: Floats,  # (q, p + 3, p)
     damping: Floats,  # (q,)
@@ -50,7 +51,7 @@ def ordinal_margins(
     cuts: object,  # with the arrays of an mvp_cutpoints, which get the results
     design: Floats,  # (p, n)
     mean: Floats,  # (1 or q, p)
-    precision: Floats,  # (p, p)
+    precision: Floats,  # (1 or q, p, p)
     coef: Floats,  # (q, p): Newton's starting points, which become the modes
     max_steps: int,
     threads: int,
@@ -58,6 +59,7 @@ def ordinal_margins(
 def rectangle_log(
     variant: str, a_lower: Floats, a_upper: Floats, b_lower: Floats, b_upper: Floats, rho: Floats
 ) -> Floats: ...  # the log of each rectangle's chance
+def invert(variant: str, matrices: Floats) -> tuple[Floats, Floats]: ...  # with log determinants
 def conditional(
     variant: str,
     loadings: Floats,  # (rank, q)
@@ -89,7 +91,7 @@ class MixedKernel:
         variant: str,
         rows: object,  # with the arrays of an mvp_rows
         pattern: object,  # with `start`, `later` and `slot`, as in an mvp_mixed
-        precision: Floats,  # (p, p)
+        precision: Floats,  # (q, p, p)
         prior_mean: Floats,  # (q, p)
         prior_variance: Floats,  # (q, effects)
         limit: Floats,  # (q, n)
@@ -125,6 +127,7 @@ class PairKernel:
         curves: NDArray[np.uint8],  # (slots, cached_curve_size), updated in place
         threads: int,
         lower: Floats | None = None,  # (q, n)
+        shares: bool = False,  # whether a summary ends with each component's share
     ) -> Self: ...
     def summarise(
         self, first: Positions, second: Positions, slot: Positions, chunk: int

@@ -63,6 +63,8 @@ cdef extern from "bigmvp.h" nogil:
         const double *knot_value
         int64_t modes
         const double *mode_z
+        int64_t components
+        const double *height
 
     ctypedef struct mvp_stop:
         int (*is_wanted)(void *) noexcept nogil
@@ -81,13 +83,13 @@ cdef extern from "bigmvp.h" nogil:
         const int64_t *start
         const int64_t *later
         const int64_t *slot
-        const double *precision
         mvp_stop stop
         int64_t cuts
 
     ctypedef struct mvp_outcomes:
         int64_t count
         const double *prior_mean
+        const double *precision
         const double *prior_variance
         const double *limit
         const double *scale
@@ -111,7 +113,7 @@ cdef extern from "bigmvp.h" nogil:
     ctypedef struct mvp_task:
         mvp_cells cells
         mvp_prior prior
-        int exact
+        int exact, with_shares
         int64_t quantiles
         const double *probability
         void *curves
@@ -130,7 +132,7 @@ cdef extern from "bigmvp.h" nogil:
         int adding
 
     ctypedef struct mvp_step:
-        float prior, slack
+        float prior, slack, room
         int zone
 
     ctypedef struct mvp_outer_step:
@@ -138,7 +140,8 @@ cdef extern from "bigmvp.h" nogil:
 
     ctypedef struct mvp_points:
         int64_t side, inner, terms, zones
-        float allowance, depth
+        float allowance, depth, least_unit
+        double last, squeeze, rate
         const float *corr
         const float *coarse
         const mvp_step *step
@@ -226,6 +229,8 @@ cdef extern from "bigmvp.h" nogil:
         size_t (*conditional_scratch)(const mvp_regression *) noexcept nogil
         int (*conditional)(const mvp_regression *, const double *, const int8_t *, const double *,
                            double *, double *, double *, void *) noexcept nogil
+        size_t (*invert_scratch)(int64_t) noexcept nogil
+        void (*invert)(int64_t, int64_t, const double *, double *, double *, void *) noexcept nogil
         size_t (*laplace_scratch)(const mvp_regression *, int64_t) noexcept nogil
         void (*laplace_draws)(const mvp_regression *, const mvp_pool *, mvp_sweep, int64_t, int64_t,
                               double *, void *) noexcept nogil
@@ -261,9 +266,12 @@ cdef extern from "bigmvp.h" nogil:
         size_t (*gibbs_scratch)(const mvp_joint *) noexcept nogil
         void (*gibbs_sweep)(const mvp_joint *, mvp_chain, void *) noexcept nogil
 
+    const double MVP_LEAST_UNIT
+
     enum:
         MVP_BAND
         MVP_MOST_CUTS
+        MVP_MOST_COMPONENTS
         MVP_END_NODES
         MVP_GROUP
         MVP_QUANTILES

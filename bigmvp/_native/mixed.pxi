@@ -18,30 +18,30 @@ cdef class MixedKernel:
     cdef mvp_mixed model
     cdef mvp_cutpoints cuts
     cdef const double[:, ::1] prior_mean, prior_variance, limit, scale
+    cdef const double[:, :, ::1] precision
     cdef int64_t outcomes, effects, batches
     cdef int threads
     cdef uint8_t[:, ::1] scratch
     cdef tuple borrowed  # the arrays that `model` points into
     cdef Interruption interruption
 
-    def __cinit__(self, str variant, rows, pattern, const double[:, ::1] precision,
+    def __cinit__(self, str variant, rows, pattern, const double[:, :, ::1] precision,
                   const double[:, ::1] prior_mean, const double[:, ::1] prior_variance,
                   const double[:, ::1] limit, const double[:, ::1] scale, cuts, int threads):
         cdef const int64_t[::1] start = pattern.start, later = pattern.later, slot = pattern.slot
-        cdef int64_t levels = start.shape[0] - 1, terms = precision.shape[0]
+        cdef int64_t levels = start.shape[0] - 1, terms = precision.shape[1]
         self.kernels = kernels_named(variant)
-        self.borrowed, self.interruption = (rows, pattern, precision, cuts), Interruption()
-        self.prior_mean, self.prior_variance = prior_mean, prior_variance
+        self.borrowed, self.interruption = (rows, pattern, cuts), Interruption()
+        self.prior_mean, self.precision, self.prior_variance = prior_mean, precision, prior_variance
         self.limit, self.scale = limit, scale
         self.outcomes, self.effects = prior_variance.shape[0], prior_variance.shape[1]
         self.cuts = cutpoints_of(cuts, self.outcomes, limit.shape[1], terms)
         self.model = mvp_mixed(rows_of(rows, self.effects - levels + terms, 0, levels), terms, levels,
-                               &start[0], &later[0], &slot[0], &precision[0, 0],
-                               self.interruption.for_kernels(), self.cuts.count)
+                               &start[0], &later[0], &slot[0], self.interruption.for_kernels(), self.cuts.count)
         cdef int64_t n = self.model.rows.sites, groupings = self.model.rows.groupings
         require(0 <= levels <= self.effects and start[levels] == later.shape[0])
-        require(terms == precision.shape[1] == prior_mean.shape[1])
-        require(self.outcomes == prior_mean.shape[0] == limit.shape[0])
+        require(terms == precision.shape[2] == prior_mean.shape[1])
+        require(self.outcomes == prior_mean.shape[0] == precision.shape[0] == limit.shape[0])
         require(cells_of(limit, scale).sites == n)
         require(slot.shape[0] == n * groupings * (groupings - 1) // 2)
         require_within(later, 0, levels)
@@ -52,7 +52,8 @@ cdef class MixedKernel:
 
     cdef mvp_outcomes batch(self, int64_t j) noexcept nogil:
         return mvp_outcomes(min(self.kernels.lanes, self.outcomes - j), &self.prior_mean[j, 0],
-                            &self.prior_variance[j, 0], &self.limit[j, 0], &self.scale[j, 0],
+                            &self.precision[j, 0, 0], &self.prior_variance[j, 0],
+                            &self.limit[j, 0], &self.scale[j, 0],
                             cutpoints_from(self.cuts, j, self.model.rows.sites, self.model.terms))
 
     cdef tuple empty_moments(self):

@@ -1,12 +1,14 @@
 # What only ordinal outcomes need: their stage 1, and the chances of rectangles.
 
 def ordinal_margins(str variant, cuts, const double[:, ::1] design, const double[:, ::1] mean,
-                    const double[:, ::1] precision, double[:, ::1] coef, int max_steps, int threads):
+                    const double[:, :, ::1] precision, double[:, ::1] coef, int max_steps,
+                    int threads):
     cdef const mvp_kernels *kernels = kernels_named(variant)
     cdef int64_t j, q = coef.shape[0], n = design.shape[1], p = design.shape[0]
-    cdef mvp_regression model, shared = regression_of(design, mean[0], precision, max_steps)
+    cdef mvp_regression model, shared = regression_of(design, mean[0], precision[0], max_steps)
+    require(mean.shape[0] in (1, q) and precision.shape[0] in (1, q))
     cdef mvp_cutpoints every = cutpoints_of(cuts, q, n, p)
-    require(every.count > 0 and mean.shape[0] in (1, q) and coef.shape[1] == p)
+    require(every.count > 0 and coef.shape[1] == p)
 
     results = np.empty((q, p, p)), np.empty((q, n)), np.empty((q, n)), np.empty(q, np.bool_)
     cdef double[:, :, ::1] cov = results[0]
@@ -18,7 +20,7 @@ def ordinal_margins(str variant, cuts, const double[:, ::1] design, const double
     for j in prange(q, nogil=True, schedule="dynamic", num_threads=threads):
         if not interruption.pending():
             model = mvp_regression(n, p, shared.design, &mean[j % mean.shape[0], 0],
-                                   shared.precision, max_steps)
+                                   &precision[j % precision.shape[0], 0, 0], max_steps)
             converged[j] = kernels.ordinal(
                 &model, cutpoints_from(every, j, n, p),
                 mvp_margin(&coef[j, 0], &cov[j, 0, 0], &limit[j, 0], &scale[j, 0]),

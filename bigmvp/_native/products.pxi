@@ -111,6 +111,7 @@ cdef mvp_points points_of(points) except *:
     require(outer.shape[1] * sizeof(float) == sizeof(mvp_outer_step))
     require_within(points.steps["zone"].astype(np.int64), 0, points.zones)
     return mvp_points(side, inner, rise.shape[2], points.zones, points.allowance, points.depth,
+                      points.least_unit, points.grid.last, points.grid.squeeze, points.grid.rate,
                       &corr[0], &coarse[0], &step[0], &rise[0, 0, 0, 0],
                       <const mvp_outer_step *>&outer[0, 0], &nodes[0])
 

@@ -14,13 +14,14 @@ cdef float32_design(const double[:, ::1] design):
 
 
 def margins(str variant, const int8_t[:, ::1] sign, const double[:, ::1] design,
-            const double[:, ::1] mean, const double[:, ::1] precision, double[:, ::1] coef,
+            const double[:, ::1] mean, const double[:, :, ::1] precision, double[:, ::1] coef,
             double[:, ::1] limit, double[:, ::1] scale, double ep_tolerance, int max_steps,
             int threads):
     cdef const mvp_kernels *kernels = kernels_named(variant)
     cdef int64_t j, q = sign.shape[0], n = sign.shape[1], p = design.shape[0]
-    cdef mvp_regression model, shared = regression_of(design, mean[0], precision, max_steps)
-    require(shared.sites == n and mean.shape[0] in (1, q))
+    cdef mvp_regression model, shared = regression_of(design, mean[0], precision[0], max_steps)
+    require(mean.shape[0] in (1, q) and precision.shape[0] in (1, q))
+    require(shared.sites == n)
     require((coef.shape[0], coef.shape[1]) == (q, p))
     require(limit.shape[0] == q and cells_of(limit, scale).sites == n)
 
@@ -35,8 +36,8 @@ def margins(str variant, const int8_t[:, ::1] sign, const double[:, ::1] design,
     for j in prange(q, nogil=True, schedule="dynamic", num_threads=threads):
         if interruption.pending():
             continue
-        model = mvp_regression(n, p, shared.design, &mean[j % mean.shape[0], 0], shared.precision,
-                               max_steps)
+        model = mvp_regression(n, p, shared.design, &mean[j % mean.shape[0], 0],
+                               &precision[j % precision.shape[0], 0, 0], max_steps)
         out = mvp_margin(&coef[j, 0], &cov[j, 0, 0], &limit[j, 0], &scale[j, 0])
         if ep_tolerance > 0:
             converged[j] = kernels.ep(&model, &design32[0, 0], &sign[j, 0], out, ep_tolerance,
@@ -48,13 +49,14 @@ def margins(str variant, const int8_t[:, ::1] sign, const double[:, ::1] design,
 
 
 def renew_stand_ins(str variant, const int8_t[:, ::1] sign, const double[:, ::1] design,
-                    const double[:, ::1] mean, const double[:, ::1] precision,
+                    const double[:, ::1] mean, const double[:, :, ::1] precision,
                     float[:, :, ::1] factors, double[:, :, ::1] summary, double[::1] damping,
                     double tolerance, int max_steps, int threads):
     cdef const mvp_kernels *kernels = kernels_named(variant)
     cdef int64_t j, q = sign.shape[0], n = sign.shape[1], p = design.shape[0]
-    cdef mvp_regression model, shared = regression_of(design, mean[0], precision, max_steps)
-    require(shared.sites == n and mean.shape[0] in (1, q) and damping.shape[0] == q)
+    cdef mvp_regression model, shared = regression_of(design, mean[0], precision[0], max_steps)
+    require(mean.shape[0] in (1, q) and precision.shape[0] in (1, q))
+    require(shared.sites == n and damping.shape[0] == q)
     require((factors.shape[0], factors.shape[1], factors.shape[2]) == (q, 2, n))
     require((summary.shape[0], summary.shape[1], summary.shape[2]) == (q, p + 3, p))
 
@@ -68,8 +70,8 @@ def renew_stand_ins(str variant, const int8_t[:, ::1] sign, const double[:, ::1]
     for j in prange(q, nogil=True, schedule="dynamic", chunksize=1 + q // 512, num_threads=threads):
         if interruption.pending():
             continue
-        model = mvp_regression(n, p, shared.design, &mean[j % mean.shape[0], 0], shared.precision,
-                               max_steps)
+        model = mvp_regression(n, p, shared.design, &mean[j % mean.shape[0], 0],
+                               &precision[j % precision.shape[0], 0, 0], max_steps)
         kept = mvp_stand_in(&factors[j, 0, 0], &factors[j, 1, 0], &summary[j, 0, 0], &damping[j])
         passes[j] = kernels.renew_stand_in(&model, &design32[0, 0], &sign[j, 0], kept, tolerance,
                                            &scratch[threadid(), 0])
@@ -102,6 +104,19 @@ def conditional(str variant, const double[:, ::1] loadings, const int8_t[:, ::1]
                                                &limit[i, 0], &width[i, 0] if bounded else NULL,
                                                &scores[i, 0], &scratch[threadid(), 0])
     interruption.reraise()
+    return results
+
+
+def invert(str variant, const double[:, :, ::1] matrices):
+    cdef const mvp_kernels *kernels = kernels_named(variant)
+    cdef int64_t count = matrices.shape[0], p = matrices.shape[1]
+    require(matrices.shape[2] == p)
+    results = np.empty((count, p, p)), np.empty(count)
+    cdef double[:, :, ::1] inverses = results[0]
+    cdef double[::1] log_dets = results[1]
+    cdef uint8_t[::1] scratch = np.empty(kernels.invert_scratch(p), np.uint8)
+    with nogil:
+        kernels.invert(count, p, &matrices[0, 0, 0], &inverses[0, 0, 0], &log_dets[0], &scratch[0])
     return results
 
 

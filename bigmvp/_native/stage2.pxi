@@ -11,14 +11,15 @@ cdef class PairKernel:
 
     def __cinit__(self, str variant, const double[:, ::1] limit, const double[:, ::1] scale, prior,
                   bint exact, const double[::1] probabilities, uint8_t[:, ::1] curves, int threads,
-                  const double[:, ::1] lower=None):
+                  const double[:, ::1] lower=None, bint shares=False):
         self.kernels = kernels_named(variant)
         require(<size_t>curves.shape[1] == self.kernels.cached_curve_size)
-        self.borrowed = (limit, scale, lower, prior, probabilities, curves)
+        heights = prior.heights
+        self.borrowed = (limit, scale, lower, prior, heights, probabilities, curves)
         self.outcomes, self.slots = limit.shape[0], curves.shape[0]
         self.task.cells = cells_of(limit, scale, lower)
-        self.task.prior = prior_of(prior)
-        self.task.exact = exact
+        self.task.prior = prior_of(prior, heights)
+        self.task.exact, self.task.with_shares = exact, shares
         self.task.quantiles = probabilities.shape[0]
         self.task.probability = &probabilities[0]
         self.task.curves = &curves[0, 0]
@@ -35,7 +36,8 @@ cdef class PairKernel:
         require_within(second, 0, self.outcomes)
         require_within(slot, -1, self.slots)
 
-        results = np.empty((count, MVP_QUANTILES + self.task.quantiles)), np.empty(count, np.uint8)
+        columns = self.task.quantiles + self.task.with_shares * self.task.prior.components
+        results = np.empty((count, MVP_QUANTILES + columns)), np.empty(count, np.uint8)
         cdef double[:, ::1] summary = results[0]
         cdef uint8_t[::1] path = results[1]
         threads = startable(threads)

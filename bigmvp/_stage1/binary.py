@@ -26,7 +26,7 @@ class BinaryCells(Cells):
     ) -> Solution:
         coef = np.outer(first_intercepts(sign), regression.triangle[0])
         limit, scale = np.empty(sign.shape), np.empty(sign.shape)
-        model = regression.design, np.atleast_2d(regression.mean), regression.precision
+        model = regression.for_kernels
         cov, converged = core.margins(
             runtime.variant(), sign, *model, coef, limit, scale, tolerance, max_steps, threads
         )

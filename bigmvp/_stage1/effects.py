@@ -3,7 +3,7 @@
 Outcome j's effects in term b are N(m_b, τ²_jb), and the m_b that all outcomes share are N(0, κ²_b).
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -79,8 +79,7 @@ class EffectsPosterior:
         design = effects.design
         self._effects, self._basis = effects, regression.basis
         self._total = effects.total_variance[outcomes]
-        if regression.mean.ndim == 2:
-            regression = replace(regression, mean=regression.mean[outcomes])
+        regression = regression.take(outcomes)
         rows = design.with_fixed(design.at_training, regression.design.T, effects.shared)
         self.variance = effects.own_variance(outcomes)
         self._cells = cells.take(outcomes)

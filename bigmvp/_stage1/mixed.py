@@ -77,10 +77,14 @@ class Posteriors(NamedTuple):
     cov: Floats
 
     def take(self, outcomes: Positions) -> "Posteriors":
-        mean = np.broadcast_to(self.regression.mean, self.coef.shape)[outcomes]
-        return Posteriors(
-            replace(self.regression, mean=mean), self.coef[outcomes], self.cov[outcomes]
-        )
+        return Posteriors(self.regression.take(outcomes), self.coef[outcomes], self.cov[outcomes])
+
+    def expansions(self) -> Floats:
+        """Returns each log likelihood's gradient at 0 above its information, as (q, 1 + p, p)."""
+        precision, prior = np.linalg.inv(self.cov), self.regression
+        gradient = np.einsum("jab,jb->ja", precision, self.coef)
+        gradient -= change_coef(prior.precision, prior.mean)
+        return np.hstack([gradient[:, None], precision - prior.precision])
 
     def under(self, regression: Regression) -> "Posteriors":
         """Returns the posteriors that the same normal likelihoods give under another prior."""

@@ -171,8 +171,9 @@ class MixedDesign:
         threads: int | None,
     ) -> core.MixedKernel:
         """Builds the kernel, given training rows from `with_fixed` and each effect's variance."""
-        mean = np.broadcast_to(regression.mean, (len(variance), len(regression.precision)))
-        arrays = regression.precision, mean, variance, cells.limit, cells.scale
+        mean = np.broadcast_to(regression.mean, (len(variance), regression.terms))
+        precision = np.broadcast_to(regression.precision, (*mean.shape, regression.terms))
+        arrays = precision, mean, variance, cells.limit, cells.scale
         precision, mean, variance, limit, scale = map(np.ascontiguousarray, arrays)
         model = runtime.variant(), rows, self.pattern, precision, mean, variance
         return core.MixedKernel(*model, limit, scale, cells.cuts, runtime.thread_count(threads))

@@ -197,7 +197,7 @@ class OrdinalSolver:
     def __init__(
         self, sign: Signs, start: Regression, marginals: str, max_steps: int, threads: int
     ) -> None:
-        self._cuts = Cutpoints.first(sign, len(start.precision))
+        self._cuts = Cutpoints.first(sign, start.terms)
         self._coef = np.outer(first_intercepts(sign), start.triangle[0])
         self._by_ep, self._max_steps, self._threads = marginals == "ep", max_steps, threads
         self._ep: Propagation | None = None
@@ -218,7 +218,7 @@ class OrdinalSolver:
         return Solution(moments.coef, moments.cov, self._ep.cells, moments.error <= tolerance)
 
     def _modes(self, regression: Regression) -> Solution:
-        model = regression.design, np.atleast_2d(regression.mean), regression.precision
+        model = regression.for_kernels
         cov, limit, scale, converged = core.ordinal_margins(
             runtime.variant(), self._cuts, *model, self._coef, self._max_steps, self._threads
         )

@@ -21,7 +21,23 @@ class Regression:
     triangle: Floats  # (p, p)
     basis: Floats  # the inverse of triangle.T
     mean: Floats  # of the prior: (p,), or with traits (q, p)
-    precision: Floats
+    precision: Floats  # of the prior: (p, p), or (q, p, p) if each outcome has its own
+
+    @property
+    def terms(self) -> int:
+        return len(self.design)
+
+    @property
+    def for_kernels(self) -> tuple[Floats, Floats, Floats]:
+        """The design, and the prior's mean and precision with a row for each outcome or for all."""
+        terms = self.terms
+        return self.design, self.mean.reshape(-1, terms), self.precision.reshape(-1, terms, terms)
+
+    def take(self, outcomes: Any) -> "Regression":
+        """Keeps the priors of these outcomes."""
+        mean = self.mean[outcomes] if self.mean.ndim == 2 else self.mean
+        precision = self.precision[outcomes] if self.precision.ndim == 3 else self.precision
+        return replace(self, mean=mean, precision=precision)
 
 
 class SharedPrior(NamedTuple):
@@ -62,8 +78,8 @@ def whiten_with_root(matrix: Floats, mean: Floats, root: Floats) -> Regression:
 
 
 def change_coef(change: Floats, coef: Floats) -> Floats:
-    """Returns `change` times each vector along the last axis."""
-    return np.asarray(np.einsum("ab,...b->...a", change, coef))
+    """Returns `change` times each vector along the last axis. It may have one for each."""
+    return np.asarray(np.einsum("...ab,...b->...a", change, coef))
 
 
 def change_cov(change: Floats, cov: Floats) -> Floats:

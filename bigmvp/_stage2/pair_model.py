@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from .._base import Flags, Floats, Pairs, Positions, one_pair, ordered, places_among
 from .._native import core, runtime
 from .._stage1 import Margins
+from ..priors._mixture import Mixture
 from ..priors._z_prior import ZPrior
 from .corrected_variance import widen, widening
 from .curve_cache import CurveCache
@@ -158,23 +159,39 @@ class PairModel:
 
     def integrate(self, pairs: Pairs, probabilities: Sequence[float] = ()) -> PairSummary:
         """Integrate each pair on nodes of its own, which gives its whole posterior."""
+        columns, paths = self._summarise(pairs, probabilities)
+        (mean, sd, log_mass), quantiles = columns[:3], columns[3:]
+        if self.variance == "two-stage":
+            ratio = widening(self.margins, pairs, mean, sd, runtime.thread_count(self.threads))
+            sd, quantiles = sd * ratio, widen(quantiles, mean, ratio)
+        return PairSummary(mean, sd, log_mass, quantiles, paths)
+
+    def _summarise(
+        self, pairs: Pairs, probabilities: Sequence[float] = (), shares: bool = False
+    ) -> tuple[Floats, NDArray[np.uint8]]:
         count, sites = len(pairs.first), self.margins.limit.shape[1]
         threads = min(runtime.thread_count(self.threads), max(count, 1))
         chunk = min(_CHUNK_SITE_PAIRS[self.engine] // (sites + 100), count // (4 * threads))
         # The kernel caches one band of second outcomes. A 16-bit key gets a radix sort.
         order = np.argsort((pairs.second // core.BAND).astype(np.uint16), kind="stable")
         slots = places_among(self.cache.keys, pairs)
-        found, taken = self._kernel(self.engine, probabilities, threads).summarise(
+        found, taken = self._kernel(self.engine, probabilities, threads, shares).summarise(
             *pairs.take(order), slots[order], max(chunk, 1)
         )
         back = np.empty_like(order)
         back[order] = np.arange(count)
-        columns = found.take(back, axis=0).T
-        (mean, sd, log_mass), quantiles = columns[:3], columns[3:]
-        if self.variance == "two-stage":
-            ratio = widening(self.margins, pairs, mean, sd, threads)
-            sd, quantiles = sd * ratio, widen(quantiles, mean, ratio)
-        return PairSummary(mean, sd, log_mass, quantiles, taken[back])
+        return found.take(back, axis=0).T, taken[back]
+
+    def memberships(self, pairs: Pairs) -> Floats:
+        """Under a mixture, return each component's posterior chance, as (components, pairs)."""
+        assert isinstance(self.prior, Mixture)
+        if self.products:
+            found = self.products.memberships(pairs, self.prior)
+        else:
+            found = np.full((len(self.prior.weights), len(pairs.first)), LEFT)
+        left = found[0] == LEFT
+        found[::-1, left] = self._summarise(pairs.take(left), shares=True)[0][3:]
+        return found
 
     def density(self, first: int, second: int, points: int) -> Density:
         """The posterior on a grid that spans it, with ever shorter steps towards ±1."""
@@ -186,7 +203,9 @@ class PairModel:
         in_z = np.exp(kernel.log_posterior(first, second, np.arctanh(corr)) - log_mass)
         return Density(corr, in_z / ((1 - corr) * (1 + corr)))
 
-    def _kernel(self, engine: str, probabilities: Sequence[float], threads: int) -> core.PairKernel:
+    def _kernel(
+        self, engine: str, probabilities: Sequence[float], threads: int, shares: bool = False
+    ) -> core.PairKernel:
         return core.PairKernel(
             runtime.variant(),
             self.margins.limit,
@@ -197,4 +216,5 @@ class PairModel:
             self.cache.curves,
             threads,
             self.margins.cells.lower,
+            shares,
         )

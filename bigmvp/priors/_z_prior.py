@@ -31,6 +31,13 @@ class ZPrior:
     values: Floats = field(default_factory=lambda: np.empty(0))
     modes: Floats = field(default_factory=lambda: np.empty(0))
 
+    spike = 0.0  # the sd of a peak at 0 that is far narrower than the rest, if there is one
+
+    @property
+    def heights(self) -> Floats:
+        """A mixture's weights over its sds, the widest first, as in `mvp_prior`."""
+        return np.empty(0)
+
     def log_density(self, angles: Floats) -> Floats:
         """The log density of asin σ, up to a constant."""
         z = np.arctanh(np.sin(angles))
@@ -47,6 +54,11 @@ class ZPrior:
     def width(self) -> float:
         """About the sd of z, with an allowance for a peak that is not at 0."""
         return float(self.curvature**-0.5 + abs(self.center) / 3)
+
+    @property
+    def reference(self) -> "ZPrior":
+        """A prior like this one, whose shrinkage can be undone from a posterior's mean and sd."""
+        return self
 
     @property
     def is_smooth(self) -> bool:

@@ -5,11 +5,13 @@
 #ifndef MVP_MIXED_H
 #define MVP_MIXED_H
 
+#include "math/lanes.h"
 #include "stage1/mixed_cutpoints.h"
 
 typedef struct {
     bordered root, cov;
     vdouble *prior_variance, *prior_mean; /* per effect; per fixed term */
+    vdouble *prior_precision;             /* of the fixed terms */
     vdouble *coef, *spare;                /* per unknown */
     vdouble *sign, *weight, *score;       /* per site, as are the rest */
     vdouble *weight_step, *score_step, *limit, *shrink;
@@ -28,6 +30,7 @@ static mixed_work mixed_layout(const mvp_mixed *model, arena *from) {
               &work.spare);
     TAKE_EACH(from, model->rows.sites, &work.sign, &work.weight, &work.score, &work.weight_step,
               &work.score_step, &work.limit, &work.shrink);
+    TAKE_EACH(from, model->terms * model->terms, &work.prior_precision);
     work.next = take(from, model->rows.groupings, sizeof(int64_t));
     work.cuts = lane_cuts_layout(model, from);
     TAKE_EACH(from, model->cuts ? model->rows.sites : 0, &work.matched_weight, &work.matched_score);
@@ -40,28 +43,12 @@ static size_t mixed_scratch(const mvp_mixed *model) {
     return arena_size(measure);
 }
 
-/* Puts a row of `length` numbers in each lane. Spare lanes repeat the last row. */
-static void into_lanes(vdouble *to, const double *rows, int64_t count, int64_t length) {
-    const double *row[LANES];
-    for (int j = 0; j < LANES; j++) row[j] = rows + (j < count ? j : count - 1) * length;
-    for (int64_t i = 0; i < length; i++) {
-        vdouble x;
-        UNROLL
-        for (int j = 0; j < LANES; j++) x[j] = row[j][i];
-        to[i] = x;
-    }
-}
-
-static void out_of_lanes(double *rows, const vdouble *from, int64_t count, int64_t length) {
-    for (int64_t i = 0; i < length; i++)
-        for (int64_t j = 0; j < count; j++) rows[j * length + i] = from[i][j];
-}
-
 static mixed_work mixed_open(const mvp_mixed *model, mvp_outcomes some, void *scratch) {
     const int64_t n = model->rows.sites;
     mixed_work work = mixed_layout(model, &(arena){scratch, 0});
     into_lanes(work.prior_variance, some.prior_variance, some.count, effects_of(model));
     into_lanes(work.prior_mean, some.prior_mean, some.count, model->terms);
+    into_lanes(work.prior_precision, some.precision, some.count, model->terms * model->terms);
     into_lanes(work.shrink, some.scale, some.count, n);
     for (int64_t i = 0; i < n; i++) {
         vdouble scale = work.shrink[i];
@@ -114,7 +101,7 @@ static vmask mixed_posterior(const mvp_mixed *model, mixed_work *work) {
     }
     for (int64_t a = 0; a < p; a++) {
         vdouble *row = border_of(model, precision, effects + a) + (effects - levels);
-        for (int64_t b = 0; b < p; b++) row[b] = splat(model->precision[a * p + b]);
+        for (int64_t b = 0; b < p; b++) row[b] = work->prior_precision[a * p + b];
         work->coef[effects + a] = lanes_dot(row, work->prior_mean, 0, p);
     }
     add_sites(model, work->weight, work->score, precision, work->coef);

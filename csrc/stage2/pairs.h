@@ -58,13 +58,15 @@ static void pairs(const mvp_task *task, int64_t count, const int64_t *first, con
                   const int64_t *slot, double *summary, uint8_t *path, void *scratch) {
     pairs_work *work = pairs_open(task, scratch);
     const posterior *post = &work->bench.posterior;
-    for (int64_t i = 0; i < count; i++, summary += MVP_QUANTILES + task->quantiles) {
+    const int64_t shares = MVP_QUANTILES + task->quantiles;
+    const int64_t columns = shares + task->with_shares * task->prior.components;
+    for (int64_t i = 0; i < count; i++, summary += columns) {
         cached_curve *known = slot[i] < 0 ? NULL : (cached_curve *)task->curves + slot[i];
         path[i] = (uint8_t)pair_posterior(work, &task->cells, first[i], second[i], known);
         if (known && path[i] != MVP_UNRESOLVED)
             cache_curve(known, &work->bench.curve, path[i], post->sd);
         if (post->count == 0) { /* nothing could be integrated; the path says so */
-            for (int64_t k = 0; k < MVP_QUANTILES + task->quantiles; k++) summary[k] = NAN;
+            for (int64_t k = 0; k < columns; k++) summary[k] = NAN;
             continue;
         }
         summary[MVP_MEAN] = strictly_inside(post->mean);
@@ -73,6 +75,7 @@ static void pairs(const mvp_task *task, int64_t count, const int64_t *first, con
         for (int64_t k = 0; k < task->quantiles; k++)
             summary[MVP_QUANTILES + k] =
                 strictly_inside(posterior_quantile(post, task->probability[k]));
+        if (task->with_shares) posterior_shares(post, summary + shares);
     }
 }
 

@@ -66,7 +66,7 @@ def own_priors():
 def test_stage_one_gives_each_outcome_its_own_prior_mean(variant, own_priors):
     sign, design, means, precision, modes = own_priors
     coef, (limit, scale) = np.zeros((37, 3)), np.empty((2, *sign.shape))
-    core.margins(variant, sign, design, means, precision, coef, limit, scale, 0, 50, 1)
+    core.margins(variant, sign, design, means, precision[None], coef, limit, scale, 0, 50, 1)
     assert_allclose(coef, modes, rtol=0, atol=1e-6)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import product
+from math import comb
 from typing import NamedTuple
 
 import numpy as np
@@ -9,9 +10,11 @@ import numpy as np
 from ..._base import Floats, Pairs, Positions, Singles, one_blas_thread, ordered
 from ..._native import core, runtime
 from ..._stage1 import Margins
+from ...priors._mixture import Mixture
 from ...priors._z_prior import ZPrior
+from .grid import Grid
 from .plan import plan_for
-from .points import Points, log_prior_masses, points_for
+from .points import Points, points_for
 from .sums import Summer, Sums
 from .workspaces import reusing_workspaces
 
@@ -23,18 +26,19 @@ _DENSE = 0.15  # of a block: a list that holds more of it is faster as that bloc
 
 # How close the points lie, and how far below its peak a log posterior is followed.
 _FOR_MOMENTS, _FOR_QUANTILES, _FOR_OTHER_PRIORS = (1, 9.0), (3, 14.0), (1.3, 18.0)
+_FOR_LEARNING = 0.5  # posterior sds of error that a pair may have, if only a prior rests on it
 
 
 class Shares(NamedTuple):
     """Posteriors at shared points, from which those under a prior nearby follow."""
 
-    angles: Floats
+    grid: Grid
     likelihoods: Floats  # (points, pairs), each pair's in a unit of its own
-    points: slice  # those of the angles that it covers
+    points: slice  # those of the grid's that it covers
 
     def log_likelihood(self, prior: ZPrior) -> float:
         """The log likelihood of this prior given all the pairs, up to a constant."""
-        masses = log_prior_masses(prior, self.angles)
+        masses = self.grid.log_masses(prior)
         masses = np.exp(np.maximum(masses - masses.max(), -500))
         with one_blas_thread():
             return float(np.log(masses[self.points] / masses.sum() @ self.likelihoods).sum())
@@ -71,7 +75,7 @@ class Products:
     def shares(self, pairs: Pairs) -> tuple[Shares, Pairs]:
         """Return the posteriors at the shared points, and the pairs that were left."""
         points = self._points_for(_FOR_OTHER_PRIORS)
-        masses = log_prior_masses(self._prior, points.angles)
+        masses = points.grid.log_masses(self._prior)
         used = np.flatnonzero(masses > masses.max() - 40)
         span, left = slice(used[0], used[-1] + 1), np.empty(len(pairs.first), bool)
         ratios, likelihoods = np.exp(masses.max() - masses[span])[:, None], []
@@ -80,7 +84,21 @@ class Products:
             shares = found[2:][span]
             left[piece] = (found[1] == LEFT) | (shares.sum(axis=0) < 0.9999)
             likelihoods.append(shares.compress(~left[piece], axis=1))
-        return Shares(points.angles, np.hstack(likelihoods) * ratios, span), pairs.take(left)
+        return Shares(points.grid, np.hstack(likelihoods) * ratios, span), pairs.take(left)
+
+    @reusing_workspaces()
+    def memberships(self, pairs: Pairs, prior: Mixture) -> Floats:
+        """Return each component's share of each posterior, or `LEFT`, as (components, pairs)."""
+        points = self._points_for(_FOR_MOMENTS)._replace(allowance=_FOR_LEARNING)
+        every = len(pairs.first) == comb(len(self._margins.limit), 2)
+        parts = prior.components(points.grid.weighed_at)
+        parts, found = parts / parts.sum(axis=0), np.empty((len(parts), len(pairs.first)))
+        for piece in _pieces(pairs):
+            swept = self._of_piece(pairs.take(piece), points, shares=True, keep=every)
+            with one_blas_thread():
+                shares = parts.astype(np.float32) @ swept[2:]
+            found[:, piece] = np.where(swept[1] == LEFT, LEFT, shares)
+        return found
 
     def _points_for(self, purpose: tuple[float, float]) -> Points:
         if purpose not in self._points:
@@ -118,15 +136,16 @@ class Products:
         points: Points,
         probabilities: Sequence[float] = (),
         shares: bool = False,
+        keep: bool = False,
     ) -> Singles:
-        sums, places = self._sums_of(pairs)
+        sums, places = self._sums_of(pairs, keep)
         sweeper = self._sweeper(sums, points, probabilities, shares)
         found = sweeper.sweep(sums.runs).take(places, axis=1)
         left = found[1] == LEFT
         found[:, left] = self._with_ends(sweeper, places[left], pairs.take(left))
         return found
 
-    def _sums_of(self, pairs: Pairs) -> tuple[Sums, Positions]:
+    def _sums_of(self, pairs: Pairs, keep: bool) -> tuple[Sums, Positions]:
         """Return the pairs' sums, and each pair's place among them."""
         (rows, down), (columns, across) = (np.unique(x, return_inverse=True) for x in pairs)
         if len(down) < _DENSE * (len(rows) + 8) * (len(columns) + self._summer.strip):
@@ -136,7 +155,7 @@ class Products:
             down, across = np.searchsorted(both, pairs)
         needed = np.zeros(len(columns), np.int64)
         np.maximum.at(needed, across, down + 1)
-        sums, height = self._summer.block(rows, columns, needed)
+        sums, height = self._summer.block(rows, columns, needed, keep)
         which, lane = np.divmod(across, self._summer.strip)
         return sums, (which * height + down) * self._summer.strip + lane
 

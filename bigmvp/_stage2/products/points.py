@@ -8,12 +8,14 @@ from numpy.typing import NDArray
 from ..._base import Floats, Singles, one_blas_thread
 from ..._native import core
 from ...priors._z_prior import ZPrior
+from .grid import Grid
 from .plan import Plan
 from .site_term import interpolation
 
 # In posterior sd. Between its knots the envelope may fall short by a quarter, which leaves 0.02.
 _ALLOWANCE = 0.015
-_STEP = np.dtype([("prior", np.float32), ("slack", np.float32), ("zone", np.int32)])
+_STEP = np.dtype([*((x, np.float32) for x in ("prior", "slack", "room")), ("zone", np.int32)])
+_DEEPER = 7.0  # beside a spike, a tail that is so much lower can still hold most of the variance
 
 # Past the terms' reach, the log-likelihood is extrapolated in u = asin(_STRETCH σ), by Newton's
 # form Σ_m d_m N_m(u). Here N_m = Π_{k<m} (u − u_k), the nodes u_k lie _TREND_GAP of the reach
@@ -29,7 +31,7 @@ _MISFITS = {4: 2.0, 5: 1.5, 7: 0.25}
 
 
 class Points(NamedTuple):
-    angles: Floats  # asin σ
+    grid: Grid
     corr: Singles
     coarse: Singles
     steps: NDArray[Any]
@@ -38,38 +40,28 @@ class Points(NamedTuple):
     end_nodes: Floats
     zones: int
     depth: float
+    least_unit: float
     allowance: float = _ALLOWANCE
 
 
-def log_prior_masses(prior: ZPrior, angles: Floats) -> Floats:
-    """The log of the prior's mass at evenly spaced angles, up to a constant.
-
-    At ±π/2 the density is 0 and has a kink. Taken a twelfth of a step inside, it makes the
-    trapezoid rule exact to the next order.
-    """
-    last = np.pi / 2 - (angles[1] - angles[0]) / 12
-    return prior.log_density(angles.clip(-last, last))
-
-
 def points_for(plan: Plan, prior: ZPrior, sites: int, closeness: float, depth: float) -> Points:
-    """With a closeness of 1 there is about a point for each sd of the narrowest posterior."""
-    side = int(closeness * np.pi / 2 * np.sqrt(0.55 * sites + 2 * prior.curvature + 100) / 1.1) + 1
-    angles, step = np.linspace(-np.pi / 2, np.pi / 2, 2 * side + 1, retstep=True)
-    outwards = angles[side:].clip(min=0)
-    inner = int(plan.envelope.angles[-1] / step + 0.3)
-
-    steps, masses = np.empty((2, side), _STEP), log_prior_masses(prior, angles)
+    grid = Grid.suiting(prior, sites, closeness)
+    side, angles, masses = grid.side, grid.angles, grid.log_masses(prior)
+    outwards, inner = angles[side:].clip(min=0), int(grid.steps_to(plan.envelope.angles[-1]) + 0.3)
+    steps, step = np.zeros((2, side), _STEP), np.diff(outwards)
     with one_blas_thread():
         zone, rates = plan.envelope.rates_at(outwards[1:] - step / 2)
         trend_nodes = np.sin(outwards[inner] * (1 - _TREND_GAP * np.arange(len(_BOUNDS) + 1)))
         rise = _rise(plan, np.sin(outwards[: inner + 1]), trend_nodes)
     steps["prior"] = np.diff([masses[side::-1], masses[side:]])
     steps["slack"], steps["zone"] = rates * step, [zone, zone + plan.zones]
+    if prior.spike:  # a log-likelihood that is concave in asin σ climbs no faster than it does now
+        steps["room"], depth = (np.pi / 2 - outwards[1:]) / step, depth + _DEEPER
     coarse = np.zeros(len(angles), np.float32)
     coarse[[0, -1]], coarse[[1, -2]] = 0.5, 0.05
     end_nodes = np.linspace(outwards[inner], np.pi / 2, core.END_NODES)
     return Points(
-        angles,
+        grid,
         np.sin(angles).astype(np.float32),
         coarse,
         steps.ravel(),
@@ -78,6 +70,7 @@ def points_for(plan: Plan, prior: ZPrior, sites: int, closeness: float, depth: f
         np.tan(end_nodes / 2),
         2 * plan.zones,
         depth,
+        core.LEAST_UNIT if prior.spike else 0,
     )
 
 

@@ -9,7 +9,7 @@ from ..._base import Pairs, Positions, Singles
 from ..._native import core, runtime
 from ..._stage1 import Margins
 from .plan import Plan
-from .workspaces import WIDEST, reusing_workspaces, workspace
+from .workspaces import WIDEST, give_up, reusing_workspaces, workspace
 
 # Sites are summed in chunks, which stay in the nearest cache, and those in spans. Spans are added
 # in float64. Both depend on the number of sites alone, and so does a pair's rounding.
@@ -31,13 +31,20 @@ class Summer:
             runtime.variant(), margins.limit, margins.scale, plan.table, threads
         )
         self._sites, self._features = margins.limit.shape[1], plan.features
+        self._kept, self._variant = plan.kept, runtime.variant()
         self._row_step, self.strip = core.strip_shape(runtime.variant())
 
-    def block(self, rows: Positions, columns: Positions, needed: Positions) -> tuple[Sums, int]:
+    def block(
+        self, rows: Positions, columns: Positions, needed: Positions, keep: bool = False
+    ) -> tuple[Sums, int]:
         """Sum a block, in which column k needs the first `needed[k]` rows.
 
         Returns the sums, whose places are (strips, padded rows, strip), and the padded rows.
+        With `keep`, they also stay with the plan until the same block is asked for again.
         """
+        key = self._variant, rows.tobytes(), columns.tobytes(), needed.tobytes()
+        if kept := self._kept.pop(key, None):
+            return kept
         strips = -(-len(columns) // self.strip)
         heights = np.maximum.reduceat(needed, np.arange(strips) * self.strip)
         padded = _rounded_up(len(rows), self._row_step)
@@ -55,7 +62,11 @@ class Summer:
         starts = np.arange(strips) * padded * self.strip
         runs = np.column_stack([starts, starts + heights * self.strip])
         values = self._summed(add, len(outcomes), strips * padded * self.strip)
-        return Sums(values, runs[::-1].copy()), padded
+        found = Sums(values, runs[::-1].copy()), padded
+        if keep:
+            self._kept[key] = found
+            give_up("sums")
+        return found
 
     def listed(self, pairs: Pairs) -> Sums:
         outcomes, among = np.unique(pairs, return_inverse=True)

@@ -37,3 +37,8 @@ def workspace(name: str, size: int) -> Singles:
         workspaces.pop(name, None)  # so that the two are never held at once
         workspaces[name] = aligned(size)
     return workspaces[name][:size]
+
+
+def give_up(name: str) -> None:
+    """Leave a workspace to whoever holds it, so that it is not written to again."""
+    (getattr(_LOCAL, "workspaces", None) or {}).pop(name, None)

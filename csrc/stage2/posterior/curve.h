@@ -4,7 +4,8 @@
  *
  * The range grows while the posterior at its edge is within `drop` of the peak. That assumes no
  * second mode behind so deep a valley. Under a prior that could make one (prior_facts.wary), the
- * likelihood is judged as if the prior were at its highest everywhere. */
+ * likelihood is judged as if the prior were at its highest everywhere. Under a mixture it is
+ * judged so between 0 and its own peak, as both may be modes; further out all falls together. */
 #ifndef MVP_CURVE_H
 #define MVP_CURVE_H
 
@@ -28,6 +29,7 @@ typedef struct {
     double level[MAX_NODES]; /* the log posterior, or an upper bound for it */
     double top;              /* the highest level */
     double peak;             /* the highest log posterior */
+    double notable;          /* levels well below it matter little within this piece */
 } samples;
 
 /* The likelihood may be off by error * (|corr| / reach)^power. */
@@ -64,6 +66,22 @@ typedef struct {
     piece piece[MAX_PIECES]; /* adjacent, ascending */
 } curve;
 
+/* Raises the levels that a mixture's two modes may lie among. */
+static void allow_for_spike(samples *at, int count, const prior_facts *prior) {
+    for (int k = 0; k < count; k++) {
+        int out = at->t[k] < 0 ? -1 : 1, inner = k - out, outer = k + out;
+        int has_inner = inner >= 0 && inner < count, has_outer = outer >= 0 && outer < count;
+        int beside_0 = has_inner && (at->t[inner] < 0) != (at->t[k] < 0);
+        if (beside_0)
+            at->peak = greater(at->peak, lesser(at->loglik[k], at->loglik[inner]) + prior->ceiling);
+        int climbing = has_outer ? at->loglik[outer] > at->loglik[k]
+                                 : has_inner && at->loglik[k] > at->loglik[inner];
+        if (beside_0 || climbing) at->level[k] = at->loglik[k] + prior->ceiling;
+        at->top = greater(at->top, at->level[k]);
+    }
+    at->notable = at->peak - prior->leeway;
+}
+
 static void add_prior(samples *at, int count, const prior_facts *prior) {
     for (int k = 0; k < count; k += LANES) {
         vdouble t = load(at->t + k), z = z_of_t(&prior->density, t);
@@ -77,6 +95,8 @@ static void add_prior(samples *at, int count, const prior_facts *prior) {
         if (prior->wary) at->level[k] = at->loglik[k] + prior->ceiling;
         at->top = greater(at->top, at->level[k]);
     }
+    at->notable = at->top;
+    if (prior->density.components) allow_for_spike(at, count, prior);
 }
 
 /* The nodes just outside the run of those above `floor`, or the ends. At least one is above. */
@@ -113,8 +133,8 @@ static span live_span(const samples *at, int count, double peak, double drop) {
 /* Whether the posterior has much of its mass in the outer gaps of a piece that ends near +-1. */
 static int crowds_an_end(const piece *p, int count) {
     for (int k = 0; k < 3; k++) {
-        if (p->range.from < -0.95 && p->at.level[k] > p->at.top - 3) return 1;
-        if (p->range.to > 0.95 && p->at.level[count - 1 - k] > p->at.top - 3) return 1;
+        if (p->range.from < -0.95 && p->at.level[k] > p->at.notable - 3) return 1;
+        if (p->range.to > 0.95 && p->at.level[count - 1 - k] > p->at.notable - 3) return 1;
     }
     return 0;
 }
@@ -139,13 +159,14 @@ static void piece_fit(piece *p, const chebyshev_rule *rule, const prior_facts *p
     }
     p->misfit =
         0.5 * fabs(p->coef[count - 3]) + fabs(p->coef[count - 2]) + fabs(p->coef[count - 1]);
-    /* A sharp turn close to +-1 is spread over all the coefficients, so the last ones understate it. */
+    /* A sharp turn close to +-1 is spread over all the coefficients, so the last ones understate
+     * it. */
     if (crowds_an_end(p, count)) p->misfit *= count / 2;
 
     /* An error far below the top still reaches it through the polynomial, but thinly. */
     for (int k = 0; k + 1 < count; k++)
         p->misfit += p->error_bound[k] *
-                     (greater(p->at.level[k], p->at.level[k + 1]) > p->at.top - 5 ? 1 : 0.03);
+                     (greater(p->at.level[k], p->at.level[k + 1]) > p->at.notable - 5 ? 1 : 0.03);
 }
 
 static void curve_find_peak(curve *c) {
@@ -192,7 +213,7 @@ static void curve_clear(curve *c, const likelihood *source, const prior_facts *p
 
 /* A piece far below the peak holds little of the mass, and may fit worse. */
 static int piece_resolved(const curve *c, const piece *p) {
-    double depth = greater(c->peak - p->at.top - 2, 0);
+    double depth = greater(c->peak - c->prior->leeway - p->at.top - 2, 0);
     double allowed = lesser(c->source.tolerance * (1 + depth * depth), 0.2);
     return p->misfit <= allowed + 1e-14 * fabs(p->coef[0]);
 }

@@ -1,7 +1,8 @@
 /* The scales on which a correlation is handled, and its prior.
  *
  * t = tanh(z / 2), in [-1, 1], is close to asin(corr): the likelihood is smooth in it up to its
- * ends. z = atanh(corr) is where every built-in prior is smooth and log-concave. */
+ * ends. z = atanh(corr) is where every built-in prior is smooth, and all but mixtures are
+ * log-concave. */
 #ifndef MVP_PRIOR_H
 #define MVP_PRIOR_H
 
@@ -31,9 +32,22 @@ static double table_value(const mvp_prior *prior, double z) {
     return (1 - share) * prior->knot_value[below] + share * prior->knot_value[above];
 }
 
+/* Gives each component of a mixture over the widest's exponential, `widest`, and their sum. */
+INLINE vdouble mixture_parts(const mvp_prior *prior, vdouble widest, vdouble *part) {
+    vdouble sum = {0}, ratio = splat(1);
+    for (int64_t c = 0; c < prior->components; c++) {
+        sum += part[c] = prior->height[c] * ratio;
+        ratio = keep(ratio > 1e-100, ratio) * ratio * widest;
+    }
+    return sum;
+}
+
 /* `decay` is exp(-|z|), which callers have at hand. */
 INLINE vdouble log_prior(const mvp_prior *prior, vdouble z, vdouble decay) {
     vdouble value = -0.5 * prior->precision * (z - prior->center) * (z - prior->center);
+    vdouble part[MVP_MOST_COMPONENTS];
+    if (prior->components)
+        value += vlog(mixture_parts(prior, vexp(vmax(value, splat(-200))), part));
     if (prior->power != 0) value += 2 * prior->power * (LN2 - vabs(z) - vlog(1 + decay * decay));
     if (prior->knots)
         for (int i = 0; i < LANES; i++) value[i] += table_value(prior, z[i]);
@@ -48,7 +62,10 @@ typedef struct {
     /* Whether a posterior may have a second mode behind a deep valley. A table may have modes
      * anywhere; a wide normal far from 0 goes on rising where the likelihood has levelled off. */
     int wary;
-    double ceiling; /* the largest log density, if wary */
+    double ceiling; /* the largest log density, if wary or a mixture */
+    /* A mixture has a spike at 0, and its tails can hold most of the variance though they lie
+     * `leeway` lower. Panels are laid out in asinh(z / scale), where all its parts are alike. */
+    double leeway, scale, least_unit;
 } prior_facts;
 
 static prior_facts prior_examine(const mvp_prior *prior) {
@@ -59,7 +76,13 @@ static prior_facts prior_examine(const mvp_prior *prior) {
         .log_width = log(greater((prior->highest - prior->lowest) / 130, 1)),
         .wary = prior->knots || (fabs(prior->center) > 1 && prior->precision < 25),
         .ceiling = prior->knots ? -INFINITY : 0,
+        .scale = 1,
     };
+    if (prior->components) {
+        facts.ceiling = log_prior(prior, splat(0), splat(1))[0];
+        facts.scale = 4 / sqrt(ldexp(prior->precision, (int)prior->components - 1));
+        facts.leeway = 9, facts.least_unit = MVP_LEAST_UNIT;
+    }
     for (int64_t i = 0; i < prior->modes; i++) {
         vdouble z = splat(prior->mode_z[i]);
         facts.ceiling = greater(facts.ceiling, log_prior(prior, z, vexp(-vabs(z)))[0]);

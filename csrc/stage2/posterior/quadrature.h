@@ -1,5 +1,5 @@
 /* The posterior of one correlation, by adaptive Gauss-Legendre quadrature on its curve.
- * The variable is v = asinh(z), which draws in the long tails of priors that favour +-1. */
+ * The variable is v = asinh(z / scale), which draws in the long tails of priors that favour +-1. */
 #ifndef MVP_QUADRATURE_H
 #define MVP_QUADRATURE_H
 
@@ -11,7 +11,7 @@ typedef struct {
     span range;
     const piece *piece;
     double top; /* the highest log density; `density` is relative to it */
-    double corr[PANEL_POINTS], density[PANEL_POINTS];
+    double z[PANEL_POINTS], corr[PANEL_POINTS], density[PANEL_POINTS];
     double scale; /* turns the rule's sums into shares of the whole posterior */
     double mass;
 } panel;
@@ -55,8 +55,9 @@ static void panel_evaluate(panel *p, const curve *c, double *level) {
     for (int i = 0; i < PANEL_VECTORS; i++) {
         vdouble grow =
             vexp(p->range.from + half_width * (1 + load(mvp_rules.panel.node + i * LANES)));
-        z[i] = 0.5 * (grow - 1 / grow);
-        jacobian[i] = grow - z[i];
+        vdouble sinh_v = 0.5 * (grow - 1 / grow);
+        z[i] = c->prior->scale * sinh_v, jacobian[i] = c->prior->scale * (grow - sinh_v);
+        store(p->z + i * LANES, z[i]);
     }
     for (int i = 0; i < PANEL_VECTORS; i++) decay[i] = vexp(-vmin(vabs(z[i]), splat(100)));
     for (int i = 0; i < PANEL_VECTORS; i++) {
@@ -142,7 +143,8 @@ static void integrate_piece(posterior *post, const piece *on) {
         integrate_range(post, on, (span){asinh(from), asinh(prior->mode_z[i])}, 0);
         from = prior->mode_z[i];
     }
-    integrate_range(post, on, (span){asinh(from), asinh(to)}, 0);
+    integrate_range(post, on, (span){asinh(from / c->prior->scale), asinh(to / c->prior->scale)},
+                    0);
 }
 
 /* The posterior mass at the vector of a panel's points that starts at `k`. */
@@ -203,7 +205,20 @@ static double posterior_truncation(const posterior *post) {
             sum += panel_masses(p, k) * (1 + x * x) * bound.error * share;
         }
     }
-    return total(sum) / 2;
+    return total(sum) / 2 * lesser(post->sd / greater(post->curve->prior->least_unit, 1e-300), 1);
+}
+
+/* Each component's share of the posterior under a mixture, the widest first. */
+static void posterior_shares(const posterior *post, double *share) {
+    const mvp_prior *prior = &post->curve->prior->density;
+    vdouble sum[MVP_MOST_COMPONENTS] = {{0}}, part[MVP_MOST_COMPONENTS];
+    for (const panel *p = post->panel; p < post->panel + post->count; p++)
+        for (int k = 0; k < PANEL_POINTS; k += LANES) {
+            vdouble z = load(p->z + k), fall = vmin(0.5 * prior->precision * z * z, splat(200));
+            vdouble mass = panel_masses(p, k) / mixture_parts(prior, vexp(-fall), part);
+            for (int64_t c = 0; c < prior->components; c++) sum[c] += mass * part[c];
+        }
+    for (int64_t c = 0; c < prior->components; c++) share[c] = total(sum[c]);
 }
 
 #endif

@@ -47,7 +47,8 @@ static double posterior_quantile(const posterior *post, double probability) {
     int start = 1; /* the node at which the running mass passes the target */
     for (double rest = probability; start < PANEL_ORDER; start++)
         if ((rest -= p->scale * rule->weight[start] * p->density[start]) < 0) break;
-    return tanh(sinh(span_point(p->range, invert_integral(coef, probability, rule->node[start]))));
+    double v = span_point(p->range, invert_integral(coef, probability, rule->node[start]));
+    return tanh(post->curve->prior->scale * sinh(v));
 }
 
 #endif

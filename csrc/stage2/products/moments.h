@@ -53,7 +53,8 @@ static swept_moments sweep_moments(const mvp_points *points, sweep *from) {
                            {{0}, {0}},     {{0}, {0}}};
 
     /* A mass that is off by a share d moves the mean by d z, and the sd by d (z^2 - 1) / 2. */
-    const vfloat per_sd = 1 / found.sd, per_mass = 1 / mass;
+    const vfloat per_sd = 1 / found.sd;
+    const vfloat per_mass = found.sd / vmaxf(found.sd, splatf(points->least_unit)) / mass;
     for (int64_t p = first; p <= last; p++) {
         point *here = from->at + p;
         vfloat most = (here->level - top) + here->rest + vabsf(here->drift - pivot);

@@ -48,10 +48,12 @@ static void report(const mvp_points *points, const sweep *from, swept_moments fo
     float *row = out.rows + at + 2 * out.stride;
     for (int64_t k = 0; k < out.quantiles; k++, row += out.stride) {
         swept_quantile quantile = sweep_quantile(from, found.mass, out.probability[k]);
-        vfloat corr, step = splatf((float)(PI / 2) / (float)points->side);
-        for (int lane = 0; lane < LANESF; lane++) corr[lane] = sinf(quantile.place[lane] * step[0]);
+        vfloat corr, step = splatf((float)points->last / (float)points->side);
+        for (int lane = 0; lane < LANESF; lane++)
+            corr[lane] = sinf(angle_at(points, quantile.place[lane] * step[0]));
         vfloat error = quantile.error * step * vsqrtf(vabsf(1 - corr * corr));
-        sure &= error <= FOR_QUANTILES * points->allowance * found.sd;
+        sure &= error <=
+                FOR_QUANTILES * points->allowance * vmaxf(found.sd, splatf(points->least_unit));
         storef(row, vminf(vmaxf(corr, splatf(-1 + 0x1p-24f)), splatf(1 - 0x1p-24f)));
     }
     if (out.with_shares)

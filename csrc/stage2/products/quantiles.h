@@ -16,6 +16,12 @@ typedef struct {
     vfloat bound;           /* of the mass beyond */
 } cdf_piece;
 
+/* The points are evenly spaced in u, where sinh(rate asin(corr)) = squeeze sinh(rate u). */
+INLINE float angle_at(const mvp_points *points, float u) {
+    if (points->squeeze == 1) return u;
+    return (float)(asinh(points->squeeze * sinh(points->rate * u)) / points->rate);
+}
+
 INLINE int in_reach(const sweep *from, int64_t p) {
     return -from->reach[0] <= p && p <= from->reach[1];
 }

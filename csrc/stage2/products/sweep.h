@@ -2,7 +2,8 @@
  *
  * The sweep goes outwards from a correlation of 0, where the log-likelihood is 0, and adds up its
  * steps and the bounds on their errors. Once the posterior is surely deep below its peak on that
- * side, the rest is left out. It is taken not to rise again, unless the terms say that it does. */
+ * side, the rest is left out. It is taken not to rise again, unless the terms say that it does.
+ * A prior with heavy tails could let it, so there the likelihood's further climb is allowed for. */
 #ifndef MVP_SWEEP_H
 #define MVP_SWEEP_H
 
@@ -36,8 +37,9 @@ typedef struct {
     vmaskf alive, risen;
 } walker;
 
-INLINE void walk(walker *now, vfloat step, vfloat slack, float prior, float depth, int sign,
-                 point *to) {
+INLINE void walk(walker *now, vfloat step, vfloat slack, const mvp_step *rule, float depth,
+                 int sign, point *to) {
+    const float prior = rule->prior;
     vfloat change = (step + prior) + now->rest, level = now->level + change;
     now->rest = change - (level - now->level), now->level = level, now->drift += slack;
     to->level = pickf(now->alive, level, splatf(-INFINITY)),
@@ -45,7 +47,8 @@ INLINE void walk(walker *now, vfloat step, vfloat slack, float prior, float dept
     to->step = step + prior, to->drift = (float)sign * now->drift;
     now->risen |= ~now->alive & (level - now->drift > now->floor);
     now->floor = pickf(now->alive, vmaxf(now->floor, level + now->drift - depth), now->floor);
-    now->alive &= ~(level + now->drift < now->floor);
+    vfloat climb = rule->room * vmaxf(step + slack, splatf(0));
+    now->alive &= ~(level + now->drift + climb < now->floor);
 }
 
 INLINE void inner_steps(const float *rise, int64_t terms, const vfloat *sums, vfloat *step) {
@@ -88,8 +91,8 @@ static void sweep_side(const mvp_points *points, int side, sweep *to) {
         inner_steps(rise + p * points->terms, points->terms, to->sums, step);
         for (int k = 0; k < MVP_STEPS && p < points->inner; k++, p++) {
             reach += anyf(now.alive);
-            walk(&now, step[k], zones[rule[p].zone] * rule[p].slack, rule[p].prior, points->depth,
-                 sign, to->at + sign * (p + 1));
+            walk(&now, step[k], zones[rule[p].zone] * rule[p].slack, rule + p, points->depth, sign,
+                 to->at + sign * (p + 1));
         }
     }
     to->risen[side] = now.risen;
@@ -103,7 +106,7 @@ static void sweep_side(const mvp_points *points, int side, sweep *to) {
             slack = maddf(splatf(outer->bound[k]), vabsf(trend[k]), slack);
         }
         if (anyf(end->measured)) measured_step(outer, end, &step, &slack);
-        walk(&now, step, slack, rule[p].prior, points->depth, sign, to->at + sign * (p + 1));
+        walk(&now, step, slack, rule + p, points->depth, sign, to->at + sign * (p + 1));
     }
     to->reach[side] = reach;
 }
