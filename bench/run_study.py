@@ -7,7 +7,17 @@ import warnings
 from functools import partial
 
 import real_data
-from study import beyond, differences, discoveries, guards, ordinal, random_terms, tables
+from study import (
+    beyond,
+    differences,
+    discoveries,
+    guards,
+    ordinal,
+    random_terms,
+    strong,
+    strong_real,
+    tables,
+)
 
 import bigmvp
 
@@ -16,6 +26,10 @@ SIMULATIONS = {
     "coverage": tables.coverage,
     "mcmc": tables.mcmc,
     "ratios": tables.ratios,
+    "strong-pairs": strong.pairs_table,
+    "strong-effects": strong.effects_table,
+    "usual": strong.usual_table,
+    "strong-real": strong_real.tables,
     "discoveries": discoveries.table,
     "marginals": beyond.marginals_table,
     "traits": beyond.traits_table,

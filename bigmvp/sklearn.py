@@ -54,8 +54,8 @@ class MultivariateProbitClassifier(MultiOutputMixin, ClassifierMixin, BaseEstima
     def __init__(
         self,
         *,
-        coef_prior: Any = "hierarchical",
-        corr_prior: Any = "hierarchical",
+        coef_prior: Any = "adaptive",
+        corr_prior: Any = "adaptive",
         marginals: Any = None,
         standardize: bool = True,
         pairs: Any = (),

@@ -10,12 +10,13 @@ import pandas as pd
 import real_data
 
 import bigmvp
-from bigmvp._base.intervals import half_width
 
+from . import coverage
+from .strong import means
 from .tables import Runner, markdown
-from .trials import Scores, rng_for
+from .trials import HIERARCHICAL, Scores, rng_for
 
-METHODS = ("laplace", "ep")
+METHODS, KINDS = ("laplace", "ep"), ("coef", "corr")
 GRID = [
     (coef, corr, n, q)
     for coef, corr, n, q in product(
@@ -30,40 +31,29 @@ def marginals(coef: Any, corr: Any, n: int, q: int, repeat: int) -> Scores:
     true_corr = truth.corr(*upper)
     scores = {"omega": np.sqrt(np.mean(np.arctanh(true_corr) ** 2))}
     for method in METHODS:
-        fit = bigmvp.fit(truth.Y, truth.X, marginals=method, threads=1)
+        fit = bigmvp.fit(truth.Y, truth.X, **HIERARCHICAL | {"marginals": method}, threads=1)
         misses = fit.coef - truth.coef, fit.corr[upper] - true_corr
-        for name, miss, sd in zip(
-            ("coef", "corr"), misses, (fit.coef_sd, fit.corr_sd[upper]), strict=True
-        ):
+        for name, miss in zip(KINDS, misses, strict=True):
             scores[f"{name} error {method}"] = np.sqrt(np.mean(miss**2))
-            scores[f"{name} coverage {method}"] = 100 * np.mean(
-                np.abs(miss) <= half_width(0.95) * sd
-            )
+        scores |= coverage.of_effects(fit.coef, fit.coef_sd, truth.coef, f"coef {method}")
+        scores |= coverage.of_pairs(fit, truth.corr_matrix(), f"corr {method}")
         scores[f"omega {method}"] = fit.hyper.corr_sd
     return scores
 
 
-def _means(run: Runner, trial: Any, cell: tuple, repeats: int) -> "pd.Series[float]":
-    return pd.DataFrame(run(trial, [(*cell, repeat) for repeat in range(repeats)])).mean()
-
-
 def marginals_table(run: Runner, repeats: int = 30) -> Iterator[str]:
-    formats = {
-        "coef error": ".3f",
-        "coef coverage": ".1f",
-        "corr error": ".3f",
-        "corr coverage": ".1f",
-        "omega": ".2f",
-    }
+    formats = {"coef error": ".3f", "corr error": ".3f", "omega": ".2f"}
     rows = []
     for coef, corr, n, q in GRID:
-        found = _means(run, marginals, (coef, corr, n, q), max(repeats * 20 // max(q, 20), 1))
+        found = means(run, marginals, (coef, corr, n, q), max(repeats * 20 // max(q, 20), 1))
         both = (
             " → ".join(f"{found[f'{x} {m}']:{form}}" for m in METHODS)
             for x, form in formats.items()
         )
-        rows.append([f"{coef}, {corr}", n, q, *both, f"{found['omega']:.2f}"])
-    yield markdown("Laplace → EP", ["design", "n", "q", *formats, "true omega"], rows)
+        covered = (" → ".join(coverage.shown(found, f"{x} {m}") for m in METHODS) for x in KINDS)
+        rows.append([f"{coef}, {corr}", n, q, *both, f"{found['omega']:.2f}", *covered])
+    header = [*formats, "true omega", *(f"{x} coverage: {coverage.HEADER}" for x in KINDS)]
+    yield markdown("Laplace → EP", ["design", "n", "q", *header], rows)
 
 
 def with_traits(n: int, q: int, repeat: int) -> Scores:
@@ -84,6 +74,8 @@ def with_traits(n: int, q: int, repeat: int) -> Scores:
             (table["lower"] < effects.ravel()) & (effects.ravel() < table["upper"])
         ).mean(),
     }
+    slopes = (x[:, 1:] for x in (fits["with"].coef, fits["with"].coef_sd, coef))
+    scores |= coverage.of_effects(*slopes, "slopes")
     for (group, members), (name, fit) in product(
         {"rare": rare, "common": ~rare}.items(), fits.items()
     ):
@@ -110,9 +102,9 @@ def factors(coef: Any, rank: int, n: int, q: int, repeat: int) -> Scores:
 
 
 def _table(run: Runner, title: str, trial: Any, names: list[str], cells: Any, repeats: int) -> str:
-    found = {cell: _means(run, trial, cell, repeats) for cell in cells}
-    rows = [[*cell, *(f"{x:.3g}" for x in means)] for cell, means in found.items()]
-    return markdown(title, [*names, *next(iter(found.values())).index], rows)
+    found = {cell: means(run, trial, cell, repeats) for cell in cells}
+    shown = pd.DataFrame({cell: coverage.in_words(x, ".3g") for cell, x in found.items()}).T
+    return markdown(title, [*names, *shown], [[*cell, *row] for cell, row in shown.iterrows()])
 
 
 def traits_table(run: Runner, repeats: int = 30) -> Iterator[str]:

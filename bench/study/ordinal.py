@@ -9,6 +9,7 @@ import real_data
 
 import bigmvp
 
+from . import coverage
 from .counts import community, reads
 from .tables import Runner, markdown
 from .trials import Scores
@@ -52,11 +53,11 @@ def accuracy(design: str, repeat: int) -> Scores:
     corr = truth.corr[np.triu_indices(len(truth.corr), 1)]
     for name, options in FAMILIES.items():
         fit = bigmvp.fit(Y, truth.X, threads=1, **options)
-        pairs = fit.corr_table()
-        scores[name] = ((pairs["mean"] - corr) ** 2).mean()
-    scores["pairs"] = ((pairs["lower"] < corr) & (corr < pairs["upper"])).mean()
-    covered = np.abs(fit.coef - truth.coef) < 1.96 * fit.coef_sd
-    return scores | {"coefficients": covered.mean() if modelled else np.nan}
+        scores[name] = ((fit.corr_table()["mean"] - corr) ** 2).mean()
+    effects = coverage.of_effects(fit.coef, fit.coef_sd, truth.coef)
+    return (
+        scores | coverage.of_pairs(fit, truth.corr) | {k: x * modelled for k, x in effects.items()}
+    )
 
 
 def accuracy_table(run: Runner, repeats: int = 10) -> Iterator[str]:
@@ -64,14 +65,12 @@ def accuracy_table(run: Runner, repeats: int = 10) -> Iterator[str]:
     for design, sizes in DESIGNS.items():
         found = pd.DataFrame(run(accuracy, [(design, x) for x in range(repeats)])).mean()
         errors = np.sqrt(found[[*FAMILIES]].to_numpy())
-        shares = 1 - errors[1] / errors[0], found["pairs"], found["coefficients"]
-        cells = [
-            *map("{:.3f}".format, errors),
-            *(f"{100 * x:.1f}" * (x > -1) for x in map(float, shares)),
-        ]
-        rows.append([design, sizes["sites"], sizes["outcomes"], *cells])
+        cells = [*map("{:.3f}".format, errors), f"{100 * (1 - errors[1] / errors[0]):.1f}"]
+        covered = (coverage.shown(found, x) for x in ("pairs", "effects"))
+        rows.append([design, sizes["sites"], sizes["outcomes"], *cells, *covered])
     header = ["counts", "n", "q", "binary rms", "ordinal rms", "less by %"]
-    yield markdown("Counts", [*header, "pairs covered %", "coefficients covered %"], rows)
+    header += [f"{x} covered: {coverage.HEADER}" for x in ("pairs", "coefficients")]
+    yield markdown("Counts", header, rows)
 
 
 def false_pairs(sites: int, outcomes: int, depth_sd: float, adjusted: bool, repeat: int) -> Scores:

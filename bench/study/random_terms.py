@@ -8,6 +8,7 @@ import pandas as pd
 import real_data
 from surveys import Survey, hushed_fit, survey
 
+from .coverage import in_words, of_effects, of_pairs
 from .tables import Runner, markdown
 from .trials import Scores
 
@@ -41,10 +42,6 @@ def _selected(Y: Any, X: pd.DataFrame, formula: str) -> int:
     return len(hushed_fit(Y, X, formula=formula, threads=1).corr_table(fdr=0.05))
 
 
-def _percent_covered(table: pd.DataFrame, truth: Any) -> float:
-    return 100 * np.mean((table["lower"] < truth) & (truth < table["upper"]))
-
-
 def selection(design: str, repeat: int) -> Scores:
     """The false pairs in each null case, and the pairs found with and without a needless term."""
 
@@ -63,20 +60,17 @@ def selection(design: str, repeat: int) -> Scores:
 def coverage(design: str, repeat: int) -> Scores:
     """The percent of 95% intervals that hold the truth, where the residuals are correlated."""
 
-    def scored(between: float) -> tuple[Survey, Any, float]:
+    def fitted(between: float) -> tuple[Any, Survey]:
         data = survey(repeat, within=0.5, between=between, **DESIGNS[design])
-        fit = hushed_fit(data.Y, data.X, formula=_formula(design), threads=1)
-        true_corr = data.corr[np.triu_indices_from(data.corr, 1)]
-        return data, fit, _percent_covered(fit.corr_table(), true_corr)
+        return hushed_fit(data.Y, data.X, formula=_formula(design), threads=1), data
 
-    data, fit, correlations = scored(between=0)
+    (fit, data), (other, alike) = fitted(between=0), fitted(between=0.8)
+    sds, sd = fit.random_table(), DESIGNS[design].get("sd", 1)
     return {
-        "correlations": correlations,
-        "correlations, with correlated effects": scored(between=0.8)[2],
-        "a group's covariate": _percent_covered(
-            fit.coef_table().query("term == 'broad'"), data.coef[:, 2]
-        ),
-        "the term's sds": _percent_covered(fit.random_table(), DESIGNS[design].get("sd", 1)),
+        **of_pairs(fit, data.corr),
+        **of_pairs(other, alike.corr, "with correlated effects, pairs"),
+        **of_effects(fit.coef[:, 2], fit.coef_sd[:, 2], data.coef[:, 2], "a group's covariate"),
+        "the term's sds covered": 100 * np.mean((sds["lower"] < sd) & (sd < sds["upper"])),
     }
 
 
@@ -92,9 +86,8 @@ def simulated_tables(run: Runner, repeats: int = 4) -> Iterator[str]:
     header = ["design", "false pairs", "pairs lost to a needless term"]
     yield markdown("Selection with random terms", header, rows)
 
-    covered = pd.DataFrame({design: means(coverage, design) for design in DESIGNS}).T
-    rows = [[design, *(f"{x:.1f}%" for x in row)] for design, row in covered.iterrows()]
-    yield markdown("Coverage with random terms", ["design", *covered], rows)
+    covered = pd.DataFrame({x: in_words(means(coverage, x), ".1f") for x in DESIGNS}).T
+    yield markdown("Coverage with random terms", ["design", *covered], covered.itertuples())
 
 
 def held_out(name: str) -> Scores:

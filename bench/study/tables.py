@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from . import published, trials
+from .coverage import HEADER, shown
 from .published import DESIGNS, figures
 
 # Calls a trial with each tuple of arguments: itertools.starmap, or a pool's starmap.
@@ -47,18 +48,17 @@ def coverage(
     run: Runner, repeats: int = 100, sizes: Iterable[tuple] = published.COVERAGE
 ) -> Iterator[str]:
     cells = [(*size, *design, "normal") for design in DESIGNS for size in sizes]
-    names = [*METHODS, "quantiles"]
-    scores = repeated(run, trials.accuracy, cells, repeats)[[f"coverage {x}" for x in names]]
-    means, errors = scores.mean(), scores.sem()["coverage quantiles"]
+    means = repeated(run, trials.accuracy, cells, repeats).mean()
+    overall = means[[f"coverage {x}" for x in METHODS]]
     rows = [
         [
             *_labels(cell),
-            *_beside(means.loc[[cell]].iloc[0], _of_design(published.COVERAGE, cell), 1),
-            f"{errors[cell]:.1f}",
+            *_beside(overall.loc[[cell]].iloc[0], _of_design(published.COVERAGE, cell), 1),
+            shown(means.loc[[cell]].iloc[0], "pairs"),
         ]
         for cell in cells
     ]
-    yield markdown("Coverage, %", ["design", "n", "q", *names, "its standard error"], rows)
+    yield markdown("Coverage, %", ["design", "n", "q", *METHODS, f"quantiles: {HEADER}"], rows)
 
 
 def mcmc(

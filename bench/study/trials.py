@@ -11,11 +11,12 @@ import bigmvp
 from bigmvp import priors
 from bigmvp._base.intervals import half_width
 
-from . import plug_in
+from . import coverage, plug_in
 
 Scores = dict[str, float]
 
 PLAIN = {"coef_prior": "normal", "corr_prior": "uniform", "standardize": False}
+HIERARCHICAL = {"coef_prior": "hierarchical", "corr_prior": "hierarchical", "marginals": "laplace"}
 JOINT_PRIORS = {"LKJ": priors.LKJ(1), "Huang–Wand": priors.HuangWand(2)}
 MOST_FOR_PLUG_IN = 20  # outcomes, as in the paper
 MCMC_SWEEPS = 3000
@@ -35,15 +36,13 @@ def accuracy(n: int, q: int, coef: Any, corr: Any, errors: Any, repeat: int) -> 
     # The covariates are standard normal, so standardising leaves the paper's model as it is.
     fits = {
         "plain": bigmvp.fit(truth.Y, truth.X, **PLAIN, threads=1),
-        "hierarchical": bigmvp.fit(truth.Y, truth.X, marginals="laplace", threads=1),
+        "hierarchical": bigmvp.fit(truth.Y, truth.X, **HIERARCHICAL, threads=1),
     }
     estimates = {name: (x.coef, x.corr[upper], x.corr_sd[upper]) for name, x in fits.items()}
     if q <= MOST_FOR_PLUG_IN:
         estimates["plug-in"] = plug_in.estimate(truth.Y, truth.X)
 
-    table = fits["hierarchical"].corr_table()
-    covered = (table["lower"] <= true_corr) & (true_corr <= table["upper"])
-    scores = {"coverage quantiles": 100 * covered.mean()}
+    scores = coverage.of_pairs(fits["hierarchical"], truth.corr_matrix())
     for name, (coefs, mean, sd) in estimates.items():
         scores[f"E1 {name}"] = np.linalg.norm(coefs - truth.coef) / truth.coef.size
         scores[f"E2 {name}"] = np.sqrt(2) * np.linalg.norm(mean - true_corr) / q**2
@@ -95,9 +94,9 @@ def prediction(data: str) -> tuple[dict[str, np.ndarray], Scores]:
     limit = coef[:, 0] + new_X @ coef[:, 1:].T
     chances = {
         "plain": bigmvp.fit(*train, **PLAIN, pairs=None).predict(new_X),
-        "hierarchical": bigmvp.fit(
-            *train, standardize=False, marginals="laplace", pairs=None
-        ).predict(new_X),
+        "hierarchical": bigmvp.fit(*train, **HIERARCHICAL, standardize=False, pairs=None).predict(
+            new_X
+        ),
         "default": bigmvp.fit(*train, pairs=None).predict(new_X),
         "plug-in": ndtr(limit.clip(-plug_in.LARGEST_PREDICTOR, plug_in.LARGEST_PREDICTOR)),
     }

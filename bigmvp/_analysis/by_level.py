@@ -68,7 +68,7 @@ class CorrBy:
         corr: For each level, the (q, q) posterior means. With thousands of outcomes it is a
             `LazyMatrix`, which computes what is read.
         corr_sd: The posterior standard deviations, held as `corr` is.
-        prior_sd: For each level, the sd of its normal prior on atanh σ; None under another kind.
+        prior_sd: For each level, the sd of its learned or normal prior on atanh σ, or else None.
         cautions: The warnings that `corr_by` gave.
     """
 
@@ -182,7 +182,9 @@ def _at_level(
     whole: Correlations, sites: Positions, on_corr: PairPrior, held: bool, rng: np.random.Generator
 ) -> Correlations:
     state, margins = whole.state, whole.state.margins.at_sites(sites)
-    unlearned = replace(state.hyper, corr_mean=None, corr_sd=None)
+    unlearned = replace(
+        state.hyper, corr_mean=None, corr_sd=None, corr_widths=None, corr_weights=None
+    )
     prior, hyper = on_corr.settle(margins, unlearned, rng, whole.threads)
     settings = replace(state.settings, threshold=None, variance="posterior")
     state = replace(state, margins=margins, prior=prior, hyper=hyper, settings=settings)

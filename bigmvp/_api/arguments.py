@@ -48,7 +48,7 @@ def check_data(
     family: str = "binary",
     classes: int = USUAL_CLASSES,
     standardize: bool = True,
-    coef_prior: object = "hierarchical",
+    coef_prior: object = "adaptive",
 ) -> tuple[Data, Traits | None]:
     """Check the tables, and return the data and the traits that `fit` would fit."""
     on_coef = check_coef_prior(coef_prior)
@@ -116,7 +116,7 @@ def priors_and_method(
     )
     if traits is not None and not on_coef.unpooled:
         raise InputError(
-            "traits shape the prior that the outcomes share. Use the hierarchical coef_prior and "
-            "at least three outcomes, or leave the traits out."
+            "traits shape the prior that the outcomes share. Use the adaptive or hierarchical "
+            "coef_prior and at least three outcomes, or leave the traits out."
         )
     return on_coef, on_corr, marginals or ("ep" if structured else on_coef.marginals_for(count))

@@ -23,7 +23,7 @@ from .._data import Data, Traits
 from .._hierarchy import Task, check_coef_prior, fit_random_terms
 from .._native import runtime
 from .._stage1 import fit_margins, warn_of_outcomes
-from .._state import Options, Settings, Stage1State, as_the_store_began, fingerprint_of
+from .._state import ADAPTIVE, Options, Settings, Stage1State, as_the_store_began, fingerprint_of
 from .._tiles import Runner, Tiling, check_client
 from ..priors import CorrPrior, HierarchicalFisher, Normal, NormalInverseWishart
 from .arguments import check_data, check_method, check_pairs, priors_and_method
@@ -44,10 +44,15 @@ def fit(
     drop_incomplete: bool = False,
     adjust_depth: bool = False,
     depth: Any = None,
-    coef_prior: Literal["hierarchical", "normal"] | NormalInverseWishart | Normal = "hierarchical",
+    coef_prior: (
+        Literal["adaptive", "hierarchical", "normal"] | NormalInverseWishart | Normal
+    ) = ADAPTIVE,
     corr_prior: (
-        Literal["hierarchical", "uniform"] | HierarchicalFisher | CorrPrior | Callable[[Any], Any]
-    ) = "hierarchical",
+        Literal["adaptive", "hierarchical", "uniform"]
+        | HierarchicalFisher
+        | CorrPrior
+        | Callable[[Any], Any]
+    ) = ADAPTIVE,
     standardize: bool = True,
     marginals: Literal["laplace", "ep"] | None = None,
     variance: Literal["posterior", "two-stage"] = "posterior",
@@ -62,8 +67,8 @@ def fit(
 ) -> Fit:
     """Fit a multivariate probit regression by the two-stage method of Chakraborty, Ou and Dunson.
 
-    The paper's bigMVP is `coef_prior="normal", corr_prior="uniform", standardize=False`, and its
-    bigMVPh is `standardize=False, marginals="laplace"`.
+    The paper's bigMVP is `coef_prior="normal", corr_prior="uniform", standardize=False`. Its
+    bigMVPh has both priors "hierarchical", and `standardize=False, marginals="laplace"`.
 
     Args:
         Y: Sites × outcomes, of 0, 1 and NaN: an array, a DataFrame or a SciPy sparse matrix. A
@@ -74,7 +79,7 @@ def fit(
             sites that are not independent it takes `(1|g)`, `(1|a/b)`, `(x||g)` and
             `spatial(x, y)`; and also `s(x)` and `offset(x)`.
         traits: Outcomes × traits. The prior mean of an outcome's coefficients is linear in them,
-            which needs the hierarchical `coef_prior`.
+            which needs a `coef_prior` that is learned.
         family: "binary", or "ordinal" if `Y` holds counts, cover, ordered categoricals or
             Braun-Blanquet's codes. Some of its outcomes may still be binary.
         classes: The most that an ordinal outcome has, from 2 to 32. One with more distinct values
@@ -87,21 +92,23 @@ def fit(
         adjust_depth: Add the covariate `log_depth`, the log of each site's total count before
             `binarize` and `min_presences`. Use it where sequencing depth or effort is uneven.
         depth: Those totals, if `Y` no longer holds the counts; such as `Tables.depth`.
-        coef_prior: "hierarchical" learns a normal prior that the outcomes share, and
-            `priors.NormalInverseWishart` sets how. "normal" is N(0, 5²) on every term, and
-            `priors.Normal` any other fixed prior.
-        corr_prior: "hierarchical" learns a normal prior on atanh σ that the pairs share, and
+        coef_prior: "adaptive" learns a normal prior that the outcomes share, and how often one
+            departs from it, so a strong effect keeps its size. "hierarchical" learns the normal
+            alone, as in the paper, and `priors.NormalInverseWishart` sets how. "normal" is
+            N(0, 5²) on every term, and `priors.Normal` any other fixed prior.
+        corr_prior: "adaptive" learns a mixture of normals on atanh σ, so a few strong pairs keep
+            their size among many null ones. "hierarchical" learns one normal, as in the paper, and
             `priors.HierarchicalFisher` sets how. Or else "uniform", another object from
             `bigmvp.priors`, or a function that gives a log density up to a constant.
         standardize: Whether `coef_prior` applies to covariates scaled to mean 0 and sd 1 (divisor
-            n). The results are on the scale of `X` either way.
+            n), as the adaptive one always does. The results are on the scale of `X` either way.
         marginals: How each outcome's posterior is approximated: "laplace", as in the paper, or "ep"
-            for expectation propagation. The default is "ep" under the hierarchical `coef_prior`
-            with 50 outcomes or more, and else "laplace". Random terms and offsets need "ep".
+            for expectation propagation. The default is "laplace" under a fixed `coef_prior`, or
+            the hierarchical one with under 50 outcomes. Random terms and offsets need "ep".
         variance: "posterior", or "two-stage", which widens each correlation's sd and interval by
             the paper's τ, for the error that the coefficients pass on. Not with random terms.
         pairs: "all", a list of `(j, k)` by position or label, or None for coefficients only. A
-            hierarchical prior is learned from all the pairs, whichever are listed. `[]` learns it
+            prior that is learned uses all the pairs, whichever are listed. `[]` learns it
             and computes pairs only on demand; None does not learn it.
         threshold: Keep only the pairs whose posterior mean is at least this far from 0. Any other
             pair is computed again when it is read. It needs `pairs="all"`.
@@ -112,7 +119,7 @@ def fit(
         client: A `dask.distributed.Client`, on whose workers the pairs are computed.
         threads: The default is every core that the process may use, and 1 for each Dask task. The
             results do not depend on it.
-        seed: For the hierarchical priors; anything that `numpy.random.default_rng` takes.
+        seed: For the priors that are learned; anything that `numpy.random.default_rng` takes.
         progress: Whether to show a progress bar. By default long work shows one on a terminal or in
             a notebook.
 
@@ -126,9 +133,10 @@ def fit(
 
     Warns:
         FitWarning: Of outcomes that the data do not pin down, of sites and covariates that were
-            left out or are redundant, of too few outcomes to pool, and of what did not converge.
-            Also if the residuals depend on a column of `X` that groups or places the sites, or on
-            uneven depth; the warning spells the formula to use.
+            left out or are redundant, of too few outcomes to pool, of a hierarchical prior that the
+            data contradict, and of what did not converge. Also if the residuals depend on a column
+            of `X` that groups or places the sites, or on uneven depth; the warning spells the
+            formula to use.
 
     Examples:
         >>> import bigmvp
@@ -189,8 +197,8 @@ def fit_fold(
     wanted: Wanted,
     rng: np.random.Generator,
     *,
-    coef_prior: object = "hierarchical",
-    corr_prior: object = "hierarchical",
+    coef_prior: object = "adaptive",
+    corr_prior: object = "adaptive",
     marginals: str | None = None,
     variance: str = "posterior",
     engine: str = "fast",
@@ -279,8 +287,9 @@ def _run_stage_1(
     on_coef, on_corr = options.coef_prior, options.corr_prior
     task = Task(data, traits, options.marginals, rng, threads, runner.progress)
     if data.design.structure is None:
-        regression, hyper = on_coef.settle(task)
-        margins = fit_margins(data.sign, regression, threads, options.marginals)
+        settled = on_coef.settle(task)
+        margins = fit_margins(data.sign, settled.regression, threads, options.marginals)
+        margins, hyper = settled.finish(margins)
     else:
         margins, hyper = fit_random_terms(on_coef, task)
     warn_of_dependence(data, margins)

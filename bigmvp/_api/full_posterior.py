@@ -148,7 +148,7 @@ def gibbs(
         The draws, with their summaries and diagnostics.
 
     Raises:
-        InputError: For data or settings that cannot be used, more than 50 outcomes, a hierarchical
+        InputError: For data or settings that cannot be used, more than 50 outcomes, a learned
             prior, or chains that are too large for memory.
 
     Warns:
@@ -201,7 +201,7 @@ def _check_priors(coef_prior: object, corr_prior: object) -> tuple[Normal, Joint
     if not isinstance(coef_prior, Normal):
         raise InputError(
             f"coef_prior is {quote(coef_prior)}; gibbs takes 'normal' or a bigmvp.priors.Normal. "
-            "For a hierarchical fit's prior, give Normal(fit.hyper.coef_mean, fit.hyper.coef_cov) "
+            "For a fit's learned prior, give Normal(fit.hyper.coef_mean, fit.hyper.coef_cov) "
             "with standardize=False."
         )
     if not isinstance(corr_prior, JointPrior):

@@ -337,8 +337,8 @@ class Fit:
         Args:
             factor: The name of a covariate or a grouping in the fit, or one label for each site. A
                 Series is matched by its index.
-            corr_prior: Another prior, as in `bigmvp.fit`. A learned one understates a few strong
-                pairs among many null ones, and "uniform" does not.
+            corr_prior: Another prior, as in `bigmvp.fit`. The default is the adaptive one, or the
+                hierarchical one if this fit's prior is normal.
             seed: For the sample of pairs that a prior is learned from, if there are very many.
 
         Returns:

@@ -128,8 +128,5 @@ def timed_fit(Y: Any, X: Any, **settings: Any) -> Fit:
     for name, fact in random_facts(results_of(result).state).items():
         print(f"{name}: {fact}.")
     if "corr_sd" in (hyper := result.hyper).draws:
-        print(
-            f"The pairs share a normal prior on atanh(correlation): mean {hyper.corr_mean:.3g}, "
-            f"sd {hyper.corr_sd:.3g}."
-        )
+        print(f"The pairs' prior was learned as {hyper._corr_prior_in_words}.")
     return result

@@ -9,20 +9,23 @@ from .. import priors
 from .._base import InputError, require
 from .._stage1 import MARGINALS
 from .._stage2 import ENGINES, VARIANCES
+from .._state import ADAPTIVE
 
-_COEF_FORMS = "hierarchical[:MEAN,WEIGHT,DF,SCALE] or normal[:MEAN,SD]"
+_COEF_FORMS = "adaptive, hierarchical[:MEAN,WEIGHT,DF,SCALE] or normal[:MEAN,SD]"
 _CORR_FORMS = (
-    "hierarchical[:MEAN,WEIGHT,SHAPE,SCALE], uniform, lkj[:NU], huang-wand[:NU], "
+    "adaptive, hierarchical[:MEAN,WEIGHT,SHAPE,SCALE], uniform, lkj[:NU], huang-wand[:NU], "
     "inverse-wishart:DF or fisher-normal[:MEAN,SD]"
 )
 
 # For each name: the class, and the arguments that the numbers after a colon fill.
 _Makers = dict[str, tuple[Callable[..., Any], tuple[str, ...]]]
 _COEF_PRIORS: _Makers = {
+    "adaptive": (lambda: "adaptive", ()),
     "hierarchical": (priors.NormalInverseWishart, ("mean", "weight", "df", "scale")),
     "normal": (priors.Normal, ("mean", "sd")),
 }
 _CORR_PRIORS: _Makers = {
+    "adaptive": (lambda: "adaptive", ()),
     "hierarchical": (priors.HierarchicalFisher, ("mean", "weight", "shape", "scale")),
     "uniform": (priors.Uniform, ()),
     "lkj": (priors.LKJ, ("nu",)),
@@ -35,19 +38,21 @@ _CORR_PRIORS: _Makers = {
 def add_fit_options(parser: argparse.ArgumentParser, pairs: bool = True) -> None:
     add = parser.add_argument_group("the model").add_argument
     for flag, forms in (("--coef-prior", _COEF_FORMS), ("--corr-prior", _CORR_FORMS)):
-        add(flag, default="hierarchical", metavar="PRIOR", help=f"{forms} (default: hierarchical)")
+        add(flag, metavar="PRIOR", help=f"{forms} (default: adaptive)")
     add("--no-standardize", action="store_true", help="apply the prior to the covariates as given")
-    add("--marginals", choices=MARGINALS, help="(default: ep for 50 outcomes or more, if pooled)")
+    add("--marginals", choices=MARGINALS, help="(default: ep under the adaptive prior)")
     add("--variance", choices=VARIANCES, default="posterior", help="(default: posterior)")
 
-    add = parser.add_argument_group("the hierarchical priors").add_argument
+    add = parser.add_argument_group(
+        "the hierarchical priors, which these flags choose"
+    ).add_argument
     add("--sweeps", type=int, metavar="N", help="per chain (default: 200, doubled until mixed)")
     add("--burn-in", type=int, metavar="N", help="sweeps to discard (default: a quarter)")
     add("--chains", type=int, metavar="N", help="(default: 2)")
     add("--learn-mean", action="store_true", default=None, help="learn the correlations' mean too")
-    add("--seed", type=int, default=0, metavar="N", help="(default: 0)")
 
     add = parser.add_argument_group("the computation").add_argument
+    add("--seed", type=int, default=0, metavar="N", help="(default: 0)")
     add("--engine", choices=ENGINES, default="fast", help="(default: fast)")
     add("--threads", type=int, metavar="N", help="(default: every core allowed)")
     if pairs:
@@ -106,9 +111,13 @@ def _given(options: argparse.Namespace, *names: str) -> dict[str, Any]:
     return {name: value for name in names if (value := getattr(options, name, None)) is not None}
 
 
-def _prior(flag: str, text: str, makers: _Makers, forms: str, hierarchy: dict[str, Any]) -> Any:
+def _prior(
+    flag: str, text: str | None, makers: _Makers, forms: str, hierarchy: dict[str, Any]
+) -> Any:
     """Makes the prior that a flag names. Only a hierarchical one takes `hierarchy`."""
-    name, _, listed = text.partition(":")
+    if text is None and not hierarchy:
+        return ADAPTIVE
+    name, _, listed = ("hierarchical" if text is None else text).partition(":")
     if hierarchy and name != "hierarchical":
         unused = next(iter(hierarchy)).replace("_", "-")
         raise InputError(f"--{unused} is for {flag} hierarchical, not {text!r}. Leave one out.")

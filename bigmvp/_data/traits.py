@@ -7,6 +7,7 @@ import numpy as np
 
 from .._base import (
     ON_COMMAND_LINE,
+    Flags,
     Floats,
     InputError,
     Label,
@@ -35,7 +36,7 @@ class Traits:
     def none(cls, outcomes: int) -> "Traits":
         return cls([], np.empty((outcomes, 0)))
 
-    def scaled(self, among: Positions | slice) -> Floats:
+    def scaled(self, among: Flags | slice | Positions) -> Floats:
         """Return the traits scaled to sd 1, and centred on their mean among some outcomes."""
         return np.asarray((self.values - self.values[among].mean(axis=0)) / self.values.std(axis=0))
 

@@ -14,12 +14,16 @@ if TYPE_CHECKING:
 # A prior's name and settings in a store's fingerprint. Once released, a spelling never changes.
 Spelling = tuple[str, dict[str, object]]
 
+DRAWS = (2, 500)  # chains, and draws in each, where no chain is run and the draws are independent
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Hyper:
     """The priors that a fit used: N(η, Ω) on the coefficients and N(μ, ω²) on each atanh σ.
 
-    A learned value is a posterior mean, except that Ω is widened where the data cannot tell η.
+    An adaptive prior is a mixture of normals, and these are then its own mean and variance. Under
+    the hierarchical priors a learned value is a posterior mean, except that Ω is widened where the
+    data cannot tell η.
 
     Attributes:
         coef_mean: η, on the scale of the covariates as given. With traits, it is the mean for an
@@ -34,6 +38,8 @@ class Hyper:
             the layout that ArviZ reads.
         ess: Under the same names, each entry's bulk effective sample size.
         rhat: Likewise, each entry's rank-normalised split R-hat.
+        corr_widths: Under the adaptive prior, the sds of the normals that it mixes; else None.
+        corr_weights: Their weights, which add up to 1.
     """
 
     __module__ = "bigmvp"
@@ -48,6 +54,8 @@ class Hyper:
     draws: dict[str, Floats] = field(default_factory=dict)
     ess: dict[str, Floats] = field(default_factory=dict)
     rhat: dict[str, Floats] = field(default_factory=dict)
+    corr_widths: Floats | None = None
+    corr_weights: Floats | None = None
 
     def __repr__(self) -> str:
         return f"<bigmvp.Hyper: learned {', '.join(self.draws) or 'nothing'}>"
@@ -83,9 +91,15 @@ class Hyper:
         return pd.concat(parts, ignore_index=True)
 
     @property
+    def _corr_prior_in_words(self) -> str:
+        if self.corr_weights is not None:
+            return f"a mixture of normals on atanh(correlation), with sd {self.corr_sd:.3g}"
+        return f"a normal on atanh(correlation): mean {self.corr_mean:.3g}, sd {self.corr_sd:.3g}"
+
+    @property
     def _draws_shape(self) -> tuple[int, ...]:
         """The chains and the draws in each, which the draws of all parameters have in common."""
-        return self.draws["coef_mean"].shape[:2] if "coef_mean" in self.draws else (2, 500)
+        return self.draws["coef_mean"].shape[:2] if "coef_mean" in self.draws else DRAWS
 
     def _with_error_in_mean(self, cov: Floats, rng: np.random.Generator) -> "Hyper":
         """Adds to the draws of η an error that its chains did not see."""

@@ -12,9 +12,11 @@ from ..priors import (
 )
 from ..priors._z_prior import tabulate
 from .coef import prior as coef
+from .coef.adaptive import LearnedDepartures
 from .coef.prior import CoefPrior
 from .coef.wishart import LearnedWishart
 from .corr import prior as corr
+from .corr.adaptive import LearnedMixture
 from .corr.normal import LearnedNormal
 from .corr.prior import PairPrior
 from .hyper import Hyper
@@ -24,19 +26,23 @@ LEAST_TO_POOL = 3  # outcomes
 
 def check_coef_prior(prior: object) -> CoefPrior:
     if isinstance(prior, str):
+        if prior == "adaptive":
+            return LearnedDepartures()
         prior = {"hierarchical": NormalInverseWishart(), "normal": Normal()}.get(prior, prior)
     if isinstance(prior, NormalInverseWishart):
         return LearnedWishart(prior)
     if isinstance(prior, Normal):
         return coef.Fixed(prior)
     raise InputError(
-        f"coef_prior is {quote(prior)}; give 'hierarchical', 'normal', or a NormalInverseWishart "
-        "or Normal from bigmvp.priors."
+        f"coef_prior is {quote(prior)}; give 'adaptive', 'hierarchical', 'normal', or a "
+        "NormalInverseWishart or Normal from bigmvp.priors."
     )
 
 
 def check_corr_prior(prior: object, outcomes: int) -> PairPrior:
     if isinstance(prior, str):
+        if prior == "adaptive":
+            return LearnedMixture()
         prior = {"hierarchical": HierarchicalFisher(), "uniform": Uniform()}.get(prior, prior)
     if isinstance(prior, HierarchicalFisher):
         return LearnedNormal(prior)
@@ -45,14 +51,15 @@ def check_corr_prior(prior: object, outcomes: int) -> PairPrior:
     if callable(prior) and not isinstance(prior, type):
         return corr.Fixed(tabulate(prior))
     raise InputError(
-        f"corr_prior is {quote(prior)}; give 'hierarchical', 'uniform', a prior such as "
-        "bigmvp.priors.LKJ(1), or a log-density function."
+        f"corr_prior is {quote(prior)}; give 'adaptive', 'hierarchical', 'uniform', a prior such "
+        "as bigmvp.priors.LKJ(1), or a log-density function."
     )
 
 
 def prior_for_part(whole: Hyper, outcomes: int) -> PairPrior:
     """The prior to learn on some of a fit's sites, which leans on what the whole fit learned."""
-    prior = LearnedNormal.near(whole)
+    is_normal = whole.corr_sd is not None and whole.corr_weights is None
+    prior = LearnedNormal.near(whole) if is_normal else LearnedMixture.near(whole)
     return prior if outcomes >= LEAST_TO_POOL else check_corr_prior(prior.unpooled, outcomes)
 
 

@@ -1,6 +1,6 @@
 """Stage 1 of a formula with random terms, with all its priors learned.
 
-Propagation and the priors take turns until neither moves. The coefficients' prior is then sampled
+Propagation and the priors take turns until neither moves. The coefficients' prior is then learned
 as in a plain fit, and the rest settles again under it.
 """
 
@@ -27,7 +27,7 @@ from .._stage1 import (
     most_columns,
     precision_of,
 )
-from .coef.prior import CoefPrior, Task, pooled_start
+from .coef.prior import CoefPrior, Known, Task, pooled_start
 from .hyper import Hyper
 from .pooling import LEAST_TO_POOL
 from .shared_effects import SharedEffects, SiteNoise
@@ -36,6 +36,7 @@ from .variances import Evidence, ShapeSearch, Variances
 _MOST_ROUNDS = 80
 _QUIET_ROUNDS = 2  # of propagation alone, at the start
 _NOISE_ROUNDS = (0, 3, 8, 20)  # at which the sites' shared noise is judged again
+_RENEWAL_STEPS = 2  # of propagation, each time that the coefficients' prior has moved
 _COARSE, _SETTLED = 0.03, 0.01  # steps, in posterior sds
 _EP_TOLERANCE, _PROBE_TOLERANCE = 1e-5, 3e-3
 _LEAST_CAPTURED = 0.6  # of a field's variance, by its columns
@@ -48,15 +49,15 @@ def fit_random_terms(prior: CoefPrior, task: Task) -> tuple[Margins, Hyper]:
         if prior.unpooled:
             learner = _Learner(data, pooled_start(data.matrix), threads, progress)
             found = learner.settle(_COARSE, traits.scaled(slice(None)))
-            regression, hyper = prior.settle(task, found)
+            settled = prior.settle(task, Known(found, learner.renew))
         else:
-            regression, hyper = prior.settle(task)
-            learner = _Learner(data, regression, threads, progress)
+            settled = prior.settle(task)
+            learner = _Learner(data, settled.regression, threads, progress)
             learner.settle(_COARSE)
-        learner.fix_shapes(regression)
+        learner.fix_shapes(settled.regression)
         learner.settle(_SETTLED)
-        margins = learner.margins()
-        change = data.design.to_user_scale() @ regression.basis
+        margins, hyper = settled.finish(learner.margins())
+        change = data.design.to_user_scale() @ margins.regression.basis
         return margins, hyper._with_error_in_mean(change_cov(change, learner.shared_coef_cov), rng)
 
 
@@ -70,7 +71,7 @@ class _Learner:
         _check_room(design, data.sign.shape, len(data.design.terms), threads)
         self._pooled = bool(data.sign.any(axis=1).sum() >= LEAST_TO_POOL)
         self._regression = regression
-        first = family_of(data.sign).first(data.sign, len(regression.precision))
+        first = family_of(data.sign).first(data.sign, regression.terms)
         self._cells = Propagation.from_cells(first, threads)
         self._variances = [Variances.first(outcomes, self._pooled) for _ in design.terms]
         self._shapes = {design.groupings + at: ShapeSearch(x) for at, x in enumerate(design.bases)}
@@ -98,6 +99,13 @@ class _Learner:
                     break
         self._settled = size < 10 * tolerance
         return found
+
+    def renew(self, regression: Regression) -> Floats:
+        """Take one round under this prior, and return the likelihoods' expansions."""
+        self._regression, variance = regression, self._variance()
+        moments = self._propagate(self._cells, variance, _COARSE, _RENEWAL_STEPS)
+        self._step(moments, variance)
+        return Posteriors(regression, moments.coef, moments.cov).expansions()
 
     def _settled_at(self, size: float, moments: MixedMoments, tolerance: float) -> bool:
         return bool(size < tolerance and np.median(moments.error) < 3 * tolerance)
@@ -138,7 +146,7 @@ class _Learner:
 
     @property
     def shared_coef_cov(self) -> Floats:
-        return sum((x.coef_cov for x in self._shared), np.zeros(self._regression.precision.shape))
+        return sum((x.coef_cov for x in self._shared), np.zeros(self._regression.basis.shape))
 
     def _take_design(self, design: MixedDesign, shared: list[Floats | None]) -> None:
         fixed, self._design = self._regression.design.T, design

@@ -56,6 +56,12 @@ class Sample:
         found = {name: ess_and_rhat(values) for name, values in draws.items()}
         return cls(draws, *({name: both[i] for name, both in found.items()} for i in (0, 1)))
 
+    @classmethod
+    def independent(cls, draws: dict[str, Floats]) -> "Sample":
+        """Draws that come from no chain are each worth one, and have nothing to mix."""
+        ones = {name: np.ones(values.shape[2:]) for name, values in draws.items()}
+        return cls(draws, {name: x * (draws[name].size / x.size) for name, x in ones.items()}, ones)
+
     @property
     def length(self) -> int:
         return int(next(iter(self.draws.values())).shape[1])

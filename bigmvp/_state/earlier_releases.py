@@ -10,11 +10,18 @@ from contextlib import suppress
 from itertools import combinations
 from typing import Any, NamedTuple, TypeVar
 
-from .._base import ForeignStore, InputError, caution, name_some, quote
+from .._base import ForeignStore, InputError, caution, name_some, option, quote
 from .._data import Design, is_pandas
 
 Arguments = dict[str, Any]  # of `fit`, by name
 Result = TypeVar("Result")
+
+
+class _Default(str):
+    """A default that can be told from the same text given by name."""
+
+
+ADAPTIVE: Any = _Default("adaptive")
 
 
 class Mismatch(NamedTuple):
@@ -22,6 +29,7 @@ class Mismatch(NamedTuple):
 
     differing: list[str]  # the arguments whose digests differ
     version: int  # of the store's format
+    release: str | None  # that began the store, which releases before 0.3.0 did not record
     formula: str | None  # the store's, if it has got that far, and else the call's
     design: Design  # the call's
 
@@ -70,7 +78,20 @@ def _dates_as_factors(given: Arguments, mismatch: Mismatch) -> Rereading | None:
     )
 
 
-REREADINGS: list[Callable[[Arguments, Mismatch], Rereading | None]] = [_dates_as_factors]
+def _hierarchical_defaults(given: Arguments, mismatch: Mismatch) -> Rereading | None:
+    names = [x for x in ("coef_prior", "corr_prior") if given[x] is ADAPTIVE]
+    if mismatch.release or not names:
+        return None
+    return Rereading(
+        dict.fromkeys(names, "hierarchical"),
+        f"The store's fit was begun with the hierarchical {' and '.join(names)}, the default "
+        "before release 0.3.0, and stays so. That can shrink strong results far too much. For the "
+        f"adaptive prior, give another path, or replace the store and name it: "
+        f"{' and '.join(option(x, 'adaptive') for x in names)}.",
+    )
+
+
+REREADINGS = [_hierarchical_defaults, _dates_as_factors]
 
 
 def as_the_store_began(run: Callable[..., Result], **given: Any) -> Result:

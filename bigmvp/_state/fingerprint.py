@@ -67,6 +67,10 @@ def fingerprint_of(data: Data, traits: Traits, options: Options) -> Fingerprint:
     return {name: _digest(value) for name, value in inputs.items()}
 
 
+def has_adaptive_prior(fingerprint: Fingerprint) -> bool:
+    return _digest(("adaptive", {})) in (fingerprint["coef_prior"], fingerprint["corr_prior"])
+
+
 def _spelled(labels: Iterable[object]) -> str:
     """Join labels into one text, in which 7 and "7" differ."""
     return "\0".join(f"{isinstance(label, str):d}{label}" for label in labels)

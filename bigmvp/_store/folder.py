@@ -14,15 +14,16 @@ from zarr.abc.buffer import Buffer
 from zarr.codecs import BloscCodec, Crc32cCodec, ZstdCodec
 from zarr.storage import LocalStore
 
-from .._base import ON_COMMAND_LINE, DamagedStore, ForeignStore, InputError
+from .._base import ON_COMMAND_LINE, DamagedStore, ForeignStore, InputError, __version__
 from .._state import Fingerprint
 from .chunks import Chunks
 from .lock import LOCK
 
-FORMAT, FORMAT_VERSION = "bigmvp", 2  # the latest version; every earlier one is read too
+FORMAT, FORMAT_VERSION = "bigmvp", 3  # the latest version; every earlier one is read too
 
 # In the record, the fingerprint and the state after stage 1 keep the keys that format 1 gave them.
 FINGERPRINT, STATE = "origin", "groundwork"
+RELEASE = "release"
 
 PARTS = {  # all that a store's folder may hold
     *("zarr.json", "corr", "corr_sd", "tiles", "listed"),
@@ -58,7 +59,8 @@ class Folder:
 
     @classmethod
     def create(cls, path: Path, fingerprint: Fingerprint, version: int) -> "Folder":
-        folder = cls(path, {"format": FORMAT, "format_version": version, FINGERPRINT: fingerprint})
+        record = {"format": FORMAT, "format_version": version, RELEASE: __version__}
+        folder = cls(path, record | {FINGERPRINT: fingerprint})
         zarr.create_group(_Files(path), zarr_format=3, attributes=_sealed(folder.record))
         return folder
 

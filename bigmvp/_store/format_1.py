@@ -34,14 +34,6 @@ def state_room(cells: tuple[int, ...], terms: int) -> Room:
     return Room(size, _SMALL_FILES + size / 2**21)
 
 
-def write(folder: Folder, state: Stage1State) -> None:
-    put(folder, *contents(state))
-
-
-def put(folder: Folder, record: dict[str, Any], arrays: dict[str, Any]) -> None:
-    folder.note(**{STATE: record | {"arrays": folder.put(arrays)}, "finished": None})
-
-
 def contents(state: Stage1State) -> tuple[dict[str, Any], dict[str, Any]]:
     """Split a state into what goes in the JSON record, and the arrays by their paths."""
     design, hyper, prior, settings = state.design, state.hyper, state.prior, state.settings

@@ -33,7 +33,7 @@ _BASES: dict[type, tuple[Any, tuple[str, ...]]] = {
 }
 
 
-def write(folder: Folder, state: Stage1State) -> None:
+def contents(state: Stage1State) -> tuple[dict[str, Any], dict[str, Any]]:
     record, arrays = format_1.contents(state)
     structure, effects = state.design.structure, state.margins.effects
     record |= {"adjusts_depth": state.design.adjusts_depth, "random": None}
@@ -56,7 +56,7 @@ def write(folder: Folder, state: Stage1State) -> None:
         arrays |= {f"ordinal/{name}": getattr(classes, name) for name in _CLASSES}
     if cuts := state.margins.cells.cuts:
         arrays |= {f"ordinal/{name}": getattr(cuts, name) for name in _CUTS}
-    format_1.put(folder, record, arrays)
+    return record, arrays
 
 
 def read(folder: Folder) -> Stage1State:

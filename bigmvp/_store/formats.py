@@ -4,25 +4,26 @@ A store keeps the version that it was begun in, also when a later release resume
 gets a module of its own beside the others, and a line here.
 """
 
-from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, Protocol
 
 from .._data import Design
-from .._state import Fingerprint, Stage1State
-from . import format_1, format_2
-from .folder import Folder
+from .._state import Fingerprint, Stage1State, has_adaptive_prior
+from . import format_1, format_2, format_3
+from .folder import STATE, Folder
 
 
-class Format(NamedTuple):
-    read: Callable[[Folder], Stage1State]
-    write: Callable[[Folder, Stage1State], None]
+class Format(Protocol):
+    def read(self, folder: Folder) -> Stage1State: ...
+    def contents(self, state: Stage1State) -> tuple[dict[str, Any], dict[str, Any]]: ...
 
 
-FORMATS = {1: Format(format_1.read, format_1.write), 2: Format(format_2.read, format_2.write)}
+FORMATS: dict[int, Format] = {1: format_1, 2: format_2, 3: format_3}
 
 
 def version_for(design: Design, fingerprint: Fingerprint) -> int:
     """Return the earliest format that can hold this fit, so that the most releases can open it."""
+    if has_adaptive_prior(fingerprint):
+        return 3
     beyond = design.structure or design.adjusts_depth or design.training.dates
     return 2 if beyond or "family" in fingerprint else 1
 
@@ -32,4 +33,5 @@ def read_state(folder: Folder) -> Stage1State:
 
 
 def write_state(folder: Folder, state: Stage1State) -> None:
-    FORMATS[folder.version].write(folder, state)
+    record, arrays = FORMATS[folder.version].contents(state)
+    folder.note(**{STATE: record | {"arrays": folder.put(arrays)}, "finished": None})

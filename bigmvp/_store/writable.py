@@ -9,7 +9,7 @@ from pathlib import Path
 from .._base import InputError, name_some
 from .._data import Design
 from .._state import Fingerprint, Mismatch, OtherCall
-from .folder import FINGERPRINT, PARTS, STATE, Folder, UnknownStore
+from .folder import FINGERPRINT, PARTS, RELEASE, STATE, Folder, UnknownStore
 from .formats import version_for
 from .lock import LOCK, locking
 from .swapping import restore, scratch_of, swap_in, sweep
@@ -34,7 +34,8 @@ def open_for_writing(path: Path, fingerprint: Fingerprint, design: Design) -> It
             name for name in fingerprint | theirs if fingerprint.get(name) != theirs.get(name)
         ]:
             formula = folder.record.get(STATE, {}).get("formula", design.formula)
-            raise _other_call(path, Mismatch(differ, folder.version, formula, design))
+            release = folder.record.get(RELEASE)
+            raise _other_call(path, Mismatch(differ, folder.version, release, formula, design))
         for file in path.rglob("*.partial"):
             if _HALF_WRITTEN.fullmatch(file.name):
                 file.unlink()

@@ -39,7 +39,7 @@ def traces(
     """
     hyper, ax = results_of(fit).state.hyper, axes_for(ax, (6, 3))
     if not hyper.draws:
-        raise InputError("This fit learned no prior, so it has no traces. Use a hierarchical one.")
+        raise InputError("This fit learned no prior, so it has no traces. Use the default priors.")
     name = next(iter(hyper.draws)) if name is None else name
     check_choice("name", name, hyper.draws)
     at = term_position(fit.terms, term)

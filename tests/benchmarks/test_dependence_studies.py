@@ -17,7 +17,7 @@ def test_the_tables_of_random_terms_count_false_pairs_and_coverage(monkeypatch):
     selection, coverage = map(cells, random_terms.simulated_tables(itertools.starmap, 1))
     assert float(selection["groups"][0]) <= 2
     assert abs(float(selection["groups"][1].rstrip("%"))) < 5
-    assert all(80 < float(x.rstrip("%")) <= 100 for x in coverage["groups"])
+    assert all(80 < float(x.split("/")[0]) <= 100 for x in coverage["groups"])
 
 
 def test_that_study_sees_the_false_pairs_of_a_fit_without_the_term(monkeypatch):

@@ -13,6 +13,7 @@ import pytest
 from contract import ignore_cautions, slow
 from scipy.optimize import minimize_scalar
 from study import guards, plug_in, tables, trials
+from study.coverage import percent
 
 import bigmvp
 
@@ -38,7 +39,7 @@ def test_errors_and_coverage(n, coef, corr, error, coverage):
     assert scores["E2 plug-in"] > scores["E2 plain"]
     assert scores["coverage plug-in"] < scores["coverage plain"]
     if n == 500:
-        assert 93 <= scores["coverage quantiles"] <= 97.5
+        assert 93 <= percent(scores, "pairs", "all") <= 97.5
 
 
 @pytest.mark.parametrize(("coef", "error"), [("dense", 0.0071), ("rare", 0.0091)])

@@ -75,9 +75,13 @@ def test_depth_and_blocks_from_the_command_line(tables):
     assert pd.read_csv("cv.csv")["auc"].mean() > 0.7
 
 
-def test_a_store_of_format_2_resumes_and_knows_its_groups(folder, small_tiles, monkeypatch, spy):
+@pytest.mark.parametrize(("prior", "version"), [("hierarchical", 2), ("adaptive", 3)])
+def test_a_store_resumes_and_knows_its_groups(
+    folder, small_tiles, monkeypatch, spy, prior, version
+):
     data = survey(0, 6, sites=60, outcomes=100)
     options = {"formula": FORMULA, "traits": {"mass": np.linspace(0, 1, 100)}}
+    options |= {"coef_prior": prior, "corr_prior": prior}
     whole, compute = hushed_fit(data.Y, data.X, **options), TileJob.compute
     with monkeypatch.context() as patch:
         patch.setattr(TileJob, "compute", lambda job, x: 1 / 0 if x == (1, 1) else compute(job, x))
@@ -86,7 +90,7 @@ def test_a_store_of_format_2_resumes_and_knows_its_groups(folder, small_tiles, m
     stage_1 = spy(fitting, "fit_random_terms")
     resumed = hushed_fit(data.Y, data.X, store="fit", **options)
     assert stage_1 == []
-    assert json.loads(Path("fit/zarr.json").read_text())["attributes"]["format_version"] == 2
+    assert json.loads(Path("fit/zarr.json").read_text())["attributes"]["format_version"] == version
     for fit in (resumed, bigmvp.load("fit")):
         assert_array_equal(fit.corr[:], whole.corr)
         assert_allclose(fit.predict(data.X), whole.predict(data.X), atol=1e-12)

@@ -33,17 +33,18 @@ def tiles_read(calls):
     return Counter(chunk for chunk in chunks if chunk[0] != "tiles")
 
 
-def test_one_pass_serves_the_tables_the_network_and_the_factors(tables, spy, monkeypatch):
+@pytest.mark.parametrize("prior", ["adaptive", "hierarchical"])
+def test_one_pass_serves_the_tables_the_network_and_the_factors(tables, spy, monkeypatch, prior):
     monkeypatch.setattr(factors, "_MOST_ANCHORS", 60)
     monkeypatch.setattr(factors, "_ROWS_AT_ONCE", 32)
     monkeypatch.setattr("bigmvp._report.figures", lambda fit, *_: fit.factors() and {})
     read, intervals = spy(Chunks, "read"), spy(PairRows, "of")
     fitted = spy(factor_models, "fit_factors")
-    assert main([*FIT, "--fdr", "0.05"]) == 0
+    assert main([*FIT, "--fdr", "0.05", "--corr-prior", prior]) == 0
     assert [*tiles_read(read).values()] == [1] * 12
     assert len(intervals) == len(fitted) == 1
 
-    expected = bigmvp.fit(*tables, coef_prior="normal")
+    expected = bigmvp.fit(*tables, coef_prior="normal", corr_prior=prior)
     table = expected.corr_table(fdr=0.05)
     assert len(table) > 100
     assert Path("out/correlations.csv").read_bytes() == table.to_csv(index=False).encode()
@@ -53,8 +54,8 @@ def test_one_pass_serves_the_tables_the_network_and_the_factors(tables, spy, mon
 def test_a_store_too_wide_to_hold_is_read_in_strips(tables, spy, monkeypatch):
     monkeypatch.setattr(factors, "_MOST_ANCHORS", 60)
     monkeypatch.setattr(factors, "_MOST_PAIRS_HELD", 1000)
-    expected = bigmvp.fit(*tables, coef_prior="normal")
-    stored = bigmvp.fit(*tables, coef_prior="normal", store="fit")
+    priors = {"coef_prior": "normal", "corr_prior": "hierarchical"}  # its factors use stored pairs
+    expected, stored = bigmvp.fit(*tables, **priors), bigmvp.fit(*tables, **priors, store="fit")
     blocks = spy(type(stored._results.correlations.estimates), "block")
     table, _ = output._pairs(stored._results, output.Contents(fdr=0.05))
     assert [len(call.args[1]) for call in blocks] == [60, 60, 90, 90]

@@ -73,7 +73,7 @@ def test_kept_expansions_cost_little_accuracy(variant, monkeypatch):
 def test_the_plug_in_values_are_on_the_users_scale_and_give_the_fit(community):
     Y, X = community
     X = X * [30, 0.1] + [100, -1]
-    fit = bigmvp.fit(Y, X, marginals="laplace")
+    fit = bigmvp.fit(Y, X, **HIERARCHICAL)
     hyper = fit.hyper
     margins = oracle.first_stage(Y, X, hyper.coef_mean, hyper.coef_cov)
     assert_allclose(fit.coef, margins.coef, rtol=1e-6)
@@ -203,7 +203,7 @@ def test_data_that_tell_the_hierarchy_little_give_finite_results(community, spoi
 def test_a_scale_that_rounding_would_spoil_is_refused(community):
     Y, X = community
     with pytest.raises(bigmvp.InputError, match="Use standardize=True"):
-        bigmvp.fit(Y, X * 1e15 + 1.7e18, standardize=False)
+        bigmvp.fit(Y, X * 1e15 + 1.7e18, coef_prior="hierarchical", standardize=False)
     with pytest.raises(bigmvp.InputError, match="mean or scale is too large"):
         bigmvp.fit(Y, X, coef_prior=NormalInverseWishart(mean=1e10))
 

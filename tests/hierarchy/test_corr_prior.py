@@ -219,6 +219,7 @@ def test_a_scan_finds_a_density(law, guess):
 
 @pytest.mark.parametrize("learn_mean", [False, True])
 @pytest.mark.parametrize("corr", ["factor", "block", "equal"])
+@pytest.mark.filterwarnings("ignore:The data contradict the hierarchical")
 @pytest.mark.usefixtures("always_products")
 def test_the_products_give_the_posterior_that_the_pairs_give_one_by_one(
     variant, monkeypatch, spy, corr, learn_mean

@@ -26,10 +26,11 @@ def test_every_kernel_is_given_the_forced_variant(variant, spy, wide):
         "ProductKernel",
         "SweepKernel",
     ]
-    kernels += ["corrected_variance", "independence", "conditional", "bvn", "GibbsKernel"]
+    kernels += ["corrected_variance", "independence", "conditional", "bvn", "GibbsKernel", "invert"]
     calls, (Y, X) = {name: spy(core, name) for name in kernels}, wide
     fit = bigmvp.fit(Y[:, :90], X, variance="two-stage")
     fit.corr_table(fdr=0.1), fit.predict(X, Y[:, :90]), fit.predict_pair(X, 0, 1)
+    bigmvp.fit(Y[:, :9], X, coef_prior="hierarchical", pairs=None)
     bigmvp.gibbs(Y[:, :2], sweeps=40)
     for name in kernels:
         assert {call.args[0] for call in calls[name]} == {variant}, name
@@ -51,7 +52,7 @@ def test_results_do_not_depend_on_the_thread_count(variant, spy, engine, outcome
     )
     assert_ran(engine, one)
     assert (share(one, "grid") > 0.9) == (engine == "fast")
-    assert [call.args[-1 - (engine == "exact")] for call in calls[:3]] == [
+    assert [call.args[-1 if engine == "fast" else 7] for call in calls[:3]] == [
         *map(runtime.thread_count, (1, 2, 3))
     ]
     for other in others:

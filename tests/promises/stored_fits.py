@@ -65,8 +65,10 @@ def make_fits():
             adjust_depth=True,
             depth=100 + np.arange(60) ** 2,
             pairs=[(0, 1), (2, 4)],
+            coef_prior="normal",
             engine="exact",
         ),
+        "adaptive": bigmvp.fit(Y, X, formula="~ depth", traits={"mass": np.arange(6.0)}),
         "ordinal": bigmvp.fit(graded, X, formula="~ depth + (1|plot)", family="ordinal"),
         "no pairs": bigmvp.fit(Y.to_numpy(), depth=np.arange(1, 61), adjust_depth=True, pairs=None),
     }
@@ -84,6 +86,8 @@ def readings(fit):
         f"hyper {name}": getattr(hyper, name)
         for name in ("coef_mean", "coef_cov", "trait_effects", "traits", "corr_mean", "corr_sd")
     }
+    if getattr(hyper, "corr_weights", None) is not None:
+        held["mixture"] = [hyper.corr_widths, hyper.corr_weights]
     for part in ("draws", "ess", "rhat"):
         held |= {f"{part} {name}": x for name, x in getattr(hyper, part).items()}
     new = NEW_SITES.assign(**NEW_PLACES) if fit.random_terms else NEW_SITES

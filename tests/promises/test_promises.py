@@ -7,9 +7,11 @@ import inspect
 import json
 import shutil
 import tarfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import public_interface
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -128,6 +130,24 @@ def test_a_releases_interrupted_store_resumes(released, computed, tmp_path, name
     assert not (np.abs(both[0] - both[1]) > 0.04 * both[1, 1]).any()  # twice the contract
     if CALLS[name][2] in (IN_A_TILE, BEFORE_A_RECEIPT):
         assert_array_equal(fit.corr[0, 1], whole.corr[0, 1])
+
+
+def test_a_releases_default_fit_keeps_its_priors_and_says_so(released, tmp_path):
+    shutil.copytree(Path("interrupted", "default", "fit.zarr"), store := tmp_path / "fit.zarr")
+    tables = [pd.read_csv(f"{x}.csv", index_col=0) for x in "YX"]
+    again = partial(bigmvp.fit, *tables, formula="~ depth")
+    with pytest.raises(bigmvp.InputError, match="differs in coef_prior, corr_prior"):
+        again(store=store, coef_prior="adaptive", corr_prior="adaptive")
+    with pytest.warns(bigmvp.FitWarning) as said:
+        assert again(store=store).hyper.corr_weights is None
+    assert "begun with the hierarchical coef_prior and corr_prior" in str(said[-1].message)
+    assert store_folder.Folder.open(store).version == 1
+
+
+def test_a_store_that_chose_the_hierarchical_priors_is_not_a_default_fit(community, tmp_path):
+    bigmvp.fit(*community, coef_prior="hierarchical", corr_prior="hierarchical", store=tmp_path)
+    with pytest.raises(bigmvp.InputError, match="differs in coef_prior, corr_prior"):
+        bigmvp.fit(*community, store=tmp_path)
 
 
 def test_a_store_resumes_after_a_priors_class_and_private_attributes_change(

@@ -94,7 +94,7 @@ def test_one_warning_names_the_outcomes_that_rest_on_the_prior():
 def test_non_convergence_names_the_outcomes(community, monkeypatch):
     monkeypatch.setattr("bigmvp._stage1.margins.MAX_NEWTON_STEPS", 1)
     with pytest.warns(FitWarning, match="did not converge for 'owl', 'Parus major'"):
-        fit = bigmvp.fit(*community)
+        fit = bigmvp.fit(*community, marginals="laplace")
     assert set(fit.coef_table()["note"]) == {"not converged"}
     assert np.isfinite(fit.corr).all()
 

@@ -7,7 +7,7 @@ from contract import ignore_cautions
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import log_ndtr
 from scipy.stats import norm
-from study import beyond
+from study import beyond, coverage
 
 import bigmvp
 from bigmvp import priors
@@ -116,7 +116,7 @@ def test_omega_and_coverage_on_rare_outcomes():
     ).mean()
     assert found["omega ep"] == pytest.approx(found["omega"], rel=0.25)
     assert found["omega laplace"] > 1.4 * found["omega"]
-    assert found["coef coverage ep"] >= 94
+    assert coverage.percent(found, "coef ep", "all") >= 94
 
 
 def test_the_default_follows_the_prior_and_not_the_threads(variant, spy, wide):
@@ -125,12 +125,12 @@ def test_the_default_follows_the_prior_and_not_the_threads(variant, spy, wide):
 
     solved, renewed = spy(core, "margins"), spy(core, "renew_stand_ins")
     assert bigmvp.fit(*wide, coef_prior="normal", pairs=None).marginals == "laplace"
-    assert bigmvp.fit(wide[0][:, :49], pairs=None).marginals == "laplace"
+    assert bigmvp.fit(wide[0][:, :49], coef_prior="hierarchical", pairs=None).marginals == "laplace"
     assert set(by_ep(solved)) == {False}
     assert not renewed
     one, two = (bigmvp.fit(*wide, threads=threads) for threads in (1, 2))
     assert one.marginals == "ep"
     assert by_ep(solved)[-1]
-    assert len(renewed) > 2  # so the chains used it too
+    assert len(renewed) > 2  # so the prior was learned by it too
     assert np.isfinite(one.corr).all()
     assert_array_equal(one.corr, two.corr)

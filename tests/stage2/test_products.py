@@ -204,14 +204,16 @@ def test_tall_data(sites, least_kept, covariates):
 
 
 @ignore_cautions
-def test_cells_from_a_fit_with_random_effects(variant):
+@pytest.mark.parametrize(("prior", "least_kept"), [("hierarchical", 0.95), ("adaptive", 0.9)])
+def test_cells_from_a_fit_with_random_effects(variant, prior, least_kept):
     rng, plot = np.random.default_rng(0), np.arange(240) // 4
     Y = rng.normal(size=(240, 20)) + 1.5 * rng.normal(size=(60, 20))[plot] > rng.uniform(0, 3, 20)
-    fit = bigmvp.fit(Y, pd.DataFrame({"plot": plot}), formula="~ (1|plot)", pairs=[])
+    X = pd.DataFrame({"plot": plot})
+    fit = bigmvp.fit(Y, X, formula="~ (1|plot)", corr_prior=prior, pairs=[])
     assert np.abs(fit._state.margins.scale).min() < 0.7
     error, kept = worst_error(fit._results.correlations.model, all_pairs(20))
     assert error <= CONTRACT["fast"]
-    assert kept > 0.95
+    assert kept > least_kept
 
 
 @pytest.mark.parametrize("prior", ["uniform", PRIORS[3]])

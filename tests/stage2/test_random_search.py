@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from contract import CONTRACT
+from contract import CONTRACT, errors
 
 import bigmvp
 from bigmvp import priors
@@ -31,6 +31,8 @@ def random_prior(rng):
     width = np.exp(rng.uniform(np.log(0.02), np.log(1.1)))
     choices = [
         "uniform",
+        "adaptive",
+        "adaptive",
         priors.LKJ(rng.uniform(1, 5)),
         priors.FisherNormal(0, width),
         priors.FisherNormal(rng.uniform(-1, 1) * min(0.5, 4 * width), width),
@@ -43,15 +45,15 @@ def random_prior(rng):
 @pytest.mark.filterwarnings("ignore::bigmvp.FitWarning")
 @pytest.mark.parametrize("batch", range(6))
 def test_no_pair_breaks_the_contract(batch):
-    rng, pairs, errors, on_products = np.random.default_rng(batch), all_pairs(OUTCOMES), [], 0
+    rng, pairs, found, on_products = np.random.default_rng(batch), all_pairs(OUTCOMES), [], 0
     for _ in range(DESIGNS):
         options = {"corr_prior": random_prior(rng), "marginals": rng.choice(["laplace", "ep"])}
         fit = bigmvp.fit(*random_community(rng), coef_prior="normal", **options)
         exact = replace(fit._results.correlations.model, engine="exact").integrate(pairs)
         assert (exact.path == KernelPath.GENZ).all()
-        errors.append([(fit.corr[pairs] - exact.mean), fit.corr_sd[pairs] - exact.sd] / exact.sd)
+        found.append(errors(fit, [fit.corr[pairs], fit.corr_sd[pairs]], exact[:2]))
         on_products += fit.paths["grid"] / len(pairs.first) / DESIGNS
-    worst = np.abs(errors).max(axis=(0, 2))
+    worst = np.array(found).max(axis=(0, 2))
     print(f"\nworst errors of (mean, sd) {worst}; on the products {on_products:.3f}")
     assert worst.max() <= CONTRACT["fast"]
     assert on_products > 0.6

@@ -63,7 +63,7 @@ def test_another_rank_is_neither_kept_nor_taken_for_them(fit, store, fitted):
 @pytest.mark.parametrize("options", [{"factors": 0, "pairs": []}, {"threshold": 0.3}])
 def test_of_any_kind_of_fit(options, tmp_path, spy):
     options = dict(options)
-    data = bigmvp.simulate(300, 12, 1, factors=options.pop("factors", 2), seed=1)
+    data = bigmvp.simulate(300, 12, 1, factors=options.pop("factors", 2), seed=2)
     fitted = spy(factor_models, "fit_factors")
     fit = bigmvp.fit(data.Y, data.X, store=tmp_path, coef_prior="normal", **options)
     assert bool(fit.factors().rank) == ("threshold" in options)

@@ -4,7 +4,7 @@ import subprocess
 import sys
 
 import pytest
-from contract import HIERARCHICAL, assert_same_pairs, quiet_fit
+from contract import assert_same_pairs
 
 import bigmvp
 from bigmvp._tiles.tiling import TileJob
@@ -34,10 +34,11 @@ def replace(source, target):
 
 pathlib.Path.replace = replace
 truth = bigmvp.simulate(60, 150, 2, seed=5)
-bigmvp.fit(truth.Y, truth.X, standardize=False, marginals="laplace", store=store)
+bigmvp.fit(truth.Y, truth.X, store=store)
 """
 
 
+@pytest.mark.filterwarnings("ignore:Results for some outcomes")
 @pytest.mark.parametrize(
     ("victim", "how", "said", "tiles_left"),
     [
@@ -55,15 +56,15 @@ def test_the_same_call_resumes_to_the_same_bits(
     stopped = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=120)
     assert stopped.returncode != 0
     assert said in stopped.stderr
-    store, whole = tmp_path / "fit.zarr", quiet_fit(*wide, **HIERARCHICAL)
+    store, whole = tmp_path / "fit.zarr", bigmvp.fit(*wide)
     with pytest.raises(bigmvp.InputError, match="is unfinished"):
         bigmvp.load(store)
     with pytest.raises(bigmvp.InputError, match="differs in seed"):
-        quiet_fit(*wide, **HIERARCHICAL, seed=1, store=store)
+        bigmvp.fit(*wide, seed=1, store=store)
 
     computed, compute = [], TileJob.compute
     monkeypatch.setattr(TileJob, "compute", lambda job, x: computed.append(x) or compute(job, x))
-    quiet_fit(*wide, **HIERARCHICAL, store=store)
+    bigmvp.fit(*wide, store=store)
     assert len(computed) in tiles_left
     assert_same_pairs(bigmvp.load(store), whole)
     assert not list(store.rglob("*.partial"))

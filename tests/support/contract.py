@@ -11,6 +11,7 @@ import bigmvp
 
 # The error of the mean in posterior sd, and the relative error of the sd.
 CONTRACT = {"fast": 0.02, "exact": 1e-4}
+LEAST_UNIT = 0.05  # stands for any smaller sd, under the adaptive prior alone
 
 PLAIN = {"coef_prior": "normal", "corr_prior": "uniform"}
 HIERARCHICAL = dict.fromkeys(PLAIN, "hierarchical") | {"marginals": "laplace"}  # as the oracle's
@@ -59,11 +60,16 @@ def assert_same_pairs(fit, other):
     assert np.triu(np.isfinite(values), 1).sum() >= 2 * sum(fit.paths.values())
 
 
+def errors(fit, found, truth):
+    """Of (mean, sd), in the contract's unit under this fit's prior."""
+    least = 0 if fit.hyper.corr_weights is None else LEAST_UNIT
+    return np.abs(np.subtract(found, truth)) / np.maximum(truth[1], least)
+
+
 def fast_errors(fast, exact):
     """The errors of the mean and of the sd, for every pair."""
     upper = np.triu_indices(len(exact.outcomes), 1)
-    sd = exact.corr_sd[upper]
-    return np.abs([(fast.corr - exact.corr)[upper] / sd, fast.corr_sd[upper] / sd - 1])
+    return errors(fast, *([x.corr[upper], x.corr_sd[upper]] for x in (fast, exact)))
 
 
 def oracle_model(fit, Y, X):
@@ -72,6 +78,8 @@ def oracle_model(fit, Y, X):
     margins = oracle.first_stage(Y, X, hyper.coef_mean, hyper.coef_cov)
     if hyper.corr_sd is None:
         return margins, oracle.UNIFORM
+    if hyper.corr_weights is not None:
+        return margins, oracle.mixture_prior(hyper.corr_widths, hyper.corr_weights)
     return margins, oracle.fisher_prior(hyper.corr_mean, hyper.corr_sd)
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.optimize import brentq
-from scipy.special import log_ndtr, ndtr, roots_legendre
+from scipy.special import log_ndtr, logsumexp, ndtr, roots_legendre
 from scipy.stats import norm
 
 
@@ -61,6 +61,10 @@ def power_prior(exponent):
 
 def fisher_prior(mean, sd):
     return lambda z: norm.logpdf(z, mean, sd)
+
+
+def mixture_prior(widths, weights):
+    return lambda z: logsumexp(norm.logpdf(z[:, None], 0, widths), axis=1, b=weights)
 
 
 UNIFORM = power_prior(0)

@@ -118,6 +118,8 @@ def fit_factors(model: PairModel, estimates: Estimates | None, rank: int | None)
     """Fits factors to the residual correlations."""
     surveyed = model.margins.scale.any(axis=0)
     information = model.margins.cells.information / max(surveyed.mean(), 1e-300)
+    if (reference := model.prior.reference) is not model.prior:
+        model, estimates = replace(model, prior=reference), None
     evidence = _Evidence(model, estimates)
     return factors_from(evidence, information, surveyed.sum(), rank, model.threads)
 

@@ -97,10 +97,7 @@ def _facts(state: Stage1State, estimates: Estimates | None) -> dict[str, str]:
         "their prior was learned from the outcomes" if learned else "a fixed prior"
     )
     if "corr_sd" in hyper.draws:
-        facts["correlations"] = (
-            f"their prior was learned from the pairs: mean {hyper.corr_mean:.3g}, "
-            f"sd {hyper.corr_sd:.3g} in atanh"
-        )
+        facts["correlations"] = f"their prior was learned as {hyper._corr_prior_in_words}"
     else:
         facts["correlations"] = "not computed" if estimates is None else "a fixed prior"
     return facts

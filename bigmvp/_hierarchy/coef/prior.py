@@ -1,5 +1,6 @@
 """What every prior on the coefficients answers, and the prior that is fixed in advance."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
@@ -7,7 +8,15 @@ import numpy as np
 
 from ..._base import Floats
 from ..._data import Data, Traits
-from ..._stage1 import Posteriors, Regression, change_coef, change_cov, whiten, whiten_with_root
+from ..._stage1 import (
+    Margins,
+    Posteriors,
+    Regression,
+    change_coef,
+    change_cov,
+    whiten,
+    whiten_with_root,
+)
 from ...priors import Normal
 from ..hyper import Hyper, Spelling
 
@@ -21,6 +30,32 @@ class Task(NamedTuple):
     rng: np.random.Generator
     threads: int
     progress: bool | None
+
+
+class Known(NamedTuple):
+    """With random terms, what stands for the cells. It is in the coordinates of `pooled_start`."""
+
+    posteriors: Posteriors
+    renew: Callable[[Regression], Floats]  # the likelihoods' expansions under another prior
+
+
+class Settled(Protocol):
+    @property
+    def regression(self) -> Regression:
+        """The prior that the outcomes are to be fitted under."""
+
+    def finish(self, margins: Margins) -> tuple[Margins, Hyper]:
+        """Add to the fitted outcomes what the prior leaves unsure, and give its parameters."""
+
+
+class PluggedIn(NamedTuple):
+    """A prior that is taken as known."""
+
+    regression: Regression
+    hyper: Hyper
+
+    def finish(self, margins: Margins) -> tuple[Margins, Hyper]:
+        return margins, self.hyper
 
 
 class CoefPrior(Protocol):
@@ -37,11 +72,7 @@ class CoefPrior(Protocol):
     def check_room(self, terms: int) -> None:
         """Refuse to learn a prior on more terms than memory holds."""
 
-    def settle(self, task: Task, known: Posteriors | None = None) -> tuple[Regression, Hyper]:
-        """Return the regression under this prior, and the prior's parameters.
-
-        With random terms, `known` stands for the cells, in the coordinates of `pooled_start`.
-        """
+    def settle(self, task: Task, known: Known | None = None) -> Settled: ...
 
 
 @dataclass(frozen=True)
@@ -59,15 +90,20 @@ class Fixed:
     def check_room(self, terms: int) -> None:
         pass
 
-    def settle(self, task: Task, known: Posteriors | None = None) -> tuple[Regression, Hyper]:
+    def settle(self, task: Task, known: Known | None = None) -> Settled:
         design = task.data.design
         (mean, cov), change = self.normal._for_terms(design.terms), design.to_user_scale()
         moments = change_coef(change, mean), change_cov(change, cov), np.empty((0, len(mean)))
-        return whiten(task.data.matrix, mean, cov), Hyper(design.terms, *moments, [])
+        return PluggedIn(whiten(task.data.matrix, mean, cov), Hyper(design.terms, *moments, []))
+
+
+def standardising(matrix: Floats) -> Floats:
+    """The change from the matrix's coefficients to those of its standardised columns."""
+    change = np.diag(matrix.std(axis=0))
+    change[0] = matrix.mean(axis=0)
+    return change
 
 
 def pooled_start(matrix: Floats) -> Regression:
     """The regression under standard normal priors on the standardised covariates' coefficients."""
-    change = np.diag(matrix.std(axis=0))
-    change[0] = matrix.mean(axis=0)
-    return whiten_with_root(matrix, np.zeros(matrix.shape[1]), change)
+    return whiten_with_root(matrix, np.zeros(matrix.shape[1]), standardising(matrix))

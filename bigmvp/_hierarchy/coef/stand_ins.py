@@ -1,10 +1,20 @@
 """The normal functions that stand in for the outcomes' likelihoods, in the chains."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..._base import Floats, Positions, Signs
 from ..._native import core, runtime
-from ..._stage1 import MAX_NEWTON_STEPS, OrdinalSolver, Posteriors, Regression, change_coef
+from ..._stage1 import (
+    MAX_NEWTON_STEPS,
+    OrdinalSolver,
+    Posteriors,
+    Regression,
+    change_coef,
+    first_intercepts,
+    is_ordinal,
+)
 
 _TOLERANCE = 0.1  # the longest step, in posterior sds, that is taken without a look at its result
 _ORDINAL_TOLERANCE = 0.05  # the step that is still left
@@ -25,9 +35,7 @@ class StandIns:
         return core.renew_stand_ins(
             runtime.variant(),
             self._sign,
-            regression.design,
-            np.atleast_2d(regression.mean),
-            regression.precision,
+            *regression.for_kernels,
             self._factors,
             self._summary,
             self._damping,
@@ -58,12 +66,23 @@ class OrdinalStandIns:
         self.expansions = np.empty(0)  # as in `StandIns`
 
     def renew(self, regression: Regression) -> None:
-        _, coef, cov = self.posteriors(regression)
-        precision = np.linalg.inv(cov)
-        gradient = np.einsum("jab,jb->ja", precision, coef)
-        gradient -= change_coef(regression.precision, regression.mean)
-        self.expansions = np.hstack([gradient[:, None], precision - regression.precision])
+        self.expansions = self.posteriors(regression).expansions()
 
     def posteriors(self, regression: Regression) -> Posteriors:
         found = self._solver.solve(regression, _ORDINAL_TOLERANCE)
         return Posteriors(regression, found.coef, found.cov)
+
+
+def stand_ins_for(sign: Signs, start: Regression, threads: int) -> Callable[[Regression], Floats]:
+    """Return the function that renews EP's stand-ins under a prior, and gives their expansions."""
+    stand_ins: StandIns | OrdinalStandIns
+    if is_ordinal(sign):
+        stand_ins = OrdinalStandIns(sign, start, "ep", threads)
+    else:
+        stand_ins = StandIns(sign, np.outer(first_intercepts(sign), start.triangle[0]), threads)
+
+    def renew(regression: Regression) -> Floats:
+        stand_ins.renew(regression)
+        return stand_ins.expansions
+
+    return renew

@@ -7,11 +7,12 @@ import numpy as np
 
 from ..._base import ON_COMMAND_LINE, Floats, Label, Signs, name_some, option
 from ..._mcmc import Goal, Sample, plan_chains, run_chains, warn_of_mixing
-from ..._stage1 import Posteriors, Regression, change_coef, change_cov
+from ..._stage1 import Margins, Posteriors, Regression, change_coef, change_cov
 from ...priors import Normal, NormalInverseWishart
 from ..hyper import Hyper, Spelling
+from ..outliers import Suspects, warn_if_contradicted
 from .chains import RENEW_EVERY, CoefChains
-from .prior import Task, pooled_start
+from .prior import Known, PluggedIn, Settled, Task, pooled_start, standardising
 from .weak_directions import widen_weak_directions
 
 MOST_OUTCOMES = 2**14  # beyond it, a random subset stands for all
@@ -44,8 +45,8 @@ class LearnedWishart:
     def check_room(self, terms: int) -> None:
         plan_chains(2 * terms**2, self.given._schedule, _GOAL)
 
-    def settle(self, task: Task, known: Posteriors | None = None) -> tuple[Regression, Hyper]:
-        return _learn(self.given, task, known)
+    def settle(self, task: Task, known: Known | None = None) -> Settled:
+        return PluggedIn(*_learn(self.given, task, known.posteriors if known else None))
 
 
 def _learn(
@@ -66,15 +67,32 @@ def _learn(
     sample = run_chains(partial(chains.advance, progress), draw_size, prior._schedule, goal)
 
     sampled = chains.means(slice(-sample.length, None))
-    shared = widen_weak_directions(
-        chains.margins(sampled), sampled, chains.prior_mean, prior.weight
-    )
-    to_user = design.to_user_scale()
+    found, to_user = chains.margins(sampled), design.to_user_scale()
+    shared = widen_weak_directions(found, sampled, chains.prior_mean, prior.weight)
+    _check_strongest(found, standardising(matrix) @ start.basis, to_user @ start.basis)
     before, (mean, slopes, cov) = (x.changed(to_user @ start.basis) for x in (sampled, shared))
     weak_terms = [design.terms[a] for a in np.flatnonzero(np.diag(cov) > 2 * np.diag(before.cov))]
     warn_of_mixing(sample, goal, "the coefficients' shared prior", _remedy(weak_terms))
     hyper = Hyper(design.terms, mean, cov, slopes / spread[:, None], traits.labels)
     return shared.on(start, scaled), hyper._with_sample(_in_user_units(sample, to_user, spread))
+
+
+def _check_strongest(found: Margins | Posteriors, to_standard: Floats, to_user: Floats) -> None:
+    """Let each standardised slope depart by N(0, 1). The names are those of `departures.py`."""
+    prior, axes = found.regression, np.linalg.inv(to_standard)[:, 1:]
+    if not axes.size:
+        return
+    pulls = prior.precision @ axes
+    moves = found.cov @ pulls  # C Ω⁻¹
+    score = (found.coef - prior.mean) @ pulls
+    information = np.einsum("ab,jab->jb", pulls, axes - moves).clip(min=0)
+    departure = score / (1 + information)
+    logs = (score * departure - np.log1p(information)) / 2
+    mean = found.coef @ to_user[1:].T
+    sd = np.sqrt(np.einsum("ba,jac,bc->jb", to_user[1:], found.cov, to_user[1:], optimize=True))
+    freed = mean + departure * np.einsum("ba,jab->jb", to_user[1:], moves)
+    suspects = Suspects(*(x.ravel() for x in (logs, mean, sd, freed)))
+    warn_if_contradicted(suspects, logs.size, "effects", "coef_prior")
 
 
 def _in_user_units(sample: Sample, to_user: Floats, trait_spread: Floats) -> Sample:

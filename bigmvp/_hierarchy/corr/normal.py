@@ -6,17 +6,21 @@ So it is integrated on a grid, and its draws are independent.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from math import comb
 
 import numpy as np
 
 from ..._base import Floats, Pairs, some_pairs
 from ..._mcmc import Guess, Sample, Scan, scan
 from ..._stage1 import Margins
+from ..._stage2 import PairModel
 from ...priors import FisherNormal, HierarchicalFisher
 from ...priors._z_prior import ZPrior, normal
 from ..hyper import Hyper, Spelling
+from ..outliers import Suspects, warn_if_contradicted
 from .normal_likelihood import from_products, pair_by_pair
 from .prior import MOST_PAIRS, NEARLY_UNIFORM, PAIRS_FROM_THE_WHOLE
+from .screening import screened_outcomes, strongest_pairs
 
 # The likelihood levels off as ω grows, so without an upper end ω would have no posterior mean.
 # At 3, most of the prior's mass is beyond ±0.95.
@@ -24,6 +28,7 @@ _LOG_SD_ENDS = (float(np.log(1e-3)), float(np.log(3)))
 _MEAN_ENDS = (-3.0, 3.0)
 _PILOT_ABOVE, _PILOT_PAIRS = 1000, 300
 _MOST_REFERENCES = 4
+_SUSPECTS = 64  # pairs that are checked against the prior
 
 
 @dataclass(frozen=True)
@@ -36,11 +41,8 @@ class LearnedNormal:
     def near(cls, whole: Hyper) -> "LearnedNormal":
         """A part may have strong correlations that the rest dilutes, so ω is not held too low."""
         mean, shape = whole.corr_mean or 0.0, PAIRS_FROM_THE_WHOLE / 2
-        if whole.corr_sd is None:
-            return cls(HierarchicalFisher(mean))
-        return cls(
-            HierarchicalFisher(mean, shape=shape, scale=shape * max(whole.corr_sd, 0.1) ** 2)
-        )
+        scale = shape * max(whole.corr_sd or 0, 0.1) ** 2
+        return cls(HierarchicalFisher(mean, shape=shape, scale=scale))
 
     @property
     def spelling(self) -> Spelling:
@@ -63,8 +65,24 @@ class LearnedNormal:
             mean = float(posterior.log_sd.expect(posterior.mean_at))
             draws = {"corr_mean": posterior.draw_means(log_sds, rng)} | draws
         sd = float(posterior.log_sd.expect(np.exp))
+        _check_strongest(margins, mean, sd, threads)
         hyper = replace(hyper, corr_mean=mean, corr_sd=sd)
         return normal(mean, sd), hyper._with_sample(Sample.of(draws))
+
+
+def _check_strongest(margins: Margins, mean: float, sd: float, threads: int | None) -> None:
+    if sd > NEARLY_UNIFORM / 2:  # so wide a prior flattens nothing
+        return
+    pairs = strongest_pairs(margins.cells, _SUSPECTS, threads)
+    held, freed = (
+        PairModel(margins, normal(mean, x), "fast", threads).integrate(pairs)
+        for x in (sd, NEARLY_UNIFORM)
+    )
+    logs = freed.log_mass - held.log_mass - np.log(NEARLY_UNIFORM / sd)
+    if len(logs):
+        total = comb(len(screened_outcomes(len(margins.coef))), 2)
+        suspects = Suspects(logs, held.mean, held.sd, freed.mean)
+        warn_if_contradicted(suspects, total, "correlations", "corr_prior")
 
 
 @dataclass(frozen=True)

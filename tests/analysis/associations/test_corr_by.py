@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from contract import ignore_cautions
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import chi2
@@ -39,8 +40,9 @@ def log_likelihoods(fit, sites, j, k, corr):
     return bvn_logcdf(limit[j], limit[k], scale[j] * scale[k] * corr).sum(axis=0)
 
 
-def test_a_levels_posterior_is_that_of_its_sites_under_its_own_prior(tables, fit, by):
-    z = np.linspace(-2, 2, 2001)
+@ignore_cautions
+def test_a_levels_posterior_is_that_of_its_sites_under_its_own_prior(tables, fit):
+    z, by = np.linspace(-2, 2, 2001), fit.corr_by("habitat", corr_prior="hierarchical")
     for level in by.levels:
         sites = np.flatnonzero(tables[1]["habitat"] == level)
         log = log_likelihoods(fit, sites, 0, 1, np.tanh(z)) - (z / by.prior_sd[level]) ** 2 / 2
@@ -149,16 +151,17 @@ def test_before_and_after_keep_their_own_edges_and_it_warns_of_the_pairs():
     assert "b" not in set(by.table(fdr=0.05)["group"])
 
 
-def test_a_uniform_prior_leaves_a_few_strong_pairs_their_size(fit, by):
+def test_a_few_strong_pairs_keep_their_size_and_the_test_is_the_same_under_any_prior(fit, by):
     pairs = np.arange(20).reshape(10, 2).T
     free = fit.corr_by("habitat", corr_prior="uniform")
     assert_allclose(free.corr["meadow"][*pairs].mean(), 0.6, atol=0.07)
-    assert by.corr["meadow"][*pairs].mean() < 0.5
+    assert_allclose(by.corr["meadow"][*pairs].mean(), 0.6, atol=0.06)
     assert free.differences()["q_value"].equals(by.differences()["q_value"])
 
 
-@pytest.mark.parametrize("coef_prior", ["normal", "hierarchical"])
-@pytest.mark.parametrize("corr_prior", ["uniform", "hierarchical"])
+@pytest.mark.filterwarnings("ignore:The data contradict the hierarchical")
+@pytest.mark.parametrize("coef_prior", ["normal", "adaptive"])
+@pytest.mark.parametrize("corr_prior", ["uniform", "hierarchical", "adaptive"])
 def test_each_level_learns_its_prior_whatever_the_fit_learned(tables, coef_prior, corr_prior):
     by = hushed_fit(*tables, coef_prior=coef_prior, corr_prior=corr_prior).corr_by("habitat")
     assert len(set(by.prior_sd.values())) == 2

@@ -264,7 +264,7 @@ def test_spellings_from_r(community, formula, terms):
         ("~ " + "*".join(f"x{at}" for at in range(20)), "limit of 2,000"),
         ("~ " + ":".join(f"I(x{at} > 0)" for at in range(20)), "20 factors, and the limit is 7"),
         ("~ bs(x0, 50):bs(x1, 50)", "more columns than the limit of 2,000. Use fewer"),
-        ("~ .^3 - .^2:`the plot` - `the plot`", "chains of 200 sweeps would take .* GiB"),
+        ("~ .^3 - .^2:`the plot` - `the plot`", "1,351 terms would take .* GiB"),
         ("~ x0 + x1:`the plot`", r"10,000 levels. Write \(1\|`the plot`\)"),
         ("~ factor(x0 %/% 0.001)", r"levels. Add it to X as a column g, and write \(1\|g\)"),
         ("~ factor(x0)", r"20,000 levels. Write \(1\|x0\)"),

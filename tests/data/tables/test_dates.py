@@ -6,6 +6,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+from contract import PLAIN
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
@@ -92,7 +93,7 @@ def test_a_stored_fit_knows_its_dates(Y, tmp_path, formula, by_hand):
     X = pd.DataFrame(
         {"date": STAMPS, "x": np.arange(150) % 13, "days": DAYS, "doy": STAMPS.day_of_year}
     )
-    bigmvp.fit(Y, X[:], formula=formula, store=tmp_path, **FIXED)
+    bigmvp.fit(Y, X[:], formula=formula, store=tmp_path, **FIXED, corr_prior="uniform")
     fit, expected = bigmvp.load(tmp_path), bigmvp.fit(Y, X, formula=by_hand, **FIXED)
     assert Folder.open(tmp_path).version == 2  # release 0.1.0 would take any number for a date
     new = {"date": ["1969-02-03", "1970-12-31"], "x": 2, "days": [-332, 364], "doy": [34, 365]}
@@ -157,13 +158,14 @@ def test_findings_and_plots_show_dates(tmp_path):
 
 @pytest.mark.parametrize("days", [4, 60])
 @pytest.mark.parametrize("parse", [str, pd.Timestamp])
-def test_a_store_that_took_dates_for_a_factor_goes_on_so(tmp_path, days, parse):
+def test_a_store_that_took_dates_for_a_factor_goes_on_so(tmp_path, monkeypatch, days, parse):
     """Release 0.1.0 read text as a category is read now, and left out one of many levels."""
+    monkeypatch.setattr("bigmvp._store.folder.__version__", None)  # which it did not record
     truth = bigmvp.simulate(120, 4, 1)
     text = pd.Series(np.resize(pd.date_range("2021-05-01", periods=days).astype(str), 120))
     X = pd.DataFrame({"depth": truth.X[:, 0], "date": text.astype("category")})
     with warnings.catch_warnings(action="ignore"):
-        old = bigmvp.fit(truth.Y, X, store=tmp_path)
+        old = bigmvp.fit(truth.Y, X, store=tmp_path, **dict.fromkeys(PLAIN, "hierarchical"))
     with pytest.warns(bigmvp.FitWarning) as said:
         again = bigmvp.fit(truth.Y, X.assign(date=text.map(parse)), store=tmp_path)
     assert "'date' as a factor" in str(said[-1].message)
