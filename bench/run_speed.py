@@ -41,7 +41,7 @@ def main() -> int:
     )
     add("--tolerance", type=float, default=0.25, help="of that comparison (default: 0.25)")
     add("--plot", type=Path, metavar="FILE", help="draw the ratios")
-    add("--release", type=Path, metavar="FOLDER", help="that holds 0.1.0 (default: build it)")
+    add("--release", type=Path, metavar="FOLDER", help="that holds 0.2.0 (default: build it)")
     options = parser.parse_args()
     before = figures.read(options.compare) if options.compare else []
 

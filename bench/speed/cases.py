@@ -29,7 +29,7 @@ class Effort(NamedTuple):
     rounds: int = 3  # in each, bigmvp and a peer take turns, so that both meet the same load
     peer_outcomes: int = 80
     shrink: int = 1  # divides the number of outcomes, to try the benchmarks out
-    release: Path | None = None  # a folder in which release 0.1.0 is installed
+    release: Path | None = None  # a folder in which release 0.2.0 is installed
 
 
 def simulated(sites: int, outcomes: int, **design: Any) -> Case:

@@ -62,6 +62,7 @@ def ratios(effort: Effort) -> Iterator[Figure]:
     # The R package repeats its plain fit in each sweep of its one chain, and once at the end.
     options = {
         "coef_prior": bigmvp.priors.NormalInverseWishart(sweeps=SWEEPS),
+        "corr_prior": "hierarchical",
         "standardize": False,
     }
     for coef in ("dense", "rare"):

@@ -1,4 +1,4 @@
-"""Fits and commands beside release 0.1.0. The two take turns, each in a process of its own."""
+"""Fits and commands beside release 0.2.0. The two take turns, each in a process of its own."""
 
 import os
 import pickle
@@ -19,20 +19,22 @@ import bigmvp
 from .cases import Case, Effort, seconds, simulated, sludge, vegetation
 from .figures import Figure
 
-COMMIT = "a833491"
+Cost = list[float]  # the seconds, and for a fit the bytes at its peak
+
+COMMIT = "b5bb92d"
 _HERE = Path(bigmvp.__file__).parents[1]
 _FORMULAS = {
     "neon_birds": "~ elevation + latitude + longitude + nlcdClass",
     "midas_sludge": "~ Year + log(reads) + Period",
 }
-_TALL_OUTCOMES = 6  # that the release is timed on: all 100 would take it hours
 
 _FIT = """
 import pickle, statistics, sys, timeit, bigmvp
+from peak import peak_bytes
 (Y, X), options, repeats = pickle.load(sys.stdin.buffer)
 bigmvp.fit(Y[:50, :3], pairs=None)  # for the imports
 times = timeit.repeat(lambda: bigmvp.fit(Y, X, **options), number=1, repeat=repeats)
-print(statistics.median(times))
+print(statistics.median(times), peak_bytes())
 """
 
 
@@ -47,34 +49,38 @@ def _install(folder: Path) -> Path:
 def _python(home: Path, variant: str, *arguments: object, sent: bytes = b"") -> bytes:
     """Runs in an empty folder, with the bigmvp that is in `home`."""
     command = [sys.executable, "-W", "ignore", *map(str, arguments)]
-    variables = os.environ | {"PYTHONPATH": str(home), "BIGMVP_SIMD": variant}
+    variables = os.environ | {
+        "PYTHONPATH": f"{home}{os.pathsep}{Path(__file__).parent}",
+        "BIGMVP_SIMD": variant,
+    }
     with tempfile.TemporaryDirectory() as folder:
         return subprocess.run(
             command, input=sent, cwd=folder, env=variables, check=True, capture_output=True
         ).stdout
 
 
-def _fit(case: Case, repeats: int, home: Path, variant: str, **options: Any) -> float:
+def _fit(case: Case, repeats: int, home: Path, variant: str, **options: Any) -> Cost:
     sent = pickle.dumps((tuple(case), options, repeats))
-    return float(_python(home, variant, "-c", _FIT, sent=sent))
+    return [*map(float, _python(home, variant, "-c", _FIT, sent=sent).split())]
 
 
-def _command(name: str, home: Path, variant: str) -> float:
+def _command(name: str, home: Path, variant: str) -> Cost:
     files = [file.resolve() for file in real_data.files(name)]
     arguments = ["-m", "bigmvp", "fit", *files, "--formula", _FORMULAS[name], "--out", "results"]
-    return seconds(partial(_python, home, variant, *arguments), 1)
+    return [seconds(partial(_python, home, variant, *arguments), 1)]
 
 
-def _works(effort: Effort) -> Iterator[tuple[str, int, Callable[[Path, str], float]]]:
+def _works(effort: Effort) -> Iterator[tuple[str, int, Callable[[Path, str], Cost]]]:
     """Each with its rounds."""
 
-    def fit(case: Case, repeats: int = 5, **options: Any) -> Callable[[Path, str], float]:
+    def fit(case: Case, repeats: int = 5, **options: Any) -> Callable[[Path, str], Cost]:
         few = case.first(max(case.Y.shape[1] // effort.shrink, 4))
         return partial(_fit, few, repeats, **options)
 
     for coef in ("dense", "rare"):
         yield f"uniform, {coef}", effort.rounds, fit(simulated(500, 600, coef=coef), **PLAIN)
     yield "default, 500 × 2,000", effort.rounds, fit(simulated(500, 2000), 1)
+    yield "default, 200,000 × 100", 1, fit(simulated(200_000 // effort.shrink, 100), 1)
     if not real_data.available():
         return
     yield "uniform, vegetation", effort.rounds, fit(vegetation(), **PLAIN)
@@ -85,20 +91,6 @@ def _works(effort: Effort) -> Iterator[tuple[str, int, Callable[[Path, str], flo
     if effort.shrink == 1:
         yield "default, midas_sludge", 1, fit(sludge(), 1, store="fit")
         yield "command, midas_sludge", 1, partial(_command, "midas_sludge")
-
-
-def _tall(effort: Effort, theirs: Path, variant: str) -> Iterator[Figure]:
-    name, short, tall = (
-        f"200,000 × 100, {variant}",
-        *(simulated(sites // effort.shrink, 100 // effort.shrink) for sites in (2000, 200_000)),
-    )
-    few = tall.first(_TALL_OUTCOMES)
-    ours = _fit(tall, 1, _HERE, variant) / tall.site_pairs
-    usual = _fit(short, 5, _HERE, variant) / short.site_pairs
-    released = _fit(few, 1, theirs, variant) / few.site_pairs
-    yield Figure(name, "seconds", ours * tall.site_pairs)
-    yield Figure(name, "times the time per site-pair of 2,000 × 100", ours / usual, "lower")
-    yield Figure(name, "times 0.1.0, per site-pair", released / ours, "higher")
 
 
 def release(effort: Effort) -> Iterator[Figure]:
@@ -113,6 +105,7 @@ def release(effort: Effort) -> Iterator[Figure]:
                 turns = np.array(
                     [[run(x, variant) for x in (_HERE, theirs)] for _ in range(rounds)]
                 )
-                yield Figure(name, "seconds", np.median(turns[:, 0]))
-                yield Figure(name, "times 0.1.0", np.median(turns[:, 1] / turns[:, 0]), "higher")
-            yield from _tall(effort, theirs, variant)
+                ratios = np.median(turns[:, 0] / turns[:, 1], axis=0)
+                yield Figure(name, "seconds", np.median(turns[:, 0, 0]))
+                for what, ratio in zip(("time", "memory"), ratios, strict=False):
+                    yield Figure(name, f"times the {what} of 0.2.0", ratio, "lower")

@@ -1,14 +1,11 @@
 """Fits of wide data into a store, with default priors. Each has a process of its own."""
 
 import multiprocessing
-import resource
-import sys
 import tempfile
 import time
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -24,19 +21,9 @@ from . import r
 from .cases import Case, Effort, simulated, sludge
 from .figures import Figure
 from .fits import path_shares
+from .peak import peak_bytes
 
 _SPOT_ROWS, _SPOT_PAIRS = 5, 500  # of each kind
-
-
-def _peak_bytes() -> int:
-    with suppress(OSError):  # on Linux, getrusage counts the parent's peak too
-        status = dict(
-            line.split(":") for line in Path("/proc/self/status").read_text().splitlines()
-        )
-        return 1024 * int(status["VmHWM"].split()[0])
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
-        1 if sys.platform == "darwin" else 1024
-    )
 
 
 def _spot_check(fit: bigmvp.Fit) -> tuple[int, np.ndarray]:
@@ -60,7 +47,7 @@ def _measure(name: str, make: Callable[[], Case], effort: Effort, **options: Any
     with tempfile.TemporaryDirectory() as folder:
         theirs, start = r.authors_cost(case.first(effort.peer_outcomes)), time.perf_counter()
         fit = bigmvp.fit(*case, store=folder, **options)
-        elapsed, peak = time.perf_counter() - start, _peak_bytes()
+        elapsed, peak = time.perf_counter() - start, peak_bytes()
         theirs = (theirs + r.authors_cost(case.first(effort.peer_outcomes))) / 2
         size = sum(file.stat().st_size for file in Path(folder).rglob("*"))
         checked, errors = _spot_check(fit)
