@@ -81,6 +81,7 @@ nav:
       - reference/glossary.md
   - Method and evidence:
       - method/model.md
+      - method/adaptive.md
       - method/study.md
       - method/testing-pairs.md
       - method/random-terms.md

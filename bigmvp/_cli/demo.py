@@ -1,9 +1,10 @@
-"""Fit two simulated communities, the second in groups, and compare the results with the truth."""
+"""Fit three simulated communities, and compare the results with the truth."""
 
 import argparse
 import textwrap
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -41,6 +42,7 @@ def run(options: argparse.Namespace) -> None:
     covered = shown["truth"].between(shown["lower"], shown["upper"]).mean()
     print(f"\n{covered:.0%} of all {len(shown):,} intervals hold the truth.")
     tables += _show_groups()
+    _show_strong_results()
     if options.out:
         print()
         writers = output.writers_of(result, output.Contents(), [_ABOUT])
@@ -63,6 +65,29 @@ def _show_groups() -> Tables:
     sd = result.random_table()["sd"].median()
     print(f"The plots' effects have a median sd of {sd:.2f}; the truth is 1.")
     return Y, X
+
+
+def _show_strong_results() -> None:
+    print(
+        "\nA third has 400 sites and 200 species. Nearly all are unrelated, and ignore a treatment."
+    )
+    treated, (corr, effect) = np.arange(400) % 2, (0.7, 1.5)
+    latent = np.random.default_rng(1).normal(size=(400, 200))
+    latent[:, 1:10:2] = corr * latent[:, 0:10:2] + np.sqrt(1 - corr**2) * latent[:, 1:10:2]
+    latent[:, -5:] += effect * (treated[:, None] - 0.5)
+    shown = {"truth": [f"{corr:.2f}", f"{effect:.2f}"]}
+    for name, prior in {"default priors": "adaptive", "the paper's priors": "hierarchical"}.items():
+        with holding_cautions():
+            chosen: dict[str, Any] = {"coef_prior": prior, "corr_prior": prior}
+            result = fit(latent > 0.3, {"treated": treated}, **chosen)
+        pairs = np.arange(0, 10, 2), np.arange(1, 10, 2)
+        both = (
+            (result.corr[pairs], result.corr_sd[pairs]),
+            (result.coef[-5:, 1], result.coef_sd[-5:, 1]),
+        )
+        shown[name] = [f"{mean.mean():.2f} (sd {sd.mean():.2f})" for mean, sd in both]
+    print("These are the means of the few that are real:\n")
+    print(pd.DataFrame(shown, ["5 correlations", "5 effects"]).to_string(col_space=20))
 
 
 def _labelled(truth: Simulation) -> Tables:

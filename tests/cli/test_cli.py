@@ -178,6 +178,9 @@ def test_demo_says_it_is_simulated_and_its_files_fit_again(capsys, monkeypatch):
     said = capsys.readouterr().out
     assert "simulated" in said.splitlines()[0]
     assert re.search(r"moisture finds \d\d+ assoc.*It warns.*\(1\|plot\) finds 0 ", said, re.S)
+    for what, truth in {"correlations": 0.7, "effects": 1.5}.items():
+        default, papers = re.search(rf"5 {what} +\S+ +(\S+) \(.*?\) +(\S+)", said).groups()
+        assert float(papers) < 0.85 * truth < float(default) < 1.15 * truth
     assert main(["fit", "demo/simulated_Y.csv", "demo/simulated_X.csv", *FIT[3:]]) == 0
     assert Path("out/correlations.csv").read_bytes() == Path("demo/correlations.csv").read_bytes()
 

@@ -64,7 +64,7 @@ class _Learner:
         self._start = pooled_start(data.matrix)
         self._to_standard = standardising(data.matrix) @ self._start.basis
         self._from_standard = np.linalg.inv(self._to_standard).astype(float)
-        terms, observed = self._start.terms, data.sign.any(axis=1)
+        terms, observed = self._start.terms, np.asarray(data.sign.any(axis=1))
         check_memory(
             8 * terms**2 * (12 * len(observed) + 4 * (1 + traits) ** 2),
             f"A prior that is learned on {terms:,} terms and {traits:,} traits",
@@ -78,7 +78,7 @@ class _Learner:
         self._weights = np.eye(len(self._variances))[0]
         self._before: Likelihoods | None = None  # the stand-ins before any outcome could depart
         self._departing = np.zeros(len(observed))
-        self._use(np.linalg.inv(self._spread.cov))
+        self._use(invert(self._spread.cov)[0])
 
     def learn(self, renew: Callable[[Regression], Floats] | None) -> None:
         """Learn the normal part roughly, and then the whole."""

@@ -18,7 +18,7 @@ class Centre:
 
     @property
     def means(self) -> Floats:
-        return self._predictors @ self.effects
+        return np.asarray(self._predictors @ self.effects)
 
     def step(self, score: Floats, information: Floats) -> Floats:
         """Take a step, given each outcome's score and information for m. Return each m's change."""
@@ -26,7 +26,7 @@ class Centre:
         gradient = (self._predictors.T @ score).ravel() - self._precision * self.effects.ravel()
         step = (self.cov @ gradient).reshape(self.effects.shape)
         self.effects = self.effects + step
-        return self._predictors @ step
+        return np.asarray(self._predictors @ step)
 
     def add_noise(self, noise: Floats) -> None:
         """Widen `cov` for scores that vary by so much more than the model says."""

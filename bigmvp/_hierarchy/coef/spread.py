@@ -30,7 +30,7 @@ class Spread:
 
     @property
     def cov(self) -> Floats:
-        return self._root @ self._root.T
+        return np.asarray(self._root @ self._root.T)
 
     def step(self, excess: Floats, information: Floats) -> float:
         """Take a step, and return its largest share of a variance that the data could tell from 0.

@@ -31,7 +31,8 @@ class Summer:
             runtime.variant(), margins.limit, margins.scale, plan.table, threads
         )
         self._sites, self._features = margins.limit.shape[1], plan.features
-        self._kept, self._variant = plan.kept, runtime.variant()
+        self._kept: dict[object, tuple[Sums, int]] = plan.kept
+        self._variant = runtime.variant()
         self._row_step, self.strip = core.strip_shape(runtime.variant())
 
     def block(
