@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from contract import ignore_cautions, quiet_fit, slow
 from counts import community, reads
-from study import ordinal
+from study import coverage, ordinal
 from surveys import hushed_fit
 
 from bigmvp._analysis.associations.leaks import leaks_of
@@ -93,5 +93,6 @@ def test_intervals_cover_and_the_error_is_well_below_the_binary_fits(design, rep
     found = [ordinal.accuracy(design, x) for x in range(repeats)]
     means = {name: np.mean([x[name] for x in found]) for name in found[0]}
     assert np.sqrt(means["ordinal"] / means["binary"]) <= 0.85
-    assert 0.93 <= means["pairs"] <= 0.97
-    assert design == "negative binomial" or 0.93 <= means["coefficients"] <= 0.975
+    assert 93 <= coverage.percent(means, "pairs", "all") <= 97
+    assert coverage.percent(means, "pairs", "selected") >= 88
+    assert design == "negative binomial" or 93 <= coverage.percent(means, "effects", "all") <= 97.5
