@@ -6,14 +6,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr, ndtri, rel_entr
 from surveys import hushed_fit
 
 import bigmvp
+from bigmvp.special import bvn_cdf
 
 from . import coverage
 from .tables import Runner, markdown
 from .trials import Scores, rng_for
 
+WELL_MEASURED = 18  # as `evidence`, which is about six standard errors
 PRIORS = ("hierarchical", "adaptive")
 PAIR_DESIGNS: dict[str, dict[str, Any]] = {
     "one pair": {"outcomes": 100, "blocks": 1},
@@ -91,14 +94,28 @@ def community(
     return Community(Y, X, options, effects, block, loading)
 
 
+def evidence(Y: np.ndarray, j: np.ndarray, k: np.ndarray, corr: np.ndarray) -> np.ndarray:
+    """The log likelihood ratio against independence that these pairs' presences are expected to
+    give. It uses only each outcome's frequency, so it does not favour the lucky pairs."""
+    limits, signs = ndtri((Y > 0).sum(axis=0) / (Y >= 0).sum(axis=0)), np.array([[1], [-1]])
+    a, b = signs[:, None] * limits[j], signs * limits[k]
+    chances = bvn_cdf(a, b, signs[:, None] * signs * corr)
+    sites = ((Y[:, j] >= 0) & (Y[:, k] >= 0)).sum(axis=0)
+    return sites * rel_entr(chances, ndtr(a) * ndtr(b)).sum(axis=(0, 1))
+
+
 def strong_pairs(design: str, prior: str, repeat: int) -> Scores:
     data = community(rng_for(design, repeat), **PAIR_DESIGNS[design])
     fit, every = data.fit(prior), np.arange(len(data.block))
     truth = data.corr(every[:, None], every)
-    real = np.triu(truth, 1) != 0
+    real = np.triu(truth, 1).nonzero()
     warned = any("hierarchical corr_prior" in x for x in fit.cautions)
-    size = np.mean(fit.corr[real] / truth[real])
-    return coverage.of_pairs(fit, truth, "values") | {"size": size, "warned": warned}
+    sizes, clear = (
+        fit.corr[real] / truth[real],
+        evidence(data.Y, *real, truth[real]) >= WELL_MEASURED,
+    )
+    scores = {"size": sizes.mean(), "clear": clear.mean(), "their size": (sizes * clear).mean()}
+    return coverage.of_pairs(fit, truth, "values") | scores | {"warned": warned}
 
 
 def strong_effects(design: str, prior: str, repeat: int) -> Scores:
@@ -142,6 +159,10 @@ def _sparse_table(run: Runner, title: str, trial: Any, designs: Any, repeats: in
     for design in designs:
         old, new = (means(run, trial, (design, prior), repeats) for prior in PRIORS)
         sizes = f"{old['size']:.2f} → {new['size']:.2f}"
+        if "clear" in new and 0 < new["clear"] < 1:
+            sizes += (
+                f"; {new['their size'] / new['clear']:.2f} in the {new['clear']:.0%} well measured"
+            )
         covered = (coverage.shown(x, "values") for x in (old, new))
         rows.append([design, sizes, *covered, f"{old['warned']:.0%}"])
     header = ["truth", "mean over truth", *(f"{x}: {coverage.HEADER}" for x in PRIORS), "warned"]

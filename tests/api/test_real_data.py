@@ -49,7 +49,11 @@ def test_the_command_fits_it(name, tmp_path):
     ("name", "outcomes", "at_random"),
     [("swiss_birds", 24, 3), *(slow(name, None, 50) for name in SETS)],
 )
-@pytest.mark.parametrize("priors", [PLAIN, slow(HIERARCHICAL)], ids=["plain", "hierarchical"])
+@pytest.mark.parametrize(
+    "priors",
+    [PLAIN, slow(HIERARCHICAL), slow(HIERARCHICAL | {"corr_prior": "adaptive"})],
+    ids=["plain", "hierarchical", "adaptive"],
+)
 @pytest.mark.real_data
 @pytest.mark.usefixtures("always_products")
 def test_contract(name, outcomes, at_random, priors):

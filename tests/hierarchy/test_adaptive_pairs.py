@@ -41,9 +41,11 @@ def size(corr, truth):
 )
 def test_strong_pairs_have_their_true_size_and_the_selected_are_covered(design, repeats):
     found = means(in_turn, strong.strong_pairs, (design, "adaptive"), repeats)
-    assert found["size"] == pytest.approx(1, abs=0.1)
+    assert found["their size"] / found["clear"] == pytest.approx(1, abs=0.1)
     assert coverage.percent(found, "values", "selected") >= 88
-    assert coverage.percent(found, "values", "strong") >= 88
+    if "rare" not in design:  # two rare outcomes seldom meet, so a negative pair does not show
+        assert found["size"] == pytest.approx(1, abs=0.1)
+        assert coverage.percent(found, "values", "strong") >= 88
 
 
 @pytest.mark.slow

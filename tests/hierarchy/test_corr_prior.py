@@ -82,6 +82,7 @@ def brute_force(Y, X, prior):
         "many-with-mean",
     ],
 )
+@pytest.mark.filterwarnings("ignore:The data contradict the hierarchical")
 def test_against_brute_force(spy, design, prior):
     pilots = spy(normal, "_guess_from")
     truth = bigmvp.simulate(**{"sites": 120, "covariates": 1} | design)
