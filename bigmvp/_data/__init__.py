@@ -17,3 +17,4 @@ from .tables.outcomes import Outcomes
 from .tables.sites import match_sites, values_by_site
 from .tables.table import is_pandas
 from .traits import Traits, check_traits
+from .units import Units, units_for
