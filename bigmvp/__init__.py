@@ -1,7 +1,7 @@
 """Fast Bayesian multivariate probit regression for very many binary outcomes."""
 
 from . import plot, priors, special
-from ._analysis import CorrBy, Factors, Network, Ordination
+from ._analysis import CorrBy, Factors, Network, Ordination, TermTest
 from ._api import (
     CrossValidation,
     Fit,
@@ -34,6 +34,7 @@ __all__ = [
     "Ordination",
     "Simulation",
     "Tables",
+    "TermTest",
     "cross_validate",
     "fit",
     "gibbs",

@@ -6,7 +6,10 @@ from .associations.network import Network, network_of
 from .by_level import CorrBy, comparison_of
 from .diagnostics.dependence import warn_of_dependence
 from .diagnostics.model_checks import quantile_residuals, shared_corr, variance_partition
+from .effects.contrasts import contrast_table
+from .effects.relative import warn_of_common_shifts
 from .effects.responses import rows_along, rows_on_map
+from .effects.terms import TermTest
 from .joint.communities import draw_outcomes
 from .joint.conditional import chances_given, classes_given, conditional_chances, richness
 from .joint.factors import Factors

@@ -4,6 +4,7 @@ from .._state import Stage1State
 from .._tiles import Estimates
 from .correlations import Correlations
 from .effects.responses import Responses
+from .effects.terms import TermTests
 from .joint.factor_models import FactorModels
 from .joint.joint_model import JointModel
 
@@ -20,6 +21,7 @@ class Results:
     ) -> None:
         self.state, self.threads = state, threads
         self.responses = Responses(state.design, state.margins, threads)
+        self.tests = TermTests(state, threads)
         self.correlations = Correlations(state, estimates, threads, progress)
         self.factors = FactorModels(state, estimates, threads)
         self.joint = JointModel(state.margins, self.factors.of, threads)

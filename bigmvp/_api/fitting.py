@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from .._analysis import warn_of_dependence, warn_of_leaks
+from .._analysis import warn_of_common_shifts, warn_of_dependence, warn_of_leaks
 from .._base import (
     Label,
     Seed,
@@ -294,6 +294,7 @@ def _run_stage_1(
         margins, hyper = fit_random_terms(on_coef, task)
     warn_of_dependence(data, margins)
     warn_of_outcomes(data.labels, margins.notes)
+    warn_of_common_shifts(data.design, margins, hyper)
     if options.pairs is not None:
         warn_of_leaks(margins, threads)
     if options.pairs is not None or not on_corr.unpooled:

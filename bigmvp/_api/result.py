@@ -13,11 +13,13 @@ from .._analysis import (
     Network,
     Ordination,
     Results,
+    TermTest,
     chances_given,
     chances_of_classes,
     class_table,
     classes_given,
     coef_table,
+    contrast_table,
     cutpoints_of,
     draw_outcomes,
     draw_patterns,
@@ -164,6 +166,94 @@ class Fit:
             ['Intercept', 'x0', 'x1']
         """
         return coef_table(self._state, check_between("level", level, 0, 1))
+
+    def test_term(
+        self, term: Label, relative: bool = False, units: Any = None, seed: Seed = 0
+    ) -> TermTest:
+        """Test whether the community responds to one term, and which outcomes do.
+
+        The test holds where outcomes are correlated, and where the sites of one unit are more alike
+        than the model says. It does not use the priors' shrinkage, so it can call an outcome whose
+        interval holds 0, or the reverse.
+
+        Args:
+            term: As in the formula, such as "diagnosis", "arm:post" or "s(temp)". A main effect is
+                tested without its interactions.
+            relative: For read counts in a fit with `adjust_depth`, test against the commonest
+                change among the outcomes, and not against no change in their share of the reads.
+            units: The independent units, as the name of a column in the fit or a label for each
+                site. The default is the formula's top groups, blocks of its map, or the sites.
+            seed: For the community's test; anything that `numpy.random.default_rng` takes.
+
+        Returns:
+            The community's `p_value`, and a `table` with each outcome's.
+
+        Raises:
+            InputError: If the fit has no such term, `relative` lacks the depth, or no valid test
+                exists, as with too few units. The message says why.
+
+        Examples:
+            >>> import bigmvp
+            >>> data = bigmvp.simulate(sites=300, outcomes=8, covariates=2)
+            >>> test = bigmvp.fit(data.Y, data.X).test_term("x0")
+            >>> test.p_value, len(test.table)
+            (0.001, 8)
+        """
+        return self._results.tests.of(term, check_flag("relative", relative), units, seed)
+
+    def anova(
+        self, fdr: float = 0.05, *, relative: bool = False, units: Any = None, seed: Seed = 0
+    ) -> "pd.DataFrame":
+        """`test_term` for each of the formula's fixed terms and smooths.
+
+        Args:
+            fdr: The false discovery rate at which the outcomes that respond are counted.
+            relative: As in `test_term`, for every term but the depth.
+            units: As in `test_term`.
+            seed: As in `test_term`.
+
+        Returns:
+            A row per term, with `term, df, p_value, outcomes, units, note`. Where no valid test
+            exists the numbers are missing, and the note says why.
+
+        Raises:
+            InputError: If an argument is out of range, or `relative` lacks the depth.
+
+        Warns:
+            FitWarning: Of the terms that could not be tested.
+
+        Examples:
+            >>> import bigmvp
+            >>> data = bigmvp.simulate(sites=300, outcomes=8, covariates=2)
+            >>> bigmvp.fit(data.Y, data.X).anova()["term"].tolist()
+            ['x0', 'x1']
+        """
+        fdr, relative = check_between("fdr", fdr, 0, 1), check_flag("relative", relative)
+        return self._results.tests.table(fdr, relative, units, seed)
+
+    def contrast(self, combination: str, level: float = 0.95) -> "pd.DataFrame":
+        """A linear combination of each outcome's coefficients, with intervals.
+
+        Args:
+            combination: Of `terms`, such as "a - b" or "(a + b) / 2", with commas between several.
+                A factor's name gives the difference of each pair of its levels, averaged over the
+                fitted sites if the factor is in an interaction.
+            level: The intervals' probability, between 0 and 1.
+
+        Returns:
+            The columns of `coef_table`, with the combination as the `term`.
+
+        Raises:
+            InputError: If the combination is not linear, names something unknown, or cannot be
+                estimated from these sites; or if `level` is out of range.
+
+        Examples:
+            >>> import bigmvp
+            >>> data = bigmvp.simulate(sites=300, outcomes=8, covariates=2)
+            >>> bigmvp.fit(data.Y, data.X).contrast("x0 - x1")["term"].unique().tolist()
+            ['x0 - x1']
+        """
+        return contrast_table(self._state, combination, check_between("level", level, 0, 1))
 
     def class_table(self) -> "pd.DataFrame":
         """What each outcome's classes hold, and the cutpoints between them.

@@ -12,7 +12,7 @@ from .suspects import Suspect, formula_with, suspects_in
 from .tables.classes import USUAL_CLASSES, Classes, check_family
 from .tables.columns import find_column
 from .tables.covariates import Covariates, labels_of, read_numbers
-from .tables.depth import with_depth
+from .tables.depth import DEPTH, with_depth
 from .tables.outcomes import Outcomes
 from .tables.sites import match_sites, values_by_site
 from .tables.table import is_pandas

@@ -161,6 +161,14 @@ class Design:
         return [found[at] for at in np.flatnonzero(self.varies)]
 
     @property
+    def parts(self) -> list[tuple[str, ...]]:
+        """Lists the formula's term that each one after the intercept is part of, by its factors."""
+        if self.encoder is None:
+            return self.sources
+        found = self.encoder.terms_of_columns()
+        return [found[at] for at in np.flatnonzero(self.varies)]
+
+    @property
     def responding(self) -> list[int]:
         """The covariates that the outcomes have a response to: not those of an offset alone."""
         if (structure := self.structure) is None:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base import Floats, Positions, counted
+from .._base import Floats, Positions
 from .design import Design
 
 _ENOUGH = 20  # units, for their sums to show their own variance
@@ -29,11 +29,13 @@ class Units(NamedTuple):
         return int(self.codes.max()) + 1
 
     def __str__(self) -> str:
-        return counted(self.size, self.name) if self.size == 1 else f"{self.size:,} {self.name}"
+        return f"{self.size:,} {self.name}"
 
     def sums(self, values: Floats) -> Floats:
         """Adds up (..., sites) values within each unit, to give (..., units)."""
         order = np.argsort(self.codes, kind="stable")
+        if self.size == len(order):
+            return values.take(order, axis=-1)
         starts = np.flatnonzero(np.diff(self.codes[order], prepend=-1))
         return np.add.reduceat(values.take(order, axis=-1), starts, axis=-1)
 
@@ -42,7 +44,9 @@ class Units(NamedTuple):
         return len(np.unique(other.codes * self.size + self.codes)) == other.size
 
 
-def units_for(design: Design, tested: Floats, others: Floats) -> tuple[Units, Floats]:
+def units_for(
+    design: Design, tested: Floats, others: Floats, given: Units | None = None
+) -> tuple[Units, Floats]:
     """Chooses the units by which the effect of some (sites, d) columns is judged, given `others`.
 
     A grouping with few levels could show little. So where the columns vary within it, the units are
@@ -58,7 +62,7 @@ def units_for(design: Design, tested: Floats, others: Floats) -> tuple[Units, Fl
         if units.size >= _ENOUGH or share < _LEAST_WITHIN
     ]
     tops = [x for x in usable if not any(y.size < x[1].size and y.holds(x[1]) for _, y in usable)]
-    chosen = min(tops, key=lambda x: x[0])[1] if tops else _ungrouped(design)
+    chosen = given or (min(tops, key=lambda x: x[0])[1] if tops else _ungrouped(design))
     aside = [
         columns
         for (units, columns), share in zip(groupings, within, strict=True)

@@ -158,6 +158,10 @@ class Cells(ABC):
     def cut_count(self) -> int:
         return 1
 
+    def for_terms(self, terms: int) -> Self:
+        """Returns these cells as the kernels take them beside a design with so many terms."""
+        return self
+
     def cutpoints(self) -> Floats:
         """Returns their means and sds, as (2, q, m), with NaN past an outcome's last class."""
         return np.zeros((2, len(self.limit), 1))

@@ -59,6 +59,10 @@ class MixedDesign:
         """The groupings without a slope, the finest first."""
         return [at for at, x in enumerate(self.terms) if isinstance(x, Grouping) and not x.slope]
 
+    @property
+    def smooths(self) -> list[int]:
+        return [at for at, x in enumerate(self.terms) if isinstance(x, Smooth)]
+
     @cached_property
     def parts(self) -> list[slice]:
         """Each term's part of the effects."""

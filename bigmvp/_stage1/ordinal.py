@@ -146,6 +146,10 @@ class OrdinalCells(Cells):
     def cut_count(self) -> int:
         return int(self.cuts.at.shape[1])
 
+    def for_terms(self, terms: int) -> Self:
+        slopes = np.zeros((*self.cuts.at.shape, terms))
+        return replace(self, learned=self.cuts._replace(slopes=slopes))
+
     def cutpoints(self) -> Floats:
         sd = np.sqrt(np.diagonal(self.cuts.cov, axis1=1, axis2=2))
         return np.where(np.isfinite(self.cuts.at), [self.cuts.at, sd], np.nan)

@@ -2,10 +2,11 @@
 
 from .earlier_releases import ADAPTIVE, Mismatch, OtherCall, as_the_store_began, outdated_formula
 from .fingerprint import Fingerprint, Options, fingerprint_of, has_adaptive_prior
-from .state import Settings, Stage1State
+from .state import Coefficients, Settings, Stage1State
 
 __all__ = [
     "ADAPTIVE",
+    "Coefficients",
     "Fingerprint",
     "Mismatch",
     "Options",

@@ -33,6 +33,13 @@ class Coefficients(NamedTuple):
     cov: Floats  # (q, p, p)
     sd: Floats  # (q, p)
 
+    @classmethod
+    def of(cls, design: Design, margins: Margins) -> "Coefficients":
+        change = design.to_user_scale() @ margins.regression.basis
+        cov = change_cov(change, margins.cov)
+        sd = np.sqrt(np.diagonal(cov, axis1=1, axis2=2))
+        return cls(change_coef(change, margins.coef), cov, sd)
+
     def clear(self, level: float) -> tuple[Positions, Positions]:
         """For each term, how many outcomes' intervals lie above 0, and how many below."""
         margin = half_width(level) * self.sd
@@ -57,10 +64,7 @@ class Stage1State:
 
     @cached_property
     def coefficients(self) -> Coefficients:
-        change = self.design.to_user_scale() @ self.margins.regression.basis
-        cov = change_cov(change, self.margins.cov)
-        sd = np.sqrt(np.diagonal(cov, axis1=1, axis2=2))
-        return Coefficients(change_coef(change, self.margins.coef), cov, sd)
+        return Coefficients.of(self.design, self.margins)
 
     @property
     def random_terms(self) -> list[str]:

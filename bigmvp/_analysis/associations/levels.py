@@ -35,8 +35,15 @@ class Levels(NamedTuple):
         return f"Fit again with {term} in {option('formula', ...)}"
 
 
+def site_labels(state: Stage1State, given: Any, argument: str) -> Levels:
+    """Reads an argument that names a column of the fit, or that labels each site."""
+    if np.ndim(given) == 0:
+        return _named(state.design, given, argument)
+    return _listed(state, given, argument)
+
+
 def levels_of(state: Stage1State, factor: Any) -> Levels:
-    found = _named(state.design, factor) if np.ndim(factor) == 0 else _listed(state, factor)
+    found = site_labels(state, factor, "factor")
     if not 2 <= (count := len(found.labels)) <= _MOST_LEVELS:
         raise InputError(
             f"The factor to compare by has {count:,} distinct values; give one with 2 to "
@@ -45,7 +52,7 @@ def levels_of(state: Stage1State, factor: Any) -> Levels:
     return found
 
 
-def _named(design: Design, name: Any) -> Levels:
+def _named(design: Design, name: Any, argument: str) -> Levels:
     table: Covariates = design.training
     if design.structure:
         table = table.beside(design.structure.groups)
@@ -53,7 +60,7 @@ def _named(design: Design, name: Any) -> Levels:
     if label_text(name) not in names:
         known = f", one of {name_some(dict.fromkeys(names))}" if names else ""
         raise InputError(
-            f"factor is {quote(name)}, which the fit did not use. Give a label for each site, as "
+            f"{argument} is {quote(name)}, which the fit did not use. Give a label for each site, as "
             f"in X[{quote(name)}], or the name of a covariate in the fit{known}."
         )
     values: Floats = table.values[:, (at := names.index(label_text(name)))]
@@ -62,7 +69,7 @@ def _named(design: Design, name: Any) -> Levels:
     return Levels(names[at], [*(table.levels[at] or numbers)], codes)
 
 
-def _listed(state: Stage1State, factor: Any) -> Levels:
+def _listed(state: Stage1State, factor: Any, argument: str) -> Levels:
     count = state.margins.limit.shape[1]
     values = pd.Series(factor) if np.ndim(factor) == 1 else None
     if values is not None and is_pandas(factor) and state.sites:
@@ -74,14 +81,14 @@ def _listed(state: Stage1State, factor: Any) -> Levels:
         values = values.iloc[order]
     if values is None or len(values) != count:
         raise InputError(
-            f"factor has shape {np.shape(factor)}. Give one label for each of the {count:,} sites "
+            f"{argument} has shape {np.shape(factor)}. Give one label for each of the {count:,} sites "
             "that were fitted, or a Series with their labels."
         )
     codes, labels = pd.factorize(values, sort=True)
     if (codes < 0).any():
         sites = [(state.sites or range(count))[at] for at in np.flatnonzero(codes < 0)]
         raise InputError(
-            f"factor is missing at site {name_some(sites)}. Give those sites a level of their own, "
+            f"{argument} is missing at site {name_some(sites)}. Give those sites a level of their own, "
             "or fit without them."
         )
     return Levels(None if values.name is None else str(values.name), labels.tolist(), codes)

@@ -27,8 +27,15 @@ _ROWS_AT_ONCE = 2**19
 
 
 def coef_table(state: Stage1State, level: float) -> "pd.DataFrame":
-    outcomes, terms, (mean, _, sd) = state.labels, state.design.terms, state.coefficients
-    margin = half_width(level) * sd
+    mean, _, sd = state.coefficients
+    return effects_table(state, state.design.terms, mean, sd, level)
+
+
+def effects_table(
+    state: Stage1State, terms: list[Label], mean: Floats, sd: Floats, level: float
+) -> "pd.DataFrame":
+    """Lays out (outcomes, terms) normal posteriors, with their intervals."""
+    outcomes, margin = state.labels, half_width(level) * sd
     return pd.DataFrame(
         {
             "outcome": objects(outcomes).repeat(len(terms)),

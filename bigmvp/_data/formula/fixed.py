@@ -82,12 +82,13 @@ class Formula:
                 check_size(self.terms, values, covariates, admit)
             coded = (self._spec or _spec_of(self.terms)).get_model_matrix(sites, context=values)
         self._spec, matrix = coded.model_spec, np.array(coded, float)[:, 1:]
-        for at, term in enumerate(self._terms_of_columns()):
+        for at, term in enumerate(self.terms_of_columns()):
             for name in term:
                 matrix[lacking[name], at] = np.nan
         return list(self._spec.column_names[1:]), matrix
 
-    def _terms_of_columns(self) -> list[Term]:
+    def terms_of_columns(self) -> list[Term]:
+        """List the term that each encoded column belongs to."""
         parts = zip(self.terms, self._spec.structure[1:], strict=True)
         return [term for term, part in parts for _ in part.columns]
 
@@ -95,7 +96,7 @@ class Formula:
         """List the covariates that each encoded column is made of."""
         return [
             tuple(dict.fromkeys(x for name in term for x in self.predictors[name].variables))
-            for term in self._terms_of_columns()
+            for term in self.terms_of_columns()
         ]
 
     def gives(self, encoded: Floats, covariates: Covariates) -> bool:
