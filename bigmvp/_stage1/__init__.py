@@ -8,7 +8,7 @@ from .effects import RandomEffects
 from .intervals import class_chances, descending
 from .margins import MARGINALS, MAX_NEWTON_STEPS, NOT_CONVERGED, Margins, family_of, fit_margins
 from .mixed import MixedMoments, Posteriors, Propagation
-from .mixed_design import MixedDesign
+from .mixed_design import KernelRows, MixedDesign
 from .ordinal import Cutpoints, OrdinalCells, OrdinalSolver, is_ordinal
 from .regression import (
     Regression,
@@ -29,6 +29,7 @@ __all__ = [
     "Cells",
     "Cutpoints",
     "FieldBasis",
+    "KernelRows",
     "Margins",
     "MixedDesign",
     "MixedMoments",

@@ -60,8 +60,8 @@ def _named(design: Design, name: Any, argument: str) -> Levels:
     if label_text(name) not in names:
         known = f", one of {name_some(dict.fromkeys(names))}" if names else ""
         raise InputError(
-            f"{argument} is {quote(name)}, which the fit did not use. Give a label for each site, as "
-            f"in X[{quote(name)}], or the name of a covariate in the fit{known}."
+            f"{argument} is {quote(name)}, which the fit did not use. Give a label for each site, "
+            f"as in X[{quote(name)}], or the name of a covariate in the fit{known}."
         )
     values: Floats = table.values[:, (at := names.index(label_text(name)))]
     distinct, codes = np.unique(values, return_inverse=True)
@@ -81,14 +81,14 @@ def _listed(state: Stage1State, factor: Any, argument: str) -> Levels:
         values = values.iloc[order]
     if values is None or len(values) != count:
         raise InputError(
-            f"{argument} has shape {np.shape(factor)}. Give one label for each of the {count:,} sites "
-            "that were fitted, or a Series with their labels."
+            f"{argument} has shape {np.shape(factor)}. Give one label for each of the {count:,} "
+            "sites that were fitted, or a Series with their labels."
         )
     codes, labels = pd.factorize(values, sort=True)
     if (codes < 0).any():
         sites = [(state.sites or range(count))[at] for at in np.flatnonzero(codes < 0)]
         raise InputError(
-            f"{argument} is missing at site {name_some(sites)}. Give those sites a level of their own, "
-            "or fit without them."
+            f"{argument} is missing at site {name_some(sites)}. Give those sites a level of their "
+            "own, or fit without them."
         )
     return Levels(None if values.name is None else str(values.name), labels.tolist(), codes)

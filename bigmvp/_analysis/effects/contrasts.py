@@ -70,7 +70,7 @@ def _level_pairs(design: Design, name: str) -> dict[Label, Floats]:
     codes, first = np.unique(values.cat.codes, return_index=True)
     if len(codes) > _MOST_LEVELS:
         raise InputError(
-            f"{name} has {len(codes):,} levels, and all pairs are given for at most {_MOST_LEVELS}. "
+            f"{name} has {len(codes):,} levels, and pairs are given for at most {_MOST_LEVELS}. "
             "Name the differences that you want, as in 'a - b'."
         )
     own, means = np.isin([*map(label_text, training.labels)], predictor.variables), {}
@@ -93,6 +93,6 @@ def _check_estimable(design: Design, names: list[Label], weights: Floats) -> Non
             columns = [design.columns[at] for at in np.flatnonzero(row)]
             raise InputError(
                 f"The contrast {quote(name)} cannot be estimated, as the sites say nothing of "
-                f"{name_some(columns, 5)} apart from the other terms. Leave a redundant term out of "
-                "the formula, or merge levels that never meet."
+                f"{name_some(columns, 5)} apart from the other terms. Leave a redundant term out "
+                "of the formula, or merge levels that never meet."
             )

@@ -1,20 +1,19 @@
-"""Fits the outcomes again without a term, and scores that term under the result.
+"""Fits the outcomes again without a term, so that the term can be scored under the result.
 
-With r a cell's score, a term's score is U = Σ_i x_i r_i, for its column x less what the outcome's
-other coefficients could take up. The model gives U the variance x'V⁻¹x, where V is the covariance
-of the cells' normal stand-ins with the random effects integrated out.
+With r a cell's score, a column's score is U = Σ_i x_i r_i, for x less what the outcome's other
+coefficients could take up. The model gives U the variance x'V⁻¹x, where V is the covariance of the
+cells' normal stand-ins with the random effects integrated out.
 """
 
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..._base import Floats, Positions
-from ..._data import Units
 from ..._stage1 import (
     MAX_NEWTON_STEPS,
     Cells,
+    KernelRows,
     Margins,
     MixedDesign,
     Propagation,
@@ -25,85 +24,70 @@ from ..._stage1 import (
 _TOLERANCE = 0.01  # of expectation propagation, in posterior sds
 _WIDEST_PRIOR = 4.0  # as a variance. Under a vaguer prior, rare outcomes' scores stray.
 _FLAT = 1e-3  # a precision that only keeps a matrix invertible
-_PROBES = 8
 
 
-class Scored(NamedTuple):
-    """Some outcomes' scores for a term of d columns."""
-
-    cells: Cells  # under the null model
-    coef: Floats  # (outcomes, k): of its fixed columns
-    columns: Floats  # (outcomes, d, sites): the x of each outcome
-    shares: Floats  # (outcomes, d, units): each unit's part of U
-    variance: Floats  # (outcomes, d, d): the model's
-
-
+@dataclass(frozen=True)
 class NullModel:
-    """The model with the fixed columns `others`, which are orthogonal with a mean square of 1.
+    """The model with the fixed columns of `prior`, which are orthogonal with a mean square of 1."""
 
-    Its prior has the moments of the fit's coefficients. Each outcome's random effects take in those
-    that all share: the fit has cleared those of whatever the term could explain.
-    """
+    design: MixedDesign
+    prior: Regression
+    variances: Floats  # (q, random terms)
+    cells: Cells
 
-    def __init__(self, margins: Margins, others: Floats, smooth: int | None) -> None:
-        sites, effects = len(others), margins.effects
-        self._cells, self._others = margins.cells, others
-        self._design = effects.design if effects else MixedDesign.without_terms(sites)
-        self._variances = effects.total_variance if effects else np.empty((len(margins.coef), 0))
-        if smooth is not None:
-            self._variances[:, smooth] = 1e-12
-        change = others.T @ margins.regression.design.T / sites
-        coef, unit = margins.coef @ change.T, np.eye(len(change))
-        away, wide = coef - coef.mean(axis=0), _WIDEST_PRIOR * unit
-        cov = (away.T @ away + change_cov(change, margins.cov.sum(axis=0)) + wide) / len(coef)
-        values, axes = np.linalg.eigh(cov)
-        precision = axes / values.clip(max=_WIDEST_PRIOR) @ axes.T
-        self._prior = Regression(others.T, unit, unit, coef.mean(axis=0), precision)
+    @classmethod
+    def of(cls, margins: Margins, fixed: Floats, smooth: int | None) -> "NullModel":
+        """Gives it a prior with the moments of the fit's coefficients, and the fit's variances.
 
-    def score(self, outcomes: Positions, tested: Floats, units: Units) -> Scored:
-        design, (_, count) = self._design, self._others.shape
-        sign, variance = self._cells.take(outcomes).sign, self._variance_of(outcomes)
-        state = Propagation.from_cells(self._cells.first(sign, count), 1)
-        rows = design.with_fixed(design.at_training, self._others, np.zeros(variance.shape[1]))
-        fitted = state.advance(design, rows, self._prior, variance, _TOLERANCE, MAX_NEWTON_STEPS)
-
-        cov = self._cov_with(tested, state.cells, outcomes, _FLAT * np.eye(count))
-        precision = np.linalg.inv(cov[:, count:, count:])
-        columns = tested.T + precision @ cov[:, count:, :count] @ self._others.T
-        shares = units.sums(columns * state.cells.residuals()[0][:, None])
-        return Scored(state.cells, fitted.coef, columns, shares, precision)
-
-    def visible_share(self, outcomes: Positions, scored: Scored, units: Units) -> float:
-        """Returns the share of U's variance that the squares of its units' parts are expected to
-        hold. It is below 1 because the null model was fitted to those units.
-
-        That expectation is the variance of U with each unit's sign flipped at random. The units are
-        dealt into a few probes, so that little of it is left to chance.
+        An outcome's random effects take in those that all share, since the fit has cleared those of
+        whatever the term could explain.
         """
-        rng, count, shown, whole = np.random.default_rng(0), len(self._prior.mean), 1e-9, 1e-9
-        for at, outcome in enumerate(outcomes):
-            dealt = rng.permutation(units.size) % _PROBES == np.arange(_PROBES)[:, None]
-            signs = (dealt * rng.choice([-1.0, 1.0], units.size))[:, units.codes]
-            root = np.linalg.cholesky(scored.variance[at])
-            columns = np.linalg.solve(root, scored.columns[at])
-            probes = np.vstack([columns, *(columns * x for x in signs)])
-            cells, precision = scored.cells.take([at]), self._prior.precision
-            cov = self._cov_with(probes.T, cells, np.array([outcome]), precision)[0]
-            variances = np.diag(np.linalg.inv(cov[count:, count:])) - _FLAT
-            whole, shown = (
-                whole + variances[: len(root)].sum(),
-                shown + variances[len(root) :].sum(),
-            )
-        return float(shown / whole)
+        effects, count = margins.effects, len(margins.coef)
+        design = effects.design if effects else MixedDesign.without_terms(len(fixed))
+        variances = effects.total_variance if effects else np.empty((count, 0))
+        if smooth is not None:
+            variances[:, smooth] = 1e-12
+        change = fixed.T @ margins.regression.design.T / len(fixed)
+        coef, unit = margins.coef @ change.T, np.eye(len(change))
+        away = coef - coef.mean(axis=0)
+        scatter = away.T @ away + change_cov(change, margins.cov.sum(axis=0)) + _WIDEST_PRIOR * unit
+        values, axes = np.linalg.eigh(scatter / count)
+        precision = axes / values.clip(max=_WIDEST_PRIOR) @ axes.T
+        prior = Regression(fixed.T, unit, unit, coef.mean(axis=0), precision)
+        return cls(design, prior, variances, margins.cells)
 
-    def _variance_of(self, outcomes: Positions) -> Floats:
-        return self._variances[outcomes][:, self._design.term_of]
+    def fitted(self, outcomes: Positions) -> tuple["NullModel", Floats]:
+        """Returns the model of these outcomes with its own cells, and their coefficients."""
+        first = self.cells.first(self.cells.take(outcomes).sign, self.prior.terms)
+        own = replace(self, variances=self.variances[outcomes], cells=first)
+        arguments = own.design, own._rows(own.prior), own.prior, own._effect_variances
+        found = Propagation.from_cells(first, 1).advance(*arguments, _TOLERANCE, MAX_NEWTON_STEPS)
+        return own, found.coef
 
-    def _cov_with(self, added: Floats, cells: Cells, outcomes: Positions, prior: Floats) -> Floats:
-        """Returns the coefficients' covariances, were these columns added under a flat prior."""
-        design, fixed = self._design, np.hstack([self._others, added])
-        precision, variance = _FLAT * np.eye(fixed.shape[1]), self._variance_of(outcomes)
-        precision[: len(prior), : len(prior)] = prior
-        wider = replace(self._prior, design=fixed.T, mean=0 * precision[0], precision=precision)
-        rows = design.with_fixed(design.at_training, fixed, np.zeros(variance.shape[1]))
-        return design.kernel(rows, wider, variance, cells.for_terms(len(precision)), 1).moments()[2]
+    def information(self, columns: Floats) -> tuple[Floats, Floats]:
+        """Returns the (q, d, d) variances of some columns' scores, and the (q, d, k) slopes of
+        those columns on the fixed ones. Both come from the posterior under a flat prior."""
+        count, design = self.prior.terms, np.vstack([self.prior.design, columns.T])
+        flat = _FLAT * np.eye(len(design))
+        wider = replace(self.prior, design=design, mean=np.zeros(len(flat)), precision=flat)
+        cells, rows = self.cells.for_terms(len(flat)), self._rows(wider)
+        cov = self.design.kernel(rows, wider, self._effect_variances, cells, 1).moments()[2]
+        variance = np.linalg.inv(cov[:, count:, count:]).astype(float)
+        return variance, -variance @ cov[:, count:, :count]
+
+    def balanced(self, scores: Floats, weights: Floats) -> Floats:
+        """Takes from the cells' scores the prior's pull, so that each fixed column's score is 0."""
+        design = self.prior.design
+        normal = weights[:, None] * design @ design.T + _FLAT * np.eye(len(design))
+        step = np.linalg.solve(normal, (scores @ design.T)[..., None])[..., 0]
+        return np.asarray(scores - weights * (step @ design))
+
+    @property
+    def _effect_variances(self) -> Floats:
+        return self.variances[:, self.design.term_of]
+
+    def _rows(self, regression: Regression) -> KernelRows:
+        design = self.design
+        return design.with_fixed(
+            design.at_training, regression.design.T, np.zeros(len(design.term_of))
+        )

@@ -1,7 +1,6 @@
 """The tests of a fit's terms, as tables."""
 
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,9 +22,11 @@ from ..._native import runtime
 from ..._stage1 import change_coef, change_cov
 from ..._state import Stage1State
 from ..associations.levels import site_labels
-from .evidence import NoValidTest, weigh
+from .evidence import weigh
 from .hypotheses import Hypothesis, find_hypothesis, hypotheses_of
+from .null_model import NullModel
 from .relative import LEAST_OUTCOMES, commonest_change, depth_term, fold_changes
+from .testable import NoValidTest, Testable
 
 _LEVEL = 0.95
 _SHIFT_ROUNDS = 2  # each under the null model that the last one gave
@@ -125,30 +126,28 @@ def _test(
     centred = values - values.mean(axis=0) * (np.arange(len(design.terms)) > 0)
     fixed, tested = centred[:, term.kept], term.tested - term.tested.mean(axis=0)
     place = int(term.kept[:depth].sum()) if depth and term.kept[depth] else None
-    shift, weighed = np.zeros(tested.shape[1]), partial(weigh, design, state.margins, term)
-
-    def shifted() -> Floats:
-        """A change that all share is one in the effective depth, which is depth + tested · shift."""
-        return fixed + np.outer(tested @ shift, np.arange(fixed.shape[1]) == place)
-
+    shift = np.zeros(tested.shape[1])
     if relative:
         _check_relative(state, term, place)
-        for _ in range(_SHIFT_ROUNDS):
-            found = weighed(shifted(), units, None, threads)
-            change = commonest_change(found, found.coef[:, place])
-            overlap = found.columns.T @ tested / len(tested)
-            shift += np.linalg.lstsq(overlap, change, rcond=None)[0]
-    found = weighed(shifted(), units, rng, threads)
+    for last in [False] * _SHIFT_ROUNDS * relative + [True]:
+        part = Testable.of(design, state.margins, term, fixed, units)
+        found = weigh(NullModel.of(state.margins, part.fixed, term.smooth), part, rng, threads)
+        if not last:  # a change that all share is one in the effective depth
+            slopes = found.coef @ np.linalg.lstsq(fixed, part.fixed, rcond=None)[0][place]
+            overlap = part.columns.T @ tested / len(tested)
+            step = np.linalg.lstsq(overlap, commonest_change(found, slopes), rcond=None)[0]
+            shift += step
+            fixed[:, place] += tested @ step
 
     columns = {"outcome": objects(state.labels), "p_value": (p := found.outcome_p)}
     columns["q_value"] = false_discovery_control(p)
     if single := tested.shape[1] == 1:
-        columns |= _sizes(state, np.hstack([shifted(), tested]), centred, place)
+        columns |= _sizes(state, np.hstack([fixed, tested]), centred, place)
     table = pd.DataFrame(columns | {"note": objects(state.margins.notes)})
     common = float(shift[0] / np.log(2)) if relative and single else None
-    df, said = found.score.shape[1], str(found.units)
-    note = f"Left out {counted(found.lone, 'column')} resting on one of the {said}." * (
-        found.lone > 0
+    df, said = found.score.shape[1], str(part.units)
+    note = f"Left out {counted(part.lone, 'column')} resting on one of the {said}." * (
+        part.lone > 0
     )
     return TermTest(term.name, df, found.community_p, table, said, relative, common, note)
 
@@ -163,8 +162,8 @@ def _check_relative(state: Stage1State, term: Hypothesis, depth: int | None) -> 
         raise InputError(f"{term.name} is what a relative test goes by. Test it without that.")
     if len(state.labels) < LEAST_OUTCOMES:
         raise InputError(
-            f"{option('relative')} needs at least {LEAST_OUTCOMES} outcomes to find their commonest "
-            "change. Fit more of them, or leave it out."
+            f"{option('relative')} needs at least {LEAST_OUTCOMES} outcomes to find their "
+            "commonest change. Fit more of them, or leave it out."
         )
 
 

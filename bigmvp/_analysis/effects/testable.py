@@ -1,0 +1,84 @@
+"""What of a term can be tested, by which units, and why not if nothing can."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._base import Floats, InputError
+from ..._data import Design, Units, orthonormalise, units_for
+from ..._stage1 import Margins
+from .hypotheses import Hypothesis
+
+_LEAST_FREEDOM = 5  # units beyond one for each column and one for the mean
+_LEAST_VISIBLE = 0.4
+_MOST_LEVERAGE = 2 / 3  # one unit's share of a column's sum of squares
+_SPANNED = 1e-7  # a column's share of its length, below which the others explain it
+
+
+class NoValidTest(InputError):
+    """Says why a term cannot be tested, and what would help."""
+
+
+class Testable(NamedTuple):
+    """A term's columns and the null model's. All are orthogonal, with a mean square of 1."""
+
+    units: Units
+    columns: Floats  # (sites, d)
+    fixed: Floats  # (sites, k), with the `lone` ones last
+    lone: int  # of the term's columns, which rest on one unit each and so are not tested
+    visible: float  # the share of a score's variance that its units' parts show once k are fitted
+
+    @classmethod
+    def of(
+        cls, design: Design, margins: Margins, term: Hypothesis, fixed: Floats, given: Units | None
+    ) -> "Testable":
+        fixed, curves = _basis(fixed), []
+        if margins.effects:  # a shrunken curve would leave some of itself to the term
+            mixed = margins.effects.design
+            others = (x for x in mixed.smooths if x != term.smooth)
+            curves = [mixed.columns_of(x, mixed.at_training) for x in others]
+        known = _basis(np.hstack([fixed, *curves]))
+        columns = _basis(np.hstack([known, term.tested - term.tested.mean(axis=0)]))
+        if columns.shape == known.shape:
+            raise NoValidTest(
+                f"{term.name} has no test, as the other terms can stand in for it exactly. Leave "
+                "out one of those that repeat each other."
+            )
+        units, columns = units_for(design, columns[:, known.shape[1] :], known, given)
+        columns = _basis(columns[:, (columns**2).mean(axis=0) > _SPANNED])
+        if units.size < (needed := _LEAST_FREEDOM + 1 + columns.shape[1]):
+            raise NoValidTest(
+                f"{term.name} has no valid test: it needs at least {needed} independent units, and "
+                f"has only the {units}. Its coefficients describe these, but no others like them."
+            )
+        lone, columns = _set_lone_apart(columns, units)
+        if not columns.size:
+            raise NoValidTest(
+                f"{term.name} has no valid test: it rests on one of the {units}, which may differ "
+                "for any reason. Merge a lone level with another, or transform a skewed covariate."
+            )
+        fixed = np.hstack([fixed, lone])
+        absorbed = [(units.sums(fixed.T * x / len(x)) ** 2).sum() for x in columns.T]
+        if (visible := float(1 - np.mean(absorbed))) < _LEAST_VISIBLE:
+            raise NoValidTest(
+                f"{term.name} has no valid test: the other terms use up most of what the {units} "
+                "can tell. Leave some of them out."
+            )
+        return cls(units, columns, fixed, lone.shape[1], visible)
+
+
+def _set_lone_apart(columns: Floats, units: Units) -> list[Floats]:
+    """Turns the columns so that those which lie mostly in one unit come first, and splits them."""
+    rows = columns / np.sqrt(len(columns))
+    heavy = np.flatnonzero(units.sums((rows**2).sum(axis=1)) > _MOST_LEVERAGE)
+    spectra = (np.linalg.svd(rows[units.codes == x], full_matrices=False)[1:] for x in heavy)
+    lone = np.vstack([rows[:0], *(axes[sizes**2 > _MOST_LEVERAGE] for sizes, axes in spectra)]).T
+    turned = _basis(columns @ np.hstack([lone, np.eye(len(lone))]))
+    return np.hsplit(turned, [_basis(lone).shape[1]])
+
+
+def _basis(columns: Floats) -> Floats:
+    """Returns orthogonal columns with a mean square of 1 that span these, in the same order."""
+    lengths = np.linalg.norm(columns, axis=0).clip(min=1e-300)
+    rows, triangle = orthonormalise((columns / lengths).T, _SPANNED)
+    return np.asarray(rows[np.diag(triangle) > 0].T * np.sqrt(len(columns)))
