@@ -13,6 +13,7 @@ from .design import Design
 
 _ENOUGH = 20  # units, for their sums to show their own variance
 _LEAST_WITHIN = 0.1  # of a covariate's variance, for it to be judged within groups alone
+_ALIKE = 0.2  # a usual correlation between the sites of one unit
 _BLOCK_HALVINGS = 5
 
 
@@ -68,7 +69,10 @@ def units_for(
         for (units, columns), share in zip(groupings, within, strict=True)
         if share >= _LEAST_WITHIN and not chosen.holds(units)
     ]
-    return chosen, _residuals(tested, others, aside) if aside else tested
+    # A large unit's sites repeat each other, so each has less say in what is taken away.
+    root = (1 + _ALIKE * (np.bincount(chosen.codes)[chosen.codes, None] - 1)) ** -0.5
+    weighted = [x.multiply(root) for x in aside]
+    return chosen, _residuals(root * tested, root * others, weighted) / root
 
 
 def _groupings(design: Design) -> list[tuple[Units, Any]]:

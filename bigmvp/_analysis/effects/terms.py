@@ -134,7 +134,8 @@ def _test(
         found = weigh(NullModel.of(state.margins, part.fixed, term.smooth), part, rng, threads)
         if not last:  # a change that all share is one in the effective depth
             slopes = found.coef @ np.linalg.lstsq(fixed, part.fixed, rcond=None)[0][place]
-            overlap = part.columns.T @ tested / len(tested)
+            both = np.hstack([part.fixed, part.columns])
+            overlap = np.linalg.lstsq(both, tested, rcond=None)[0][part.fixed.shape[1] :]
             step = np.linalg.lstsq(overlap, commonest_change(found, slopes), rcond=None)[0]
             shift += step
             fixed[:, place] += tested @ step

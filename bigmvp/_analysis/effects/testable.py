@@ -20,7 +20,7 @@ class NoValidTest(InputError):
 
 
 class Testable(NamedTuple):
-    """A term's columns and the null model's. All are orthogonal, with a mean square of 1."""
+    """A term's columns and the null model's. Each set is orthogonal, with mean squares of 1."""
 
     units: Units
     columns: Floats  # (sites, d)
@@ -57,7 +57,7 @@ class Testable(NamedTuple):
                 f"{term.name} has no valid test: it rests on one of the {units}, which may differ "
                 "for any reason. Merge a lone level with another, or transform a skewed covariate."
             )
-        fixed = np.hstack([fixed, lone])
+        fixed = _basis(np.hstack([fixed, lone]))
         absorbed = [(units.sums(fixed.T * x / len(x)) ** 2).sum() for x in columns.T]
         if (visible := float(1 - np.mean(absorbed))) < _LEAST_VISIBLE:
             raise NoValidTest(
