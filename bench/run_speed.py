@@ -5,7 +5,7 @@ import sys
 import warnings
 from pathlib import Path
 
-from speed import dependent, figures, fits, ordinal, peers, release, wide
+from speed import dependent, figures, fits, ordinal, peers, release, terms, wide
 from speed.cases import Effort
 
 import bigmvp
@@ -17,6 +17,7 @@ SECTIONS = {
     "peers": peers.peers,
     "dependent": dependent.dependent,
     "ordinal": ordinal.ordinal,
+    "terms": terms.terms,
     "release": release.release,
     "wide": wide.wide,
     "widest": wide.widest,

@@ -17,6 +17,7 @@ from study import (
     strong,
     strong_real,
     tables,
+    terms,
 )
 
 import bigmvp
@@ -30,6 +31,7 @@ SIMULATIONS = {
     "strong-effects": strong.effects_table,
     "usual": strong.usual_table,
     "strong-real": strong_real.tables,
+    "terms": terms.tables,
     "discoveries": discoveries.table,
     "marginals": beyond.marginals_table,
     "traits": beyond.traits_table,

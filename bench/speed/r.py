@@ -23,16 +23,22 @@ def has(package: str) -> bool:
 
 
 def seconds_in_r(package: str, call: str, **matrices: np.ndarray) -> float:
-    """Of `call` alone, which sees the matrices under their names."""
+    return run_in_r(package, f"{call}; 0", **matrices)[0]
+
+
+def run_in_r(package: str, call: str, **matrices: np.ndarray) -> tuple[float, np.ndarray]:
+    """The seconds of `call` alone, and its numbers. It sees the matrices under their names."""
     lines = [f"library({package})"]
     lines += [f'{name} <- as.matrix(read.table("{name}.txt"))' for name in matrices]
-    lines += [f'writeLines(format(system.time({call})[["elapsed"]]), "seconds.txt")']
+    lines += [f'seconds <- system.time(found <- {{{" ".join(call.split())}}})[["elapsed"]]']
+    lines += ['writeLines(format(c(seconds, found)), "found.txt")']
     with tempfile.TemporaryDirectory() as folder:
         for name, matrix in matrices.items():
             np.savetxt(Path(folder, f"{name}.txt"), matrix)
         command = ["Rscript", "-e", "; ".join(lines)]
         subprocess.run(command, cwd=folder, check=True, capture_output=True)
-        return float(Path(folder, "seconds.txt").read_text())
+        found = np.loadtxt(Path(folder, "found.txt"))
+    return float(found[0]), found[1:]
 
 
 def authors_name() -> str:

@@ -72,7 +72,7 @@ def units_for(
     # A large unit's sites repeat each other, so each has less say in what is taken away.
     root = (1 + _ALIKE * (np.bincount(chosen.codes)[chosen.codes, None] - 1)) ** -0.5
     weighted = [x.multiply(root) for x in aside]
-    return chosen, _residuals(root * tested, root * others, weighted) / root
+    return chosen, np.asarray(_residuals(root * tested, root * others, weighted) / root)
 
 
 def _groupings(design: Design) -> list[tuple[Units, Any]]:

@@ -12,19 +12,19 @@ import numpy as np
 
 from ..._base import Floats, Positions, Singles, check_memory
 from ..._data import Units
-from .null_model import NullModel
+from .submodel import Submodel
 from .testable import Testable
 
 _FLIPS, _MOST_FLIPPED = 999, 4096  # more units than that are merged for the flips
 _PROBED_COLUMNS, _LEAST_PROBES = 8, 2
-_OUTCOMES_AT_ONCE, _NUMBERS_AT_ONCE = 128, 2**22
 
 
 class Evidence(NamedTuple):
     """What the data say of a term's d testable columns."""
 
     score: Floats  # (q, d): U, in units of its sds
-    response: Floats  # (q, d, d): how `score` would rise with the columns' coefficients
+    whitening: Floats  # (q, d, d): what turns U into that
+    variance: Floats  # (q, d, d): the model's, of U
     coef: Floats  # (q, k): of the null model
     community_p: float
 
@@ -35,23 +35,23 @@ class Evidence(NamedTuple):
         return np.asarray(chdtrc(self.score.shape[1], (self.score**2).sum(axis=1)))
 
 
-def weigh(model: NullModel, term: Testable, rng: np.random.Generator, threads: int) -> Evidence:
+def weigh(model: Submodel, term: Testable, rng: np.random.Generator, threads: int) -> Evidence:
     """Fits the null model and scores the term, a batch of outcomes at a time."""
     (sites, width), count, units = term.columns.shape, len(model.variances), term.units
     probes = max(_PROBED_COLUMNS // width, _LEAST_PROBES)
     columns = term.fixed.shape[1] + width * (1 + probes)
-    step = int(np.clip(_NUMBERS_AT_ONCE // (columns * (sites + columns)), 8, _OUTCOMES_AT_ONCE))
+    batches = model.batches(columns)
     check_memory(
-        24 * threads * step * columns * (sites + columns) + 8 * count * width**2,
+        24 * threads * len(batches[0]) * columns * (sites + columns) + 8 * count * width**2,
         f"Testing a term of {width:,} columns",
         "Merge its levels, or make it a random term.",
     )
     merged = Units(units.name, np.arange(units.size) % _MOST_FLIPPED)
-    signs = rng.choice(np.float32([-1, 1]), (merged.size, 1 + _FLIPS))
+    signs = rng.choice(np.array([-1, 1], np.float32), (merged.size, 1 + _FLIPS))
     signs[:, 0] = 1
 
     def batch(outcomes: Positions, rng: np.random.Generator) -> tuple[Floats, ...]:
-        fitted, coef = model.fitted(outcomes)
+        fitted, moments = model.fitted(outcomes)
         scores, weights = fitted.cells.residuals()
         variances, slopes = fitted.information(_with_probes(term, probes, rng))
         variance, *probed = (variances[:, x, x] for x in _runs(1 + probes, width))
@@ -59,20 +59,19 @@ def weigh(model: NullModel, term: Testable, rng: np.random.Generator, threads: i
         own = term.columns.T - slopes[:, :width] @ term.fixed.T
         shares = units.sums(own * scores[:, None])
         whitening = _whitening(variance, shares / np.sqrt(term.visible))
-        alone = (whitening @ shares).sum(axis=2), whitening @ variance, coef
+        alone = (whitening @ shares).sum(axis=2), whitening, variance, moments.coef
 
         shares = units.sums(term.columns.T * fitted.balanced(scores, weights)[:, None])
         return *alone, *_flipped(merged.sums(shares), variance, np.sum(probed, axis=0), signs)
 
-    batches = np.split(np.arange(count), range(step, count, step))
     rngs = map(np.random.default_rng, rng.integers(2**63, size=len(batches)))
     with ThreadPoolExecutor(threads) as pool:
         *alone, statistics, expected = zip(*pool.map(batch, batches, rngs), strict=True)
     (seen, *flipped), (ours, theirs) = np.sum(statistics, axis=0), np.sum(expected, axis=0)
     unchanged = np.abs(signs[:, 1:].sum(axis=0)) == merged.size
     reached = (np.array(flipped) * ours >= seen * theirs) | unchanged
-    score, response, coef = map(np.concatenate, alone)
-    return Evidence(score, response, coef, float((1 + reached.sum()) / (1 + _FLIPS)))
+    score, whitening, variance, coef = map(np.concatenate, alone)
+    return Evidence(score, whitening, variance, coef, float((1 + reached.sum()) / (1 + _FLIPS)))
 
 
 def _flipped(shares: Floats, variance: Floats, probed: Floats, signs: Singles) -> list[Floats]:

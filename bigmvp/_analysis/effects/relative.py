@@ -28,10 +28,10 @@ def depth_term(design: Design) -> int | None:
 def commonest_change(evidence: Evidence, slopes: Floats) -> Floats:
     """Returns the mode of the outcomes' log fold changes, for each of the evidence's columns.
 
-    A change c leaves an outcome the score z = score − slope · response c. Mean shift climbs
+    A change c leaves an outcome the score z = W (U − slope · V c). Mean shift climbs
     Σ exp(−z'z / 2b²) while b narrows to 1, which leads it to the broad peak and not a chance one.
     """
-    response = evidence.response * slopes.clip(min=0)[:, None, None]
+    response = evidence.whitening @ evidence.variance * slopes.clip(min=0)[:, None, None]
     change = np.zeros(response.shape[1])
     for bandwidth in _BANDWIDTHS:
         z = evidence.score - response @ change
@@ -53,7 +53,7 @@ def fold_changes(mean: Floats, cov: Floats, level: float) -> Floats:
     usable = np.where((slope > 0) & (mean[:, 1] > 0), 1, np.nan)
     reach = np.sqrt((crossed**2 - effect * slope).clip(min=0))
     ends = (crossed + np.array([[-1], [1]]) * reach) / (slope * usable)
-    return np.vstack([mean[:, 0] / (mean[:, 1] * usable), ends]) / np.log(2)
+    return np.asarray(np.vstack([mean[:, 0] / (mean[:, 1] * usable), ends]) / np.log(2))
 
 
 def warn_of_common_shifts(design: Design, margins: Margins, hyper: Hyper) -> None:

@@ -1,7 +1,8 @@
 """The tests of a fit's terms, as tables."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,14 +20,14 @@ from ..._base import (
 )
 from ..._data import DEPTH, Units
 from ..._native import runtime
-from ..._stage1 import change_coef, change_cov
+from ..._stage1 import Margins, change_coef, change_cov
 from ..._state import Stage1State
 from ..associations.levels import site_labels
-from .evidence import weigh
+from .evidence import Evidence, weigh
 from .hypotheses import Hypothesis, find_hypothesis, hypotheses_of
-from .null_model import NullModel
 from .relative import LEAST_OUTCOMES, commonest_change, depth_term, fold_changes
-from .testable import NoValidTest, Testable
+from .submodel import Submodel
+from .testable import NoValidTest, Testable, basis_of
 
 _LEVEL = 0.95
 _SHIFT_ROUNDS = 2  # each under the null model that the last one gave
@@ -42,9 +43,9 @@ class TermTest:
         p_value: Of the hypothesis that no outcome responds. The least possible is 0.001.
         table: A row per outcome, in order, with `outcome, p_value, q_value` and a `note`. The
             q-value is the lowest false discovery rate that selects the outcome. A term of one
-            column also has the posterior `effect` and `effect_sd`. With `adjust_depth` it has
-            `log2_fold_change` too, with the `lower` and `upper` ends of a 95% interval. These are
-            NaN for an outcome that does not clearly rise with the depth.
+            column also has the `effect` and `effect_sd`, which unlike `Fit.coef` are not shrunk.
+            With `adjust_depth` it has `log2_fold_change` too, with the `lower` and `upper` ends of
+            a 95% interval. These are NaN for an outcome that does not clearly rise with the depth.
         units: The independent units, in words.
         relative: Whether the test and the fold changes are against the commonest change.
         shift: That change as a log₂ fold change, if the term has one column; else None.
@@ -70,29 +71,65 @@ class TermTest:
         )
 
 
+class _Tested(NamedTuple):
+    part: Testable
+    evidence: Evidence
+    columns: Floats  # the null model's and then the term's, centred, in their own units
+    depth: int | None  # the place among them of the log depth, which takes in `shift`
+    shift: Floats  # the commonest log fold change, or 0
+
+    @property
+    def q_values(self) -> Floats:
+        from scipy.stats import false_discovery_control
+
+        return np.asarray(false_discovery_control(self.evidence.outcome_p))
+
+    @property
+    def note(self) -> str:
+        lone, units = self.part.lone, self.part.units
+        return f"Left out {counted(lone, 'column')} resting on one of the {units}." if lone else ""
+
+
 class TermTests:
     """Keeps each test, since the table of terms, the report and the command ask for the same."""
 
     def __init__(self, state: Stage1State, threads: int | None) -> None:
         self._state, self._threads = state, threads
-        self._kept: dict[object, TermTest] = {}
+        self._kept: dict[object, _Tested] = {}
 
     def of(self, term: object, relative: bool, units: Any, seed: Seed) -> TermTest:
-        found = find_hypothesis(self._state.design, self._state.margins, term)
-        test = self._test(found, relative, self._units(units), seed)
-        return replace(test, table=test.table.copy())
+        state = self._state
+        hypothesis = find_hypothesis(state.design, state.margins, term)
+        found = self._test(hypothesis, relative, self._units(units), seed)
+        table = {"outcome": objects(state.labels), "p_value": found.evidence.outcome_p}
+        table["q_value"] = found.q_values
+        if single := len(found.shift) == 1:
+            with one_blas_thread():
+                table |= _sizes(state.margins, found, runtime.thread_count(self._threads))
+        return TermTest(
+            hypothesis.name,
+            found.part.columns.shape[1],
+            found.evidence.community_p,
+            pd.DataFrame(table | {"note": objects(state.margins.notes)}),
+            str(found.part.units),
+            relative,
+            float(found.shift[0] / np.log(2)) if relative and single else None,
+            found.note,
+        )
 
     def table(self, fdr: float, relative: bool, units: Any, seed: Seed) -> "pd.DataFrame":
         given, rows = self._units(units), []
         for term in hypotheses_of(self._state.design, self._state.margins):
             is_depth = DEPTH in (term.name, *term.aliases)
             try:
-                test = self._test(term, relative and not is_depth, given, seed)
-                called = (test.table["q_value"] <= fdr).sum()
-                rows.append((term.name, test.df, test.p_value, called, test.units, test.note))
+                found = self._test(term, relative and not is_depth, given, seed)
             except NoValidTest as refusal:
                 rows.append((term.name, np.nan, np.nan, np.nan, "", str(refusal)))
                 caution(str(refusal))
+                continue
+            numbers = found.part.columns.shape[1], found.evidence.community_p
+            called = (found.q_values <= fdr).sum()
+            rows.append((term.name, *numbers, called, str(found.part.units), found.note))
         return pd.DataFrame(rows, columns=["term", "df", "p_value", "outcomes", "units", "note"])
 
     def _units(self, given: Any) -> Units | None:
@@ -101,10 +138,9 @@ class TermTests:
         name, _, codes = site_labels(self._state, given, "units")
         return Units(f"levels of {name}" if name else "units", codes)
 
-    def _test(self, term: Hypothesis, relative: bool, units: Units | None, seed: Seed) -> TermTest:
-        rng = check_seed(seed)
-        key = term.name, relative, units and (units.name, units.codes.tobytes())
-        if (key := (key, str(rng.bit_generator.state))) not in self._kept:
+    def _test(self, term: Hypothesis, relative: bool, units: Units | None, seed: Seed) -> _Tested:
+        rng, by = check_seed(seed), units and (units.name, units.codes.tobytes())
+        if (key := (term.name, relative, by, str(rng.bit_generator.state))) not in self._kept:
             with one_blas_thread():
                 threads = runtime.thread_count(self._threads)
                 self._kept[key] = _test(self._state, term, relative, units, rng, threads)
@@ -118,39 +154,24 @@ def _test(
     units: Units | None,
     rng: np.random.Generator,
     threads: int,
-) -> TermTest:
-    from scipy.stats import false_discovery_control
-
+) -> _Tested:
     design, depth = state.design, depth_term(state.design)
-    values = np.column_stack([np.ones(len(term.tested)), design.encoded[:, design.varies]])
-    centred = values - values.mean(axis=0) * (np.arange(len(design.terms)) > 0)
-    fixed, tested = centred[:, term.kept], term.tested - term.tested.mean(axis=0)
-    place = int(term.kept[:depth].sum()) if depth and term.kept[depth] else None
-    shift = np.zeros(tested.shape[1])
+    values = np.hstack([design.encoded[:, design.varies][:, term.kept[1:]], term.tested])
+    columns = np.column_stack([np.ones(len(values)), values - values.mean(axis=0)])
+    fixed, tested = np.hsplit(columns, [term.kept.sum()])
+    depth = int(term.kept[:depth].sum()) if depth and term.kept[depth] else None
     if relative:
-        _check_relative(state, term, place)
+        _check_relative(state, term, depth)
+    shift = np.zeros(tested.shape[1])
     for last in [False] * _SHIFT_ROUNDS * relative + [True]:
         part = Testable.of(design, state.margins, term, fixed, units)
-        found = weigh(NullModel.of(state.margins, part.fixed, term.smooth), part, rng, threads)
+        found = weigh(Submodel.of(state.margins, part.fixed, term.smooth), part, rng, threads)
         if not last:  # a change that all share is one in the effective depth
-            slopes = found.coef @ np.linalg.lstsq(fixed, part.fixed, rcond=None)[0][place]
-            both = np.hstack([part.fixed, part.columns])
-            overlap = np.linalg.lstsq(both, tested, rcond=None)[0][part.fixed.shape[1] :]
-            step = np.linalg.lstsq(overlap, commonest_change(found, slopes), rcond=None)[0]
-            shift += step
-            fixed[:, place] += tested @ step
-
-    columns = {"outcome": objects(state.labels), "p_value": (p := found.outcome_p)}
-    columns["q_value"] = false_discovery_control(p)
-    if single := tested.shape[1] == 1:
-        columns |= _sizes(state, np.hstack([fixed, tested]), centred, place)
-    table = pd.DataFrame(columns | {"note": objects(state.margins.notes)})
-    common = float(shift[0] / np.log(2)) if relative and single else None
-    df, said = found.score.shape[1], str(part.units)
-    note = f"Left out {counted(part.lone, 'column')} resting on one of the {said}." * (
-        part.lone > 0
-    )
-    return TermTest(term.name, df, found.community_p, table, said, relative, common, note)
+            slopes = found.coef @ _solve(fixed, part.fixed)[depth]
+            overlap = _solve(np.hstack([part.fixed, part.columns]), tested)[part.fixed.shape[1] :]
+            shift += (step := _solve(overlap, commonest_change(found, slopes)))
+            fixed[:, depth] += tested @ step
+    return _Tested(part, found, columns, depth, shift)
 
 
 def _check_relative(state: Stage1State, term: Hypothesis, depth: int | None) -> None:
@@ -168,17 +189,28 @@ def _check_relative(state: Stage1State, term: Hypothesis, depth: int | None) -> 
         )
 
 
-def _sizes(state: Stage1State, model: Floats, whole: Floats, depth: int | None) -> dict[str, Any]:
-    """Gives the effect of a model's last column, by least squares on the whole fit's latent means.
+def _sizes(margins: Margins, found: _Tested, threads: int) -> dict[str, Floats]:
+    """Estimates the effect of a term of one column, with the variance that its test allowed for.
 
-    That is the term's own coefficient, or its average over an interaction.
+    The fit's own prior would pull a few blooms towards the many, with intervals that miss. It
+    would also lend a slope on depth to an outcome that has none.
     """
-    weights = np.linalg.lstsq(model, whole, rcond=None)[0][[-1, depth or 0]]
-    weights[:, 0] = 0
-    mean, cov = state.coefficients[:2]
-    mean, cov = change_coef(weights, mean), change_cov(weights, cov)
-    sizes = {"effect": mean[:, 0], "effect_sd": np.sqrt(cov[:, 0, 0])}
-    names = ("log2_fold_change", "lower", "upper")
-    return (
-        sizes | dict(zip(names, fold_changes(mean, cov, _LEVEL), strict=True)) if depth else sizes
-    )
+    wanted = [found.columns.shape[1] - 1, *filter(None, [found.depth])]
+    columns = np.hstack([np.delete(found.columns, wanted, axis=1), found.columns[:, wanted]])
+    model = Submodel.of(margins, basis := basis_of(columns), None, free=len(wanted))
+    with ThreadPoolExecutor(threads) as pool:
+        fits = pool.map(lambda x: model.fitted(x)[1][2:4], model.batches(basis.shape[1]))
+        coef, cov = map(np.concatenate, zip(*fits, strict=True))
+    weights = _solve(columns, basis)[-len(wanted) :]
+    coef, cov = change_coef(weights, coef), change_cov(weights, cov)
+    cov[:, 0, 0] /= (found.evidence.whitening**2 * found.evidence.variance)[:, 0, 0]
+    sizes = {"effect": coef[:, 0], "effect_sd": np.sqrt(cov[:, 0, 0])}
+    if found.depth:
+        sizes["log2_fold_change"], sizes["lower"], sizes["upper"] = fold_changes(coef, cov, _LEVEL)
+    return sizes
+
+
+def _solve(columns: Floats, values: Floats) -> Floats:
+    """Returns the least-squares coefficients, whatever the columns' units."""
+    lengths = np.linalg.norm(columns, axis=0).clip(min=1e-300)
+    return np.asarray((np.linalg.lstsq(columns / lengths, values, rcond=1e-9)[0].T / lengths).T)

@@ -32,20 +32,20 @@ class Testable(NamedTuple):
     def of(
         cls, design: Design, margins: Margins, term: Hypothesis, fixed: Floats, given: Units | None
     ) -> "Testable":
-        fixed, curves = _basis(fixed), []
+        fixed, curves = basis_of(fixed), []
         if margins.effects:  # a shrunken curve would leave some of itself to the term
             mixed = margins.effects.design
             others = (x for x in mixed.smooths if x != term.smooth)
             curves = [mixed.columns_of(x, mixed.at_training) for x in others]
-        known = _basis(np.hstack([fixed, *curves]))
-        columns = _basis(np.hstack([known, term.tested - term.tested.mean(axis=0)]))
+        known = basis_of(np.hstack([fixed, *curves]))
+        columns = basis_of(np.hstack([known, term.tested - term.tested.mean(axis=0)]))
         if columns.shape == known.shape:
             raise NoValidTest(
                 f"{term.name} has no test, as the other terms can stand in for it exactly. Leave "
                 "out one of those that repeat each other."
             )
         units, columns = units_for(design, columns[:, known.shape[1] :], known, given)
-        columns = _basis(columns[:, (columns**2).mean(axis=0) > _SPANNED])
+        columns = basis_of(columns[:, (columns**2).mean(axis=0) > _SPANNED])
         if units.size < (needed := _LEAST_FREEDOM + 1 + columns.shape[1]):
             raise NoValidTest(
                 f"{term.name} has no valid test: it needs at least {needed} independent units, and "
@@ -57,7 +57,7 @@ class Testable(NamedTuple):
                 f"{term.name} has no valid test: it rests on one of the {units}, which may differ "
                 "for any reason. Merge a lone level with another, or transform a skewed covariate."
             )
-        fixed = _basis(np.hstack([fixed, lone]))
+        fixed = basis_of(np.hstack([fixed, lone]))
         absorbed = [(units.sums(fixed.T * x / len(x)) ** 2).sum() for x in columns.T]
         if (visible := float(1 - np.mean(absorbed))) < _LEAST_VISIBLE:
             raise NoValidTest(
@@ -73,11 +73,11 @@ def _set_lone_apart(columns: Floats, units: Units) -> list[Floats]:
     heavy = np.flatnonzero(units.sums((rows**2).sum(axis=1)) > _MOST_LEVERAGE)
     spectra = (np.linalg.svd(rows[units.codes == x], full_matrices=False)[1:] for x in heavy)
     lone = np.vstack([rows[:0], *(axes[sizes**2 > _MOST_LEVERAGE] for sizes, axes in spectra)]).T
-    turned = _basis(columns @ np.hstack([lone, np.eye(len(lone))]))
-    return np.hsplit(turned, [_basis(lone).shape[1]])
+    turned = basis_of(columns @ np.hstack([lone, np.eye(len(lone))]))
+    return np.hsplit(turned, [basis_of(lone).shape[1]])
 
 
-def _basis(columns: Floats) -> Floats:
+def basis_of(columns: Floats) -> Floats:
     """Returns orthogonal columns with a mean square of 1 that span these, in the same order."""
     lengths = np.linalg.norm(columns, axis=0).clip(min=1e-300)
     rows, triangle = orthonormalise((columns / lengths).T, _SPANNED)
