@@ -10,7 +10,7 @@ from ..._stage1 import Margins
 from .hypotheses import Hypothesis
 
 _LEAST_FREEDOM = 5  # units beyond one for each column and one for the mean
-_LEAST_VISIBLE = 0.4
+_LEAST_VISIBLE, _LEAST_LEFT = 0.4, 2.5  # of the units' variance, and of their degrees of freedom
 _MOST_LEVERAGE = 2 / 3  # one unit's share of a column's sum of squares
 _SPANNED = 1e-7  # a column's share of its length, below which the others explain it
 
@@ -59,7 +59,9 @@ class Testable(NamedTuple):
             )
         fixed = basis_of(np.hstack([fixed, lone]))
         absorbed = [(units.sums(fixed.T * x / len(x)) ** 2).sum() for x in columns.T]
-        if (visible := float(1 - np.mean(absorbed))) < _LEAST_VISIBLE:
+        between = units.sums(np.hstack([fixed, columns]).T) ** 2 / np.bincount(units.codes)
+        visible, left = float(1 - np.mean(absorbed)), units.size - between.sum() / len(fixed)
+        if visible < _LEAST_VISIBLE or left < _LEAST_LEFT:
             raise NoValidTest(
                 f"{term.name} has no valid test: the other terms use up most of what the {units} "
                 "can tell. Leave some of them out."
