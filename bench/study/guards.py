@@ -10,6 +10,7 @@ import pandas as pd
 from surveys import habitats, hushed_fit, survey
 
 from bigmvp._analysis.associations import differences, discoveries, guards, leaks
+from bigmvp._analysis.associations.levels import Replication, levels_of
 from bigmvp._analysis.associations.score_test import ScoreTest
 from bigmvp._analysis.joint import random_corr
 
@@ -85,10 +86,10 @@ def level_trial(design: str, repeat: int) -> dict[str, tuple[int, int]]:
     """For each setting: the false differences between levels, and the true ones."""
     Y, X = habitats(repeat, **LEVELS[design])
     fit = hushed_fit(Y, X, pairs=None, threads=1)
-    levels = [fit._state.margins.at_sites(x) for x in X.groupby("habitat").indices.values()]
-    changed = LEVELS[design].get("changed", 0)
+    levels = Replication.of(levels_of(fit._state, "habitat"), fit._state.design)
+    changed, margins = LEVELS[design].get("changed", 0), fit._state.margins
     return {
-        label: _counts(differences.DifferenceTest(levels, fit.marginals, 1), changed)
+        label: _counts(differences.DifferenceTest(margins, levels, fit.marginals, 1), changed)
         for label in settings(OF_DIFFERENCES)
     }
 

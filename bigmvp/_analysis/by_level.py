@@ -27,7 +27,7 @@ from .._tiles import LazyMatrix, ListedPairs, PairsOnDemand, Runner
 from .associations.differences import DifferenceTest
 from .associations.discoveries import Selector
 from .associations.leaks import leaks_of
-from .associations.levels import Levels
+from .associations.levels import Levels, Replication
 from .correlations import Correlations
 
 _MOST_HELD = 2**23  # entries of all the levels' matrices; more are computed as they are read
@@ -51,6 +51,7 @@ class Comparison(NamedTuple):
 
     parts: list[Correlations]  # one for each level
     differing: Selector
+    replication: Replication
 
     def means(self, pairs: Pairs) -> Floats:
         """Returns the pairs' posterior means, as (levels, pairs)."""
@@ -84,16 +85,20 @@ class CorrBy:
             on_corr = prior_for_part(whole.state.hyper, count)
         else:
             on_corr = check_corr_prior(prior, count)
+        state, replication = whole.state, Replication.of(levels, whole.state.design)
         with recording_cautions() as said:
             before = len(said)
             sites = map(levels.sites, range(len(self.levels)))
             parts = [_at_level(whole, x, on_corr, held, rng) for x in sites]
-            _warn(whole.state, levels, [part.state for part in parts], whole.threads)
+            _warn(state, levels, [part.state for part in parts], whole.threads)
+            if replication.is_grouped and not replication.enough.all():
+                caution(replication.shortage())
             self.cautions = [*said][before:]
-        margins = [part.state.margins for part in parts]
-        test = partial(DifferenceTest, margins, whole.state.settings.marginals, whole.threads)
-        differing = Selector(test, _listed(whole), whole.progress, whole.threads)
-        self._comparison = Comparison(parts, differing)
+        test = partial(
+            DifferenceTest, state.margins, replication, state.settings.marginals, whole.threads
+        )
+        differing = Selector(test, _listed(whole), whole.progress, whole.threads, dear=True)
+        self._comparison = Comparison(parts, differing, replication)
         self.sites = self._each(np.bincount(levels.codes).tolist())
         self.prior_sd = self._each([x.state.hyper.corr_sd for x in parts])
         self.corr: dict[Label, Floats | LazyMatrix]
@@ -141,7 +146,8 @@ class CorrBy:
 
         A level counts for a pair if both outcomes have five presences and five absences there, or
         five cells on each side of some cutpoint. The test does not use the learned priors, which
-        shrink a small level more than a large one.
+        shrink a small level more than a large one. In a fit with random terms, a difference must
+        also stand out from how the groups vary, and a level needs five of them.
 
         Args:
             fdr: The false discovery rate, between 0 and 1.
@@ -153,7 +159,12 @@ class CorrBy:
 
         Raises:
             InputError: If an argument is out of range, or the table is too large for memory.
+
+        Warns:
+            FitWarning: If too few independent units leave no test. The table is then empty.
         """
+        if not self._comparison.replication.can_test:
+            caution(self._comparison.replication.shortage())
         found, labels = self._comparison.differing.at(fdr, top), objects(self.outcomes)
         pairs = found.pairs.take(slice(top))
         columns = {"a": labels[pairs.first], "b": labels[pairs.second]}

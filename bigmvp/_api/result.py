@@ -438,8 +438,8 @@ class Fit:
             InputError: If the factor is unknown, is missing at a site, or has not 2 to 30 levels.
 
         Warns:
-            FitWarning: If the factor is not in the model, of levels too small to say anything, and
-                of random effects that could pass for differences.
+            FitWarning: If the factor is not in the model, of levels too small to say anything or
+                with too few groups to test, and of random effects that could pass for differences.
 
         Examples:
             Here the outcomes go together in the first half of the sites only.

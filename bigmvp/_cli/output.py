@@ -122,7 +122,8 @@ def _tables_by_level(by: CorrBy, contents: Contents) -> dict[str, "pd.DataFrame"
         "differences": by.differences(fdr, top=contents.most_pairs),
     }
     count = comparison_of(by).differing.at(fdr, contents.most_pairs).count
-    print(f"Found {counted(count, 'pair')} whose correlation differs by {by.factor}.")
+    if comparison_of(by).replication.can_test:
+        print(f"Found {counted(count, 'pair')} whose correlation differs by {by.factor}.")
     if not every:
         print(f"correlations_by.csv holds each level's selected pairs, up to {most:,} of them.")
     return tables

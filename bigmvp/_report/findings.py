@@ -116,10 +116,15 @@ def trait_effects(fit: Fit, level: float) -> list[dict[Any, Any]]:
     return table.loc[clearest].to_dict("records")
 
 
-def differing(by: CorrBy, fdr: float) -> tuple[int, list[list[Any]]]:
-    """How many pairs differ, and the clearest rows of their table."""
+def differing(by: CorrBy, fdr: float) -> tuple[int | None, list[list[Any]], str]:
+    """How many pairs differ, if there is a test, the clearest rows, and a note on the units."""
+    _, selector, replication = comparison_of(by)
+    note = "" if replication.enough.all() else replication.shortage()
+    if not replication.can_test:
+        return None, [], note
     clearest = by.differences(fdr, top=_PAIRS_EACH).to_numpy().tolist()
-    return comparison_of(by).differing.at(fdr, _PAIRS_EACH).count, clearest
+    note = note or f"The independent units are the {replication.units}."
+    return selector.at(fdr, _PAIRS_EACH).count, clearest, note
 
 
 def associations(results: Results, level: float, fdr: float) -> Associations | None:

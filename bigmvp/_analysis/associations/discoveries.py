@@ -31,6 +31,7 @@ from ..._tiles import check_room_for_table
 _SIDE, _BLOCKS_AT_ONCE = 512, 8  # of the blocks that are screened
 _BIN, _BINS = 0.005, 8000  # of log p, down from the rate; the cutoff is a bin's edge
 _PILOT_PAIRS, _PILOT_ABOVE = 20_000, 10**6
+_DEAR_PILOT_ABOVE, _PAIRS_PER_PILOT = 1000, 10  # a dear test gains from a small pilot too
 _HELD = 2**22  # pairs, in the first pass
 # A score below this share of a p-value's normal quantile is not tested: tails are seldom so light.
 _LEAST_SHARE_OF_Z = 0.8
@@ -72,6 +73,7 @@ class Selector:
     listed: Pairs | None
     progress: bool | None
     threads: int | None
+    dear: bool = False
     _latest: Discoveries | None = None
 
     def at(self, fdr: float, top: int | None) -> Discoveries:
@@ -79,7 +81,8 @@ class Selector:
         top = None if top is None else check_count("top", top, 1)
         found = self._latest
         if found is None or not found.covers(fdr, top):
-            found = discover(self.make_test(), self.listed, fdr, top, self.progress, self.threads)
+            test = self.make_test()
+            found = discover(test, self.listed, fdr, top, self.progress, self.threads, self.dear)
             self._latest = found
         return found
 
@@ -91,14 +94,14 @@ def discover(
     most: int | None,
     progress: bool | None,
     threads: int | None,
+    dear: bool = False,
 ) -> Discoveries:
     """Selects among the `listed` pairs, or among all, and keeps at least the `most` significant."""
     outcomes = len(test.rank)
     tested = outcomes * (outcomes - 1) // 2 if listed is None else len(listed.first)
 
-    least_z = _least_z(
-        fdr if listed is not None or tested < _PILOT_ABOVE else _cutoff_bound(test, fdr)
-    )
+    piloted = listed is None and tested >= (_DEAR_PILOT_ABOVE if dear else _PILOT_ABOVE)
+    least_z = _least_z(_cutoff_bound(test, fdr, tested) if piloted else fdr)
 
     def scan(held: int) -> tuple[Positions, list[Positions], list[Floats]]:
         """Counts the p-values under the rate by bin, and keeps the smallest with their keys."""
@@ -134,9 +137,15 @@ def _least_z(p: float) -> float:
     return _LEAST_SHARE_OF_Z * two_sided_z(max(p, 1e-15))
 
 
-def _cutoff_bound(test: PairTest, fdr: float) -> float:
+def needed_z(least_z: float) -> float:
+    """Takes the margin off `least_z` again, for a p-value that has been computed in full."""
+    return least_z / _LEAST_SHARE_OF_Z
+
+
+def _cutoff_bound(test: PairTest, fdr: float, tested: int) -> float:
     """Finds from a sample of the pairs a p-value that the cutoff will hardly exceed."""
-    pilot = some_pairs(len(test.rank), _PILOT_PAIRS, np.random.default_rng(0))
+    count = min(_PILOT_PAIRS, tested // _PAIRS_PER_PILOT)
+    pilot = some_pairs(len(test.rank), count, np.random.default_rng(0))
     p, bound = np.exp(test.log_p(pilot, _least_z(fdr))), fdr
     for _ in range(5):
         bound = fdr * min(_PILOT_MARGIN * ((p <= bound).sum() + _PILOT_SPARE) / len(p), 1)

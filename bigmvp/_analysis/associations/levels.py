@@ -4,11 +4,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._base import Floats, InputError, Label, Positions, label_text, name_some, option, pd, quote
-from ..._data import Covariates, Design, as_written, is_pandas, match_sites
+from ..._base import (
+    Flags,
+    Floats,
+    InputError,
+    Label,
+    Positions,
+    label_text,
+    name_some,
+    option,
+    pd,
+    quote,
+)
+from ..._data import Covariates, Design, Units, as_written, is_pandas, match_sites, units_for
 from ..._state import Stage1State
 
 _MOST_LEVELS = 30
+_LEAST_UNITS = 5  # at a level, for their scores to show its variance
 
 
 class Levels(NamedTuple):
@@ -19,6 +31,9 @@ class Levels(NamedTuple):
     def sites(self, level: int) -> Positions:
         return np.flatnonzero(self.codes == level)
 
+    def indicators(self) -> Floats:
+        return np.equal.outer(self.codes, range(len(self.labels))).astype(float)
+
     def are_in(self, design: Design) -> bool:
         """Tells whether stage 1 lets an outcome's prevalence differ between any two levels."""
         rows = design.rows
@@ -26,7 +41,7 @@ class Levels(NamedTuple):
             within = len(np.unique(level * len(self.labels) + self.codes)) == level.max() + 1
             if within and (slope == 1).all():
                 return True
-        members = np.equal.outer(self.codes, range(len(self.labels))).astype(float)
+        members = self.indicators()
         fitted = rows.matrix @ np.linalg.lstsq(rows.matrix, members, rcond=None)[0]
         return bool(np.abs(fitted - members).max() < 1e-6)
 
@@ -40,6 +55,54 @@ def site_labels(state: Stage1State, given: Any, argument: str) -> Levels:
     if np.ndim(given) == 0:
         return _named(state.design, given, argument)
     return _listed(state, given, argument)
+
+
+class Replication(NamedTuple):
+    """The independent units by which the levels are compared."""
+
+    levels: Levels
+    units: Units
+    columns: Floats  # (sites, levels): the indicators, less the groupings that are set aside
+    counts: Positions  # of the units at each level
+
+    @classmethod
+    def of(cls, levels: Levels, design: Design) -> "Replication":
+        members = levels.indicators()
+        units, columns = units_for(design, members, np.ones((len(members), 1)))
+        return cls(levels, units, columns, np.count_nonzero(units.sums(members.T), axis=1))
+
+    @property
+    def enough(self) -> Flags:
+        """Tells which levels have enough units to be tested."""
+        return self.counts >= _LEAST_UNITS
+
+    @property
+    def is_grouped(self) -> bool:
+        """Tells whether anything ties the sites together, or sets them apart, but their level."""
+        members = self.levels.indicators()
+        centred = members - members.mean(axis=0)
+        return self.units.size < len(members) or not np.allclose(self.columns, centred)
+
+    @property
+    def can_test(self) -> bool:
+        return bool(self.enough.sum() > 1)
+
+    def shortage(self) -> str:
+        """Says which levels have too few units, and what follows."""
+        few = np.flatnonzero(~self.enough)
+        counts = ", ".join(f"{quote(self.levels.labels[x])} has {self.counts[x]}" for x in few)
+        said = (
+            "Some levels are left out of the test of differences"
+            if self.can_test
+            else "There is no test of differences, so none is listed"
+        )
+        remedy = "Merge levels if you can." if len(self.counts) > 2 else "Sample more of them."
+        if self.counts.max() == 1 and self.is_grouped:
+            remedy = f"To compare these groups, drop their random term. {self.levels.remedy()}."
+        return (
+            f"{said}. The independent units are the {self.units}, and a level needs "
+            f"{_LEAST_UNITS} of them, but {counts}. {remedy}"
+        )
 
 
 def levels_of(state: Stage1State, factor: Any) -> Levels:

@@ -15,6 +15,7 @@ from surveys import HABITATS, correlated, habitats, hushed_fit, loadings_of
 import bigmvp
 from bigmvp._analysis import by_level
 from bigmvp._analysis.associations.differences import DifferenceTest
+from bigmvp._analysis.associations.levels import Replication, levels_of
 from bigmvp._base.pairs import all_pairs
 from bigmvp._cli import main
 from bigmvp.special import bvn_logcdf
@@ -58,7 +59,8 @@ def test_with_many_sites_the_test_is_that_of_the_likelihood_ratio():
     Y[900:2000, 1] = habitats(1, (900, 1500, 700), 4)[0][900:2000, 1]
     fit, corr = bigmvp.fit(Y, X, marginals="ep"), np.linspace(-0.6, 0.6, 601)
     sites = [np.flatnonzero(X["habitat"] == x) for x in HABITATS]
-    test = DifferenceTest([*map(fit._state.margins.at_sites, sites)], "ep", None)
+    levels = Replication.of(levels_of(fit._state, "habitat"), fit._state.design)
+    test = DifferenceTest(fit._state.margins, levels, "ep", None)
     found = chi2.isf(np.exp(test.log_p(pairs := all_pairs(4), 0)), 2)
     curves = np.array(
         [[log_likelihoods(fit, x, *pair, corr) for x in sites] for pair in zip(*pairs, strict=True)]
