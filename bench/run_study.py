@@ -43,6 +43,8 @@ SIMULATIONS = {
     "random-terms": random_terms.simulated_tables,
     "real-random-terms": random_terms.real_tables,
     "differences": differences.table,
+    "grouped-differences": differences.grouped_table,
+    "real-differences": differences.real_table,
     "guards": guards.tables,
 }
 PARTS = [*SIMULATIONS, "prediction"]

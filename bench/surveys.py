@@ -95,3 +95,27 @@ def habitats(
     latent = rng.normal(mean, 0.5, (len(sizes), outcomes))[level]
     latent += np.outer(depth, rng.normal(0, 0.5, outcomes))
     return latent + errors > 0, pd.DataFrame({"depth": depth, "habitat": HABITATS[level]})
+
+
+def plots(
+    seed: int,
+    counts: tuple[int, int],
+    size: int,
+    outcomes: int = 30,
+    varying: float = 0.0,
+    changed: int = 0,
+    cuts: tuple[float, ...] = (0,),
+) -> tuple[np.ndarray, pd.DataFrame]:
+    """Y and X for so many control and treated plots of `size` sites, which have random effects.
+
+    Each plot has correlations of its own, whose factors hold the share `varying` of the variance.
+    The first `changed` pairs of neighbouring outcomes have about 0.6 in the treated plots.
+    """
+    rng, plot = np.random.default_rng(seed), np.arange(sum(counts)).repeat(size)
+    own = [loadings_of(rng, outcomes, varying) for _ in range(sum(counts))]
+    errors, treated = np.vstack([correlated(rng, size, x)[0] for x in own]), plot >= counts[0]
+    for j in range(0, 2 * changed, 2):
+        errors[treated, j + 1] = errors[treated, j : j + 2] @ [0.6, 0.8]
+    effects = rng.normal(rng.normal(0, 0.5, outcomes), 0.7, (sum(counts), outcomes))
+    Y = np.digitize(effects[plot] + errors, cuts)
+    return Y, pd.DataFrame({"treated": treated, "plot": plot})

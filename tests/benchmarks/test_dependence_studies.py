@@ -41,3 +41,9 @@ def test_the_table_of_differences_tells_true_changes_from_false_ones(monkeypatch
     found = cells(next(differences.table(itertools.starmap, 1)))
     assert found["same"] == ["1000 + 1000", "6", "0.0%", ""]
     assert found["two"][2:] == ["0.0%", "2 of 2"]
+
+
+def test_the_table_of_grouped_differences_finds_the_changes(monkeypatch):
+    design = {"counts": (40, 40), "size": 25, "outcomes": 10}
+    monkeypatch.setattr(differences, "GROUPED", {"plots": design})
+    assert cells(next(differences.grouped_table(itertools.starmap, 1)))["plots"][1] == "5 of 5"
