@@ -6,7 +6,6 @@ from .associations.network import Network, network_of
 from .by_level import CorrBy, comparison_of
 from .diagnostics.dependence import warn_of_dependence
 from .diagnostics.model_checks import quantile_residuals, shared_corr, variance_partition
-from .effects.contrasts import contrast_table
 from .effects.relative import warn_of_common_shifts
 from .effects.responses import rows_along, rows_on_map
 from .effects.terms import TermTest
@@ -27,4 +26,4 @@ from .results import Results
 from .tables.class_tables import class_table, cutpoints_of
 from .tables.random_terms import find_term, random_effects, random_table
 from .tables.summary import random_facts, summarise
-from .tables.tables import coef_table, joint_notes, richness_table, trait_table
+from .tables.tables import coef_table, contrast_table, joint_notes, richness_table, trait_table

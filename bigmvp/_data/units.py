@@ -117,4 +117,4 @@ def _residuals(values: Floats, dense: Floats, parts: list[Any]) -> Floats:
     columns = sparse.hstack([sparse.csc_array(dense), *parts], format="csc")
     columns = columns @ sparse.diags(1 / norm(columns, axis=0).clip(min=1e-300))
     fitted = [columns @ lsmr(columns, x, atol=1e-10, btol=1e-10, maxiter=500)[0] for x in values.T]
-    return values - np.column_stack(fitted)
+    return np.asarray(values - np.column_stack(fitted))

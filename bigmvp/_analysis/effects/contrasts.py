@@ -8,23 +8,18 @@ import numpy as np
 
 from ..._base import Floats, InputError, Label, label_text, name_some, pd, quote
 from ..._data import Design
-from ..._stage1 import change_coef
-from ..._state import Stage1State
-from ..tables.tables import effects_table
 
 _MOST_LEVELS = 100
 
 
-def contrast_table(state: Stage1State, text: object, level: float) -> "pd.DataFrame":
+def contrasts_of(design: Design, text: object) -> tuple[list[Label], Floats]:
+    """Returns the names of the contrasts that a text asks for, and their (contrasts, p) weights."""
     if not isinstance(text, str):
         raise InputError(f"combination is {quote(text)}; give a text such as 'a - b'.")
-    design, (mean, cov, _) = state.design, state.coefficients
     rows = _level_pairs(design, text.strip()) or _combinations(design, text)
     weights = np.array([*rows.values()])
     _check_estimable(design, [*rows], weights)
-    weights = weights[:, np.append(True, design.varies)]
-    sd = np.sqrt(np.einsum("ca,jab,cb->jc", weights, cov, weights, optimize=True))
-    return effects_table(state, [*rows], change_coef(weights, mean[:, None])[:, 0], sd, level)
+    return [*rows], weights[:, np.append(True, design.varies)]
 
 
 def _combinations(design: Design, text: str) -> dict[Label, Floats]:

@@ -22,16 +22,23 @@ from ..._hierarchy import Hyper
 from ..._stage1 import NOT_CONVERGED, Margins
 from ..._stage2 import NO_SHARED_SITES, PairModel, no_shared_sites, warn_of_pairs
 from ..._state import Stage1State
+from ..effects.contrasts import contrasts_of
 
 _ROWS_AT_ONCE = 2**19
 
 
 def coef_table(state: Stage1State, level: float) -> "pd.DataFrame":
     mean, _, sd = state.coefficients
-    return effects_table(state, state.design.terms, mean, sd, level)
+    return _effects_table(state, state.design.terms, mean, sd, level)
 
 
-def effects_table(
+def contrast_table(state: Stage1State, text: object, level: float) -> "pd.DataFrame":
+    (names, weights), (mean, cov, _) = contrasts_of(state.design, text), state.coefficients
+    sd = np.sqrt(np.einsum("ca,jab,cb->jc", weights, cov, weights))
+    return _effects_table(state, names, np.einsum("ca,ja->jc", weights, mean), sd, level)
+
+
+def _effects_table(
     state: Stage1State, terms: list[Label], mean: Floats, sd: Floats, level: float
 ) -> "pd.DataFrame":
     """Lays out (outcomes, terms) normal posteriors, with their intervals."""
