@@ -50,8 +50,10 @@ nav:
       - start/install.md
       - start/tutorial.md
       - start/grouped.md
+      - start/case-control.md
       - start/limits.md
   - How to:
+      - how-to/effects.md
       - how-to/associations.md
       - how-to/differences.md
       - how-to/random.md
@@ -83,6 +85,7 @@ nav:
       - method/model.md
       - method/adaptive.md
       - method/study.md
+      - method/testing-terms.md
       - method/testing-pairs.md
       - method/random-terms.md
       - method/ordinal.md
