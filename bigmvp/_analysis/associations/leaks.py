@@ -71,9 +71,11 @@ def _sizes(margins: Margins, outcomes: slice, threads: int | None) -> Floats:
     design, variance = effects.design, posterior.variance
     precision = (1 - posterior.moments()[1] / variance).clip(min=0) / variance
     left = (variance + effects.shared_error) * precision**2 / design.squares.clip(min=1e-300)
-    noise = np.linalg.norm(margins.cells.take(outcomes).residuals()[1], axis=1).clip(min=1e-300)
+    noise = np.linalg.norm(margins.cells.take(outcomes).residuals()[1], axis=1)
     shrunk = np.array([left[:, part].sum(axis=1) for part in design.parts])
-    return np.asarray(shrunk / noise + (effects.total_variance[outcomes] * design.missed).T * noise)
+    # An outcome with no cell has nothing to leak into, and only rounding errors in `shrunk`.
+    shrunk = np.divide(shrunk, noise, out=np.zeros_like(shrunk), where=noise > 0)
+    return np.asarray(shrunk + (effects.total_variance[outcomes] * design.missed).T * noise)
 
 
 def _bias(margins: Margins, term: int, size: Floats, threads: int | None) -> Floats:
