@@ -71,8 +71,9 @@ def fit(
     bigMVPh has both priors "hierarchical", and `standardize=False, marginals="laplace"`.
 
     Args:
-        Y: Sites × outcomes, of 0, 1 and NaN: an array, a DataFrame or a SciPy sparse matrix. A
-            missing cell drops out of its outcome's fit and that outcome's pairs.
+        Y: Sites × outcomes, of 0, 1 and NaN: an array, a DataFrame, a SciPy sparse matrix, or a
+            table of polars, Arrow, xarray, AnnData or BIOM. A missing cell drops out of its
+            outcome's fit and that outcome's pairs.
         X: Sites × covariates. A date is a number of days. Other text, and categories, are factors.
             An intercept is added. The rows of two DataFrames are matched by index.
         formula: Such as `"~ poly(depth, 2) + habitat"`. The default is every covariate. For
@@ -90,7 +91,8 @@ def fit(
         drop_incomplete: Leave out, and name, the sites that lack a covariate in use or are in only
             one table. Otherwise they are refused.
         adjust_depth: Add the covariate `log_depth`, the log of each site's total count before
-            `binarize` and `min_presences`. Use it where sequencing depth or effort is uneven.
+            `binarize` and `min_presences`. Use it where sequencing depth or effort is uneven. For
+            proportions and rarefied counts, the depth is estimated from the rare outcomes.
         depth: Those totals, if `Y` no longer holds the counts; such as `Tables.depth`.
         coef_prior: "adaptive" learns a normal prior that the outcomes share, and how often one
             departs from it, so a strong effect keeps its size. "hierarchical" learns the normal

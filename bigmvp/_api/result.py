@@ -56,7 +56,7 @@ from .._base import (
     new_file,
     pd,
 )
-from .._data import check_given
+from .._data import check_given, labelled
 from .._stage2 import Density
 from .._state import Stage1State
 from .._tiles import Estimates, LazyMatrix
@@ -557,6 +557,34 @@ class Fit:
             return presence_chances(model.margins, rows, threads=model.threads)
         rows, known = check_given(given, self.outcomes, self._state.classes, X, rows)
         return chances_given(model, rows, known)
+
+    def predict_table(
+        self, X: Any = None, given: Any = None, random: bool = True
+    ) -> "pd.DataFrame":
+        """What `predict` gives, with the labels of the sites and the outcomes.
+
+        Args:
+            X: The sites, as in `predict`.
+            given: The cells that are known, as in `predict`.
+            random: As in `predict`.
+
+        Returns:
+            A DataFrame of sites × outcomes, with the index of `X` if that has one.
+
+        Raises:
+            InputError: As `predict` does.
+
+        Warns:
+            FitWarning: As `predict` does.
+
+        Examples:
+            >>> import bigmvp, pandas as pd
+            >>> data = bigmvp.simulate(sites=300, outcomes=8, covariates=2)
+            >>> new = pd.DataFrame({"x0": [-1, 1], "x1": 0}, index=["bog", "ridge"])
+            >>> bigmvp.fit(data.Y, data.X).predict_table(new)["y3"].index.tolist()
+            ['bog', 'ridge']
+        """
+        return labelled(self.predict(X, given, random), given if X is None else X, self.outcomes)
 
     def predict_classes(self, X: Any = None, given: Any = None, random: bool = True) -> Floats:
         """The probability of each of an outcome's classes, which `class_table` lists.

@@ -9,11 +9,12 @@ from .cautions import (
     ignoring_warnings,
     recording_cautions,
 )
-from .dates import calendar_part, date_text, days_in, days_of, is_date, moments_of
+from .dates import calendar_part, clock_days, date_text, days_in, days_of, is_date, moments_of
+from .depth import EFFECTIVE_DEPTH, effective_depth, hide_depth
 from .errors import DamagedStore, FitWarning, ForeignStore, InputError, MissingExtra, require
-from .families import COVER_CODES, COVER_LETTERS, FAMILIES, refuse_both
+from .families import COVER_CODES, COVER_LETTERS, FAMILIES, TRANSFORMED, refuse_both
 from .intervals import half_width, tails, two_sided_z
-from .labels import label_text, objects
+from .labels import label_text, loose, near_twins, objects
 from .lazy import pd
 from .messages import ON_COMMAND_LINE, counted, name_some, option, quote
 from .pairs import (

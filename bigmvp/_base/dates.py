@@ -17,6 +17,7 @@ _DATE = re.compile(
     r"(?:[T ](\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?(?:Z|UTC|[-+]\d\d(?::?\d\d)?)?)?",
     re.ASCII,
 )
+_CLOCK = re.compile(r"(\d\d?)[:h]([0-5]\d)(?::([0-5]\d(?:\.\d+)?))? ?(?:([ap])\.?m\.?)?", re.ASCII)
 _YEARS = range(1600, 2200)  # outside them, a text is rather a code such as 1001-2-3
 
 
@@ -60,6 +61,15 @@ def _days(cell: object, day_first: bool) -> float:
         return np.nan
     elapsed = moment - _EPOCH + datetime.timedelta(seconds=float(seconds))
     return elapsed / _DAY if year in _YEARS else np.nan
+
+
+def clock_days(cell: object) -> float:
+    """Reads a time of day, such as 06:30 or 6:30 pm, as a part of a day; anything else is NaN."""
+    if not (found := _CLOCK.fullmatch(str(cell).strip().lower())):
+        return np.nan
+    hour = int(found[1]) % 12 + 12 * (found[4] == "p") if found[4] else int(found[1])
+    seconds = 3600 * hour + 60 * int(found[2]) + float(found[3] or 0)
+    return seconds % 86_400 / 86_400 if int(found[1]) <= 24 else np.nan
 
 
 def days_of(moments: Any) -> Floats:

@@ -9,6 +9,11 @@ FAMILIES = ("binary", "ordinal")
 COVER_CODES = ("0", "r", "+", "1", "2m", "2a", "2", "2b", "3", "4", "5")
 COVER_LETTERS = frozenset(code for code in COVER_CODES if not code.isdecimal())
 
+TRANSFORMED = (
+    "These values look transformed, as logarithms or centred log-ratios are, and no longer show "
+    "what was absent. Give the counts that they were made from."
+)
+
 
 def refuse_both(binarize: bool, ordinal: bool) -> None:
     if binarize and ordinal:

@@ -13,8 +13,9 @@ from .tables.classes import USUAL_CLASSES, Classes, check_family
 from .tables.columns import find_column
 from .tables.covariates import Covariates, labels_of, read_numbers
 from .tables.depth import DEPTH, with_depth
+from .tables.foreign import as_pandas
 from .tables.outcomes import Outcomes
 from .tables.sites import match_sites, values_by_site
-from .tables.table import is_pandas
+from .tables.table import is_pandas, labelled
 from .traits import Traits, check_traits
 from .units import Units, units_for

@@ -19,10 +19,16 @@ from .._base import (
     option,
     quote,
 )
-from .checks.covariates import warn_of_few_dates, warn_of_lone_levels, without_identifiers
+from .checks.covariates import (
+    warn_of_few_dates,
+    warn_of_lone_levels,
+    warn_of_spellings,
+    without_identifiers,
+)
 from .checks.random_terms import check_structure
 from .design import Design, build_design, check_room_for_terms
 from .formula.size import Admit
+from .formula.syntax import as_written
 from .formula.terms import Terms, split_formula
 from .structure import Structure, expression_of
 from .tables.classes import Classes
@@ -30,7 +36,7 @@ from .tables.columns import find_column, find_varying, name_sites, refuse_incomp
 from .tables.covariates import Covariates, labels_of, read_columns, read_groups, read_places
 from .tables.depth import DEPTH, log_depth, naming_depth
 from .tables.outcomes import Outcomes
-from .tables.sites import match_sites, refuse_misplaced_sites
+from .tables.sites import keyed_like, match_sites, refuse_misplaced_sites
 from .tables.table import Table, covariate_table
 
 
@@ -45,6 +51,7 @@ class Data:
     table: Table  # all of X
     table_rows: Positions  # of the sites, in X
     classes: Classes | None = None  # of an ordinal fit
+    is_depth_inferred: bool = False  # from proportions or rarefied counts
 
     @cached_property
     def matrix(self) -> Floats:
@@ -69,6 +76,7 @@ def with_covariates(
         raise InputError(f"formula is {quote(formula)}; give a text such as '~ depth + habitat'.")
     count, sites = outcomes.sign.shape
     table = covariate_table(np.empty((sites, 0)) if X is None else X)
+    table = keyed_like(table, outcomes.keys, outcomes.sites)
     refuse_misplaced_sites(outcomes, table)
     ours, theirs = match_sites(outcomes.sites, table.sites, (sites, table.shape[0]), drop)
     if len(ours) < sites:
@@ -83,7 +91,8 @@ def with_covariates(
         covariates = without_identifiers(read_columns(table, range(len(given))).at_sites(theirs))
     else:
         used = _covariates_of(terms, given + [DEPTH] * len(added))
-        covariates = read_columns(table, [at for at in used if at < len(given)]).at_sites(theirs)
+        used = [at for at in used if at < len(given)]
+        covariates = read_columns(table, used, timed=terms.timed_columns).at_sites(theirs)
     groups = read_groups(table, [find_column(given, x, "column") for x in terms.group_columns])
     places = read_places(table, [find_column(given, x, "column") for x in terms.place_columns])
     columns = covariates.beside(*added, groups.at_sites(theirs), places.at_sites(theirs))
@@ -99,6 +108,7 @@ def with_covariates(
         varies = find_varying(covariates.values, covariates.labels)
         covariates = covariates.only(np.flatnonzero(varies))
     warn_of_lone_levels(covariates)
+    warn_of_spellings(covariates.beside(groups))
     labelling = given, table.columns is not None
     design = build_design(
         covariates, terms, labelling, outcomes.sites, len(outcomes.labels), standardize, admit
@@ -115,7 +125,8 @@ def with_covariates(
         classes = Classes.of(outcomes.amounts, outcomes.classes, outcomes.labels)
         sign = classes.signs(outcomes.amounts.values)
     labels, depth, ours, theirs = outcomes.labels, outcomes.depth, ours[complete], theirs[complete]
-    return Data(labels, outcomes.sites, ours, sign, design, depth, table, theirs, classes)
+    inferred = outcomes.is_depth_inferred
+    return Data(labels, outcomes.sites, ours, sign, design, depth, table, theirs, classes, inferred)
 
 
 def _covariates_of(terms: Terms, given: list[Label]) -> list[int]:
@@ -137,6 +148,9 @@ def _complete(
         return outcomes, covariates
     if incomplete.all() or not drop:
         remedy = f"drop those sites from both tables with {option('drop_incomplete')}"
+        if 2 * (gaps := np.isnan(covariates.values).mean(axis=0)).max() > 1:
+            without = option("formula", f"~ . - {as_written(covariates.labels[gaps.argmax()])}")
+            remedy = f"leave out a column that most sites lack, as in {without}, or {remedy}"
         refuse_incomplete(
             covariates, outcomes.sites, "drop a column" if incomplete.all() else remedy
         )

@@ -21,11 +21,13 @@ from .._base import (
 )
 from .formula.size import Admit
 from .formula.terms import Terms, split_formula
+from .places import warn_of_far_places
 from .rows import Rows
 from .structure import Structure
 from .tables.columns import find_varying, labels_at, name_sites, refuse_incomplete
 from .tables.covariates import Covariates, read_columns, read_numbers
 from .tables.depth import DEPTH
+from .tables.foreign import as_pandas
 from .tables.table import Table, covariate_table, is_pandas
 
 if TYPE_CHECKING:
@@ -103,7 +105,10 @@ class Design:
             new = new.beside(Covariates([DEPTH], depth[:, None], [None]))
         refuse_incomplete(new, table.sites, "drop those sites")
         located = structure.read(table, labels) if structure and random and X is not None else None
-        return self.rows_at(new, table.sites, located)
+        rows = self.rows_at(new, table.sites, located)
+        for at, term in enumerate(structure.terms.fields if structure and located else ()):
+            warn_of_far_places(term, self.rows.points[at], rows.points[at])
+        return rows
 
     def _labels_of(self, table: Table) -> list[Label]:
         if self.labelled and table.columns is not None:
@@ -117,7 +122,7 @@ class Design:
 
     def _as_rows(self, X: Any) -> Any:
         """Take a one-dimensional X for one site, unless it is the fit's only covariate."""
-        wanted = [x for x in self.training.labels if x in self.given]
+        X, wanted = as_pandas(X), [x for x in self.training.labels if x in self.given]
         if is_pandas(X) and X.ndim == 1 and self.labelled:
             if X.name not in wanted and set(wanted) <= set(X.index):
                 return X.to_frame().T

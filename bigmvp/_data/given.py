@@ -8,8 +8,9 @@ from .._base import InputError, Label, Positions, Signs, counted, label_text, na
 from .rows import Rows
 from .tables.amounts import amounts_of
 from .tables.classes import Classes
+from .tables.foreign import as_matrix, as_pandas
 from .tables.outcomes import signs_of
-from .tables.sites import match_sites
+from .tables.sites import keyed_like, match_sites, named_beside
 from .tables.table import Table, is_pandas
 
 
@@ -17,10 +18,12 @@ def check_given(
     given: Any, outcomes: list[Label], classes: Classes | None, X: Any, rows: Rows
 ) -> tuple[Rows, Signs]:
     """Returns the design at the sites of `X` and their (sites, q) known cells, matched by label."""
+    is_flat = not as_matrix(given) and np.ndim(converted := as_pandas(given)) == 1
+    given = converted if is_flat else given
     one_outcome = len(outcomes) == 1 or getattr(given, "name", None) in outcomes
-    if np.ndim(given) == 1 and not (one_outcome and len(given) == len(rows)):  # one site
+    if is_flat and not (one_outcome and len(given) == len(rows)):  # one site
         given = given.to_frame().T.reset_index(drop=True) if hasattr(given, "to_frame") else [given]
-    table = Table(given, "given")
+    table = named_beside(Table(given, "given"), X, outcomes)
     places = _places(table, outcomes)
     sign = np.zeros((table.shape[0], len(outcomes)), np.int8)
     if classes:
@@ -30,7 +33,8 @@ def check_given(
         sign[:, places] = signs_of(table, binarize=False).T
     if X is None:
         return rows[np.zeros(len(sign), np.int64)], sign
-    sites = X.index.tolist() if is_pandas(X) and X.ndim == 2 else None
+    is_table = is_pandas(frame := as_pandas(X)) and frame.ndim == 2
+    sites = keyed_like(Table(X, "X"), table.keys, table.sites).sites if is_table else None
     ours, theirs = match_sites(table.sites, sites, (len(sign), len(rows)), False, "given")
     return rows, sign[ours[np.argsort(theirs)]]
 

@@ -6,7 +6,18 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._base import Floats, InputError, Label, Positions, caution, label_text, name_some, option
+from .._base import (
+    Floats,
+    InputError,
+    Label,
+    Positions,
+    caution,
+    label_text,
+    loose,
+    name_some,
+    option,
+    quote,
+)
 from .formula.syntax import Node, blaming
 from .formula.terms import Field, Grouping, Smooth, Terms
 from .rows import Rows
@@ -81,9 +92,11 @@ class Structure:
         groups, places = self.nowhere(table.shape[0])
         for at, (label, levels) in enumerate(zip(groups.labels, groups.levels, strict=True)):
             if label_text(label) in position_of:
-                known, own = (
-                    read_group(table, position_of[label_text(label)], x)[0] for x in (levels, None)
+                (known, _), (own, spelled) = (
+                    read_group(table, position_of[label_text(label)], x) for x in (levels, None)
                 )
+                new = np.unique(own[np.isnan(known) & ~np.isnan(own)]).astype(int)
+                _warn_of_respelled(label, [spelled[x] for x in new], levels or [])
                 groups.values[:, at] = np.where(np.isnan(known), -1 - own, known)
         for at, label in enumerate(places.labels):
             if label_text(label) in position_of:
@@ -119,6 +132,16 @@ class Structure:
         read = partial(_finite, sites=sites) if places is self.places else _numbers_from
         points = np.column_stack([read(x, self._coordinates[x], places) for x in term.columns])
         return _located(term, points, sites)
+
+
+def _warn_of_respelled(label: Label, new: list[str], fitted: list[str]) -> None:
+    fitted_as = {loose(level): level for level in fitted} if new else {}
+    if alike := [level for level in new if loose(level) in fitted_as]:
+        caution(
+            f"In X's column {quote(label)}, {name_some(alike, 5)} differ from fitted levels such "
+            f"as {quote(fitted_as[loose(alike[0])])} only in case, punctuation or zeros. They were "
+            "taken for new groups. If they are the fitted ones, spell them as the fit does."
+        )
 
 
 def _finite(text: str, found: "Expression", given: Covariates, sites: list[Label] | None) -> Floats:

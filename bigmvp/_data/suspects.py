@@ -1,6 +1,5 @@
 """Columns of X that may group or place the sites, though the formula has no such term."""
 
-import re
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import combinations, islice
@@ -12,6 +11,7 @@ from .._base import Flags, Floats, InputError, Label, Positions, holding_caution
 from .dataset import Data
 from .formula.syntax import as_written
 from .formula.terms import Terms
+from .places import are_degrees, coordinates_among
 from .tables.covariates import labels_of, read_group, read_numbers
 from .tables.depth import DEPTH
 
@@ -20,12 +20,6 @@ _LEAST_RANDOM = 5  # levels; a factor with fewer is better as a fixed term
 _LEAST_CODES = 8  # of whole numbers that were fitted as a quantity
 _MOST_CROSSED, _LEAST_CROSSED = 4, 12  # columns that are tried in twos; the groups that they make
 _MOST_SPELLED = 15  # covariates
-
-_EAST = re.compile(
-    r"(.*?)(longitude|long|lon|lng|easting|east|(?<![a-z])x|(?<=utm)x|(?<=coord)x)(.*)"
-)
-_NORTH = {"lon": ("latitude", "lat"), "lng": ("lat",), "eas": ("northing", "north"), "x": ("y",)}
-_TIME = re.compile(r"(.*[ _.])?(date|datetime|time|timestamp|day|doy|week|month|year)s?|.*date")
 
 
 class Suspect(NamedTuple):
@@ -50,14 +44,15 @@ def suspects_in(data: Data, most_sites: int) -> Iterator[Suspect]:
         if not fixed and frozenset([label_text(column.label)]) not in known:
             yield from _grouping([column], column.codes, most_sites, rng)
     # Plots may be numbered anew within each site.
-    few = [column for column in columns if 2 < column.levels <= len(data.rows) / 6]
+    few = [x for x in columns if 1 + x.is_fitted < x.levels <= len(data.rows) / 4]
+    few.sort(key=lambda x: (label_text(x.label) not in terms.group_columns, x.levels == 2))
     for two in combinations(few[:_MOST_CROSSED], 2):
         codes = two[0].codes * two[1].levels + two[1].codes
-        finer = len(np.unique(codes)) >= max(_LEAST_CROSSED, *(2 * x.levels for x in two))
+        finer = len(np.unique(codes)) >= max(_LEAST_CROSSED, *(1.5 * x.levels for x in two))
         if finer and frozenset(label_text(x.label) for x in two) not in known:
             yield from _grouping([*two], codes, most_sites, rng)
     names, suspects = [*map(label_text, labels_of(data.table))], list[Suspect]()
-    for places in _coordinates(names) if data.table.columns else ():
+    for places in coordinates_among(names) if data.table.columns else ():
         if not any(names[at] in terms.not_in_dot for at in places):
             with suppress(InputError), holding_cautions():  # they may be no numbers
                 points = np.array([read_numbers(data.table, at)[data.table_rows] for at in places])
@@ -137,17 +132,6 @@ def _grouping(
     )
 
 
-def _coordinates(names: list[str]) -> Iterator[tuple[int, ...]]:
-    """Find coordinates by their names: pairs of columns for space, and single ones for time."""
-    place_of = {name.casefold(): at for at, name in enumerate(names)}
-    for name, at in place_of.items():
-        if found := _EAST.fullmatch(name):
-            partners = (f"{found[1]}{x}{found[3]}" for x in _NORTH[found[2][:3]])
-            yield from ((at, place_of[x]) for x in partners if x in place_of)
-        if _TIME.fullmatch(name):
-            yield (at,)
-
-
 def _field(
     names: list[str], points: Floats, most: int, rng: np.random.Generator
 ) -> Iterator[Suspect]:
@@ -161,11 +145,7 @@ def _field(
     for bit in range(16):
         for axis, values in enumerate(cells):
             curve |= (values >> bit & 1) << (len(cells) * bit + axis)
-    in_degrees = (
-        len(names) == 2
-        and re.search("lon|lng", names[0].casefold())
-        and (np.abs(points).max(axis=1) <= (360, 90)).all()
-    )
+    in_degrees = are_degrees(names, points.T)
     yield Suspect(
         f"Those that are near in {' and '.join(map(quote, names))}",
         f"spatial({', '.join(map(as_written, names))}{', lonlat=True' if in_degrees else ''})",

@@ -42,7 +42,7 @@ class Tables:
         notes: What was read and what was assumed, in a few lines.
         traits: Outcomes × traits, if a file of them was given.
         depth: Each site's total count over the outcomes in `Y`, before `binarize`; None if the file
-            holds only presences.
+            holds only presences. For proportions and rarefied counts, it is the effective depth.
     """
 
     __module__ = "bigmvp"

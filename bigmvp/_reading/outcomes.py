@@ -1,6 +1,7 @@
 """Reads the outcomes' table, in any layout, as sites × outcomes."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -23,6 +24,8 @@ from .values.graded import Graded, categorical, grade
 from .values.labels import column_labels, row_labels, site_index
 from .values.observed import Observed
 from .values.presence import Coding
+
+_LEAST_ROWS = 10
 
 
 def find_layout(table: Table, covariates: Table | None, request: Request) -> tuple[Table, Layout]:
@@ -50,7 +53,7 @@ def observe(table: Table, layout: Layout, request: Request, covariates: Table | 
             f"separates them with {source.option('separator', ...)}."
         )
     coding = Coding(source, table.sheet, request)
-    wide = _as_asked(wide, request)
+    wide = _without_last_sums(_as_asked(wide, request))
     stated = _stated_ranks(wide)
     wide = without_annotations(wide, coding, covariates)
     if not layout.one_rank:
@@ -63,8 +66,8 @@ def observe(table: Table, layout: Layout, request: Request, covariates: Table | 
         coding = replace(coding, request=replace(scaled, blanks=blanks))
     presence = coding.presence(wide.values)
     coding.settle_blanks(wide.values.codes, presence)
-    depth = coding.totals(wide.codes("site"))
-    seen = Observed.of(presence.T if wide.turned else presence, depth, sites, outcomes)
+    depth, finds = coding.totals(wide.codes("site")), partial(coding.finds, wide.codes("site"))
+    seen = Observed.of(presence.T if wide.turned else presence, depth, finds, sites, outcomes)
     if request.ordinal:
         cells = grade(coding, wide.codes("site"), presence.T if wide.turned else presence)
         kinds = cells.placed, cells.counted, cells.absent
@@ -90,6 +93,21 @@ def _as_asked(wide: Wide, request: Request) -> Wide:
     numbers = wide.values.lines if wide.turned else wide.values.columns
     chosen = chosen_outcomes(source, wide.labels("outcome"), request.outcomes, numbers.tolist())
     return wide.without("outcome", ~chosen)
+
+
+def _without_last_sums(wide: Wide) -> Wide:
+    """Leaves out a last row that alone has no name, where spreadsheets have their sums."""
+    rows: Side = "outcome" if wide.turned else "site"
+    nameless = np.array(wide.labels(rows)) == ""
+    if len(nameless) < _LEAST_ROWS or nameless.sum() != 1 or not nameless[-1]:
+        return wide
+    wide.values.source.caution(
+        f"line {wide.values.lines[-1]} was left out, as it has no name and may hold sums. If it "
+        "holds data, name it."
+    )
+    wide = wide.without(rows, nameless)
+    empty = (np.array(wide.values.names) == "") & ~wide.values.codes.any(axis=0)
+    return wide.without("site" if wide.turned else "outcome", empty)
 
 
 def _stated_ranks(wide: Wide) -> dict[int, str] | None:

@@ -16,7 +16,16 @@ from ..._base import (
     pd,
     quote,
 )
-from ..._data import Covariates, Design, Units, as_written, is_pandas, match_sites, units_for
+from ..._data import (
+    Covariates,
+    Design,
+    Units,
+    as_pandas,
+    as_written,
+    is_pandas,
+    match_sites,
+    units_for,
+)
 from ..._state import Stage1State
 
 _MOST_LEVELS = 30
@@ -134,6 +143,8 @@ def _named(design: Design, name: Any, argument: str) -> Levels:
 
 def _listed(state: Stage1State, factor: Any, argument: str) -> Levels:
     count = state.margins.limit.shape[1]
+    if hasattr(factor, "indexes"):  # xarray's, with the sites' labels
+        factor = as_pandas(factor)
     values = pd.Series(factor) if np.ndim(factor) == 1 else None
     if values is not None and is_pandas(factor) and state.sites:
         if set(state.sites) <= set(values.index) and values.index.is_unique:

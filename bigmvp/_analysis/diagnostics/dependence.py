@@ -104,6 +104,13 @@ def _depth_finding(data: Data, cells: Cells) -> str | None:
     if _z(together) <= _Z_TOGETHER or _z(along) <= _Z_ALONG:
         return None
     share = np.corrcoef(surplus, np.log(depth))[0, 1] ** 2
+    if data.is_depth_inferred:
+        return (
+            "The totals are alike, as proportions and rarefied counts have them, which hides the "
+            f"depth. The depth that the rare outcomes imply explains {share:.0%} of why some sites "
+            "show more outcomes than expected. If X has each site's reads, a term such as "
+            "log(reads) measures it too"
+        )
     return (
         f"The total counts are uneven, from {low:,.0f} to {high:,.0f} in the middle 80% of the "
         f"sites, and this depth explains {share:.0%} of why some show more outcomes than expected"

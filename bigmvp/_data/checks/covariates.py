@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._base import ON_COMMAND_LINE, caution, label_text, name_some, option, quote
+from ..._base import ON_COMMAND_LINE, caution, label_text, name_some, near_twins, option, quote
 from ..design import Design
 from ..formula.syntax import as_written
 from ..tables.covariates import Covariates
@@ -36,6 +36,16 @@ def warn_of_few_dates(design: Design, table: Table) -> None:
                 f"The {count} dates of {quote(label)} were fitted as a number of days. In "
                 f"{option('formula', ...)}, as.numeric({name}) says so, and factor({name}) gives "
                 "each date its own effect."
+            )
+
+
+def warn_of_spellings(factors: Covariates) -> None:
+    """Warn of levels that are spelled nearly alike. For a file, its reader has done so."""
+    for label, levels in zip(factors.labels, factors.levels, strict=True):
+        if not ON_COMMAND_LINE.get() and (alike := near_twins(levels or ())):
+            caution(
+                f"In X's column {quote(label)}, {name_some(alike)} are different levels. If some "
+                "are the same, spell them alike."
             )
 
 

@@ -5,13 +5,16 @@ from itertools import combinations
 import numpy as np
 
 from ..._base import Floats, InputError, Label, Positions, caution, counted
+from ..formula.syntax import as_written
 from ..formula.terms import Field, Grouping, Smooth
+from ..places import warn_of_axes
 from ..rows import Rows
 from ..structure import Structure
 from ..tables.columns import name_sites
 
 _FAR_FROM_ZERO = 5  # a slope's covariate has its mean this many sds away
 _LARGEST_OFFSET = 8  # Φ of it rounds to 1
+_WIDE_OFFSET, _WIDEST_OFFSET = 6, 10  # of its middle 90%; as a logarithm, 10 is a ratio of 22,000
 
 
 def check_structure(structure: Structure, rows: Rows, sites: list[Label] | None) -> None:
@@ -21,6 +24,8 @@ def check_structure(structure: Structure, rows: Rows, sites: list[Label] | None)
     for curved, points in zip(terms[count:], rows.points, strict=True):
         assert not isinstance(curved, Grouping)
         _check_points(curved, points)
+        if isinstance(curved, Field):
+            warn_of_axes(curved, points, structure.places.dates)
     for (a, one), (b, other) in combinations(enumerate(terms), 2):
         if b < count:
             same = _same_groups(*rows.level.T[[a, b]]) and _in_proportion(*rows.slope.T[[a, b]])
@@ -35,11 +40,38 @@ def check_structure(structure: Structure, rows: Rows, sites: list[Label] | None)
                 f"The formula's {term.name} repeats its fixed terms, which already give each of "
                 "those groups its own effect. Leave out either it or the fixed factor."
             )
-    if (large := np.abs(rows.offset) > _LARGEST_OFFSET).any():
+    _warn_of_numbering(structure, rows.level.T)
+    _check_offset(rows.offset, sites)
+
+
+def _warn_of_numbering(structure: Structure, levels: Positions) -> None:
+    """Warn of plots numbered anew in each area. With so few numbers, residuals often miss it."""
+    terms = [x for x in zip(structure.groupings, levels, strict=True) if not x[0].slope]
+    for (area, outer), (plot, inner) in combinations(terms, 2):  # the first has more levels
+        if "".join(structure.level_labels(plot)).lower() not in ("12", "123", "ab", "abc"):
+            continue
+        both = np.unique(outer * len(inner) + inner, return_inverse=True)[1]
+        if 2 * both.max() < len(both) and not any(_same_groups(both, x) for _, x in terms):
+            nested = ":".join(map(as_written, (*area.factors, *plot.factors)))
+            caution(
+                f"The {inner.max() + 1} levels of {plot.name} recur among those of {area.name}. If "
+                f"they are numbered anew in each, write (1|{nested}) in its place."
+            )
+
+
+def _check_offset(offset: Floats, sites: list[Label] | None) -> None:
+    low, high = np.quantile(offset, [0.05, 0.95])
+    scale = "It is on the probit scale, where 3 is already all but certain."
+    if high - low > _WIDEST_OFFSET:
+        raise InputError(
+            f"The offset runs from {offset.min():.3g} to {offset.max():.3g}. {scale} Take its "
+            "logarithm, as in offset(log(effort)), or fit log(effort) as a covariate."
+        )
+    large = np.abs(offset) > _LARGEST_OFFSET
+    if (large := large | ((high - low > _WIDE_OFFSET) & (offset >= high))).any():
         caution(
-            f"The offset reaches {rows.offset[large][0]:.3g}, at site {name_sites(large, sites)}. "
-            "It is on the probit scale, where 3 is already all but certain. Centre it, or take its "
-            "logarithm."
+            f"The offset reaches {offset[large][0]:.3g}, at site {name_sites(large, sites)}. "
+            f"{scale} Centre it, or take its logarithm."
         )
 
 

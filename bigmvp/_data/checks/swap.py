@@ -4,7 +4,8 @@ from contextlib import suppress
 from typing import Any
 
 from ..._base import InputError
-from ..tables.outcomes import Outcomes, check_outcomes
+from ..tables.outcomes import Outcomes, check_outcomes, warn_of_blanks
+from ..tables.sites import named_beside
 from ..tables.table import Table, is_sparse
 
 _SELDOM = 0.1  # of the cells that are 0
@@ -15,7 +16,7 @@ def check_outcomes_beside(
 ) -> Outcomes:
     """Check the outcomes, but refuse swapped tables before any advice to binarize covariates."""
     try:
-        outcomes = check_outcomes(Y, binarize, classes)
+        outcomes = check_outcomes(named_beside(Table(Y, "Y"), X), binarize, classes)
     except InputError:
         _refuse_swapped(Y, X)
         raise
@@ -23,6 +24,7 @@ def check_outcomes_beside(
     are_ratings = outcomes.amounts and not (outcomes.amounts.values % 1 > 0).any()
     if not (are_ratings or (outcomes.sign < 0).any()):
         _refuse_swapped(Y, X)
+    warn_of_blanks(outcomes)
     return outcomes
 
 

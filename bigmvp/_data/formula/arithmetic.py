@@ -186,6 +186,11 @@ def _days(x: Value) -> Floats:
 
 
 def _calendar(part: str, x: Value) -> Value:
+    if part == "hour" and x.as_days() is None:
+        raise InputError(
+            f"it takes {quote(x.texts[0])} for a time. Write times as 06:30 or 2021-05-22 06:30. "
+            "Decimal hours need no hour()."
+        )
     return computed(calendar_part(_days(x), part), [x])
 
 

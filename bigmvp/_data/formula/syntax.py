@@ -309,11 +309,15 @@ def as_written(name: object) -> str:
     return text if re.fullmatch(r"[^\W\d][\w.]*", text) else f"`{text}`"
 
 
+def _shortened(text: str, most: int = 160) -> str:
+    return text if len(text) <= most else f"{text[: most - 45]} ... {text[-40:]}"
+
+
 @contextmanager
 def blaming(text: str | None, part: str | None = None) -> Iterator[None]:
     """Turn any error, of the many kinds that formulaic raises, into one that names the formula."""
-    place = "The formula" if text is None else f"The formula {quote(text)}"
-    place += f" cannot be used{f' at {part}' if part else ''}"
+    place = "The formula" if text is None else f"The formula {quote(_shortened(text))}"
+    place += f" cannot be used{f' at {_shortened(part)}' if part else ''}"
     try:
         yield
     except InputError as error:

@@ -99,6 +99,12 @@ class Terms:
         return [*dict.fromkeys(x for tree in self.coordinates.values() for x in names_in(tree))]
 
     @property
+    def timed_columns(self) -> list[str]:
+        """The columns that hour() is taken of."""
+        found = re.findall(r"\bhour\(\s*(`[^`]+`|[\w.]+)\s*\)", self.text or "")
+        return [name.strip("`") for name in found]
+
+    @property
     def not_in_dot(self) -> set[str]:
         return {*self.group_columns, *self.place_columns}
 

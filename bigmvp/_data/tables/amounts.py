@@ -28,6 +28,11 @@ class Amounts:
     def only(self, columns: Positions) -> "Amounts":
         return Amounts(self.values[columns], [self.orders[j] for j in columns])
 
+    def counts(self) -> Floats:
+        """Return the values, with 0 for those that are missing or categories."""
+        are_numbers = np.array([order is None for order in self.orders])[:, None]
+        return np.where(are_numbers & (self.values > 0), self.values, 0)
+
     def totals(self) -> Floats | None:
         """Sum each site's counts, or return None if there are only presences and categories."""
         counted = np.array([order is None for order in self.orders])[:, None] & (self.values > 0)
@@ -47,7 +52,7 @@ def amounts_of(table: Table, orders: list[Order] | None = None) -> Amounts:
         values = np.array([_values(table, at, columns[at], x) for at, x in enumerate(orders)])
     if (invalid := (values < 0) | (values == np.inf)).any():
         row, column = divmod(int(invalid.T.argmax()), len(values))
-        raise table.refuse(row, column, float(values[column, row]), _FOR_NUMBERS)
+        raise table.refuse_value(values.T, row, column, _FOR_NUMBERS)
     return Amounts(values, orders)
 
 

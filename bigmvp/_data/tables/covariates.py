@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Hashable, Sequence
+from collections.abc import Collection, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from functools import partial
@@ -18,6 +18,7 @@ from ..._base import (
     Label,
     Positions,
     caution,
+    clock_days,
     days_in,
     days_of,
     is_date,
@@ -33,6 +34,7 @@ _NO_DATE = (
     "This covariate is dates. Give one such as 2021-05-22, or fit it as a factor, with "
     ".astype('category')."
 )
+_NO_TIME = "This covariate is times of day. Give one such as 06:30."
 _DAY_OR_MONTH = (
     "Its dates do not show whether days or months come first. Write them like 2021-05-22, or "
     "convert them with pandas.to_datetime."
@@ -50,6 +52,11 @@ class Covariates:
 
     def is_date(self, at: int) -> bool:
         return self.labels[at] in self.dates
+
+    def is_clock(self, at: int) -> bool:
+        """Whether a covariate is times of day, which are held as the first day's."""
+        days = self.values[:, at]
+        return self.is_date(at) and len(days) > 0 and bool(((days >= 0) & (days < 1)).all())
 
     @property
     def incomplete(self) -> Flags:
@@ -85,15 +92,24 @@ def labels_of(table: Table) -> list[Label]:
 
 
 def read_columns(
-    table: Table, positions: Sequence[int], like: Covariates | None = None
+    table: Table,
+    positions: Sequence[int],
+    like: Covariates | None = None,
+    timed: Collection[str] = (),
 ) -> Covariates:
-    """Read only these columns, with the labels, kinds and levels of `like` if that is given."""
+    """Read only these columns, with the labels, kinds and levels of `like` if that is given.
+
+    Texts such as 06:30 are times of day in the `timed` columns, and elsewhere a factor's levels.
+    """
     values, levels, dates = np.empty((table.shape[0], len(positions))), [], []
     named = labels_of(table)
     labels = like.labels if like else [named[at] for at in positions]
     for at, position in enumerate(positions):
         cells, declared = table.cells_of(position)
-        if like.is_date(at) if like else declared is None and _are_dates(table, position, cells):
+        if like.is_clock(at) if like else _are_times(cells, label_text(labels[at]) in timed):
+            values[:, at], known = _times(table, position, cells), None
+            dates.append(labels[at])
+        elif like.is_date(at) if like else declared is None and _are_dates(table, position, cells):
             values[:, at], known = _days(table, position, cells), None
             dates.append(labels[at])
         else:
@@ -121,16 +137,28 @@ def read_group(table: Table, position: int, levels: Levels = None) -> tuple[Floa
     seen = [cell for cell in dict.fromkeys(cells) if not _is_blank(cell)]
     if levels is None:
         in_order = sorted(seen, key=None if all(isinstance(x, Real) for x in seen) else str)
-        levels = [*dict.fromkeys(map(label_text, declared or in_order))]
+        levels = _merged(map(label_text, declared or in_order))
     # One reader takes 007 for a text, and another for the number 7.
     spellings = Counter(map(_as_number, levels))
     by_number = {x: at for at, x in enumerate(map(_as_number, levels)) if spellings[x] == 1}
-    by_text = {level: at for at, level in enumerate(levels)}
+    by_text = _places_by_text(levels)
     place_of = {
-        cell: by_text.get(text := label_text(cell), by_number.get(_as_number(text), np.nan))
-        for cell in seen
+        cell: by_text.get(text, by_text.get(text.strip(), by_number.get(_as_number(text), np.nan)))
+        for cell, text in zip(seen, map(label_text, seen), strict=True)
     }
     return np.array([place_of.get(cell, np.nan) for cell in cells], float), levels
+
+
+def _merged(texts: Iterable[str]) -> list[str]:
+    """List distinct levels. Those that differ only by spaces at their ends are one."""
+    spellings: dict[str, set[str]] = {}
+    for text in texts:
+        spellings.setdefault(text.strip(), set()).add(text)
+    return [bare if len(own) > 1 else own.pop() for bare, own in spellings.items()]
+
+
+def _places_by_text(levels: list[str]) -> dict[str, int]:
+    return {x.strip(): at for at, x in enumerate(levels)} | {x: at for at, x in enumerate(levels)}
 
 
 def _as_number(text: str) -> Decimal | str:
@@ -180,13 +208,25 @@ def _days(table: Table, position: int, cells: Any) -> Floats:
     return days
 
 
+def _are_times(cells: Any, wanted: bool) -> bool:
+    return wanted and any(clock_days(cell) >= 0 for cell in cells.tolist())
+
+
+def _times(table: Table, position: int, cells: Any) -> Floats:
+    days = np.array([*map(clock_days, cells.tolist())], float)
+    for row in np.flatnonzero(np.isnan(days)).tolist():
+        if not _is_blank(cells[row]):
+            raise table.refuse(row, position, cells[row], _NO_TIME)
+    return days
+
+
 def _is_blank(cell: object) -> bool:
     return is_missing(cell) or cell == ""
 
 
 def _levels(table: Table, position: int, cells: Any, declared: list[Any] | None) -> Levels:
     if declared is not None:
-        return list(dict.fromkeys(map(label_text, declared)))
+        return _merged(map(label_text, declared))
     if cells.dtype.kind not in "OU" or not any(isinstance(cell, str) for cell in cells):
         return None
     texts = {row: str(cell) for row, cell in enumerate(cells) if not is_missing(cell)}
@@ -201,7 +241,7 @@ def _levels(table: Table, position: int, cells: Any, declared: list[Any] | None)
             "The column looks like numbers. Convert it with pandas.to_numeric, or declare a "
             "factor with .astype('category').",
         )
-    return sorted({label_text(cells[row]) for row in texts})
+    return sorted(_merged(label_text(cells[row]) for row in texts))
 
 
 def _numbers(table: Table, position: int, cells: Any) -> Floats:
@@ -215,10 +255,9 @@ def _numbers(table: Table, position: int, cells: Any) -> Floats:
 
 
 def _places(table: Table, position: int, cells: Any, levels: list[str]) -> Floats:
-    place_of, cells = {level: place for place, level in enumerate(levels)}, cells.tolist()
-    found = {
-        cell: place_of.get(label_text(cell), -1) for cell in set(cells) if not is_missing(cell)
-    }
+    place_of, cells = _places_by_text(levels), cells.tolist()
+    texts = {cell: label_text(cell) for cell in set(cells) if not is_missing(cell)}
+    found = {cell: place_of.get(x, place_of.get(x.strip(), -1)) for cell, x in texts.items()}
     places = np.array([found.get(cell, np.nan) for cell in cells], float)
     if (unknown := places < 0).any():
         row = int(unknown.argmax())

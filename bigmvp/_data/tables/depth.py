@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._base import ON_COMMAND_LINE, InputError, Label, option
+from ..._base import EFFECTIVE_DEPTH, ON_COMMAND_LINE, InputError, Label, option
 from .columns import name_sites
 from .covariates import Covariates
 from .outcomes import Outcomes
@@ -30,7 +30,8 @@ def with_depth(outcomes: Outcomes, depth: Any) -> Outcomes:
             f"depth is negative at site {name_sites(totals < 0, outcomes.sites)}. "
             "Give each site's total count, and not its logarithm."
         )
-    return replace(outcomes, depth=totals)
+    inferred = getattr(depth, "name", None) == EFFECTIVE_DEPTH
+    return replace(outcomes, depth=totals, is_depth_inferred=inferred)
 
 
 def log_depth(outcomes: Outcomes, given: list[Label], drop: bool) -> Covariates:
@@ -60,8 +61,8 @@ def log_depth(outcomes: Outcomes, given: list[Label], drop: bool) -> Covariates:
     finite = values[np.isfinite(values)]
     if not len(finite) or np.ptp(finite) < 0.02:
         raise InputError(
-            f"{asked} finds the same total at every site, as in rarefied counts or proportions. "
-            "Leave it out, or give the raw counts."
+            f"{asked} finds the same total at every site. Give the counts or the proportions "
+            "themselves, or each site's reads as the depth, or leave it out."
         )
     return Covariates([DEPTH], values[:, None], [None])
 

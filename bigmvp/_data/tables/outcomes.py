@@ -1,16 +1,31 @@
 """Checks the user's table of outcomes, once."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from ..._base import Flags, Floats, InputError, Label, Positions, Signs, check_flag, check_memory
+from ..._base import (
+    ON_COMMAND_LINE,
+    Flags,
+    Floats,
+    InputError,
+    Label,
+    Positions,
+    Signs,
+    caution,
+    check_flag,
+    check_memory,
+    counted,
+    effective_depth,
+    hide_depth,
+)
 from .amounts import Amounts, amounts_of
 from .table import Table, is_sparse
 
 _BYTES_PER_CELL = 20  # sign, limit, scale and the checks' temporaries
 _MORE_IF_ORDINAL = 32  # the amounts, the lower ends, and propagation's factors
+_LEAST_BLANKS = 10
 
 
 @dataclass(frozen=True)
@@ -22,6 +37,8 @@ class Outcomes:
     depth: Floats | None = None  # each site's total count, if it is known
     amounts: Amounts | None = None  # for an ordinal fit; `sign` is then whether they are above 0
     classes: int = 2  # the most to cut those into
+    keys: list[Label] = field(default_factory=list)  # the names of the levels of Y's index
+    is_depth_inferred: bool = False  # from proportions or rarefied counts
 
     def at_sites(self, rows: Positions) -> "Outcomes":
         sites = self.sites and [self.sites[row] for row in rows]
@@ -38,7 +55,7 @@ class Outcomes:
 
 def check_outcomes(Y: Any, binarize: bool = False, classes: int | None = None) -> Outcomes:
     """Read Y as binary outcomes, or as ordinal ones with at most so many `classes`."""
-    table = Table(Y, "Y")
+    table = Y if isinstance(Y, Table) else Table(Y, "Y")
     sites, outcomes = table.shape
     if sites == 0 or outcomes == 0:
         raise InputError(f"Y has shape {table.shape}; give at least one site and one outcome.")
@@ -48,13 +65,37 @@ def check_outcomes(Y: Any, binarize: bool = False, classes: int | None = None) -
         "Fit fewer outcomes at a time.",
     )
     labels = table.columns or [f"y{j}" for j in range(outcomes)]
-    if classes:
-        amounts = amounts_of(table)
+    if amounts := amounts_of(table) if classes else None:
         sign, depth = _signs(amounts.values, binarize=True)[0], amounts.totals()
-        return Outcomes(sign, labels, table.sites, bool(table.columns), depth, amounts, classes)
-    sign = signs_of(table, check_flag("binarize", binarize))
-    depth = _totals(table, sign) if binarize else None
-    return Outcomes(sign, labels, table.sites, bool(table.columns), depth)
+    else:
+        sign = signs_of(table, check_flag("binarize", binarize))
+        depth = _totals(table, sign) if binarize else None
+    if inferred := depth is not None and hide_depth(depth):
+        counts = amounts.counts().T if amounts else table.numbers(table.cells, "")
+        depth = effective_depth(*_finds(counts), sites)
+    named = table.sites, bool(table.columns)
+    return Outcomes(sign, labels, *named, depth, amounts, classes or 2, table.keys, inferred)
+
+
+def _finds(cells: Any) -> tuple[Positions, Positions, Floats]:
+    """List the site, the outcome and the amount of each cell above 0."""
+    cells = cells.tocsr() if is_sparse(cells) else cells
+    rows, columns = (cells > 0).nonzero()
+    return rows, columns, np.asarray(cells[rows, columns], float).ravel()
+
+
+def warn_of_blanks(outcomes: Outcomes) -> None:
+    """Warn if NaN may stand for absence, as after a pivot. For a file, its reader has asked."""
+    sign, amounts = outcomes.sign, outcomes.amounts
+    blanks, zeros = int(np.count_nonzero(sign == 0)), int(np.count_nonzero(sign < 0))
+    # Ratings from 1 have no zero either, but few of them are missing.
+    are_ratings = amounts and 5 * blanks < sign.size and not (amounts.values > 10).any()
+    few = blanks >= _LEAST_BLANKS and 4 * zeros < min(blanks, sign.size - blanks - zeros)
+    if few and not (are_ratings or ON_COMMAND_LINE.get()):
+        caution(
+            f"Y has {counted(zeros, 'zero')} and {counted(blanks, 'missing cell')}, which were "
+            "left out. If they are absences, as after a pivot, give Y.fillna(0)."
+        )
 
 
 def _totals(table: Table, sign: Signs) -> Floats | None:
@@ -91,7 +132,7 @@ def signs_of(table: Table, binarize: bool) -> Signs:
     values, invalid = _signs(cells, binarize)
     if invalid.any():
         row, column = divmod(int(invalid.argmax()), table.shape[1])
-        raise table.refuse(row, column, cells[row, column], remedy)
+        raise table.refuse_value(cells, row, column, remedy)
     return np.ascontiguousarray(values.T)
 
 

@@ -1,6 +1,7 @@
 """Pairs each row of the outcomes with its row of the covariates."""
 
 import numbers
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from ..._base import (
     option,
     quote,
 )
+from .foreign import as_pandas
 from .outcomes import Outcomes
 from .table import Table, is_pandas, refuse_duplicates
 
@@ -51,14 +53,50 @@ def match_sites(
     return np.array(rows), np.array([row_of[keys[row]] for row in rows])
 
 
+def named_beside(table: Table, X: Any, outcomes: Collection[Label] = ()) -> Table:
+    """Name the rows of outcomes that have no index: by what X has too, or by a column of names."""
+    if not table.lacks_index:
+        return table
+    theirs = Table(np.empty((0, 0)) if X is None else X, "X")
+    known = {*theirs.keys} - {None} or {*(theirs.columns or ())}
+    shared = {
+        label: cells
+        for at, label in enumerate(table.columns or ())
+        if label in known and label not in outcomes
+        if not {*(cells := table.cells_of(at)[0].tolist())} <= {0, 1}
+    }
+    if shared and len({*zip(*shared.values(), strict=True)}) == table.shape[0]:
+        key = [*shared]
+    else:
+        key = [label for label in table.name_columns() if label not in outcomes][:1]
+    return table.named_by(key) if 0 < len(key) < table.shape[1] else table
+
+
+def keyed_like(table: Table, keys: list[Label], sites: Sites) -> Table:
+    """Name X's rows as the outcomes name theirs: by the same levels, or by the same columns."""
+    if len(keys) > 1 and keys != table.keys and {*keys} == {*table.keys} and None not in keys:
+        return table.with_levels(keys)
+    if not (table.lacks_index and sites and table.columns):
+        return table
+    if keys and {*keys} <= {*table.columns}:
+        return table.named_by(keys)
+    wanted = {*map(label_text, sites)}
+    # Numbers agree by chance, so all of them must.
+    least = len(wanted) if all(map(str.isdigit, wanted)) else len(wanted) // 2 + 1
+    for at, label in enumerate(table.columns if sites != [*range(len(sites))] else ()):
+        if len(wanted.intersection(map(label_text, table.cells_of(at)[0]))) >= least:
+            return table.named_by([label])
+    return table
+
+
 def values_by_site(name: str, given: Any, outcomes: Outcomes) -> tuple[Positions, Any]:
     """Return the ascending rows of Y that an argument has a value for, and those values."""
     sites, values = outcomes.sign.shape[1], np.asarray(given, object)
-    if values.shape != (sites,) and not (is_pandas(given) and values.ndim == 1):
+    if values.shape != (sites,) and not (is_pandas(as_pandas(given)) and values.ndim == 1):
         raise InputError(
             f"{name} has shape {values.shape}. Give one for each of Y's {sites:,} sites."
         )
-    labels = given.index.tolist() if is_pandas(given) else None
+    labels = keyed_like(Table(given, name), outcomes.keys, None).sites
     with holding_cautions():  # the caller says which sites it lacks
         ours, theirs = match_sites(outcomes.sites, labels, (sites, len(values)), drop=True)
     return ours, values[theirs]
@@ -73,15 +111,22 @@ def refuse_misplaced_sites(outcomes: Outcomes, table: Table) -> None:
         if outcomes.labelled and set(outcomes.labels) == set(theirs):
             raise InputError("Y's columns are X's sites. Give Y.T, which has a row per site.")
         return
+    if (key := outcomes.keys) and {*key} <= {*(table.columns or ())}:
+        names, own = ([*map(label_text, x)] for x in (table.named_by(key).sites or [], ours))
+        if names != own and 2 * len({*names} & {*own}) > len(own):
+            raise _misplaced(key[0] if len(key) == 1 else key)
     for at in range(table.shape[1]):
         if (cells := table.cells_of(at)[0]).dtype == object:
             names, keys = ([*map(label_text, x)] for x in (cells, ours))
             if names != keys and set(names) == set(keys):
-                column = quote(table.column(at))
-                raise InputError(
-                    f"X's column {column} holds Y's sites in another order, but rows are matched "
-                    f"by the index. Give X.set_index({column})."
-                )
+                raise _misplaced(table.column(at))
+
+
+def _misplaced(column: object) -> InputError:
+    return InputError(
+        f"X's column {quote(column)} holds Y's sites in another order, but rows are matched by "
+        f"the index. Give X.set_index({quote(column)})."
+    )
 
 
 def _in_order(sizes: tuple[int, int], name: str) -> tuple[Positions, Positions]:

@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._base import InputError, Label, name_some, pd, quote
+from ..._base import TRANSFORMED, InputError, Label, name_some, pd, quote
+from .foreign import as_matrix, as_pandas
 
 _NUMBERS = (numbers.Real, Decimal, np.bool_, type(None))  # None is a missing value
 
@@ -48,13 +49,19 @@ class Table:
         self.name, self._row = name, row
         self.sites: list[Label] | None = None
         self.columns: list[Label] | None = None
+        self.keys: list[Label] = []  # the names of the index's levels
         self._frame: Any = None
-        if isinstance(table, dict):
+        is_foreign = table is not (table := as_pandas(table))
+        if matrix := as_matrix(table):
+            table, self.sites, self.columns = matrix
+        elif isinstance(table, dict):
             table = _frame_of(table, name)
         elif getattr(table, "ordered", False):  # a bare categorical, whose order an array loses
             table = sys.modules["pandas"].Series(table)
         if is_pandas(table):
-            self.sites = table.index.tolist()
+            # polars and Arrow have no index, so a column may name their rows.
+            if not (is_foreign and isinstance(table.index, pd.RangeIndex)):
+                self.sites, self.keys = table.index.tolist(), [*table.index.names]
             self._frame = table if table.ndim == 2 else table.to_frame()
             if table.ndim == 2 or table.name is not None:
                 self.columns = self._frame.columns.tolist()
@@ -69,6 +76,34 @@ class Table:
                 "To read files, use bigmvp.read_tables, and pass on its Y and X."
             )
         refuse_duplicates(self.columns or [], f"{name}'s column labels")
+
+    @property
+    def lacks_index(self) -> bool:
+        return self._frame is not None and self.sites is None
+
+    def named_by(self, columns: list[Label]) -> "Table":
+        """Take the rows' names from some columns. The parts of a key stay, for use as groups."""
+        return Table(
+            self._frame.set_index(columns, drop=len(columns) == 1 or self.name != "X"),
+            self.name,
+            self._row,
+        )
+
+    def with_levels(self, keys: list[Label]) -> "Table":
+        """Put the levels of a MultiIndex in this order."""
+        return Table(self._frame.reorder_levels(keys), self.name, self._row)
+
+    def name_columns(self) -> list[Label]:
+        """List the columns that have another text in each row."""
+        frame = self._frame
+        texts = (
+            x
+            for x, kind in frame.dtypes.items()
+            if kind.kind == "O" and not getattr(kind, "ordered", False)
+        )
+        return [
+            x for x in texts if frame[x].is_unique and all(isinstance(y, str) for y in frame[x])
+        ]
 
     @cached_property
     def cells(self) -> Any:
@@ -118,6 +153,12 @@ class Table:
         place = f"{self._row} {quote(self.site(row))}, column {quote(self.column(column))}"
         return InputError(f"{self.name} holds {quote(value)} at {place}. {remedy}")
 
+    def refuse_value(self, cells: Any, row: int, column: int, remedy: str) -> InputError:
+        """Word the refusal of an outcome's number, among the (sites, outcomes) `cells`."""
+        fractions = (cells < 0) & (cells != np.round(cells))
+        is_log = fractions.sum() > 2 and fractions.any(axis=0).mean() > 0.5
+        return self.refuse(row, column, cells[row, column], TRANSFORMED if is_log else remedy)
+
     def numbers(self, cells: Any, remedy: str, first_column: int = 0) -> Any:
         """Return cells as real numbers, in their own dtype if possible, or refuse an odd one."""
         if cells.dtype.kind in "biuf":
@@ -135,7 +176,22 @@ class Table:
 
 
 def covariate_table(X: Any, name: str = "X", row: str = "site") -> Table:
-    return Table(X.toarray() if is_sparse(X) else X, name, row)
+    table = Table(X, name, row)
+    if table.lacks_index and row != "site" and (names := table.name_columns()):
+        return table.named_by(names[:1])
+    if is_sparse(vars(table).get("cells")):
+        table.cells = table.dense()
+    return table
+
+
+def labelled(values: Any, like: Any, columns: list[Label]) -> "pd.DataFrame":
+    """Give values a row label for each of the rows of a user's table, if that has them."""
+    frame, matrix = as_pandas(like), as_matrix(like)
+    index = frame.index if is_pandas(frame) else matrix and matrix.sites
+    if frame is not like and is_pandas(frame) and (table := Table(like, "X")).lacks_index:
+        index = next((pd.Index(frame[x]) for x in table.name_columns() if frame.ndim == 2), None)
+    has_rows = index is not None and len(index) == len(values)  # a Series may be one site
+    return pd.DataFrame(values, index if has_rows else None, columns)
 
 
 def _frame_of(columns: dict[Label, Any], name: str) -> Any:

@@ -36,6 +36,7 @@ _TO_PYTHON = {
     name: str.maketrans(f"{mark}−", ".-", thousands + _SPACERS)
     for name, (mark, thousands) in _MARKS.items()
 }
+_FROM_FULL_WIDTH = {code + 0xFEE0: code for code in b"0123456789.,+-"}  # as East Asia types them
 _EITHER_MARK = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
 
 
@@ -116,6 +117,8 @@ def tidy(cell: str) -> str:
     """Strips a cell of stray spaces, and of what guards a label from a spreadsheet."""
     cell = unicodedata.normalize("NFC", cell)  # macOS may store an accent apart from its letter
     cell = cell.replace("\xa0", " ").strip().strip("\ufeff\u200b\x1a").strip()
+    if not cell.isascii() and kind_of(narrow := cell.translate(_FROM_FULL_WIDTH)) == Kind.NUMBER:
+        return narrow
     if cell.startswith(("'=", "'+", "'-", "'@")):
         return cell[1:]
     return cell[2:-1] if re.fullmatch(r'="[^"]*"', cell) else cell

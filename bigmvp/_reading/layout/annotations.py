@@ -10,11 +10,11 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..._base import Flags, Floats, counted, name_some, option
+from ..._base import Flags, Floats, counted, loose, name_some, option
 from ..formats.cells import Kind, plain
 from ..formats.table import Table
 from ..options import outcomes_option
-from ..values.labels import comparable, loose
+from ..values.labels import comparable
 from ..values.presence import COUNT, MISSING, Coding
 from .choosing import choose
 from .headings import (

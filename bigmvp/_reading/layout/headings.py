@@ -42,7 +42,8 @@ _ANNOTATION = re.compile(
     r"|(domain|(super)?kingdom|phylum|class|order|family|genus|species)(name)?"
 )
 _IDENTIFIER = re.compile(
-    r"(^|[\W_])(id|identifier|barcode|accession)$|(?-i:[a-z]I[Dd])$"
+    r"(^|[\W_])(id([\W_]?(no|nr|number|code)\.?)?|identifier|barcode|accession)$"
+    r"|(?-i:[a-z]I[Dd])$"
     r"|^(tube|barcode|group|patient|subject|participant|specimen|library|seqn|eid)[\W_]?(id|no|nr)?$",
     re.IGNORECASE,
 )

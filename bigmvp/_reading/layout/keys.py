@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from ..._base import counted, name_some
+from ..._base import counted, loose, name_some
 from ..formats.cells import plain
 from ..formats.table import Table
 from ..options import Request
 from ..values.dates import in_one_spelling
-from ..values.labels import comparable, loose
+from ..values.labels import comparable
 from .choosing import choose
 from .headings import OUTCOME_HEADINGS, SITE_HEADINGS, is_value, is_visit
 from .site_column import column_sharing, label_columns, named_column, numbers_rows

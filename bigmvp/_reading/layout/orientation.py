@@ -3,12 +3,12 @@
 import re
 from collections.abc import Sequence
 
-from ..._base import option
+from ..._base import loose, option
 from ..formats.biom import BIOM
 from ..formats.cells import plain
 from ..formats.table import Table
 from ..options import Request
-from ..values.labels import counts_up, loose
+from ..values.labels import counts_up
 from .choosing import choose
 from .headings import (
     NUMBER_HEADINGS,

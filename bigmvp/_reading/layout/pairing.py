@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._base import InputError, counted, name_some, option, quote
+from ..._base import InputError, counted, loose, name_some, option, quote
 from ..formats.cells import plain
 from ..formats.table import Table
 from ..options import Source
 from ..values.dates import in_one_spelling
-from ..values.labels import ROW_NUMBERS, comparable, counts_up, loose, respelled
+from ..values.labels import ROW_NUMBERS, comparable, counts_up, respelled
 from ..values.observed import Observed
 from .headings import NUMBER_HEADINGS
 from .keys import shared_columns

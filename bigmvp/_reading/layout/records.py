@@ -20,6 +20,8 @@ from .long import NEARLY_WHOLE
 from .ranks import one_rank
 from .shapes import Layout
 
+_STRAY_ZEROS = 0.02  # of the lines; with no more than these, a table is still a list of finds
+
 
 def spread(table: Table, layout: Layout, request: Request) -> Observed:
     source, words, (at_sites, at_outcomes) = table.source, table.sheet.words, layout.long[:2]
@@ -48,7 +50,13 @@ def spread(table: Table, layout: Layout, request: Request) -> Observed:
         presence[unlisted] = 0
     depth = None if counts is None else np.bincount(rows, counts, len(sites)).astype(float)
     index = pd.Index(words[sites].tolist(), name=table.names[at_sites] or "site")
-    seen = Observed.of(presence, depth, index, words[outcomes].tolist())
+
+    def finds() -> tuple[Positions, Positions, Floats]:
+        sums = pd.Series(counts).groupby([rows, places]).sum().loc[lambda x: x > 0]
+        site, outcome = (sums.index.get_level_values(x).to_numpy() for x in (0, 1))
+        return site, outcome, sums.to_numpy()
+
+    seen = Observed.of(presence, depth, finds, index, words[outcomes].tolist())
     if request.ordinal and len(layout.long) == 3:
         lines = grade(coding, table.codes[:, layout.long[2]], values)
         found = _merged(lines, presence, (rows, places))
@@ -151,7 +159,8 @@ def _values(
         coding = Coding(source, table.sheet, with_known_scale(column, request))
         values, counts = coding.presence(column, whole)[:, 0], coding.totals(column.codes)
         blank = (values == MISSING) & (table.sheet.words[column.codes[:, 0]] != DECLARED_MISSING)
-        finds = layout.records or not (whole or (values == 0).any() or request.blanks == "missing")
+        listed = whole or (values == 0).mean() > _STRAY_ZEROS
+        finds = layout.records or not (listed or request.blanks == "missing")
         if finds and blank.any():
             source.caution(
                 f"it lists finds, so its {counted(int(blank.sum()), 'line')} with no value in "

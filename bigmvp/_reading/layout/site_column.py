@@ -6,11 +6,11 @@ from functools import cache
 
 import numpy as np
 
-from ..._base import name_some, quote
+from ..._base import loose, name_some, quote
 from ..formats.cells import Kind, plain
 from ..formats.table import Table
 from ..values.dates import holds_dates
-from ..values.labels import counts_up, loose
+from ..values.labels import counts_up
 from .headings import NUMBER_HEADINGS, SITE_HEADINGS, is_identifier
 
 _UNNAMED = re.compile(r"|Unnamed: \d+(\.\d+)?|\.\.\.\d+")

@@ -5,7 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._base import COVER_CODES, COVER_LETTERS, Flags, Floats, InputError, name_some, option, quote
+from ..._base import (
+    COVER_CODES,
+    COVER_LETTERS,
+    TRANSFORMED,
+    Flags,
+    Floats,
+    InputError,
+    name_some,
+    option,
+    quote,
+)
 from ..formats.cells import DECLARED_MISSING, Kind, mend_formula
 from ..formats.table import Table
 from ..options import Request
@@ -52,12 +62,7 @@ def refuse_codes(table: Table, unknown: Flags, ordinal: bool) -> InputError:
     words, logs = table.sheet.words[unknown].tolist(), unknown.copy()
     logs[unknown] = [bool(_NEGATIVE_FRACTION.match(x)) for x in words]
     if logs.sum() > 2 and logs[table.codes].any(axis=0).mean() > 0.5:
-        return table.refuse(
-            row,
-            column,
-            "These values look transformed, as logarithms or centred log-ratios are, and no longer "
-            "show what was absent. Give the counts that they were made from.",
-        )
+        return table.refuse(row, column, TRANSFORMED)
     remedy = (
         f"Give 0, 1, a count or NA, or say what {name_some(words)} "
         f"{'means' if len(words) == 1 else 'mean'}: seen with {option('present', ...)}, not seen "

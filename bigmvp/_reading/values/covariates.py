@@ -1,7 +1,6 @@
 """Reads each column of the covariates' table as numbers, dates or a factor."""
 
 import re
-import unicodedata
 from collections.abc import Collection
 from contextlib import suppress
 from typing import Any
@@ -9,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._base import Floats, InputError, holding_cautions, name_some, option, quote
+from ..._base import Floats, InputError, holding_cautions, name_some, near_twins, option, quote
 from ..formats.cells import (
     NO_LEVEL,
     TRUTHS,
@@ -39,7 +38,6 @@ _ANGLE = re.compile(
     r"""([NSEW-]?) ?(\d{1,3}(?:[.,]\d+)?)(?:[°º˚d: ] ?(?:(\d\d?(?:[.,]\d+)?)['′’m: ]? ?"""  # noqa: RUF001
     r"""(?:(\d\d?(?:[.,]\d+)?)(?:["″”s]|'')?)?)?)? ?([NSEW]?)"""
 )
-_LONGEST_CODE = 2  # in one as short as the genotype "Aa", case may matter
 
 
 def covariate_frame(
@@ -70,6 +68,7 @@ def covariate_frame(
             row = int(failed.argmax())
             raise table.refuse(row, at, mend_formula(table.cells(at)[row]))
         if name in factors or types.get(name) == "categorical":
+            _warn_of_levels(table, at)
             return _factor(table.cells(at))
         dated = not (numeric[at] and name in source.numbers) and holds_dates(table, at)
         if dated and (dates := dates_in(table, at)) is not None:
@@ -197,14 +196,7 @@ def _warn_of_levels(table: Table, column: int) -> None:
             f"column {name} was read as a factor, since it holds {name_some(words)}. Write a "
             "negative number with a minus before it."
         )
-    spellings: dict[str, list[str]] = {}
-    for word in words:
-        key = unicodedata.normalize("NFKC", word).casefold().rstrip(".")
-        spellings.setdefault(key, []).append(word)
-    alike = [
-        x for key, own in spellings.items() if len(key) > _LONGEST_CODE and own[1:] for x in own
-    ]
-    if alike:
+    if alike := near_twins(words):
         table.source.caution(
             f"in column {name}, {name_some(alike)} were read as different levels. If some are "
             "the same, spell them alike."

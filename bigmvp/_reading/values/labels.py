@@ -1,21 +1,17 @@
 """Reads the names of sites and outcomes, and matches those that a program has respelled."""
 
-import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 import pandas as pd
 
-from ..._base import counted, name_some, option, quote
+from ..._base import counted, loose, name_some, option, quote
 from ..formats.cells import TRUTHS, Kind, kind_of, number, plain
 from ..formats.table import Table
 from ..options import Source
 
 ROW_NUMBERS = "row"  # the name of an index that R or pandas made up
-
-_ADDED = re.compile(r"^X(?=[\d.])|(?<![\d.])0+(?=\d)|(?<=\d)\.0$")
-_MARK = re.compile(r"[\W_]")
 
 
 def counts_up(labels: Sequence[str]) -> bool:
@@ -73,11 +69,6 @@ def _refuse_repeats(table: Table, labels: list[str], what: str, or_else: str = "
         raise table.source.error(
             f"{what} repeat: {name_some(repeated)}. Give each its own label.{or_else}"
         )
-
-
-def loose(name: str) -> str:
-    """Gives one spelling to 007 and 7, to 7.0 and R's X7, and to Plot-a and plot.A."""
-    return _MARK.sub(".", _ADDED.sub("", name)).casefold()
 
 
 def comparable(cell: str) -> float | str | None:

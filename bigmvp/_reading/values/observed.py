@@ -1,12 +1,13 @@
 """Holds what the outcomes' file says of each site."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..._base import Floats
+from ..._base import EFFECTIVE_DEPTH, Floats, Positions, effective_depth, hide_depth
 from .presence import MISSING, Presence
 
 
@@ -26,13 +27,18 @@ class Observed:
         cls,
         presence: Presence,
         depth: Floats | None,
+        finds: Callable[[], tuple[Positions, Positions, Floats]],
         sites: "pd.Index[Any] | None",
         outcomes: list[str],
     ) -> "Observed":
+        """`finds` lists the site, the outcome and the amount of each cell above 0."""
+        name = "depth"
+        if depth is not None and hide_depth(depth):
+            depth, name = effective_depth(*finds(), len(depth)), EFFECTIVE_DEPTH
         missing = presence == MISSING
         values = np.where(missing, np.float32("nan"), presence) if missing.any() else presence
         Y = pd.DataFrame(values, sites, outcomes, copy=False)
-        return cls(Y, None if depth is None else pd.Series(depth, Y.index, name="depth"))
+        return cls(Y, None if depth is None else pd.Series(depth, Y.index, name=name))
 
     def graded(self, values: Floats, order: tuple[str, ...], categorical: list[str]) -> "Observed":
         """Replaces the presences by amounts."""

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._base import Flags, Floats, counted, name_some, option
+from ..._base import Flags, Floats, Positions, counted, name_some, option
 from ..formats.cells import (
     BLANK,
     DECLARED_MISSING,
@@ -105,6 +105,11 @@ class Coding:
         amounts, step = np.nan_to_num(self.amounts), max(_CELLS_AT_ONCE // codes.shape[1], 1)
         parts = (amounts[codes[at : at + step]].sum(axis=1) for at in range(0, len(codes), step))
         return np.concatenate([*parts])
+
+    def finds(self, codes: Codes) -> tuple[Positions, Positions, Floats]:
+        """Lists the row, the column and the amount of each cell above 0."""
+        rows, columns = (self.amounts > 0)[codes].nonzero()
+        return rows, columns, self.amounts[codes[rows, columns]]
 
     def presence(self, table: Table, whole: bool = True) -> Presence:
         """Reads each cell as 0, 1 or MISSING. A `whole` table lists every site and outcome."""

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from saved_tables import Survey, write
 
+import bigmvp
 from bigmvp import FitWarning, InputError, read_tables
 
 
@@ -207,3 +208,12 @@ def test_diagnoses_with_several_further_columns_are_asked_about(survey, finds):
     with pytest.raises(InputError, match=r"long_columns=\['patient_id', 'dx'\]"):
         read_tables("Y")
     survey.assert_read(read_tables("Y", long_columns=["patient_id", "dx"]))
+
+
+def test_a_stray_zero_leaves_a_find_without_a_count_a_presence(tmp_path):
+    lines = [f"s{i},sp{(i + j) % 9},2" for i in range(30) for j in range(3)]
+    lines += ["s0,sp7,0", "s1,sp7,"]
+    (tmp_path / "Y.csv").write_text("\n".join(["site,species,count", *lines]))
+    with pytest.warns(bigmvp.FitWarning, match="1 line with no value"):
+        Y = bigmvp.read_tables(tmp_path / "Y.csv", binarize=True, blanks="absent").Y
+    assert (Y.loc["s0", "sp7"], Y.loc["s1", "sp7"], Y.sum().sum()) == (0, 1, 91)

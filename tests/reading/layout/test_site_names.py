@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from saved_tables import Survey
 
+import bigmvp
 from bigmvp import FitWarning, InputError, read_tables
 
 NUMBERS = [str(1001 + 3 * i) for i in range(30)]
@@ -128,3 +129,18 @@ def test_a_measurement_that_shares_many_numbered_sites_by_chance(folder):
     pd.DataFrame({"a": heights % 2}, range(1, 2001)).to_csv("Y")
     pd.DataFrame({"height": heights}).to_csv("X", index=False)
     assert list(read_tables("Y", "X").X["height"]) == list(heights)
+
+
+@pytest.mark.parametrize("heading", ["ID No", "Haul ID number"])
+def test_numbers_headed_as_ids_name_the_sites(tmp_path, heading):
+    lines = [f"{356 + 3 * i},{i % 3},{i % 4}" for i in range(12)]
+    (tmp_path / "Y.csv").write_text("\n".join([f"{heading},cod,ling", *lines]))
+    Y = bigmvp.read_tables(tmp_path / "Y.csv", binarize=True, layout="sites-in-rows").Y
+    assert ([*Y.columns], Y.index[1]) == (["cod", "ling"], "359")
+
+
+def test_a_nameless_last_line_is_left_out_with_its_stray_cell(tmp_path):
+    lines = [f"s{i},{i % 3},{i % 4}," for i in range(12)]
+    (tmp_path / "Y.csv").write_text("\n".join(["site,cod,ling,", *lines, ",12,18,30"]))
+    with pytest.warns(bigmvp.FitWarning, match="line 14 was left out"):
+        assert bigmvp.read_tables(tmp_path / "Y.csv", binarize=True).Y.shape == (12, 2)
