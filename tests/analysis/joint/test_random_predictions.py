@@ -51,7 +51,8 @@ def test_far_from_the_places_a_field_is_averaged_over():
     data = survey(0, outcomes=10, field=0.2)
     fit = hushed_fit(data.Y, data.X, formula="~ local + spatial(x, y)", pairs=None)
     averaged = fit.predict(data.X, random=False)
-    assert_allclose(fit.predict(data.X.assign(x=50)), averaged, atol=1e-9)
+    with pytest.warns(bigmvp.FitWarning, match="fitted places. map"):
+        assert_allclose(fit.predict(data.X.assign(x=50)), averaged, atol=1e-9)
     assert np.abs(fit.predict(data.X) - averaged).mean() > 0.08
 
 
