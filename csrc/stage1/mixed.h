@@ -30,7 +30,7 @@ static mixed_work mixed_layout(const mvp_mixed *model, arena *from) {
               &work.spare);
     TAKE_EACH(from, model->rows.sites, &work.sign, &work.weight, &work.score, &work.weight_step,
               &work.score_step, &work.limit, &work.shrink);
-    TAKE_EACH(from, model->terms * model->terms, &work.prior_precision);
+    work.prior_precision = take(from, model->terms * model->terms, sizeof(vdouble));
     work.next = take(from, model->rows.groupings, sizeof(int64_t));
     work.cuts = lane_cuts_layout(model, from);
     TAKE_EACH(from, model->cuts ? model->rows.sites : 0, &work.matched_weight, &work.matched_score);

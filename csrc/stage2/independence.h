@@ -125,8 +125,8 @@ static cumulants single_cumulants_at(const single_terms *terms, float tilt) {
 
 /* Newton's step, bent as for a Poisson count. Its sign is that of `gap`. */
 INLINE double tilt_step(double gap, double variance, double skew) {
-    double plain = gap / variance, bend = plain * skew / variance;
-    return plain * (bend > 1e-6 ? log1p(bend) / bend : 1 - greater(bend, -2) / 2);
+    double plain = gap / variance, lean = plain * skew / variance;
+    return plain * (lean > 1e-6 ? log1p(lean) / lean : 1 - greater(lean, -2) / 2);
 }
 
 /* The log of the chance of a score so far out, on its own side. */
