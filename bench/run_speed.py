@@ -5,7 +5,7 @@ import sys
 import warnings
 from pathlib import Path
 
-from speed import dependent, figures, fits, ordinal, peers, release, terms, wide
+from speed import dependent, figures, fits, ordinal, peers, release, terms, tree, wide
 from speed.cases import Effort
 
 import bigmvp
@@ -18,6 +18,7 @@ SECTIONS = {
     "dependent": dependent.dependent,
     "ordinal": ordinal.ordinal,
     "terms": terms.terms,
+    "tree": tree.tree,
     "release": release.release,
     "wide": wide.wide,
     "widest": wide.widest,

@@ -9,6 +9,7 @@ from functools import partial
 import real_data
 from study import (
     beyond,
+    community,
     differences,
     discoveries,
     guards,
@@ -19,6 +20,7 @@ from study import (
     strong_real,
     tables,
     terms,
+    trees,
 )
 
 import bigmvp
@@ -36,6 +38,8 @@ SIMULATIONS = {
     "discoveries": discoveries.table,
     "marginals": beyond.marginals_table,
     "traits": beyond.traits_table,
+    "community": community.table,
+    "trees": trees.tables,
     "factors": beyond.factors_table,
     "held-out": beyond.held_out_table,
     "counts": ordinal.accuracy_table,

@@ -25,5 +25,5 @@ from .joint.predictive import (
 from .results import Results
 from .tables.class_tables import class_table, cutpoints_of
 from .tables.random_terms import find_term, random_effects, random_table
-from .tables.summary import random_facts, summarise
+from .tables.summary import random_facts, summarise, tree_facts
 from .tables.tables import coef_table, contrast_table, joint_notes, richness_table, trait_table

@@ -40,6 +40,7 @@ def check_data(
     *,
     formula: str | None,
     traits: Any,
+    tree: object,
     depth: Any,
     min_presences: int,
     drop_incomplete: bool,
@@ -62,9 +63,7 @@ def check_data(
     data = with_covariates(
         outcomes, X, formula, standardize, drop_incomplete, min_presences, adjust_depth, admit
     )
-    if traits is None:
-        return data, None
-    return data, check_traits(traits, outcomes.labels, outcomes.labelled, data.labels)
+    return data, check_traits(traits, tree, outcomes.labels, outcomes.labelled, data.labels)
 
 
 def check_pairs(
@@ -114,6 +113,11 @@ def priors_and_method(
     on_coef, on_corr = unpool_if_few(
         data, on_coef, check_corr_prior(corr_prior, count), wants_pairs
     )
+    if traits and traits.tree and not on_coef.takes_tree:
+        raise InputError(
+            f"A tree needs {option('coef_prior', 'adaptive')}, which is the default, and at least "
+            "three outcomes. Use that prior, or leave the tree out."
+        )
     if traits is not None and not on_coef.unpooled:
         raise InputError(
             "traits shape the prior that the outcomes share. Use the adaptive or hierarchical "

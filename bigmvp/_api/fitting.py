@@ -37,6 +37,7 @@ def fit(
     *,
     formula: str | None = None,
     traits: Any = None,
+    tree: str | os.PathLike[str] | None = None,
     family: Literal["binary", "ordinal"] = "binary",
     classes: int = 4,
     binarize: bool = False,
@@ -80,7 +81,9 @@ def fit(
             sites that are not independent it takes `(1|g)`, `(1|a/b)`, `(x||g)` and
             `spatial(x, y)`; and also `s(x)` and `offset(x)`.
         traits: Outcomes × traits. The prior mean of an outcome's coefficients is linear in them,
-            which needs a `coef_prior` that is learned.
+            which needs a `coef_prior` that is learned. Outcomes with a gap get a mean of their own.
+        tree: The outcomes' phylogeny in Newick's format, as a path or as text. Relatives then have
+            similar coefficients, as far as the data bear out. It needs the adaptive `coef_prior`.
         family: "binary", or "ordinal" if `Y` holds counts, cover, ordered categoricals or
             Braun-Blanquet's codes. Some of its outcomes may still be binary.
         classes: The most that an ordinal outcome has, from 2 to 32. One with more distinct values
@@ -163,6 +166,7 @@ def fit(
             X,
             formula=formula,
             traits=traits,
+            tree=tree,
             depth=depth,
             min_presences=min_presences,
             drop_incomplete=drop_incomplete,

@@ -1,6 +1,7 @@
 """`bigmvp.cross_validate`: how well a model predicts sites that it has not seen."""
 
 import inspect
+import os
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -87,6 +88,7 @@ def cross_validate(
     conditional: bool = True,
     formula: str | None = None,
     traits: Any = None,
+    tree: str | os.PathLike[str] | None = None,
     family: Literal["binary", "ordinal"] = "binary",
     classes: int = 4,
     binarize: bool = False,
@@ -112,6 +114,7 @@ def cross_validate(
         conditional: Whether also to predict each outcome from all the site's other outcomes.
         formula: As in `bigmvp.fit`.
         traits: As in `bigmvp.fit`.
+        tree: As in `bigmvp.fit`.
         family: As in `bigmvp.fit`. The scores are always of being above the lowest class.
         classes: As in `bigmvp.fit`. The outcomes are cut once, over all the sites.
         binarize: As in `bigmvp.fit`.
@@ -156,7 +159,7 @@ def cross_validate(
     data = with_covariates(
         outcomes, X, formula, standardize, drop_incomplete, min_presences, adjusted
     )
-    known = check_traits(traits, outcomes.labels, outcomes.labelled, data.labels)
+    known = check_traits(traits, tree, outcomes.labels, outcomes.labelled, data.labels)
     fold = assign_folds(folds, groups, blocks, outcomes, data, rng)
 
     chances = np.empty((1 + conditional, *data.sign.T.shape))
@@ -167,7 +170,7 @@ def cross_validate(
             held = fold == number
             hidden = replace(data, sign=data.sign * ~held)
             with holding_cautions() as cautions:
-                found = fit_fold(hidden, None if traits is None else known, wanted, rng, **options)
+                found = fit_fold(hidden, known, wanted, rng, **options)
             unsettled += [text for text, kind in cautions.items() if kind == "not converged"]
             model, rows = results_of(found).joint, _held_rows(data, held)
             chances[0, held] = presence_chances(model.margins, rows, threads=model.threads)

@@ -30,6 +30,7 @@ def run(options: argparse.Namespace) -> None:
         *tables,
         formula=options.formula,
         traits=tables.traits,
+        tree=options.tree,
         depth=tables.depth,
         min_presences=options.min_presences,
         drop_incomplete=options.drop_incomplete,
@@ -51,7 +52,7 @@ def _facts(tables: Tables, data: Data, traits: Traits | None) -> dict[str, str]:
     low, middle, high = np.quantile(present, [0, 0.5, 1], method="lower")
     missing = data.sign.size - int(present.sum() + absent.sum())
     lost = {"site": len(tables.Y) - len(data.rows), "outcome": tables.Y.shape[1] - len(present)}
-    structure = data.design.structure
+    structure, tree = data.design.structure, traits.tree if traits else None
 
     def outcomes(which: np.ndarray) -> str:
         return name_some([data.labels[at] for at in np.flatnonzero(which)], 5)
@@ -61,6 +62,7 @@ def _facts(tables: Tables, data: Data, traits: Traits | None) -> dict[str, str]:
         "random terms": name_some(structure.terms.names if structure else []),
         "offsets": name_some(structure.terms.offsets if structure else []),
         "traits": name_some(traits.labels if traits else []),
+        "tree": counted(len(tree.fork), "tip") if tree else "",
         "presences": f"{present.sum():,} in all; {low:,} to {high:,} each, median {middle:,}",
         "classes": data.classes.sizes() if data.classes else "",
         "missing": counted(missing, "cell") if missing else "",

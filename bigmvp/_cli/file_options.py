@@ -93,6 +93,7 @@ def add_table_arguments(parser: argparse.ArgumentParser) -> None:
     add("--traits", metavar="FILE", help="a row of traits for each outcome")
     add("--traits-sheet", metavar="NAME", help="the sheet that holds them")
     add("--traits-separator", choices=SEPARATORS, help="between their cells")
+    add("--tree", metavar="FILE", help="the outcomes' phylogeny, in Newick's format")
     add("--factors", type=_list, metavar="NAMES", help="covariates whose numbers are only codes")
     add("--min-presences", type=int, default=0, metavar="N", help="drop outcomes at fewer sites")
     add("--drop-incomplete", action="store_true", help="drop the sites that lack a covariate")

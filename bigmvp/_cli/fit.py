@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from .._analysis import random_facts
+from .._analysis import random_facts, tree_facts
 from .._api import Fit, fit, results_of
 from .._base import (
     MOST_SHEET_ROWS,
@@ -125,7 +125,7 @@ def timed_fit(Y: Any, X: Any, **settings: Any) -> Fit:
     coefs = counted(result.coef.size, "coefficient")
     corrs = counted(sum(result.paths.values()), "correlation")
     print(f"Fitted {coefs} and {corrs} in {time.perf_counter() - start:.2f} s.")
-    for name, fact in random_facts(results_of(result).state).items():
+    for name, fact in (random_facts(results_of(result).state) | tree_facts(result.hyper)).items():
         print(f"{name}: {fact}.")
     if "corr_sd" in (hyper := result.hyper).draws:
         print(f"The pairs' prior was learned as {hyper._corr_prior_in_words}.")

@@ -86,7 +86,7 @@ def fit_settings(options: argparse.Namespace) -> dict[str, Any]:
             "--corr-prior", options.corr_prior, _CORR_PRIORS, _CORR_FORMS, learning
         ),
         "standardize": not options.no_standardize,
-        **_given(options, "formula", "min_presences", "drop_incomplete", "adjust_depth"),
+        **_given(options, "formula", "tree", "min_presences", "drop_incomplete", "adjust_depth"),
         **_given(options, "family", "classes", "marginals", "variance", "engine"),
         **_given(options, "threads", "seed", "threshold", "progress"),
     }

@@ -1,4 +1,4 @@
-"""Turns tables in memory into checked outcomes, a design and traits."""
+"""Turns tables in memory into checked outcomes, a design, traits and a tree."""
 
 from .checks.swap import check_outcomes_beside
 from .dataset import Data, with_covariates
@@ -18,4 +18,5 @@ from .tables.outcomes import Outcomes
 from .tables.sites import match_sites, values_by_site
 from .tables.table import is_pandas, labelled
 from .traits import Traits, check_traits
+from .tree import Tree
 from .units import Units, units_for

@@ -1,6 +1,6 @@
-"""The outcomes' traits, checked and aligned."""
+"""What is known of the outcomes themselves, checked and aligned: their traits, and their tree."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from .._base import (
     InputError,
     Label,
     Positions,
+    caution,
     counted,
     label_text,
     name_some,
@@ -23,6 +24,7 @@ from .formula.terms import Terms
 from .tables.columns import find_varying, refuse_incomplete
 from .tables.covariates import Covariates, read_columns
 from .tables.table import Table, covariate_table, refuse_duplicates
+from .tree import Tree, check_tree
 
 _MOST_LEVELS = 1000  # of all the factors; each level is a column
 
@@ -31,6 +33,7 @@ _MOST_LEVELS = 1000  # of all the factors; each level is a column
 class Traits:
     labels: list[Label]
     values: Floats  # (q, traits), with factors as 0/1 columns
+    tree: Tree | None = None
 
     @classmethod
     def none(cls, outcomes: int) -> "Traits":
@@ -41,19 +44,28 @@ class Traits:
         return np.asarray((self.values - self.values[among].mean(axis=0)) / self.values.std(axis=0))
 
 
-def check_traits(traits: Any, given: list[Label], labelled: bool, kept: list[Label]) -> Traits:
-    """Read and encode the traits of the `kept` outcomes, where Y has all the `given` ones."""
-    if traits is None:
-        return Traits.none(len(kept))
+def check_traits(
+    traits: Any, tree: object, given: list[Label], labelled: bool, kept: list[Label]
+) -> Traits | None:
+    """Read the traits and the tree of the `kept` outcomes, where Y has all the `given` ones."""
+    found = None if traits is None else _encoded(traits, given, labelled, kept)
+    if tree is None:
+        return found
+    return replace(found or Traits.none(len(kept)), tree=check_tree(tree, given, kept))
+
+
+def _encoded(traits: Any, given: list[Label], labelled: bool, kept: list[Label]) -> Traits:
     table = covariate_table(traits, "traits", "outcome")
     if table.columns is None:
         table.columns = [f"t{at}" for at in range(table.shape[1])]
     rows = _rows(table, given, labelled, kept)
     columns = read_columns(table, range(table.shape[1])).at_sites(rows)
+    columns, gaps = _without_gaps(columns)
     refuse_incomplete(columns, kept, "drop those outcomes", "traits")
     _check_levels(columns, len(kept))
     formula = formula_for(Terms(None), columns)
     labels, values = formula.encode(columns) if formula else (columns.labels, columns.values)
+    labels, values = [*labels, *gaps], np.column_stack([values, *gaps.values()])
     varies = find_varying(values, labels, "traits")
     if varies.sum() > len(kept) - 2:
         raise InputError(
@@ -61,6 +73,28 @@ def check_traits(traits: Any, given: list[Label], labelled: bool, kept: list[Lab
             "Use fewer traits, and keep the outcomes' names in the index."
         )
     return Traits([labels[at] for at in np.flatnonzero(varies)], values[:, varies])
+
+
+def _without_gaps(traits: Covariates) -> tuple[Covariates, dict[Label, Flags]]:
+    """Fill each gap with the mean or the baseline, and mark it in a column of its own.
+
+    The marked outcomes so have their own mean, and say nothing of that trait's effects.
+    """
+    values, levels, gaps = traits.values.copy(), [*traits.levels], {}
+    for at, (label, column) in enumerate(zip(traits.labels, values.T, strict=True)):
+        if (gap := np.isnan(column)).all():
+            column[:], levels[at] = 0, None
+        elif gap.any():
+            column[gap] = 0 if levels[at] else column[np.isfinite(column)].mean()
+            gaps[label] = gap
+    if gaps:
+        counts = ", ".join(f"{x.sum():,} in {quote(label)}" for label, x in [*gaps.items()][:10])
+        caution(
+            f"traits has gaps: {counts}{', and more' * (len(gaps) > 10)}. The outcomes that lack a "
+            f"trait get a mean of their own, as {quote(f'{next(iter(gaps))}[missing]')}."
+        )
+    marks: dict[Label, Flags] = {f"{label}[missing]": x for label, x in gaps.items()}
+    return replace(traits, values=values, levels=levels), marks
 
 
 def _check_levels(traits: Covariates, outcomes: int) -> None:

@@ -35,11 +35,13 @@ class Hyper:
             unlearned.
         corr_sd: ω, or None likewise.
         draws: For each of these names that was learned, an array of (chains, draws, ...), which is
-            the layout that ArviZ reads.
+            the layout that ArviZ reads. Those of η and Γ are widened for correlated outcomes.
         ess: Under the same names, each entry's bulk effective sample size.
         rhat: Likewise, each entry's rank-normalised split R-hat.
         corr_widths: Under the adaptive prior, the sds of the normals that it mixes; else None.
         corr_weights: Their weights, which add up to 1.
+        phylogenetic_signal: With a tree, λ: the share of the coefficients' variance that follows
+            it, from 0 to 1. Else None.
     """
 
     __module__ = "bigmvp"
@@ -56,6 +58,7 @@ class Hyper:
     rhat: dict[str, Floats] = field(default_factory=dict)
     corr_widths: Floats | None = None
     corr_weights: Floats | None = None
+    phylogenetic_signal: float | None = None
 
     def __repr__(self) -> str:
         return f"<bigmvp.Hyper: learned {', '.join(self.draws) or 'nothing'}>"
@@ -100,16 +103,6 @@ class Hyper:
     def _draws_shape(self) -> tuple[int, ...]:
         """The chains and the draws in each, which the draws of all parameters have in common."""
         return self.draws["coef_mean"].shape[:2] if "coef_mean" in self.draws else DRAWS
-
-    def _with_error_in_mean(self, cov: Floats, rng: np.random.Generator) -> "Hyper":
-        """Adds to the draws of η an error that its chains did not see."""
-        if "coef_mean" not in self.draws:
-            return self
-        values, axes = np.linalg.eigh(cov)
-        noise = rng.standard_normal(self.draws["coef_mean"].shape) * np.sqrt(values.clip(min=0))
-        return replace(
-            self, draws=self.draws | {"coef_mean": self.draws["coef_mean"] + noise @ axes.T}
-        )
 
     def _with_sample(self, sample: Sample) -> "Hyper":
         return replace(

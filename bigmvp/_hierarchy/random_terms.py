@@ -22,7 +22,6 @@ from .._stage1 import (
     Propagation,
     RandomEffects,
     Regression,
-    change_cov,
     family_of,
     most_columns,
     precision_of,
@@ -44,7 +43,7 @@ _MOST_LOST = 0.1  # of latent variance, for the median outcome
 
 
 def fit_random_terms(prior: CoefPrior, task: Task) -> tuple[Margins, Hyper]:
-    data, traits, _, rng, threads, progress = task
+    data, traits, _, _, threads, progress = task
     with one_blas_thread():
         if prior.unpooled:
             learner = _Learner(data, pooled_start(data.matrix), threads, progress)
@@ -56,9 +55,7 @@ def fit_random_terms(prior: CoefPrior, task: Task) -> tuple[Margins, Hyper]:
             learner.settle(_COARSE)
         learner.fix_shapes(settled.regression)
         learner.settle(_SETTLED)
-        margins, hyper = settled.finish(learner.margins())
-        change = data.design.to_user_scale() @ margins.regression.basis
-        return margins, hyper._with_error_in_mean(change_cov(change, learner.shared_coef_cov), rng)
+        return settled.finish(learner.margins(), learner.shared)
 
 
 class _Learner:
@@ -135,22 +132,22 @@ class _Learner:
             np.ascontiguousarray(self._log_variance()),
             error,
             self._shared_mean(),
-            np.concatenate([[], *(x.error for x in self._shared)]),
-            np.array([x.variance for x in self._shared]),
-            self.shared_coef_cov,
+            np.concatenate([[], *(x.error for x in self.shared)]),
+            np.array([x.variance for x in self.shared]),
+            self._shared_coef_cov,
         )
         _warn_of_short_ranges(effects)
         cells, converged = self._cells.cells, moments.error <= _EP_TOLERANCE
-        cov += self.shared_coef_cov
+        cov += self._shared_coef_cov
         return Margins(self._regression, moments.coef, cov, cells, converged, effects)
 
     @property
-    def shared_coef_cov(self) -> Floats:
-        return sum((x.coef_cov for x in self._shared), np.zeros(self._regression.basis.shape))
+    def _shared_coef_cov(self) -> Floats:
+        return sum((x.coef_cov for x in self.shared), np.zeros(self._regression.basis.shape))
 
     def _take_design(self, design: MixedDesign, shared: list[Floats | None]) -> None:
         fixed, self._design = self._regression.design.T, design
-        self._shared = [SharedEffects(design, term, fixed, x) for term, x in enumerate(shared)]
+        self.shared = [SharedEffects(design, term, fixed, x) for term, x in enumerate(shared)]
         self._rows = design.with_fixed(design.at_training, fixed, self._shared_mean())
 
     def _log_variance(self) -> Floats:
@@ -161,7 +158,7 @@ class _Learner:
         )
 
     def _shared_mean(self) -> Floats:
-        return np.concatenate([[], *(x.mean for x in self._shared)])
+        return np.concatenate([[], *(x.mean for x in self.shared)])
 
     def _profile(self) -> Floats:
         profile = np.ones(len(self._design.term_of))
@@ -195,7 +192,7 @@ class _Learner:
             sizes.append(self._variances[term].step(*(x[:, term] for x in totals)))
             if self._pooled:
                 own = moments.effects[:, part], moments.learned[:, part]
-                size, asked = self._shared[term].step(
+                size, asked = self.shared[term].step(
                     own, variance[:, part], profile[part], self._noise
                 )
                 sizes.append(size)

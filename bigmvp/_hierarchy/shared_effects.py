@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base import Floats
+from .._data import Units
 from .._stage1 import MixedDesign, Propagation
 from .variances import Stride
 
@@ -27,7 +28,19 @@ class SharedEffects:
             self.mean = self._solve(1.0, np.full(len(self.mean), 1e-3), design.gather(term, first))
         self.variance = 0.0
         self.coef_cov = np.zeros(self._fixed_gram.shape)  # what their error adds to a coefficient's
-        self._stride = Stride(1.0)
+        self._stride, self._parts = Stride(1.0), np.zeros(self._crossed.shape)
+        is_grouping = term < design.groupings
+        self._levels = Units("levels", design.training.level[:, term]) if is_grouping else None
+
+    def lie_within(self, units: Units) -> bool:
+        """Tell whether each effect belongs to one of these units alone."""
+        return self._levels is not None and units.holds(self._levels)
+
+    def site_parts(self) -> Floats:
+        """Return each site's part of the error that `coef_cov` is the variance of: (p, sites)."""
+        assert self._levels is not None
+        codes = self._levels.codes
+        return np.asarray(self._parts[codes].T / np.bincount(codes)[codes])
 
     def step(
         self, moments: tuple[Floats, Floats], own: Floats, profile: Floats, sites: "SiteNoise"
@@ -56,6 +69,7 @@ class SharedEffects:
         step = self.error * (score - precision * (taken @ change)) - self.mean
         stride = self._stride(size := step * np.sqrt(evidence / len(own)))
         self.mean = self.mean + stride * step
+        self._parts = (self.mean / (variance * profile))[:, None] * taken @ self.coef_cov
         return float(np.sqrt((size**2).sum() / max(learned.mean(axis=0).sum(), 1))), stride * change
 
     def _confounding(self, weight: float, precision: Floats) -> tuple[Floats, Floats]:

@@ -20,7 +20,7 @@ def ess_and_rhat(draws: Floats) -> tuple[Floats, Floats]:
     half = draws.shape[1] // 2
     split = np.concatenate([draws[:, :half], draws[:, -half:]])
     entries = split.reshape(len(split) * half, -1).T
-    scores = _normal_scores(count := entries.shape[1])
+    scores = normal_scores(count := entries.shape[1])
 
     ess, rhat = np.full((2, len(entries)), np.nan)
     varying = np.flatnonzero(np.ptp(entries, axis=1))
@@ -34,7 +34,7 @@ def ess_and_rhat(draws: Floats) -> tuple[Floats, Floats]:
 
 
 @lru_cache(maxsize=1)  # a sample's arrays all have the same length
-def _normal_scores(count: int) -> Floats:
+def normal_scores(count: int) -> Floats:
     shares = (np.arange(count) + 5 / 8) / (count + 1 / 4)
     return np.array([*map(NormalDist().inv_cdf, shares.tolist())])
 

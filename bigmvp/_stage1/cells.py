@@ -13,8 +13,8 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from .._base import Flags, Floats, Positions, Signs
-from .intervals import approximate_quantile
+from .._base import Flags, Floats, Positions, Signs, Singles
+from .intervals import approximate_quantile, approximate_score
 from .regression import Regression
 
 _OUTCOMES_AT_ONCE, _CELLS_AT_ONCE = 1024, 2**23
@@ -116,6 +116,11 @@ class Cells(ABC):
     @abstractmethod
     def residuals(self) -> tuple[Floats, Floats]:
         """Returns each cell's score, ∂ log P(y) / ∂ x'b, and the variance of that over y."""
+
+    def rough_scores(self) -> Singles:
+        """Returns about the scores of `residuals`, quickly and without SciPy."""
+        scale = self.scale.astype(np.float32)
+        return scale * approximate_score(self.lower, self.limit)
 
     @abstractmethod
     def score_form(self) -> list[Floats]:

@@ -1,8 +1,10 @@
 """The standard normal distribution on intervals, with relative accuracy in the tails."""
 
+from typing import Any
+
 import numpy as np
 
-from .._base import Flags, Floats
+from .._base import Flags, Floats, Singles
 
 _LEAST_CHANCE = 1e-200
 
@@ -20,6 +22,23 @@ def approximate_tail(z: Floats) -> Floats:
     """Approximates Φ(−z) by a logistic curve, for the same reason."""
     z = z.clip(-8, 8)
     return np.asarray(1 / (1 + np.exp(z * (1.6 + 0.07 * z**2))))
+
+
+def approximate_score(lower: Floats | None, upper: Floats) -> Singles:
+    """Approximates (φ(upper) − φ(lower)) / (Φ(upper) − Φ(lower)) on that curve, in float32."""
+
+    def curve(z: Floats, kind: type) -> tuple[Any, Any]:
+        z = z.astype(kind).clip(-4.5, 6)
+        squares = z * z
+        return 1 / (1 + np.exp(z * (1.6 + 0.07 * squares))), 1.6 + 0.21 * squares
+
+    beyond, slope = curve(upper, np.float32 if lower is None else float)
+    if lower is None:
+        return np.asarray(beyond * slope)
+    above, low_slope = curve(lower, float)
+    above[np.isinf(lower)] = 1
+    rise = beyond * (1 - beyond) * slope - above * (1 - above) * low_slope
+    return np.asarray(rise / (above - beyond).clip(min=1e-12), np.float32)
 
 
 def descending(limits: Floats) -> Floats:

@@ -55,6 +55,8 @@ def fingerprint_of(data: Data, traits: Traits, options: Options) -> Fingerprint:
     if classes := data.classes:
         ends = np.nan_to_num([classes.least, classes.most], nan=-1)
         inputs["Y"] = (inputs["Y"], ends, classes.orders)
+    if tree := traits.tree:
+        inputs["tree"] = (tree.parent, tree.depth, tree.fork, tree.tip_depth)
     if used.dates:
         inputs["X"] = (inputs["X"], _spelled(used.dates))
     if structure := design.structure:

@@ -23,7 +23,10 @@ _ARRAYS = {
     "prior": ("knots", "values", "modes"),
 }
 _PRIOR_NUMBERS = ("lowest", "highest", "power", "center", "precision")
-_LEARNABLE = ("coef_mean", "coef_cov", "trait_effects", "corr_mean", "corr_sd")
+_LEARNABLE = (
+    *("coef_mean", "coef_cov", "phylogenetic_signal"),  # the last only from format 3
+    *("trait_effects", "corr_mean", "corr_sd"),
+)
 _CHAIN_PARTS = ("draws", "ess", "rhat")
 _SMALL_FILES = 300  # some five for each array, with their folders
 

@@ -1,4 +1,4 @@
-"""Format 3: format 2 with the adaptive priors. What it stores never changes.
+"""Format 3: format 2 with the adaptive priors and a tree's signal. What it stores never changes.
 
 Each outcome may have a prior precision of its own, which is format 1's array with one more axis.
 """
@@ -12,17 +12,23 @@ from . import format_2
 from .folder import STATE, Folder
 
 _WEIGHTS = "prior/weights"
+_SIGNAL = "phylogenetic_signal"
 
 
 def contents(state: Stage1State) -> tuple[dict[str, Any], dict[str, Any]]:
     record, arrays = format_2.contents(state)
     if (weights := state.hyper.corr_weights) is not None:
         arrays[_WEIGHTS] = weights
+    if (signal := state.hyper.phylogenetic_signal) is not None:
+        record[_SIGNAL] = signal
     return record, arrays
 
 
 def read(folder: Folder) -> Stage1State:
     state, checksums = format_2.read(folder), folder.record[STATE]["arrays"]
+    if (signal := folder.record[STATE].get(_SIGNAL)) is not None:
+        with folder.reading("its phylogenetic signal"):
+            state = replace(state, hyper=replace(state.hyper, phylogenetic_signal=float(signal)))
     if _WEIGHTS not in checksums:
         return state
     weights = folder.get(_WEIGHTS, checksums)

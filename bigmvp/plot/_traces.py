@@ -14,6 +14,7 @@ _MEANINGS = {
     "coef_mean": "mean of the effects of {}",
     "coef_cov": "variance of the effects of {}",
     "trait_effects": "first trait's effect on that of {}",
+    "phylogenetic_signal": "phylogenetic signal",
     "corr_mean": "mean of atanh(correlation)",
     "corr_sd": "sd of atanh(correlation)",
 }

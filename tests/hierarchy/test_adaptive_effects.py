@@ -85,9 +85,7 @@ def test_a_responder_is_as_under_a_vague_prior_and_the_others_are_pooled(respond
     assert clear.sum() >= 4
     assert_allclose(fit.coef[clear, 1], vague.coef[clear, 1], 0.1)
     assert_allclose(fit.coef_sd[clear, 1], vague.coef_sd[clear, 1], 0.15)
-    assert_allclose(
-        fit.predict(data.X).to_numpy()[:, clear], vague.predict(data.X).loc[:, clear], 0, 0.06
-    )
+    assert_allclose(fit.predict(data.X)[:, clear], vague.predict(data.X)[:, clear], 0, 0.06)
     assert fit.coef[~real, 1].std() < 0.3 * vague.coef[~real, 1].std()
 
 

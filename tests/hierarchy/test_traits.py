@@ -101,7 +101,7 @@ def test_traits_are_matched_by_label(tables):
     for options, message in [
         ({"traits": traits[1:]}, "lacks 'sp0'"),
         ({"traits": traits.to_numpy()}, "40 rows, and Y has 30"),
-        ({"traits": traits.mask(traits == traits.iloc[2])}, "column 'mass', at outcome 'sp2'"),
+        ({"traits": traits.mask(traits == traits.iloc[2], np.inf)}, "'mass', at outcome 'sp2'"),
         ({"traits": traits.assign(name=traits.index)}, "30 columns for 30 outcomes"),
         ({"traits": traits, "coef_prior": "normal"}, "hierarchical"),
     ]:
@@ -109,3 +109,19 @@ def test_traits_are_matched_by_label(tables):
             bigmvp.fit(Y, X, **options)
     with pytest.raises(InputError, match="no traits"):
         bigmvp.fit(Y, X, pairs=None).trait_table()
+
+
+def test_outcomes_with_a_gap_get_their_own_mean_and_bias_no_effect():
+    """Those with a gap respond quite otherwise than the rest."""
+    rng = np.random.default_rng(0)
+    mass, x, seeds = rng.normal(3, 1, 200), rng.normal(size=(400, 1)), np.arange(200) % 2 == 0
+    no_mass, no_diet = rng.random((2, 200)) < 0.2
+    slopes = np.where(no_mass, 0.5, 0.2 * (mass - 3)) + np.where(no_diet, -0.4, 0.3 * seeds)
+    Y = x * slopes + rng.normal(size=(400, 200)) > 0.3
+    diet = np.where(no_diet, None, np.where(seeds, "seeds", "insects"))
+    traits = pd.DataFrame({"mass": np.where(no_mass, np.nan, mass), "diet": diet, "none": np.nan})
+    fit = bigmvp.fit(Y, x, traits=traits, pairs=None)
+    assert fit.hyper.traits == ["mass", "diet[T.seeds]", "mass[missing]", "diet[missing]"]
+    assert_allclose(fit.hyper.trait_effects[:, 1], [0.2, 0.3, 0.5, -0.4], atol=0.04)
+    assert f"gaps: {no_mass.sum()} in 'mass', {no_diet.sum()} in 'diet'" in fit.cautions[0]
+    assert "left out: 'none'" in fit.cautions[1]

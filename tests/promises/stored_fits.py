@@ -68,7 +68,13 @@ def make_fits():
             coef_prior="normal",
             engine="exact",
         ),
-        "adaptive": bigmvp.fit(Y, X, formula="~ depth", traits={"mass": np.arange(6.0)}),
+        "adaptive": bigmvp.fit(
+            Y,
+            X,
+            formula="~ depth",
+            traits={"mass": np.arange(6.0)},
+            tree="((owl:1,Grünfink:1):2,(007:2,(40:1,\"('a', 1)\":1):1):1,ghost:2);",
+        ),
         "ordinal": bigmvp.fit(graded, X, formula="~ depth + (1|plot)", family="ordinal"),
         "no pairs": bigmvp.fit(Y.to_numpy(), depth=np.arange(1, 61), adjust_depth=True, pairs=None),
     }
@@ -88,6 +94,8 @@ def readings(fit):
     }
     if getattr(hyper, "corr_weights", None) is not None:
         held["mixture"] = [hyper.corr_widths, hyper.corr_weights]
+    if getattr(hyper, "phylogenetic_signal", None) is not None:
+        held["signal"] = hyper.phylogenetic_signal
     for part in ("draws", "ess", "rhat"):
         held |= {f"{part} {name}": x for name, x in getattr(hyper, part).items()}
     new = NEW_SITES.assign(**NEW_PLACES) if fit.random_terms else NEW_SITES

@@ -182,6 +182,7 @@ def test_every_argument_of_fit_is_in_the_fingerprint_or_cannot_change_a_result()
         "X",
         "formula",
         "traits",
+        "tree",
         "binarize",
         "min_presences",
         "drop_incomplete",

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._base import Label, counted, name_some
+from ..._hierarchy import Hyper
 from ..._stage1 import FieldBasis
 from ..._state import Stage1State
 from ..._tiles import Estimates
@@ -89,6 +90,7 @@ def _facts(state: Stage1State, estimates: Estimates | None) -> dict[str, str]:
         facts["missing"] = counted(int(missing), "cell")
     if hyper.traits:
         facts["traits"] = name_some(hyper.traits)
+    facts |= tree_facts(hyper)
     facts["marginals"] = (
         "expectation propagation" if state.settings.marginals == "ep" else "Laplace's approximation"
     )
@@ -101,6 +103,13 @@ def _facts(state: Stage1State, estimates: Estimates | None) -> dict[str, str]:
     else:
         facts["correlations"] = "not computed" if estimates is None else "a fixed prior"
     return facts
+
+
+def tree_facts(hyper: Hyper) -> dict[str, str]:
+    if (signal := hyper.phylogenetic_signal) is None:
+        return {}
+    lower, upper = np.quantile(hyper.draws["phylogenetic_signal"], [0.025, 0.975])
+    return {"tree": f"phylogenetic signal {signal:.2f}, 95% interval {lower:.2f} to {upper:.2f}"}
 
 
 def random_facts(state: Stage1State) -> dict[str, str]:

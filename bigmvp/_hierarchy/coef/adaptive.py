@@ -1,8 +1,8 @@
 """Learns a normal prior that the outcomes share, and how often they depart from it.
 
 All is in the coordinates of standardised covariates. A round renews the likelihoods' stand-ins, and
-then steps η and Γ, Ω, and the weights of the components in `departures.py`. Each outcome is at last
-fitted under the normal prior that gives it the mixture's posterior mean.
+then steps η and Γ, Ω, λ if there is a tree, and the weights of the components in `departures.py`.
+Each outcome is at last fitted under the normal prior that gives it the mixture's posterior mean.
 """
 
 from collections.abc import Callable
@@ -13,13 +13,15 @@ import numpy as np
 
 from ..._base import Floats, caution, check_memory, one_blas_thread, option, progress_bar
 from ..._mcmc import Sample
-from ..._stage1 import Cells, Margins, Regression, change_coef, change_cov, first_intercepts
+from ..._stage1 import Margins, Regression, change_coef, change_cov, first_intercepts
 from ...priors import Normal
 from ..hyper import DRAWS, Hyper, Spelling
 from .centre import Centre
 from .departures import Components, Likelihoods, Mixed, component_variances, invert
-from .prior import Known, Task, pooled_start, standardising
-from .spread import Spread
+from .normal_part import NormalPart
+from .prior import Known, Shared, Task, pooled_start, standardising
+from .relatives import Related
+from .sandwich import Pooled, Sandwich
 from .stand_ins import stand_ins_for
 
 # The weights' pseudo-counts: of no departure, and of one whose sd is at most `_USUAL_SD`. That of a
@@ -36,6 +38,7 @@ class LearnedDepartures:
     """The adaptive prior, with the uncertainty of η and Γ passed on to every outcome."""
 
     unpooled = Normal()
+    takes_tree = True
 
     @property
     def spelling(self) -> Spelling:
@@ -65,24 +68,28 @@ class _Learner:
         self._to_standard = standardising(data.matrix) @ self._start.basis
         self._from_standard = np.linalg.inv(self._to_standard).astype(float)
         terms, observed = self._start.terms, np.asarray(data.sign.any(axis=1))
+        tree = task.traits.tree
+        lighter = "no tree" if tree else option("coef_prior", "hierarchical")
+        per_outcome = 40 + 10 * traits if tree else 12
         check_memory(
-            8 * terms**2 * (12 * len(observed) + 4 * (1 + traits) ** 2),
+            8 * terms**2 * (per_outcome * len(observed) + 4 * (1 + traits) ** 2),
             f"A prior that is learned on {terms:,} terms and {traits:,} traits",
-            f"Use fewer of either, or {option('coef_prior', 'hierarchical')}.",
+            f"Use fewer of either, or {lighter}.",
         )
         first = np.eye(terms)[0] * first_intercepts(data.sign)[observed].mean()
-        self._centre, self._spread = Centre(task.traits.scaled(observed), first), Spread(terms)
+        centre = Centre(task.traits.scaled(observed), first)
+        self._normal = Related(centre, tree) if tree else NormalPart(centre)
         self._variances = component_variances(terms)
         relative = (self._variances[1:].max(axis=1) / _USUAL_SD**2).clip(min=1)
         self._pseudo_counts = np.append(_ORDINARY, _UNUSUAL / relative)
         self._weights = np.eye(len(self._variances))[0]
         self._before: Likelihoods | None = None  # the stand-ins before any outcome could depart
         self._departing = np.zeros(len(observed))
-        self._use(invert(self._spread.cov)[0])
+        self._use(invert(self._normal.cov)[0])
 
     def learn(self, renew: Callable[[Regression], Floats] | None) -> None:
         """Learn the normal part roughly, and then the whole."""
-        task, last, step = self._task, np.zeros(self._centre.means.shape), np.inf
+        task, last, step = self._task, np.zeros(self._normal.means.shape), np.inf
         renew = renew or stand_ins_for(task.data.sign, self._start, task.threads)
         with progress_bar(task.progress, "Shared prior", _MOST_ROUNDS) as advance:
             for number in range(1, _MOST_ROUNDS + 1):
@@ -109,23 +116,24 @@ class _Learner:
                 kind="not converged",
             )
 
-    def finish(self, margins: Margins) -> tuple[Margins, Hyper]:
+    def finish(self, margins: Margins, shared: Shared = ()) -> tuple[Margins, Hyper]:
         with one_blas_thread():
-            found, information = self._found, self._found.information
-            # Outcomes that are correlated share their noise, which so does not average out.
-            noise = information - information @ self._spread.cov @ information
-            self._centre.add_noise((_design_effect(margins.cells) - 1) * noise)
-            follows = found.cov @ self._precision
-            added = found.between + follows @ self._centre.cov_of_means() @ follows.swapaxes(1, 2)
-            cov = margins.cov + change_cov(self._from_standard, added)
-            return replace(margins, cov=cov), self._hyper()
+            found, normal = self._found, self._normal
+            follows, everyone = found.cov @ self._precision, np.arange(len(found.cov))
+            pooled = Pooled(everyone, normal.cov_with_means, found.information, follows)
+            sandwich = Sandwich(self._task, margins, pooled, shared)
+            hyper = sandwich.widen(self._hyper(), self._task.rng)
+            normal.centre.cov += sandwich.extra_cov
+            added = found.between + follows @ normal.cov_of_means() @ follows.swapaxes(1, 2)
+            return replace(margins, cov=margins.cov + change_cov(self._from_standard, added)), hyper
 
     def _use(self, precision: Floats) -> None:
         """Give the outcomes normal priors of this precision, about their present means."""
-        mean, self._precision = self._centre.means @ self._from_standard.T, precision
+        mean, self._precision = self._normal.means @ self._from_standard.T, precision
+        traits = self._task.traits
         self.regression = replace(
             self._start,
-            mean=mean if self._task.traits.labels else mean[0],
+            mean=mean if traits.labels or traits.tree else mean[0],
             precision=change_cov(self._to_standard.T, precision),
         )
 
@@ -135,19 +143,21 @@ class _Learner:
         return Likelihoods(expansions[:, 0] @ back, back.T @ information @ back)
 
     def _posteriors(self, likelihoods: Likelihoods) -> Mixed:
-        means, omega = self._centre.means, self._spread.cov
+        means, cov = self._normal.means, self._normal.cov
 
         def batch(some: slice) -> Mixed:
+            omega = cov[some] if cov.ndim == 3 else cov
             found = Components(likelihoods.take(some), means[some], omega)
             # A stand-in that has followed an outcome far out misjudges the likelihood where it
             # began. The mean of both ends' evidence is the trapezoid rule along the way.
             if self._before and len(far := np.flatnonzero(self._departing[some] > _FAR)):
+                omega = omega[far] if cov.ndim == 3 else cov
                 began = Components(self._before.take(some).take(far), means[some][far], omega)
                 share = (self._departing[some][far, None] - _FAR) / (1 - _FAR) / 2
                 found.logs[far] += share * (began.logs - found.logs[far])
             return found.mix(self._weights)
 
-        step = 1 + _VALUES_AT_ONCE // omega.size
+        step = 1 + _VALUES_AT_ONCE // means.shape[1] ** 2
         batches = [slice(at, at + step) for at in range(0, len(means), step)]
         if len(batches) == 1:
             return batch(batches[0])
@@ -156,38 +166,26 @@ class _Learner:
 
     def _step(self, found: Mixed) -> float:
         """Step all that is learned, and return the size of Ω's step."""
-        information, evidence = found.information, found.evidence
-        score = found.score - change_coef(information, self._centre.step(found.score, information))
-        # The scores are smaller for the mean's having been fitted to them, as in REML.
-        fitted = information @ self._centre.cov_of_means() @ information
-        excess = score.T @ score + found.score_cov.sum(axis=0) + (fitted - information).sum(axis=0)
+        evidence = found.evidence
         for _ in range(_EM_STEPS if self._before else 0):
             counts = self._weights * (1 / (evidence @ self._weights) @ evidence)
             self._weights = (counts + self._pseudo_counts) / (counts + self._pseudo_counts).sum()
-        return self._spread.step(excess, information)
+        return self._normal.step(found)
 
     def _hyper(self) -> Hyper:
         data, traits, _, rng, *_ = self._task
         to_user = data.design.to_user_scale() @ np.linalg.inv(standardising(data.matrix))
         units = np.append(1, traits.values.std(axis=0))[:, None]
-        effects, drawn = (
-            x @ to_user.T / units for x in (self._centre.effects, self._centre.draws(DRAWS, rng))
-        )
+        normal, centre = self._normal, self._normal.centre
+        effects, drawn = (x @ to_user.T / units for x in (centre.effects, centre.draws(DRAWS, rng)))
         counts = self._weights * (len(data.sign) + self._pseudo_counts.sum())
         variances = rng.dirichlet(counts, DRAWS) @ self._variances
-        covs = self._spread.draws(DRAWS, rng) + variances[..., None] * np.eye(len(to_user))
-        draws = {"coef_mean": drawn[:, :, 0], "coef_cov": change_cov(to_user, covs)}
+        draws = {"coef_mean": drawn[:, :, 0], **normal.draws(DRAWS, rng)}
+        covs = draws["coef_cov"] + variances[..., None] * np.eye(len(to_user))
+        draws["coef_cov"] = change_cov(to_user, covs)
         if traits.labels:
             draws["trait_effects"] = drawn[:, :, 1:]
-        cov = change_cov(to_user, self._spread.cov + np.diag(self._weights @ self._variances))
+        cov = change_cov(to_user, normal.spread.cov + np.diag(self._weights @ self._variances))
         hyper = Hyper(data.design.terms, effects[0], cov, effects[1:], traits.labels)
+        hyper = replace(hyper, phylogenetic_signal=normal.signal)
         return hyper._with_sample(Sample.independent(draws))
-
-
-def _design_effect(cells: Cells) -> float:
-    """How many times the variance of the outcomes' summed residuals is what independence gives."""
-    sums, squares = np.zeros(cells.limit.shape[1]), 1e-300
-    for some in cells.batches():
-        residuals = cells.take(some).rank_residuals()
-        sums, squares = sums + residuals.sum(axis=0), squares + (residuals**2).sum()
-    return max(float((sums**2).sum() / squares), 1)

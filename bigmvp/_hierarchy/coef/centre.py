@@ -10,11 +10,12 @@ _MEAN_SD, _TRAIT_SD = 2.5, 1.0  # of the normal priors on η, and on a scaled tr
 class Centre:
     """`effects` holds η above Γ, and `cov` the posterior covariance of its flattened entries."""
 
-    def __init__(self, traits: Floats, first: Floats) -> None:
+    def __init__(self, traits: Floats, first: Floats, precision: Floats | None = None) -> None:
         self._predictors = np.column_stack([np.ones(len(traits)), traits])
         self.effects = np.vstack([first, np.zeros((traits.shape[1], len(first)))])
-        self._precision = np.repeat([_MEAN_SD**-2] + [_TRAIT_SD**-2] * traits.shape[1], len(first))
-        self.cov = np.diag(1 / self._precision)
+        usual = np.repeat([_MEAN_SD**-2] + [_TRAIT_SD**-2] * traits.shape[1], len(first))
+        self._precision = np.diag(usual) if precision is None else precision
+        self.cov = np.diag(1 / usual)
 
     @property
     def means(self) -> Floats:
@@ -22,15 +23,27 @@ class Centre:
 
     def step(self, score: Floats, information: Floats) -> Floats:
         """Take a step, given each outcome's score and information for m. Return each m's change."""
-        self.cov = np.asarray(np.linalg.inv(self._summed(information) + np.diag(self._precision)))
-        gradient = (self._predictors.T @ score).ravel() - self._precision * self.effects.ravel()
-        step = (self.cov @ gradient).reshape(self.effects.shape)
-        self.effects = self.effects + step
-        return np.asarray(self._predictors @ step)
+        step, cov = self.newton((self._predictors.T @ score).ravel(), self._summed(information))
+        self.move(step, cov)
+        return np.asarray(self._predictors @ step.reshape(self.effects.shape))
 
-    def add_noise(self, noise: Floats) -> None:
-        """Widen `cov` for scores that vary by so much more than the model says."""
-        self.cov = self.cov + self.cov @ self._summed(noise) @ self.cov
+    def newton(self, gradient: Floats, information: Floats) -> tuple[Floats, Floats]:
+        """Return the step to the posterior's mode, and its covariance, for flattened effects."""
+        cov = np.asarray(np.linalg.inv(information + self._precision))
+        return cov @ (gradient - self._precision @ self.effects.ravel()), cov
+
+    def move(self, step: Floats, cov: Floats) -> None:
+        self.effects, self.cov = self.effects + step.reshape(self.effects.shape), cov
+
+    def design(self, change: Floats) -> Floats:
+        """Return the derivative of `change` times each m in the effects, as (q, p, effects)."""
+        products = self._predictors[:, None, :, None] * change[:, None]
+        return np.asarray(products.reshape(len(products), len(change), -1))
+
+    def cov_with_means(self, some: slice) -> Floats:
+        """Return the covariance of the effects with some outcomes' m, as (outcomes, effects, p)."""
+        blocks = self.cov.reshape(len(self.cov), *self.effects.shape)
+        return np.tensordot(self._predictors[some], blocks, (1, 1))
 
     def cov_of_means(self) -> Floats:
         """Return the covariance of each outcome's m, or the one that all share."""

@@ -36,7 +36,7 @@ _MANY_OUTCOMES, _SETTLED_AFTER, _SETTLED_RENEW_EVERY = 2000, 100, 200
 # EP's approximations hold over the whole posterior, so they are renewed less and less often.
 _EP_RENEWALS, _EP_RENEW_EVERY = (0, 4, 10, 20, 35, 60), 100
 
-_TRAIT_WEIGHT = 1.0  # a scaled trait's effects have the prior N(0, Ω / this)
+TRAIT_WEIGHT = 1.0  # a scaled trait's effects have the prior N(0, Ω / this)
 _CELLS_PER_THREAD = 100_000  # threads meet at every sweep, which costs dearly on a busy machine
 
 
@@ -88,7 +88,7 @@ class CoefChains:
         share = prior.weight / self._weight
         from_mean = share * outcomes * np.outer(self.prior_mean, self.prior_mean)
         _check_scale(scale + from_mean + outcomes * sites * np.eye(terms))
-        gram = np.einsum("jt,js->ts", traits, traits) + _TRAIT_WEIGHT * np.eye(traits.shape[1])
+        gram = np.einsum("jt,js->ts", traits, traits) + TRAIT_WEIGHT * np.eye(traits.shape[1])
         self._pool = Pool(
             sign,
             by_cohorts(np.column_stack([np.ones(outcomes), traits])),

@@ -47,17 +47,20 @@ class Mixed(NamedTuple):
     between: Floats  # the covariance of the components' means
     score: Floats  # for m
     information: Floats  # for m, within the components
-    score_cov: Floats  # that of the components' scores, summed over the outcomes into one row
+    score_cov: Floats  # that of the components' scores; summed into one row if Ω is shared
 
 
 class Components:
-    """The outcomes' posteriors under each component, and the log evidence for each."""
+    """The outcomes' posteriors under each component, and the log evidence for each.
+
+    `omega` is (p, p), or (q, p, p) if each outcome has its own.
+    """
 
     def __init__(self, likelihoods: Likelihoods, mean: Floats, omega: Floats) -> None:
-        (gradient, information), precision = likelihoods, np.linalg.inv(omega)
+        (gradient, information), precision = likelihoods, invert(omega)[0]
         (count, terms), self._mean, self._omega = gradient.shape, mean, omega
         self._cov = invert(information + precision)[0]
-        self._follows = (self._cov.reshape(-1, terms) @ precision).reshape(self._cov.shape)  # C Ω⁻¹
+        self._follows = _times(self._cov, precision)  # C Ω⁻¹
         self._information = information @ self._follows
         self._score = score = change_coef(
             self._follows.swapaxes(1, 2), gradient - change_coef(information, mean)
@@ -86,17 +89,21 @@ class Components:
         _diagonals(between)[:] += np.einsum("jca,jca->ja", weighted, self._in_one) * self._score**2
         between -= departure[:, None] * departure[..., None]
         follows, information = self._follows, self._information
-        back, stacked = follows.swapaxes(1, 2).copy(), information.reshape(-1, len(self._omega))
+        back, omega, moved = follows.swapaxes(1, 2).copy(), self._omega, between @ information
+        if omega.ndim == 3:
+            score_cov = information @ moved
+        else:
+            score_cov = np.tensordot(information, moved, ((0, 1), (0, 1)))[None]
         score = self._score - change_coef(information, departure)
         return Mixed(
             evidence,
             1 - shares[:, 0],
-            self._mean + score @ self._omega + departure,
+            self._mean + _times(score[:, None], omega)[:, 0] + departure,
             self._cov + follows @ within @ back,
             follows @ between @ back,
             score,
             information - information @ within @ information,
-            (stacked.T @ (between @ information).reshape(stacked.shape))[None],
+            score_cov,
         )
 
 
@@ -105,6 +112,13 @@ def invert(matrices: Floats) -> tuple[Floats, Floats]:
     flat = np.ascontiguousarray(matrices).reshape(-1, *matrices.shape[-2:])
     inverses, log_dets = core.invert(runtime.variant(), flat)
     return inverses.reshape(matrices.shape), log_dets.reshape(matrices.shape[:-2])
+
+
+def _times(matrices: Floats, other: Floats) -> Floats:
+    """Multiply each matrix by its own, or all by the same in one large product."""
+    if other.ndim == 3:
+        return np.asarray(matrices @ other)
+    return np.asarray(matrices.reshape(-1, len(other)) @ other).reshape(matrices.shape)
 
 
 def _diagonals(matrices: Floats) -> Floats:

@@ -1,6 +1,6 @@
 """What every prior on the coefficients answers, and the prior that is fixed in advance."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
@@ -19,6 +19,9 @@ from ..._stage1 import (
 )
 from ...priors import Normal
 from ..hyper import Hyper, Spelling
+from ..shared_effects import SharedEffects
+
+Shared = Sequence[SharedEffects]  # one for each random term
 
 
 class Task(NamedTuple):
@@ -44,7 +47,7 @@ class Settled(Protocol):
     def regression(self) -> Regression:
         """The prior that the outcomes are to be fitted under."""
 
-    def finish(self, margins: Margins) -> tuple[Margins, Hyper]:
+    def finish(self, margins: Margins, shared: Shared = ()) -> tuple[Margins, Hyper]:
         """Add to the fitted outcomes what the prior leaves unsure, and give its parameters."""
 
 
@@ -54,7 +57,7 @@ class PluggedIn(NamedTuple):
     regression: Regression
     hyper: Hyper
 
-    def finish(self, margins: Margins) -> tuple[Margins, Hyper]:
+    def finish(self, margins: Margins, shared: Shared = ()) -> tuple[Margins, Hyper]:
         return margins, self.hyper
 
 
@@ -65,6 +68,9 @@ class CoefPrior(Protocol):
     @property
     def unpooled(self) -> Normal | None:
         """The prior to use where too few outcomes could teach this one; None if it is fixed."""
+
+    @property
+    def takes_tree(self) -> bool: ...
 
     def marginals_for(self, outcomes: int) -> str:
         """Name the approximation in stage 1 that does best under this prior."""
@@ -79,6 +85,7 @@ class CoefPrior(Protocol):
 class Fixed:
     normal: Normal
     unpooled = None
+    takes_tree = False
 
     @property
     def spelling(self) -> Spelling:

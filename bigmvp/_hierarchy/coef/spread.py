@@ -44,8 +44,7 @@ class Spread:
         own, apart = np.einsum("jaa->ja", turned), 1 - np.eye(terms)
         freedom = own.T @ own + apart * np.einsum("jab,jab->ab", turned, turned)
 
-        penalty = np.diag(terms / np.diag(cov) + _WIDEST**-2)
-        gradient = axes.T @ (excess - penalty) @ axes + (_BARRIER + terms) * np.eye(terms)
+        gradient = axes.T @ excess @ axes + self.penalty_gradient(axes)
         parts, sizes = axes**2 / np.diag(cov)[:, None], (axes**2).sum(axis=0) / _WIDEST**2
         freedom += _BARRIER + terms * (1 - (1 + apart) * (parts.T @ parts)).clip(min=0)
         freedom += (sizes + sizes[:, None]) / 2
@@ -57,6 +56,13 @@ class Spread:
         self._root = self._root @ (directions * np.exp(logs / 2) @ directions.T)
         self._axes, self._freedom = axes, freedom
         return float((np.abs(gradient / freedom) * np.sqrt(freedom / 50).clip(max=1)).max())
+
+    @staticmethod
+    def penalty_gradient(axes: Floats) -> Floats:
+        """Return twice the penalty's gradient in E, where Ω = axes (I + E) axes'."""
+        terms = len(axes)
+        inward = terms / (axes**2).sum(axis=1) + _WIDEST**-2
+        return np.asarray((_BARRIER + terms) * np.eye(terms) - axes.T * inward @ axes)
 
     def draws(self, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
         """Draw Ω with about its posterior's mean and variance, as Bartlett draws a Wishart."""

@@ -2,23 +2,37 @@
 
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from ..._base import ON_COMMAND_LINE, Floats, Label, Signs, name_some, option
+from ..._base import (
+    ON_COMMAND_LINE,
+    Floats,
+    Label,
+    Positions,
+    Signs,
+    caution,
+    name_some,
+    one_blas_thread,
+    option,
+)
 from ..._mcmc import Goal, Sample, plan_chains, run_chains, warn_of_mixing
 from ..._stage1 import Margins, Posteriors, Regression, change_coef, change_cov
 from ...priors import Normal, NormalInverseWishart
 from ..hyper import Hyper, Spelling
 from ..outliers import Suspects, warn_if_contradicted
-from .chains import RENEW_EVERY, CoefChains
-from .prior import Known, PluggedIn, Settled, Task, pooled_start, standardising
+from .centre import Centre
+from .chains import RENEW_EVERY, TRAIT_WEIGHT, CoefChains
+from .prior import Known, Settled, Shared, Task, pooled_start, standardising
+from .sandwich import Pooled, Sandwich
 from .weak_directions import widen_weak_directions
 
 MOST_OUTCOMES = 2**14  # beyond it, a random subset stands for all
 
 _LEAST_FOR_EP = 50  # outcomes; with fewer, EP does not beat Laplace's method on every count
 _GOAL = Goal(ess=100, rhat=1.05, first=200, most=3200)
+_MOST_EFFECTS = 3000  # in η and Γ, for their covariance matrix to be cheap
 _SPARE_WORK = 5e9  # multiply-adds: a few seconds
 
 
@@ -27,6 +41,7 @@ class LearnedWishart:
     """The paper's model, with the posterior means of η, Γ and Ω plugged in."""
 
     given: NormalInverseWishart
+    takes_tree = False
 
     @property
     def spelling(self) -> Spelling:
@@ -46,12 +61,22 @@ class LearnedWishart:
         plan_chains(2 * terms**2, self.given._schedule, _GOAL)
 
     def settle(self, task: Task, known: Known | None = None) -> Settled:
-        return PluggedIn(*_learn(self.given, task, known.posteriors if known else None))
+        return _learn(self.given, task, known.posteriors if known else None)
 
 
-def _learn(
-    prior: NormalInverseWishart, task: Task, known: Posteriors | None
-) -> tuple[Regression, Hyper]:
+class _Learned(NamedTuple):
+    regression: Regression
+    hyper: Hyper
+    task: Task
+    pooled: Pooled
+
+    def finish(self, margins: Margins, shared: Shared = ()) -> tuple[Margins, Hyper]:
+        with one_blas_thread():
+            sandwich = Sandwich(self.task, margins, self.pooled, shared)
+            return margins, sandwich.widen(self.hyper, self.task.rng)
+
+
+def _learn(prior: NormalInverseWishart, task: Task, known: Posteriors | None) -> _Learned:
     data, traits, marginals, rng, threads, progress = task
     design, matrix = data.design, data.matrix
     pooled = np.flatnonzero(data.sign.any(axis=1))  # one with no cell would only slow the chains
@@ -74,7 +99,31 @@ def _learn(
     weak_terms = [design.terms[a] for a in np.flatnonzero(np.diag(cov) > 2 * np.diag(before.cov))]
     warn_of_mixing(sample, goal, "the coefficients' shared prior", _remedy(weak_terms))
     hyper = Hyper(design.terms, mean, cov, slopes / spread[:, None], traits.labels)
-    return shared.on(start, scaled), hyper._with_sample(_in_user_units(sample, to_user, spread))
+    hyper = hyper._with_sample(_in_user_units(sample, to_user, spread))
+    with one_blas_thread():
+        linear = _pooled(found, pooled, scaled[pooled], standardising(matrix), prior.weight)
+    return _Learned(shared.on(start, scaled), hyper, task, linear)
+
+
+def _pooled(
+    found: Margins | Posteriors, outcomes: Positions, traits: Floats, change: Floats, weight: float
+) -> Pooled:
+    """Find the normal posterior of η and Γ given Ω, after a `change` to standardised covariates."""
+    regression, terms = found.regression, found.regression.terms
+    if (1 + traits.shape[1]) * terms > _MOST_EFFECTS and traits.size:
+        caution(
+            f"{traits.shape[1]:,} traits on {terms:,} terms are too many to allow for correlated "
+            "outcomes, so the intervals of their effects may be too narrow. Use fewer of either."
+        )
+        traits = traits[:, :0]
+    change = change @ regression.basis
+    precision = change_cov(np.linalg.inv(change).T.astype(float), regression.precision)
+    follows = change_cov(change, found.cov) @ precision
+    information = precision - precision @ follows
+    weights = np.diag([weight, *[TRAIT_WEIGHT] * traits.shape[1]])
+    centre = Centre(traits, np.zeros(terms), np.kron(weights, precision).astype(float))
+    centre.step(np.zeros(found.coef.shape), information)
+    return Pooled(outcomes, centre.cov_with_means, information, follows)
 
 
 def _check_strongest(found: Margins | Posteriors, to_standard: Floats, to_user: Floats) -> None:
