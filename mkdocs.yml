@@ -84,6 +84,7 @@ nav:
   - Method and evidence:
       - method/model.md
       - method/adaptive.md
+      - method/community.md
       - method/study.md
       - method/testing-terms.md
       - method/testing-pairs.md
