@@ -51,7 +51,8 @@ class CrossValidation:
 
     Attributes:
         table: A row per outcome, with `outcome, presences, auc, tjur_r2, log_loss`, and the same
-            scores after `conditional_`. AUC and R² are NaN without both presences and absences.
+            scores after `conditional_`. The AUC compares presences with the absences of their own
+            fold, and is NaN if no fold has both. R² is NaN if the sites have not both.
         marginal: (sites, q) held-out chances, from the covariates alone.
         conditional: The same, given also the site's other outcomes; None if not asked for.
         folds: Each site's fold, counted from 0.
@@ -181,7 +182,7 @@ def cross_validate(
         caution(f"In some folds the fit did not settle. In the first of them: {unsettled[0]}")
     sites = data.sites or [*range(len(fold))]
     return CrossValidation(
-        _table(data, chances), chances[0], chances[1] if conditional else None, fold, sites
+        _table(data, chances, fold), chances[0], chances[1] if conditional else None, fold, sites
     )
 
 
@@ -193,28 +194,37 @@ def _held_rows(data: Data, held: Flags) -> Rows:
     return rows
 
 
-def _table(data: Data, chances: Floats) -> "pd.DataFrame":
+def _table(data: Data, chances: Floats, fold: Positions) -> "pd.DataFrame":
     columns = {"outcome": objects(data.labels), "presences": (data.sign > 0).sum(axis=1)}
     for prefix, chance in zip(("", "conditional_"), chances, strict=False):
-        columns |= {
-            prefix + name: x for name, x in zip(_SCORES, scores(data.sign.T, chance), strict=True)
-        }
+        found = _auc(data.sign.T, chance, fold), *_r2_and_loss(data.sign.T, chance)
+        columns |= {prefix + name: x for name, x in zip(_SCORES, found, strict=True)}
     return pd.DataFrame(columns)
 
 
-def scores(sign: Signs, chance: Floats) -> tuple[Floats, Floats, Floats]:
-    """Each outcome's AUC, Tjur's R² and log-loss, from (sites, q) arrays.
+def _auc(sign: Signs, chance: Floats, fold: Positions) -> Floats:
+    """Returns the share of a fold's (presence, absence) pairs that are in order, over all folds.
 
-    With n₁ presences and n₀ absences, AUC = (Σ presences' ranks − n₁ (n₁ + 1) / 2) / (n₁ n₀).
-    R² is the mean chance at the presences less that at the absences.
+    Pairs across folds would be biased: a fold rich in presences leaves its fit poor in them.
     """
     from scipy.stats import rankdata
 
+    ordered, pairs = np.zeros((2, sign.shape[1]))
+    for number in range(fold.max() + 1):
+        own, chances = sign[fold == number], chance[fold == number]
+        ones, zeros = (own > 0).sum(axis=0), (own < 0).sum(axis=0)
+        ranks = rankdata(np.where(own == 0, np.inf, chances), axis=0)
+        ordered += ranks.sum(axis=0, where=own > 0) - ones * (ones + 1) / 2
+        pairs += ones * zeros
+    with np.errstate(invalid="ignore"):
+        return np.asarray(ordered / pairs)
+
+
+def _r2_and_loss(sign: Signs, chance: Floats) -> tuple[Floats, Floats]:
+    """Tjur's R² is the mean chance at the presences less that at the absences."""
     present, absent = sign > 0, sign < 0
     ones, zeros = present.sum(axis=0), absent.sum(axis=0)
-    ranks = rankdata(np.where(sign == 0, np.inf, chance), axis=0)
     losses = -np.log(np.where(present, chance, 1 - chance).clip(min=1e-16))
     with np.errstate(invalid="ignore"):
-        auc = (ranks.sum(axis=0, where=present) - ones * (ones + 1) / 2) / (ones * zeros)
         r2 = chance.sum(axis=0, where=present) / ones - chance.sum(axis=0, where=absent) / zeros
-        return auc, r2, losses.sum(axis=0, where=sign != 0) / (ones + zeros)
+        return r2, losses.sum(axis=0, where=sign != 0) / (ones + zeros)

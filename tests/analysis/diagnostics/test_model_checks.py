@@ -29,6 +29,14 @@ def fit(truth):
     return bigmvp.fit(truth.Y, truth.X)
 
 
+def test_a_model_without_covariates_has_an_auc_of_a_half(truth):
+    Y = truth.Y[:60].astype(float)
+    found = bigmvp.cross_validate(Y, folds=10, conditional=False)
+    assert_allclose(found.table["auc"].dropna(), 0.5)
+    j = np.abs(Y.mean(axis=0) - 0.5).argmin()
+    assert roc_auc_score(Y[:, j], found.marginal[:, j]) < 0.42  # what pooling would give
+
+
 def test_scores_against_scikit_learn(truth):
     Y = np.c_[truth.Y, np.zeros(500)]
     Y[::9, 0] = np.nan
@@ -37,8 +45,11 @@ def test_scores_against_scikit_learn(truth):
     for prefix, chances in {"": found.marginal, "conditional_": found.conditional}.items():
         for j in (0, 7):
             y, chance = (x[Y[:, j] == Y[:, j], j] for x in (Y, chances))
+            fold = found.folds[Y[:, j] == Y[:, j]]
+            aucs = [roc_auc_score(y[fold == k], chance[fold == k]) for k in range(3)]
+            pairs = [y[fold == k].sum() * (1 - y[fold == k]).sum() for k in range(3)]
             expected = (
-                roc_auc_score(y, chance),
+                np.average(aucs, weights=pairs),
                 chance[y == 1].mean() - chance[y == 0].mean(),
                 log_loss(y, chance),
             )
