@@ -91,6 +91,7 @@ nav:
       - method/random-terms.md
       - method/ordinal.md
       - method/factors.md
+      - method/comparing.md
       - method/engines.md
       - method/benchmarks.md
   - Contributing:

@@ -10,10 +10,12 @@ import real_data
 from study import (
     beyond,
     community,
+    comparing,
     differences,
     discoveries,
     guards,
     ordinal,
+    predictions,
     random_terms,
     shares,
     strong,
@@ -52,6 +54,8 @@ SIMULATIONS = {
     "grouped-differences": differences.grouped_table,
     "real-differences": differences.real_table,
     "guards": guards.tables,
+    "comparing": comparing.tables,
+    "draws": predictions.tables,
 }
 PARTS = [*SIMULATIONS, "prediction"]
 

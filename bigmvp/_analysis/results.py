@@ -7,6 +7,7 @@ from .effects.responses import Responses
 from .effects.terms import TermTests
 from .joint.factor_models import FactorModels
 from .joint.joint_model import JointModel
+from .wording import Words
 
 
 class Results:
@@ -20,6 +21,7 @@ class Results:
         progress: bool | None,
     ) -> None:
         self.state, self.threads = state, threads
+        self.words: Words = {}  # the command fills these in from its files
         self.responses = Responses(state.design, state.margins, threads)
         self.tests = TermTests(state, threads)
         self.correlations = Correlations(state, estimates, threads, progress)

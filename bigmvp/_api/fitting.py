@@ -315,4 +315,5 @@ def _run_stage_1(
         settings,
         cautions_so_far(),
         data.classes,
+        traits.values if traits.labels else None,
     )

@@ -14,6 +14,7 @@ from .._analysis import (
     Ordination,
     Results,
     TermTest,
+    chance_draws,
     chances_given,
     chances_of_classes,
     class_table,
@@ -462,6 +463,8 @@ class Fit:
         level: float = 0.95,
         fdr: float = 0.05,
         corr_by: Any = None,
+        relative: bool = False,
+        units: Any = None,
         overwrite: bool = False,
     ) -> None:
         """Write one self-contained HTML page: cautions, plots and the main findings in words.
@@ -471,19 +474,22 @@ class Fit:
         Args:
             path: The file, in a folder that exists.
             level: The intervals' probability.
-            fdr: The false discovery rate at which the associations are selected.
+            fdr: The false discovery rate at which responses and associations are selected.
             corr_by: A factor as in `corr_by`, for a section on the pairs that differ by its levels.
+            relative: For the tests of the terms, as in `test_term`.
+            units: Likewise.
             overwrite: Replace a file that is there.
 
         Raises:
-            InputError: If the file exists without `overwrite`, its folder does not, or `level` or
-                `fdr` is out of range.
+            InputError: If the file exists without `overwrite`, its folder does not, `level` or
+                `fdr` is out of range, or `anova` refuses.
         """
-        from .._report import report_page
+        from .._report import Tested, report_page
 
         with new_file(path, overwrite) as draft:
             by = None if corr_by is None else self.corr_by(corr_by)
-            draft.write_text(report_page(self, level, fdr, by=by), "utf-8")
+            tested = Tested.of(self, fdr, relative, units)
+            draft.write_text(report_page(self, level, tested, by=by), "utf-8")
 
     def corr_density(self, j: Label, k: Label, points: int = 401) -> Density:
         """The posterior of one correlation, whether the pair was fitted or not.
@@ -539,8 +545,8 @@ class Fit:
                 result is too large for memory.
 
         Warns:
-            FitWarning: If `X` lacks the column of a grouping or a field, or if conditioning on
-                `given` did not converge at some sites.
+            FitWarning: If a covariate is far outside its fitted values, if `X` lacks the column of
+                a grouping or a field, or if conditioning on `given` did not converge at some sites.
 
         Examples:
             >>> import bigmvp
@@ -640,8 +646,46 @@ class Fit:
         """
         level = check_between("level", level, 0, 1)
         model, rows = self._results.joint, new_sites(self._state, X, random, 16)
-        lower, upper = presence_interval(model.margins, rows, level, threads=model.threads)
+        lower, upper = presence_interval(model.margins, rows, level, model.threads)
         return lower, upper
+
+    def predict_draws(
+        self, X: Any = None, draws: int = 200, seed: Seed = 0, *, random: bool = True
+    ) -> Floats:
+        """Posterior draws of the probabilities of presence, for intervals on what is made of them.
+
+        The outcomes' errors go together as their residuals do, so a sum over outcomes has an honest
+        spread. `predict` is the draws' mean, and `predict_interval` gives their quantiles.
+
+        Args:
+            X: The sites, as in `predict`.
+            draws: How many. Within one, the sites share the coefficients and the effects, and a new
+                level gets one effect for all its sites.
+            seed: Anything that `numpy.random.default_rng` takes.
+            random: As in `predict`.
+
+        Returns:
+            An array of (draws, sites, q).
+
+        Raises:
+            InputError: As `predict` does for `X`, or if `draws` is under 1 or too many for memory.
+
+        Examples:
+            >>> import bigmvp
+            >>> data = bigmvp.simulate(sites=300, outcomes=8, covariates=2)
+            >>> drawn = bigmvp.fit(data.Y, data.X).predict_draws({"x0": [-1, 1], "x1": 0})
+            >>> gain = (drawn[:, 1] - drawn[:, 0]).sum(axis=1)  # in expected richness
+            >>> drawn.shape, gain.shape
+            ((200, 2, 8), (200,))
+        """
+        draws, rng = check_count("draws", draws, 1), check_seed(seed)
+        rows = new_sites(self._state, X, random, 8 * draws)
+        drawn = np.empty((draws, len(rows), len(self.outcomes)))
+        for at, chances in enumerate(
+            chance_draws(self._state, self._results.joint, rows, draws, rng)
+        ):
+            drawn[at] = chances
+        return drawn
 
     def predict_pair(self, X: Any, j: Label, k: Label, *, random: bool = True) -> Floats:
         """The joint probabilities of two outcomes, whether the pair was fitted or not.

@@ -162,11 +162,11 @@ def check_workbook(purpose: str, shape: tuple[int, int] = (0, 0)) -> Any:
 def write_workbook(path: Path, sheets: Mapping[str, "pd.DataFrame"]) -> None:
     """Writes an xlsx file in which each label is a cell of text, so that 007 keeps its zeros."""
     openpyxl = check_workbook("Writing xlsx")
-    book = openpyxl.Workbook(write_only=True)
+    book, missing = openpyxl.Workbook(write_only=True), pd.NA
 
     def cell(page: Any, value: Any) -> Any:
         if not isinstance(value, str):
-            return None if value != value else value
+            return None if value is missing or value != value else value
         text = openpyxl.cell.WriteOnlyCell(page, xml_text(value))
         text.data_type = "s"
         return text if value else None

@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Sequence
 
 from .._base import ON_COMMAND_LINE, FitWarning, InputError, __version__
-from . import check, demo, fit, predict, validate
+from . import check, compare, demo, fit, predict, validate
 
 _EXAMPLES = """examples:
   bigmvp demo
@@ -77,6 +77,7 @@ def _parser() -> argparse.ArgumentParser:
         "fit": fit,
         "predict": predict,
         "cross-validate": validate,
+        "compare": compare,
     }.items():
         command = commands.add_parser(
             name, help=module.HELP, description=module.__doc__, allow_abbrev=False

@@ -131,3 +131,9 @@ def _header(text: str) -> bool | int:
     if text not in ("yes", "no", "none"):
         raise argparse.ArgumentTypeError("give yes, none or the number of a line")
     return text == "yes"
+
+
+def taken_column(X: Any, name: str, formula: str | None) -> Any:
+    """Takes a column that groups the sites. It is no covariate, unless a formula names it."""
+    column = column_of(X, name)
+    return column if formula else X.pop(column.name)

@@ -1,11 +1,12 @@
 """Fit a table of outcomes and a table of covariates. Each is CSV, TSV, R's write.table, BIOM, xlsx
-or Parquet, perhaps in a gzip, zip or qza. Writes coefficients.csv, correlations.csv, the
-network, report.html and fit.zarr."""
+or Parquet, perhaps in a gzip, zip or qza. Writes coefficients.csv, the terms' tests,
+correlations.csv, the network, report.html and fit.zarr."""
 
 import argparse
 import time
 from collections.abc import Callable
 from contextlib import AbstractContextManager, suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -23,9 +24,16 @@ from .._base import (
     counted,
     recording_cautions,
 )
+from .._data import DEPTH
 from .._reading import read_tables
 from . import output
-from .file_options import add_file_options, add_table_arguments, column_of, file_settings
+from .file_options import (
+    add_file_options,
+    add_table_arguments,
+    column_of,
+    file_settings,
+    taken_column,
+)
 from .fit_options import add_fit_options, connected, fit_settings
 
 HELP = "fit two tables, and write tables and a report"
@@ -42,7 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=float,
         metavar="RATE",
         help="list only the pairs selected at this false discovery rate "
-        f"(default: {output.USUAL_FDR} for the network, the report and wide data)",
+        f"(default: {output.USUAL_FDR} for the tests, the network, the report and wide data)",
     )
     add(
         "--max-pairs",
@@ -54,6 +62,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--corr-by", metavar="COLUMN", help="of X; also compare the correlations between its levels"
     )
+    add(
+        "--relative",
+        action="store_true",
+        help="test the terms against the outcomes' commonest change; needs --adjust-depth",
+    )
+    add("--units", metavar="COLUMN", help="of X; the independent units for the terms' tests")
+    add("--no-tests", action="store_true", help="leave out those tests, which many terms make slow")
     add("--xlsx", action="store_true", help=f"also write the tables as {output.WORKBOOK}")
     add("--no-report", action="store_true", help=f"leave out {output.REPORT}")
     add_fit_options(parser)
@@ -69,19 +84,29 @@ def run(options: argparse.Namespace) -> None:
         check_count("--max-pairs", options.max_pairs, 1),
         not options.no_report,
         options.xlsx,
+        not options.no_tests,
+        options.relative,
+        seed=options.seed,
     )
+    if options.relative and not (options.adjust_depth or DEPTH in (options.formula or "")):
+        raise InputError(
+            "--relative goes by each outcome's slope on the depth. Add --adjust-depth."
+        )
     if contents.workbook:
         check_workbook("--xlsx")
         if contents.most_pairs > MOST_SHEET_ROWS:
             raise InputError(f"With --xlsx, give --max-pairs at most {MOST_SHEET_ROWS}.")
     tables = read_tables(options.outcomes, options.covariates, **file_settings(options))
     factor = options.corr_by and column_of(tables.X, options.corr_by)
+    if options.units:
+        contents = replace(contents, units=taken_column(tables.X, options.units, options.formula))
     output.prepare(options.out, output.FILES, options.overwrite)
     print(tables, flush=True)
 
     with connected(options.scheduler) as client:
         settings |= {"traits": tables.traits, "depth": tables.depth, "client": client}
         result, replace_store = _stored_fit(options, partial(timed_fit, *tables, **settings))
+    results_of(result).words = {} if tables.X is None else tables.X.attrs.get("words", {})
     notes = list(tables.notes)
     if least := options.min_presences:
         dropped = counted(tables.Y.shape[1] - len(result.outcomes), "outcome")

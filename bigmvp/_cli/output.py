@@ -8,15 +8,18 @@ from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from .._analysis import CorrBy, Results, comparison_of
-from .._api import Fit, results_of
+from .._api import Fit, load, results_of
 from .._base import InputError, caution, counted, name_some, pd, write_csv, write_workbook
 from .random_tables import random_tables
 
 STORE, REPORT, WORKBOOK = "fit.zarr", "report.html", "results.xlsx"
 FILES = (
     "coefficients.csv",
+    "terms.csv",
+    "tests.csv",
     "correlations.csv",
     "network.csv",
     "network.graphml",
@@ -32,7 +35,7 @@ FILES = (
 )
 USUAL_FDR, MOST_PAIRS = 0.05, 1_000_000  # a spreadsheet holds so many rows
 
-_MOST_EDGES = 100_000
+_MOST_EDGES, _MOST_TERMS = 100_000, 12
 _DRAFTS = "files.bigmvp-scratch"
 
 Writers = dict[str, Callable[[Path], object]]
@@ -45,6 +48,18 @@ class Contents:
     most_pairs: int = MOST_PAIRS
     report: bool = True
     workbook: bool = False
+    tests: bool = True
+    relative: bool = False
+    units: Any = None
+    seed: int = 0
+
+
+def load_results(folder: Path) -> Fit:
+    """Opens the fit in a folder of results, or the store that the folder is."""
+    from .._store import surviving
+
+    store = surviving(folder / STORE)
+    return load(store if store.exists() else folder)
 
 
 def prepare(folder: Path, names: Sequence[str], overwrite: bool) -> None:
@@ -79,10 +94,13 @@ def prepare(folder: Path, names: Sequence[str], overwrite: bool) -> None:
 
 def writers_of(fit: Fit, contents: Contents, notes: list[str], by: CorrBy | None = None) -> Writers:
     """Gives each file's writer, and prints what the tables hold. `notes` go into the report."""
-    from .._report import report_page
+    from .._report import Tested, report_page
 
     level, fdr = contents.level, contents.fdr or USUAL_FDR
     results = results_of(fit)
+    options = contents.relative, contents.units, contents.seed
+    tested = Tested.of(fit, fdr, *options) if contents.tests else Tested.none(fdr)
+    _print_terms(tested.terms, fdr)
     pairs, holding = _pairs(results, contents)
     network = fit.network(fdr, level=level, top=_MOST_EDGES)
     count = results.correlations.associated.at(fdr, _MOST_EDGES).count
@@ -96,6 +114,8 @@ def writers_of(fit: Fit, contents: Contents, notes: list[str], by: CorrBy | None
         "correlations": pairs,
         "network": network.edges,
     }
+    if len(tested.terms):
+        tables |= {"terms": tested.terms, "tests": tested.outcomes()}
     if fit.family == "ordinal":
         tables["classes"] = fit.class_table()
     if fit.hyper.traits:
@@ -107,11 +127,24 @@ def writers_of(fit: Fit, contents: Contents, notes: list[str], by: CorrBy | None
     writers: Writers = {f"{name}.csv": partial(write_csv, parts=[x]) for name, x in tables.items()}
     writers["network.graphml"] = network.to_graphml
     if contents.report:
-        page = report_page(fit, level, fdr, notes + said, by)
+        page = report_page(fit, level, tested, notes + said, by)
         writers[REPORT] = lambda path: path.write_text(page, "utf-8")
     if contents.workbook:
         writers[WORKBOOK] = partial(write_workbook, sheets=tables)
     return writers
+
+
+def _print_terms(terms: "pd.DataFrame", fdr: float) -> None:
+    if len(terms):
+        print(f"The terms' tests, with the outcomes at a false discovery rate of {fdr:g}:")
+    for row in terms[:_MOST_TERMS].to_dict("records"):
+        if math.isnan(row["p_value"]):
+            print(f"  {row['note']}")
+        else:
+            found = counted(row["outcomes"], "outcome")
+            print(f"  {row['term']}: p = {row['p_value']:.3f} from {row['units']}; {found}")
+    if len(terms) > _MOST_TERMS:
+        print(f"  terms.csv has {len(terms) - _MOST_TERMS:,} more.")
 
 
 def _tables_by_level(by: CorrBy, contents: Contents) -> dict[str, "pd.DataFrame"]:

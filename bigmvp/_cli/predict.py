@@ -4,12 +4,12 @@ import argparse
 from collections.abc import Iterator
 from pathlib import Path
 
-from .._api import Fit, load, results_of
+from .._api import Fit, results_of
 from .._base import Floats, check_target, counted, label_text, pd, recording_cautions, write_table
 from .._reading import read_for_prediction
 from .._state import Stage1State
 from .file_options import add_file_options, file_settings
-from .output import STORE
+from .output import STORE, load_results
 
 HELP = "predict at new sites, from the results of fit"
 
@@ -33,10 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 @recording_cautions()  # each is given once, however many the chunks
 def run(options: argparse.Namespace) -> None:
     check_target(options.out, options.overwrite, "add --overwrite")
-    from .._store import surviving
-
-    store = surviving(options.results / STORE)
-    fit = load(store if store.exists() else options.results)
+    fit = load_results(options.results)
     X, given = _read(results_of(fit).state, options)
     classes = fit.class_table() if options.by_class else None
     write_table(

@@ -2,13 +2,13 @@
 covariates alone and given the site's other outcomes."""
 
 import argparse
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 from .._api import cross_validate
 from .._base import check_target, write_table
 from .._reading import read_tables
-from .file_options import add_file_options, add_table_arguments, column_of, file_settings
+from .file_options import add_file_options, add_table_arguments, file_settings, taken_column
 from .fit_options import add_fit_options, fit_settings
 
 HELP = "score predictions of held-out sites"
@@ -42,12 +42,7 @@ def run(options: argparse.Namespace) -> None:
     tables = read_tables(options.outcomes, options.covariates, **file_settings(options))
     print(tables, flush=True)
     Y, X = tables
-
-    def taken(name: str) -> Any:
-        """Takes a column that sets the folds. It is no covariate, unless a formula names it."""
-        column = column_of(X, name)
-        return column if options.formula else X.pop(column.name)
-
+    taken = partial(taken_column, X, formula=options.formula)
     folds = int(options.folds) if options.folds.isdecimal() else taken(options.folds)
     groups = options.groups and taken(options.groups)
     found = cross_validate(

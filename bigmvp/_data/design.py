@@ -19,6 +19,7 @@ from .._base import (
     name_some,
     quote,
 )
+from .extrapolation import warn_if_far
 from .formula.size import Admit
 from .formula.terms import Terms, split_formula
 from .places import warn_of_far_places
@@ -106,6 +107,7 @@ class Design:
         refuse_incomplete(new, table.sites, "drop those sites")
         located = structure.read(table, labels) if structure and random and X is not None else None
         rows = self.rows_at(new, table.sites, located)
+        warn_if_far(self, new, rows.matrix, table.sites)
         for at, term in enumerate(structure.terms.fields if structure and located else ()):
             warn_of_far_places(term, self.rows.points[at], rows.points[at])
         return rows

@@ -8,17 +8,18 @@ import jinja2
 from .._analysis import CorrBy, summarise
 from .._api import Fit, results_of
 from .._base import MissingExtra, __version__, check_between, xml_text
-from . import findings
+from . import findings, responses
 from .figures import figures
+from .tested import Tested
 
 
 def report_page(
-    fit: Fit, level: float, fdr: float, notes: Sequence[str] = (), by: CorrBy | None = None
+    fit: Fit, level: float, tested: Tested, notes: Sequence[str] = (), by: CorrBy | None = None
 ) -> str:
     """Renders the report. `notes` say how the files were read, and what the tables hold."""
-    level, fdr = check_between("level", level, 0, 1), check_between("fdr", fdr, 0, 1)
+    level, fdr = check_between("level", level, 0, 1), tested.fdr
     results = results_of(fit)
-    effects = findings.effects(results, level)
+    effects = responses.effects(results, tested)
     associations = findings.associations(results, level, fdr)
     try:
         drawn, lacking = figures(fit, level, fdr, effects, associations, by), None
@@ -35,6 +36,9 @@ def report_page(
         notes=notes,
         rare=findings.rare_outcomes(results),
         effects=effects,
+        terms=responses.term_rows(results, tested),
+        relative=any(test.relative for test in tested.tests.values()),
+        has_covariates=bool(results.state.design.responding),
         explained=findings.explained(fit),
         random_terms=findings.random_terms(fit, level),
         dependent=findings.models_dependence(results),

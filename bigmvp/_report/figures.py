@@ -11,12 +11,14 @@ from .. import plot
 from .._analysis import CorrBy
 from .._api import Fit, results_of
 from .._base import ON_COMMAND_LINE, require
+from .._data import DEPTH
 from .._native import runtime
 from ..plot._random import mapped_terms, most_varied
-from .findings import Associations, Effect, explained
+from .findings import Associations, explained
 from .forks import run_jobs
+from .responses import Effect
 
-_TERMS, _RESPONSES, _MAPS, _NAMED = 4, 4, 4, 40
+_TERMS, _RESPONSES, _CURVES, _MAPS, _NAMED = 4, 4, 5, 4, 40
 _MOST_FORKS = 3
 
 
@@ -73,20 +75,25 @@ def _of_outcomes(fit: Fit, level: float, effects: list[Effect]) -> Iterator[_Fig
         yield _Figure(("random", term), (8.5, 4.2), [partial(plot.random, fit, term, level=level)])
 
     clear = np.add(*state.coefficients.clear(level))
-    terms = (1 + np.argsort(-clear[1:], kind="stable")[:_TERMS]).tolist() or [0]
+    terms = sorted(range(1, len(clear)), key=lambda at: (fit.terms[at] == DEPTH, -clear[at]))
     height = 1.5 + 0.12 * len(fit.outcomes) if 20 < len(fit.outcomes) <= 50 else 3.8
-    panels = [partial(plot.coefficients, fit, fit.terms[at], level=level) for at in terms]
+    panels = [
+        partial(plot.coefficients, fit, fit.terms[at], level=level) for at in terms[:_TERMS] or [0]
+    ]
     yield _Figure("coefficients", (4.5, height), panels)
     if chains := fit.hyper.draws:
         panels = [partial(plot.traces, fit, name, _slowest_term(fit, name)) for name in chains]
         yield _Figure("traces", (4.5, 2.4), panels)
-    if (effects or fit.random_terms) and explained(fit):
+    if (state.design.responding or fit.random_terms) and explained(fit):
         yield _Figure("variance", (8.5, 4), [partial(plot.variance, fit)])
     yield _Figure("residuals", (5, 3.6), [partial(plot.residuals, fit)])
-    for label, *_ in effects[:_RESPONSES]:
-        yield _Figure(
-            ("response", label), (8.5, 3.6), [partial(plot.response, fit, label, level=level)]
-        )
+    if fit.hyper.traits:
+        height = min(2.2 + 0.25 * len(fit.hyper.traits), 10)
+        yield _Figure("traits", (8.5, height), [partial(plot.traits, fit, level=level)])
+    for effect in [x for x in effects if x.covariate is not None][:_RESPONSES]:
+        drawn = [x.position for x in effect.strongest[:_CURVES]]
+        panel = partial(plot.response, fit, effect.covariate, drawn, level=level, mean_class=True)
+        yield _Figure(("response", effect.term), (8.5, 3.6), [panel])
 
 
 def _slowest_term(fit: Fit, name: str) -> Any:

@@ -1,29 +1,14 @@
-"""What the report says: the strongest effects and associations."""
+"""What the report says of the explained variation, the random terms, and the associations."""
 
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from .._analysis import CorrBy, Results, comparison_of
 from .._api import Fit
-from .._base import Label, date_text, holding_cautions
-from .._data import Covariates
+from .._base import Label, holding_cautions
 
 _RARE = 10  # presences or absences
 _COVARIATES, _OUTCOMES_EACH = 8, 4
 _CLEAREST, _PAIRS_EACH = 2000, 10
-
-
-class Response(NamedTuple):
-    outcome: Label
-    places: list[str]  # where it is least and most likely
-    chances: list[float]
-
-
-class Effect(NamedTuple):
-    covariate: Label
-    clear: int  # outcomes that respond clearly
-    strongest: list[Response]
 
 
 class Associations(NamedTuple):
@@ -48,34 +33,6 @@ def rare_outcomes(results: Results) -> tuple[int, int]:
     """Counts the outcomes with few presences or few absences, and says what counts as few."""
     fewer = results.state.margins.cells.best_split()[1]
     return int((fewer < _RARE).sum()), _RARE
-
-
-def effects(results: Results, level: float) -> list[Effect]:
-    """Describes the covariates that the most outcomes respond to."""
-    found, state = [], results.state
-    for at in state.design.responding:
-        contrast = results.responses.along(at)
-        clear = int(contrast.clear(level).sum())
-        strongest = [
-            Response(
-                state.labels[j],
-                [_value_text(state.design.training, at, x) for x in contrast.places[:, j]],
-                contrast.chances[:, j].tolist(),
-            )
-            for j in contrast.strongest(level)[: min(clear, _OUTCOMES_EACH)]
-        ]
-        found.append(Effect(state.design.training.labels[at], clear, strongest))
-    return sorted(found, key=lambda effect: -effect.clear)[:_COVARIATES]
-
-
-def _value_text(covariates: Covariates, at: int, value: float) -> str:
-    """Spells a covariate's value: a level, a date, or enough digits to tell it from the others."""
-    if levels := covariates.levels[at]:
-        return levels[int(value)]
-    if covariates.is_date(at):
-        return date_text(value // 1)
-    decimals = max(0, 2 - int(np.floor(np.log10(np.ptp(covariates.values[:, at]) or 1))))
-    return f"{value:.{0 if float(value).is_integer() else decimals}f}"
 
 
 def explained(fit: Fit) -> list[tuple[Label, float]]:

@@ -130,9 +130,14 @@ class EffectsPosterior:
         passed_on = self._cells.variance_passed_on(fixed)
         return np.asarray(self._kernel.predict(step)[1] + shared[:, None] + passed_on)
 
-    def draws(self, count: int, rng: np.random.Generator) -> Floats:
-        """Draws (count, outcomes, effects + p), given the cutpoints and the shared effects."""
+    def draws(self, count: int, rng: np.random.Generator, errors: Floats | None = None) -> Floats:
+        """Draws (count, outcomes, effects + p), given the cutpoints and the shared effects, and
+        perhaps the coefficients' (count, outcomes, p) `errors` from their means."""
         outcomes, size = self.variance.shape
-        self._kernel.draw(drawn := rng.standard_normal((count, outcomes, size + len(self._basis))))
+        drawn = rng.standard_normal((count, outcomes, size + len(self._basis)))
+        if errors is not None:  # the coefficients come last in the precision's Cholesky factor
+            root = np.linalg.cholesky(np.linalg.inv(self._kernel.moments()[2]))
+            drawn[..., size:] = np.einsum("jab,dja->djb", root, errors)
+        self._kernel.draw(drawn)
         drawn[..., :size] += self._effects.shared
         return drawn

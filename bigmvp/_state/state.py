@@ -57,6 +57,7 @@ class Stage1State:
     settings: Settings
     cautions: list[str]
     classes: Classes | None = None  # of an ordinal fit
+    trait_values: Floats | None = None  # (q, traits); stores before format 3 lack them
 
     @property
     def class_count(self) -> int:

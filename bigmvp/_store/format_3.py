@@ -13,6 +13,7 @@ from .folder import STATE, Folder
 
 _WEIGHTS = "prior/weights"
 _SIGNAL = "phylogenetic_signal"
+_TRAITS = "trait_values"
 
 
 def contents(state: Stage1State) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -21,6 +22,8 @@ def contents(state: Stage1State) -> tuple[dict[str, Any], dict[str, Any]]:
         arrays[_WEIGHTS] = weights
     if (signal := state.hyper.phylogenetic_signal) is not None:
         record[_SIGNAL] = signal
+    if state.trait_values is not None:
+        arrays[_TRAITS] = state.trait_values
     return record, arrays
 
 
@@ -29,6 +32,8 @@ def read(folder: Folder) -> Stage1State:
     if (signal := folder.record[STATE].get(_SIGNAL)) is not None:
         with folder.reading("its phylogenetic signal"):
             state = replace(state, hyper=replace(state.hyper, phylogenetic_signal=float(signal)))
+    if _TRAITS in checksums:
+        state = replace(state, trait_values=folder.get(_TRAITS, checksums))
     if _WEIGHTS not in checksums:
         return state
     weights = folder.get(_WEIGHTS, checksums)

@@ -6,6 +6,7 @@ They need matplotlib: `pip install "bigmvp[plot]"`. Each raises an `InputError` 
 
 from ._associations import correlations, network, pair
 from ._by_level import differences
+from ._community import gradient, traits
 from ._effects import coefficients, response
 from ._model_checks import ordination, residuals, variance
 from ._random import map, random
@@ -15,6 +16,7 @@ __all__ = [
     "coefficients",
     "correlations",
     "differences",
+    "gradient",
     "map",
     "network",
     "ordination",
@@ -23,5 +25,6 @@ __all__ = [
     "residuals",
     "response",
     "traces",
+    "traits",
     "variance",
 ]

@@ -1,31 +1,26 @@
 """Plots of the outcomes' responses to the covariates."""
 
 from collections.abc import Iterable
-from itertools import cycle
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._analysis import presence_chances, presence_interval, rows_along
+from .._analysis import baselines, mean_curves
 from .._api import Fit, results_of
-from .._base import InputError, Label, check_between, half_width
-from .._data import find_column
+from .._base import Label, check_between, check_flag, half_width
+from ._along import CovariateAxis
 from ._style import (
     ABOVE,
-    COLOURS,
     MOST_LABELS,
     NEGATIVE,
     POSITIVE,
-    SLANTED,
     UNCLEAR,
     axes_for,
     evenly,
-    label_size,
     legend_beside,
     name_ticks,
     positions,
     shown,
-    side_by_side,
     term_position,
 )
 
@@ -34,7 +29,6 @@ if TYPE_CHECKING:
 
 _MOST_INTERVALS = 200
 _CURVES = 5
-_FEW_VALUES = 12  # a covariate with no more may be a factor in the formula
 
 
 def coefficients(
@@ -88,7 +82,9 @@ def coefficients(
     else:
         ax.plot(mean, ranks, color="black", linewidth=1.2)
         ax.set(yticks=[], ylabel=f"{len(chosen):,} outcomes, by effect")
-    ax.set_xlabel(f"effect of {shown(fit.terms[at])} (probit scale)")
+    against = baselines(state.design, results_of(fit).words).get(at)
+    named_baseline = "" if against is None else f"\nagainst {shown(against)}"
+    ax.set_xlabel(f"effect of {shown(fit.terms[at])} (probit scale){named_baseline}")
     title = f"{100 * level:g}% intervals"
     ax.legend(title=title, title_fontsize=8, ncols=3, columnspacing=1, handlelength=1, **ABOVE)
     return ax
@@ -100,11 +96,13 @@ def response(
     outcomes: Iterable[Label] | None = None,
     *,
     level: float = 0.95,
+    mean_class: bool = False,
     ax: "Axes | None" = None,
 ) -> "Axes":
     """The chance of presence along one covariate, with bands, or at each level of a factor.
 
-    The other covariates are at their medians or commonest levels.
+    The other covariates are at their medians or commonest levels. Groups and places are averaged
+    over, and the bands are those of that mean curve.
 
     Args:
         fit: What `bigmvp.fit` returned.
@@ -112,6 +110,8 @@ def response(
         outcomes: Positions, labels, or a flag for each outcome. The default is the five that
             respond the most.
         level: The bands' probability, between 0 and 1.
+        mean_class: Draw an ordinal outcome's expected class, counted from 0, in place of presence.
+            The default outcomes are then those with the largest effects.
         ax: The axes to draw on. The default is a new figure's.
 
     Returns:
@@ -130,46 +130,16 @@ def response(
         >>> figure.savefig("response.png")
     """
     results, ax = results_of(fit), axes_for(ax, (7.5, 4.5))
-    design, margins = results.state.design, results.state.margins
-    training, level = design.training, check_between("level", level, 0, 1)
-    if not training.labels:
-        raise InputError("This fit has no covariates. Fit with some, to see responses to them.")
-    at = 0 if covariate is None else find_column(training.labels, covariate)
+    level, axis = check_between("level", level, 0, 1), CovariateAxis(results, covariate)
+    mean_class = check_flag("mean_class", mean_class) and fit.classes > 2
     if outcomes is None:
-        chosen = results.responses.along(at).strongest(level)[:_CURVES].tolist()
+        chosen = results.responses.along(axis.at).strongest(level, mean_class)[:_CURVES].tolist()
     else:
         chosen = positions(results.state, outcomes).tolist()
-
-    column, levels = training.values[:, at], training.levels[at]
-    values = np.unique(column)
-    if not levels and len(values) > _FEW_VALUES:
-        values = np.linspace(column.min(), column.max(), 200)
-    try:
-        rows = rows_along(design, at, values)
-    except InputError:  # the formula takes it as a factor, and knows no values in between
-        rows = rows_along(design, at, values := np.unique(column))
-    means = presence_chances(margins, rows, chosen, results.threads).T
-    lows, highs = presence_interval(margins, rows, level, chosen, results.threads).swapaxes(1, 2)
-
-    handles, shifts = [], side_by_side(len(chosen))
-    styles = zip(cycle(COLOURS), cycle(["-", "--", "-.", ":"]), cycle("osD^v"))
-    for mean, low, high, shift, (colour, dash, marker) in zip(
-        means, lows, highs, shifts, styles, strict=False
-    ):
-        if levels:
-            ax.vlines(values + shift, low, high, colour, linewidth=1)
-            handles += ax.plot(values + shift, mean, marker, color=colour, markersize=4)
-        else:
-            ax.fill_between(values, low, high, color=colour, alpha=0.15, linewidth=0)
-            handles += ax.plot(values, mean, dash, color=colour)
-    if levels:
-        size = label_size(len(levels))
-        ax.set_xticks(values, map(shown, levels), size=size, rotation_mode="anchor", **SLANTED)
-    else:
-        ax.plot(column, np.full(len(column), -0.03), "|", color="black", alpha=0.25, markersize=5)
-    if training.is_date(at):  # Matplotlib counts days from 1970 too
-        ax.xaxis_date()
-        ax.tick_params(axis="x", labelrotation=30)
-    ax.set(xlabel=shown(training.labels[at]), ylabel="chance of presence", ylim=(-0.05, 1.02))
+    passing = mean_curves(results.state.margins, axis.rows, level, chosen, results.threads)
+    top = passing.shape[1] if mean_class else 1
+    handles = axis.draw(ax, passing[:, :top].sum(axis=1).transpose(2, 0, 1))
+    what = "mean class" if mean_class else "chance of presence"
+    ax.set(ylabel=what, ylim=(-0.05 * top, 1.02 * top))
     legend_beside(ax, handles, (shown(fit.outcomes[j]) for j in chosen))
     return ax

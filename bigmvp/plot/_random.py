@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._analysis import find_term, presence_chances, random_effects, rows_on_map
+from .._analysis import Results, find_term, presence_chances, random_effects, rows_on_map
 from .._api import Fit, results_of
 from .._base import Floats, InputError, Label, check_between, half_width
 from .._data import Field, Grouping
 from .._state import Stage1State
+from ._along import held_text
 from ._style import (
     COLOURS,
     DIVERGING,
@@ -18,6 +19,7 @@ from ._style import (
     evenly,
     legend_beside,
     name_ticks,
+    note_under,
     positions,
     shown,
     side_by_side,
@@ -92,8 +94,8 @@ def map(
     """An outcome's chance of presence over the area of a `spatial()` term, with its records.
 
     The coordinates aside, the covariates are at their medians or commonest levels, and groups are
-    averaged over. A field in time is shown at the median time. For a map with each place's own
-    covariates, give them to `Fit.predict`.
+    averaged over. A field in time is shown at the median time. A note on the figure says so. For a
+    map with each place's own covariates, give them to `Fit.predict`.
 
     Args:
         fit: What `bigmvp.fit` returned.
@@ -129,7 +131,22 @@ def map(
         label = "present" if side > 0 else "absent"
         ax.scatter(seen[:, 0], seen[:, 1], size, colour, marker=marker, linewidths=0, label=label)
     ax.legend(loc="lower right", fontsize=7, framealpha=0.6)
-    return _as_map(ax, field, points, image, "chance of presence", fit.outcomes[j])
+    _as_map(ax, field, points, image, "chance of presence", fit.outcomes[j])
+    note_under(ax, _held_fixed(results_of(fit), field))
+    return ax
+
+
+def _held_fixed(results: Results, field: Field) -> str:
+    design = results.state.design
+    assert design.structure is not None
+    held = held_text(results, field.coordinates)
+    if len(field.columns) > len(field.coordinates):
+        held.append(f"the median {shown(field.columns[-1])}")
+    others = [shown(x.name) for x in design.structure.terms.groupings]
+    return "; ".join(
+        [f"Held at {', '.join(held)}"] * bool(held)
+        + [f"mean over {', '.join(others)}"] * bool(others)
+    )
 
 
 def mapped_terms(state: Stage1State) -> list[int]:

@@ -1,5 +1,6 @@
 """What the plots share: their axes, their colours and their labels."""
 
+import textwrap
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
@@ -22,7 +23,7 @@ SLANTED: dict[str, Any] = {"rotation": 40, "ha": "right"}
 ABOVE: dict[str, Any] = LEGEND | {"loc": "lower center", "bbox_to_anchor": (0.5, 1)}
 
 MOST_LABELS = 50  # along one axis
-_LONGEST_LABEL, _NAMED_POINTS = 32, 30
+_LONGEST_LABEL, _NAMED_POINTS, _NOTE_WIDTH = 32, 30, 64
 
 
 def axes_for(ax: "Axes | None", size: tuple[float, float]) -> "Axes":
@@ -57,6 +58,13 @@ def name_ticks(ax: "Axes", labels: list[Any], first: float = 0, axis: str = "x")
 def legend_beside(ax: "Axes", handles: list[Any], names: Iterable[str]) -> None:
     labels = [f" {name}" for name in names]  # a legend drops a label that starts with "_"
     ax.legend(handles, labels, loc="upper left", bbox_to_anchor=(1, 1), **LEGEND)
+
+
+def note_under(ax: "Axes", text: str) -> None:
+    if text:
+        lines, below = textwrap.fill(text[0].upper() + text[1:] + ".", _NOTE_WIDTH), ax.xaxis.label
+        style: dict[str, Any] = {"ha": "center", "va": "top", "size": 7.5, "color": "#555555"}
+        ax.annotate(lines, (0.5, 0), (0, -4), xycoords=below, textcoords="offset points", **style)
 
 
 def evenly(count: int, most: int) -> Positions:

@@ -153,7 +153,7 @@ def test_a_failed_write_leaves_earlier_results_whole(community, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr("bigmvp._base.writing._lines", fill_the_disk)
         assert main([*FIT, "--overwrite", "--level", "0.5"]) == 1
-    assert len(list(Path("out").iterdir())) == 5
+    assert len(list(Path("out").iterdir())) == 7
     assert_wrote(bigmvp.fit(*community))
 
 
@@ -212,7 +212,7 @@ def test_another_fits_store_is_replaced_only_when_asked_and_by_good_input(capsys
 def test_every_output_with_labels_as_text(community, capsys):
     community[1].assign(flat=1).to_csv("X.csv")
     assert main([*FIT[:-1], "--xlsx"]) == 0
-    assert len(list(Path("out").iterdir())) == 7
+    assert len(list(Path("out").iterdir())) == 9
     page = Path("out/report.html").read_text("utf-8")
     assert page.index("Constant covariates were left out") < page.index("Read Y.csv")
     cells = openpyxl.load_workbook("out/results.xlsx")["coefficients"]["A"][1::3]

@@ -7,7 +7,7 @@ import numpy as np
 from ..._base import Flags, Floats, Positions, half_width, label_text
 from ..._data import Covariates, Design, Field, Rows
 from ..._stage1 import Margins
-from ..joint.predictive import presence_chances
+from ..joint.predictive import passing_cells
 
 _LEAST_SITES = 5  # of a level that a finding may rest on
 
@@ -33,14 +33,19 @@ def rows_on_map(design: Design, field: Field, x: Floats, y: Floats) -> Rows:
     return rows
 
 
-def _typical(training: Covariates, varied: dict[int, Floats], count: int) -> Covariates:
+def held_values(training: Covariates) -> Floats:
+    """Returns each covariate's median, or its commonest level."""
     typical = [
         np.bincount(column.astype(int)).argmax()
         if levels
         else np.quantile(column, 0.5, method="lower")
         for column, levels in zip(training.values.T, training.levels, strict=True)
     ]
-    sites = np.tile(np.array(typical, float), (count, 1))
+    return np.array(typical, float)
+
+
+def _typical(training: Covariates, varied: dict[int, Floats], count: int) -> Covariates:
+    sites = np.tile(held_values(training), (count, 1))
     for at, values in varied.items():
         sites[:, at] = values
     return replace(training, values=sites)
@@ -51,15 +56,17 @@ class Contrasts:
     """Says where along a covariate each outcome is least and most likely."""
 
     places: Floats  # (2, q): the covariate's values there
-    chances: Floats  # (2, q)
-    z: Floats  # (q,): the difference of the linear predictors, in its sds
+    chances: Floats  # (2, m, q): of passing each cutpoint
+    effect: Floats  # (q,): the difference of the linear predictors
+    z: Floats  # (q,): that in its sds
 
-    def strongest(self, level: float) -> Positions:
-        """Orders the outcomes by how much their chances differ, with the clear ones first."""
-        return np.lexsort((self.chances[0] - self.chances[1], ~self.clear(level)))
+    def sizes(self, by_effect: bool) -> Floats:
+        """An outcome that is always present shows its response in its effect, not its chance."""
+        return self.effect if by_effect else np.asarray(self.chances[1, 0] - self.chances[0, 0])
 
-    def clear(self, level: float) -> np.ndarray:
-        return self.z > half_width(level)
+    def strongest(self, level: float, by_effect: bool) -> Positions:
+        """Orders the outcomes by their `sizes`, with those whose intervals leave out 0 first."""
+        return np.lexsort((-self.sizes(by_effect), self.z <= half_width(level)))
 
 
 class Responses:
@@ -79,6 +86,8 @@ class Responses:
 
 def _contrasts(design: Design, margins: Margins, covariate: int, threads: int | None) -> Contrasts:
     """Compares over the middle 90% of values, or the levels, so that odd sites make no finding."""
+    from scipy.special import ndtr
+
     column = design.training.values[:, covariate]
     values = np.unique(np.quantile(column, np.linspace(0.05, 0.95, 19), method="nearest"))
     alone = False  # whether all but one of the values are at one site each
@@ -87,9 +96,12 @@ def _contrasts(design: Design, margins: Margins, covariate: int, threads: int | 
         least = min(_LEAST_SITES, np.sort(counts)[-2:][0])
         values, alone = values[counts >= least], least == 1
     rows = rows_along(design, covariate, values)
-    ends, z = _mixed_ends(margins, rows, threads) if margins.effects else _plain_ends(margins, rows)
-    chances = np.take_along_axis(presence_chances(margins, rows, threads=threads), ends, axis=0)
-    return Contrasts(values[ends], chances, np.zeros_like(z) if alone else z)
+    ends, effect, sd = (
+        _mixed_ends(margins, rows, threads) if margins.effects else _plain_ends(margins, rows)
+    )
+    limits = np.concatenate([x for _, x, _ in passing_cells(margins, rows, threads)], axis=1)
+    chances = ndtr(np.take_along_axis(limits.swapaxes(0, 1), ends[:, None], axis=0))
+    return Contrasts(values[ends], chances, effect, effect / sd.clip(min=1e-300) * (not alone))
 
 
 def terms_on_one_site(design: Design) -> Flags:
@@ -108,24 +120,29 @@ def terms_on_one_site(design: Design) -> Flags:
     return np.asarray(moved.any(axis=1))
 
 
-def _plain_ends(margins: Margins, rows: Rows) -> tuple[Positions, Floats]:
+def _plain_ends(margins: Margins, rows: Rows) -> tuple[Positions, Floats, Floats]:
     x = rows.matrix @ margins.regression.basis
     linear = x @ margins.coef.T
     ends = np.array([linear.argmin(axis=0), linear.argmax(axis=0)])
     step = x[ends[1]] - x[ends[0]]
     sd = np.sqrt(np.einsum("ja,jab,jb->j", step, margins.cov, step))
-    return ends, np.ptp(linear, axis=0) / sd.clip(min=1e-300)
+    return ends, np.ptp(linear, axis=0), sd
 
 
-def _mixed_ends(margins: Margins, rows: Rows, threads: int | None) -> tuple[Positions, Floats]:
+def _mixed_ends(
+    margins: Margins, rows: Rows, threads: int | None
+) -> tuple[Positions, Floats, Floats]:
     """Does what `_plain_ends` does for a fit with random terms, whose smooths count too."""
-    ends, z = np.empty((2, len(margins.coef)), np.int64), np.empty(len(margins.coef))
+    ends, (effect, sd) = (
+        np.empty((2, len(margins.coef)), np.int64),
+        np.empty((2, len(margins.coef))),
+    )
     for some in margins.cells.batches():
         posterior = margins.posterior(some, threads)
         linear = posterior.latent(rows)[0]
         ends[:, some] = linear.argmin(axis=0), linear.argmax(axis=0)
         (low, high), kind = np.unique(ends[:, some], axis=1, return_inverse=True)
         variance = posterior.contrast_variance(rows[high], rows[low])
-        sd = np.sqrt(np.take_along_axis(variance, kind.reshape(1, -1), axis=0)[0].clip(min=1e-300))
-        z[some] = np.ptp(linear, axis=0) / sd
-    return ends, z
+        sd[some] = np.sqrt(np.take_along_axis(variance, kind.reshape(1, -1), 0)[0].clip(min=0))
+        effect[some] = np.ptp(linear, axis=0)
+    return ends, effect, sd

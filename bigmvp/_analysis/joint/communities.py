@@ -22,7 +22,7 @@ def draw_outcomes(
     own_sd, step = np.sqrt(factors.uniqueness), max(_NUMBERS_AT_ONCE // outcomes, 1)
     drawn = np.empty((draws, len(rows), outcomes), np.int8)
     cells, basis = model.margins.cells, model.margins.regression.basis
-    source = _fixed_means if model.margins.effects is None else _mixed_means
+    source = _fixed_means if model.margins.effects is None else mixed_means
     for draw, means in zip(drawn, source(model, rows, draws, rng), strict=True):
         classes = cells.classifier(rng)
         for start in range(0, len(rows), step):
@@ -50,15 +50,22 @@ def _fixed_means(
         yield means
 
 
-def _mixed_means(
-    model: JointModel, rows: Rows, draws: int, rng: np.random.Generator
+def mixed_means(
+    model: JointModel,
+    rows: Rows,
+    draws: int,
+    rng: np.random.Generator,
+    errors: Floats | None = None,
+    averaged: bool = False,
 ) -> Iterator[Means]:
+    """`errors` are the coefficients', by draw. If `averaged`, an unknown effect stays at 0."""
     margins = model.margins
     effects = margins.random
     design, size = effects.design, len(effects.shared)
     at, x = design.at(rows), rows.matrix @ margins.regression.basis
     posterior, sds = margins.posterior(slice(None), model.threads), model.open_sds(rows)
-    units = {term: _units(rows, term) for term in np.flatnonzero(sds.any(axis=0)).tolist()}
+    unknown = [] if averaged else np.flatnonzero(sds.any(axis=0)).tolist()
+    units = {term: _units(rows, term) for term in unknown}
     sds[:, : design.groupings] *= np.sign(rows.slope)
 
     def means(sites: slice) -> Floats:
@@ -70,7 +77,8 @@ def _mixed_means(
 
     step = max(_NUMBERS_AT_ONCE // (len(margins.coef) * (size + x.shape[1])), 1)
     for start in range(0, draws, step):
-        for drawn in posterior.draws(min(step, draws - start), rng):
+        given = None if errors is None else errors[start : start + step]
+        for drawn in posterior.draws(min(step, draws - start), rng, given):
             drawn[:, :size] += np.sqrt(effects.shared_error) * rng.standard_normal(size)
             fresh = {term: _new_effects(model, term, x.max() + 1, rng) for term, x in units.items()}
             yield means

@@ -84,21 +84,43 @@ def presence_chances(
     return chance
 
 
-def presence_interval(
-    margins: Margins,
-    rows: Rows,
-    level: float,
-    outcomes: slice | list[int] = slice(None),
-    threads: int | None = None,
-) -> Floats:
-    """Returns Φ(x'b ± z sqrt(x'Hx)), the chance's interval, as (2, sites, outcomes)."""
+def presence_interval(margins: Margins, rows: Rows, level: float, threads: int | None) -> Floats:
+    """Returns Φ(x'b ± z sqrt(x'Hx)), the chance's interval, as (2, sites, q)."""
     from scipy.special import ndtr
 
-    bounds = np.empty((2, len(rows), len(margins.coef[outcomes])))
-    for sites, limit, scale in presence_cells(margins, rows, outcomes, threads):
+    bounds = np.empty((2, len(rows), len(margins.coef)))
+    for sites, limit, scale in presence_cells(margins, rows, threads=threads):
         margin = half_width(level) * np.sqrt(1 - scale**2)
         bounds[:, sites] = ndtr((limit + np.multiply.outer(_SIGNS, margin)) / scale)
     return bounds
+
+
+def averaged_variance(margins: Margins, rows: Rows, outcomes: slice | list[int]) -> Floats | float:
+    """Returns the variance of the effects that are unknown at each site, as (sites, outcomes)."""
+    if (effects := margins.effects) is None:
+        return 0.0
+    shares = effects.unknown_share(effects.design.at(rows))
+    return np.asarray(shares @ effects.total_variance[outcomes].T)
+
+
+def mean_curves(
+    margins: Margins, rows: Rows, level: float, outcomes: list[int], threads: int | None
+) -> Floats:
+    """Returns the chance of passing each cutpoint, and the ends of its interval, as
+    (3, m, sites, outcomes). All three average over the groups and places that are unknown."""
+    from scipy.special import ndtr
+
+    parts, cells = [], margins.cells.take(outcomes)
+    for sites, *presence in presence_cells(margins, rows, outcomes, threads):
+        x = rows.matrix[sites] @ margins.regression.basis
+        limit, scale = cells.passing_at(x, *presence)
+        spread = 1 + averaged_variance(margins, rows[sites], outcomes)
+        error = (scale**-2 - spread).clip(min=0)
+        if effects := margins.effects:
+            error += ((x @ effects.shared_coef_cov) * x).sum(axis=1)[:, None]
+        ends = limit / scale + np.multiply.outer(_SIGNS, half_width(level) * np.sqrt(error))
+        parts.append(ndtr([limit, *ends / np.sqrt(spread)]))
+    return np.concatenate(parts, axis=2)
 
 
 def pair_chances(margins: Margins, rows: Rows, pair: list[int], cov: Floats) -> Floats:

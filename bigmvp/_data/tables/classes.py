@@ -90,9 +90,10 @@ class Classes:
             [f"{x} for {counted(n, 'outcome')}" for x, n in enumerate(counts) if n][::-1]
         )
 
-    def text(self, outcome: int, number: int) -> str:
-        """Describe the values in one class of an outcome, as in "3 to 17"."""
-        order, ends = self.orders[outcome], (x[outcome, number] for x in (self.least, self.most))
+    def text(self, outcome: int, number: int, least: bool = False) -> str:
+        """Describe the values in one class of an outcome, as in "3 to 17", or only the least."""
+        order = self.orders[outcome]
+        ends = (x[outcome, number] for x in (self.least, self.most)[: 2 - least])
         return " to ".join(dict.fromkeys(order[int(x)] if order else _spell(x) for x in ends))
 
 

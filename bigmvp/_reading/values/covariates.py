@@ -63,6 +63,8 @@ def covariate_frame(
     if "comma" in (in_file := set().union(*marks)) and not source.decimal:
         source.note("Its commas were read as decimal marks.")
 
+    words: dict[str, tuple[str, str]] = {}  # for 0 and 1, which the command's report uses
+
     def read(at: int, name: str) -> Any:
         if (failed := kinds[:, at] == Kind.ERROR).any():
             row = int(failed.argmax())
@@ -76,6 +78,9 @@ def covariate_frame(
         if not numeric[at]:
             return _words(table, at)
         if Kind.NUMBER not in kinds[:, at] and Kind.WORD not in kinds[:, at]:
+            spelled = {TRUTHS.get(cell.lower()): cell for cell in reversed(table.cells(at))}
+            if {0, 1} <= spelled.keys():
+                words[name] = spelled[0], spelled[1]
             return _truths(table.cells(at))
         values = _numbers(table, at, _decimal_mark(table, at, marks[at], in_file))
         return _factor(table.cells(at)) if _are_labels(table, at, values) else values
@@ -91,6 +96,7 @@ def covariate_frame(
             with holding_cautions(), suppress(InputError):
                 columns[name] = read(at, name)
     frame = pd.DataFrame(columns, pd.RangeIndex(len(table.codes)))
+    frame.attrs = {"words": words} if words else {}
     return frame if index is None else frame.set_axis(index)
 
 

@@ -27,6 +27,7 @@ def test_matches_draws_of_the_coefficients_and_errors(fit, community):
     assert_allclose(fit.predict_pair(X, j, k), np.moveaxis(shares, 2, 0), atol=3e-3)
 
 
+@pytest.mark.filterwarnings("ignore:X is far outside")
 def test_is_coherent_with_predict(fit, community):
     X = community[1] * 3
     chances, alone = fit.predict_pair(X, "Grünfink", "Parus major"), fit.predict(X)

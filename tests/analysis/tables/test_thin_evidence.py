@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import bigmvp
-from bigmvp import FitWarning
+from bigmvp import FitWarning, _report
 from bigmvp._analysis import summarise
-from bigmvp._report import findings
+from bigmvp._report import findings, responses
 
 
 @pytest.mark.parametrize(
@@ -24,7 +24,8 @@ def test_a_level_at_one_site_is_no_clear_effect(community, soil, lone):
     rows = summarise(fit._state, None).effects
     assert {term for term, _, up, _ in rows if not up.isdigit()} == lone
     if len({*soil}) == 2:
-        assert {x.covariate: x.clear for x in findings.effects(fit._results, 0.5)}["soil"] == 0
+        told = responses.effects(fit._results, _report.Tested.of(fit, 0.5, False, None))
+        assert {x.term for x in told} == {"elevation", "forest"}
 
 
 def test_an_outcome_that_never_varies_has_no_shares_of_variance(community):
