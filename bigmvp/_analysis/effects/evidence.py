@@ -15,7 +15,7 @@ from ..._data import Units
 from .submodel import Submodel
 from .testable import Testable
 
-_FLIPS, _MOST_FLIPPED = 999, 4096  # more units than that are merged for the flips
+_FLIPS, _MOST_FLIPPED = 999, 4096  # more parts than that are merged for the flips
 _PROBED_COLUMNS, _LEAST_PROBES = 8, 2
 
 
@@ -46,7 +46,7 @@ def weigh(model: Submodel, term: Testable, rng: np.random.Generator, threads: in
         f"Testing a term of {width:,} columns",
         "Merge its levels, or make it a random term.",
     )
-    merged = Units(units.name, np.arange(units.size) % _MOST_FLIPPED)
+    merged = Units(units.name, np.arange(term.parts) % _MOST_FLIPPED)
     signs = rng.choice(np.array([-1, 1], np.float32), (merged.size, 1 + _FLIPS))
     signs[:, 0] = 1
 
@@ -61,7 +61,7 @@ def weigh(model: Submodel, term: Testable, rng: np.random.Generator, threads: in
         whitening = _whitening(variance, shares / np.sqrt(term.visible))
         alone = (whitening @ shares).sum(axis=2), whitening, variance, moments.coef
 
-        shares = units.sums(term.columns.T * fitted.balanced(scores, weights)[:, None])
+        shares = term.scores_by_part(fitted.balanced(scores, weights))
         return *alone, *_flipped(merged.sums(shares), variance, np.sum(probed, axis=0), signs)
 
     rngs = map(np.random.default_rng, rng.integers(2**63, size=len(batches)))
@@ -88,11 +88,11 @@ def _flipped(shares: Floats, variance: Floats, probed: Floats, signs: Singles) -
 
 
 def _with_probes(term: Testable, probes: int, rng: np.random.Generator) -> Floats:
-    """Appends copies of the columns that are each flipped at random in some units, and 0 in the
+    """Appends copies of the columns that are each flipped at random in some parts, and 0 in the
     rest. Their scores' variances add up to about the mean of that over all flips."""
-    dealt = rng.permutation(term.units.size) % probes == np.arange(probes)[:, None]
-    signs = (dealt * rng.choice([-1.0, 1.0], term.units.size))[:, term.units.codes, None]
-    return np.hstack([term.columns, *(signs * term.columns)])
+    dealt = rng.permutation(term.parts) % probes == np.arange(probes)[:, None]
+    signs = dealt * rng.choice([-1.0, 1.0], term.parts)
+    return np.hstack([term.columns, *map(term.flipped, signs)])
 
 
 def _runs(count: int, length: int) -> list[slice]:

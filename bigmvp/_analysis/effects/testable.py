@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._base import Floats, InputError
 from ..._data import Design, Units, orthonormalise, units_for
-from ..._stage1 import Margins
+from ..._stage1 import Margins, MixedDesign
 from .hypotheses import Hypothesis
 
 _LEAST_FREEDOM = 5  # units beyond one for each column and one for the mean
@@ -27,17 +27,21 @@ class Testable(NamedTuple):
     fixed: Floats  # (sites, k), with the `lone` ones last
     lone: int  # of the term's columns, which rest on one unit each and so are not tested
     visible: float  # the share of a score's variance that its units' parts show once k are fitted
+    waves: Floats  # (sites, m): the fields' columns, orthonormal
 
     @classmethod
     def of(
         cls, design: Design, margins: Margins, term: Hypothesis, fixed: Floats, given: Units | None
     ) -> "Testable":
-        fixed, curves = basis_of(fixed), []
-        if margins.effects:  # a shrunken curve would leave some of itself to the term
-            mixed = margins.effects.design
-            others = (x for x in mixed.smooths if x != term.smooth)
-            curves = [mixed.columns_of(x, mixed.at_training) for x in others]
-        known = basis_of(np.hstack([fixed, *curves]))
+        mixed = margins.effects.design if margins.effects else MixedDesign.without_terms(len(fixed))
+        bases = {
+            x: mixed.columns_of(x, mixed.at_training)
+            for x in range(mixed.groupings, len(mixed.terms))
+        }
+        curves = [x for at, x in bases.items() if at in mixed.smooths and at != term.smooth]
+        fields = [x for at, x in bases.items() if at not in mixed.smooths]
+        fixed = basis_of(fixed)
+        known = basis_of(np.hstack([fixed, *curves]))  # a shrunken curve leaves some to the term
         columns = basis_of(np.hstack([known, term.tested - term.tested.mean(axis=0)]))
         if columns.shape == known.shape:
             raise NoValidTest(
@@ -66,7 +70,29 @@ class Testable(NamedTuple):
                 f"{term.name} has no valid test: the other terms use up most of what the {units} "
                 "can tell. Leave some of them out."
             )
-        return cls(units, columns, fixed, lone.shape[1], visible)
+        waves = basis_of(np.hstack([fixed[:, :1], *fields]))[:, 1:] / np.sqrt(len(fixed))
+        return cls(units, columns, fixed, lone.shape[1], visible, waves)
+
+    @property
+    def parts(self) -> int:
+        """Counts the parts of the term that are flipped apart: one in each wave, and the rest in
+        each unit. So a covariate that is smooth on a map stays as smooth."""
+        return self.waves.shape[1] + self.units.size
+
+    def scores_by_part(self, scores: Floats) -> Floats:
+        """Turns the cells' (q, sites) scores into those of the parts, as (q, d, parts)."""
+        sizes, rest = self._split()
+        in_waves = (scores @ self.waves)[:, None] * sizes.T
+        return np.concatenate([in_waves, self.units.sums(rest.T * scores[:, None])], axis=2)
+
+    def flipped(self, signs: Floats) -> Floats:
+        """Returns the columns with each part multiplied by its sign."""
+        (sizes, rest), (of_waves, of_units) = self._split(), np.split(signs, [self.waves.shape[1]])
+        return np.asarray(self.waves * of_waves @ sizes + rest * of_units[self.units.codes, None])
+
+    def _split(self) -> tuple[Floats, Floats]:
+        sizes = self.waves.T @ self.columns
+        return sizes, self.columns - self.waves @ sizes
 
 
 def _set_lone_apart(columns: Floats, units: Units) -> list[Floats]:
