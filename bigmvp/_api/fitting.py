@@ -20,9 +20,9 @@ from .._base import (
     recording_cautions,
 )
 from .._data import Data, Traits
-from .._hierarchy import Task, check_coef_prior, fit_random_terms
+from .._hierarchy import CoefPrior, Hyper, Task, check_coef_prior, fit_random_terms
 from .._native import runtime
-from .._stage1 import fit_margins, warn_of_outcomes
+from .._stage1 import Margins, fit_margins, warn_of_outcomes
 from .._state import ADAPTIVE, Options, Settings, Stage1State, as_the_store_began, fingerprint_of
 from .._tiles import Runner, Tiling, check_client
 from ..priors import CorrPrior, HierarchicalFisher, Normal, NormalInverseWishart
@@ -292,12 +292,9 @@ def _run_stage_1(
     threads, prior = runtime.thread_count(runner.threads), None
     on_coef, on_corr = options.coef_prior, options.corr_prior
     task = Task(data, traits, options.marginals, rng, threads, runner.progress)
-    if data.design.structure is None:
-        settled = on_coef.settle(task)
-        margins = fit_margins(data.sign, settled.regression, threads, options.marginals)
-        margins, hyper = settled.finish(margins)
-    else:
-        margins, hyper = fit_random_terms(on_coef, task)
+    margins, hyper = (fit_random_terms if data.design.structure else _fit_fixed_terms)(
+        on_coef, task
+    )
     warn_of_dependence(data, margins)
     warn_of_outcomes(data.labels, margins.notes)
     warn_of_common_shifts(data.design, margins, hyper)
@@ -317,3 +314,9 @@ def _run_stage_1(
         data.classes,
         traits.values if traits.labels else None,
     )
+
+
+def _fit_fixed_terms(prior: CoefPrior, task: Task) -> tuple[Margins, Hyper]:
+    settled = prior.settle(task)
+    margins = fit_margins(task.data.sign, settled.regression, task.threads, task.marginals)
+    return settled.finish(margins)

@@ -19,4 +19,4 @@ from .tables.sites import match_sites, values_by_site
 from .tables.table import is_pandas, labelled
 from .traits import Traits, check_traits
 from .tree import Tree
-from .units import Units, units_for
+from .units import Units, units_for, units_of_columns

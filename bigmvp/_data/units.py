@@ -57,13 +57,7 @@ def units_for(
     tested, groupings = _residuals(tested, others, []), _groupings(design)
     total = max((tested**2).sum(), 1e-300)
     within = [(_residuals(tested, others, [x]) ** 2).sum() / total for _, x in groupings]
-    usable = [
-        (share, units)
-        for (units, _), share in zip(groupings, within, strict=True)
-        if units.size >= _ENOUGH or share < _LEAST_WITHIN
-    ]
-    tops = [x for x in usable if not any(y.size < x[1].size and y.holds(x[1]) for _, y in usable)]
-    chosen = given or (min(tops, key=lambda x: x[0])[1] if tops else _ungrouped(design))
+    chosen = given or _top(groupings, within) or _ungrouped(design)
     aside = [
         columns
         for (units, columns), share in zip(groupings, within, strict=True)
@@ -75,12 +69,36 @@ def units_for(
     return chosen, np.asarray(_residuals(root * tested, root * others, weighted) / root)
 
 
+def units_of_columns(design: Design, columns: Floats) -> list[Units]:
+    """Chooses the units as `units_for` would for each column, given all the others."""
+
+    def unexplained(x: Floats) -> Floats:
+        ridge = 1e-12 * np.diag((columns**2).sum(axis=0))
+        return np.asarray(1 / np.diag(np.linalg.inv(x.T @ x + ridge)))
+
+    groupings, ungrouped = _groupings(design), _ungrouped(design)
+    within = [unexplained(_less(columns, [x])) / unexplained(columns) for _, x in groupings]
+    return [_top(groupings, [x[a] for x in within]) or ungrouped for a in range(columns.shape[1])]
+
+
+def _top(groupings: list[tuple[Units, Any]], within: list[float]) -> Units | None:
+    """Picks the top grouping that can tell, given the covariate's share of variance within each."""
+    usable = [
+        (share, units)
+        for (units, _), share in zip(groupings, within, strict=True)
+        if units.size >= _ENOUGH or share < _LEAST_WITHIN
+    ]
+    tops = [x for x in usable if not any(y.size < x[1].size and y.holds(x[1]) for _, y in usable)]
+    return min(tops, key=lambda x: x[0])[1] if tops else None
+
+
 def _groupings(design: Design) -> list[tuple[Units, Any]]:
     """Lists each way in which the sites are grouped, with the sparse columns of its effects."""
+    if not (design.structure and design.structure.groupings):
+        return []
     from scipy import sparse
 
-    terms, rows = design.structure.groupings if design.structure else [], design.rows
-    found = []
+    terms, rows, found = design.structure.groupings, design.rows, []
     for factors in dict.fromkeys(term.factors for term in terms):
         own = [at for at, term in enumerate(terms) if term.factors == factors]
         places = np.arange(len(rows)), rows.level[:, own[0]]
@@ -109,12 +127,21 @@ def _ungrouped(design: Design) -> Units:
 
 def _residuals(values: Floats, dense: Floats, parts: list[Any]) -> Floats:
     """Returns what least squares on dense and sparse columns leaves of the values."""
-    from scipy import sparse
-    from scipy.sparse.linalg import lsmr, norm
+    lengths = np.linalg.norm(dense, axis=0).clip(min=1e-300)
+    values, dense = _less(values, parts), _less(dense / lengths, parts)
+    axes, sizes, _ = np.linalg.svd(dense, full_matrices=False)
+    axes = axes[:, sizes > 1e-6]  # a smaller one is rounding, from what the sparse ones explain
+    return np.asarray(values - axes @ (axes.T @ values))
 
+
+def _less(values: Floats, parts: list[Any]) -> Floats:
+    """Takes from the values what some sparse columns explain. These may repeat each other."""
     if not parts:
-        return np.asarray(values - dense @ np.linalg.lstsq(dense, values, rcond=None)[0])
-    columns = sparse.hstack([sparse.csc_array(dense), *parts], format="csc")
-    columns = columns @ sparse.diags(1 / norm(columns, axis=0).clip(min=1e-300))
-    fitted = [columns @ lsmr(columns, x, atol=1e-10, btol=1e-10, maxiter=500)[0] for x in values.T]
-    return np.asarray(values - np.column_stack(fitted))
+        return values
+    from scipy import sparse
+    from scipy.sparse.linalg import splu
+
+    columns = sparse.hstack(parts, format="csc")
+    normal = columns.T @ columns
+    normal = sparse.csc_matrix(normal + sparse.diags(1e-9 * normal.diagonal() + 1e-100))
+    return np.asarray(values - columns @ splu(normal).solve(columns.T @ values))

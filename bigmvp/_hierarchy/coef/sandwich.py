@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._base import Flags, Floats, Positions
-from ..._data import Data, Units, units_for
+from ..._data import Data, Units, units_of_columns
 from ..._mcmc import normal_scores
 from ..._stage1 import Cells, Margins, change_cov
 from ..hyper import Hyper
@@ -116,9 +116,7 @@ def _site_parts(cells: Cells, x: Floats, pooled: Pooled, at_mode: bool) -> tuple
 
 def _units_of_terms(data: Data, x: Floats) -> list[tuple[Units, Flags]]:
     """List the distinct units, each with a mark on the terms that it is the units for."""
-    if data.design.structure is None:
-        return [(Units.of_sites(len(x)), np.ones(x.shape[1], bool))]
-    chosen = [units_for(data.design, x[:, [a]], np.delete(x, a, 1))[0] for a in range(x.shape[1])]
+    chosen = units_of_columns(data.design, x)
     names = np.array([units.name for units in chosen])
     return [(units, names == name) for name, units in {x.name: x for x in chosen}.items()]
 
