@@ -134,7 +134,7 @@ static double ordinal_step(ordinal_work *work, const double *coef, mvp_cutpoints
 static int ordinal_line_search(ordinal_work *work, double *coef, double *cut, double *value,
                                double length2) {
     const int64_t p = work->model->terms, m = work->cuts;
-    double rounding = 1e-12 * (1 + fabs(*value)), moved[MVP_MOST_CUTS];
+    double rounding = sum_rounding(work->model, *value), moved[MVP_MOST_CUTS];
     for (double share = safe_share(work->system, cut); share > 1e-18; share /= 2) {
         for (int64_t a = 0; a < p; a++) work->trial[a] = coef[a] + share * work->step[a];
         for (int64_t c = 0; c < m; c++) moved[c] = cut[c] + share * work->system->step[c];

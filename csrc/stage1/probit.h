@@ -172,10 +172,15 @@ INLINE void normal_posterior(const mvp_regression *model, probit_work *work) {
     probit_step(model, memset(work->origin, 0, (size_t)model->terms * sizeof(double)), work);
 }
 
+/* How far a sum over the sites may be off. Equal cells all round one way, so it grows with them. */
+INLINE double sum_rounding(const mvp_regression *model, double value) {
+    return greater(1e-12, 1e-16 * (double)model->sites) * (1 + fabs(value));
+}
+
 /* Halves the step until the posterior rises, give or take rounding. Returns 0 if it never does. */
 static int probit_line_search(const mvp_regression *model, double *coef, double *value,
                               double length2, probit_work *work) {
-    double rounding = 1e-12 * (1 + fabs(*value));
+    double rounding = sum_rounding(model, *value);
     for (double share = 1; share > 1e-18; share /= 2) {
         for (int64_t a = 0; a < model->terms; a++) work->trial[a] = coef[a] + share * work->step[a];
         double reached = probit_log_posterior(model, work->trial, work);

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from contract import quiet_fit
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 import bigmvp
 from bigmvp import FitWarning, InputError
@@ -41,6 +41,14 @@ def test_matches_the_oracle(variant, sites, mean, cov):
     assert np.abs((fit.coef - truth.coef) / sd).max() < 1e-6
     assert np.abs((fit.coef_cov - truth.cov) / (sd[:, :, None] * sd[:, None])).max() < 1e-4
     assert_allclose(fit.coef_sd, sd, rtol=1e-5)
+
+
+def test_newtons_method_ends_on_millions_of_equal_cells(variant, monkeypatch):
+    """Their rounding adds up, and once outweighed the last steps' gain."""
+    monkeypatch.setattr("bigmvp._stage1.margins.MAX_NEWTON_STEPS", 6)
+    y = np.tile(bigmvp.simulate(5000, 300, 0).Y[:, :1], (600, 1))
+    fit = bigmvp.fit(y, coef_prior="normal", pairs=None)
+    assert fit.coef[0, 0] == pytest.approx(ndtri(y.mean()), abs=1e-7)
 
 
 def test_a_missing_cell_is_as_if_its_site_were_absent(community):
