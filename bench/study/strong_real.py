@@ -1,5 +1,6 @@
 """The adaptive priors on real data: held-out log-loss, a covariate of noise, a planted marker."""
 
+import warnings
 from collections.abc import Iterator
 from functools import cache
 from typing import Any
@@ -9,6 +10,8 @@ import pandas as pd
 import real_data
 from scipy.special import ndtr
 from surveys import hushed_fit
+
+import bigmvp
 
 from .strong import PRIORS, means
 from .tables import Runner, markdown
@@ -48,7 +51,9 @@ def held_out(name: str, prior: str, repeat: int) -> Scores:
     Y, X = _presences(name)
     train = rng_for(name, repeat).permutation(len(Y)) % 2 == 0
     fit, new_Y, new_X = _fit(Y[train], X[train], FORMULAS[name], prior), Y[~train], X[~train]
-    chances = fit.predict(new_X), fit.predict(new_X, given=new_Y.iloc[:, ::2])
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "X is far outside", bigmvp.FitWarning)
+        chances = fit.predict(new_X), fit.predict(new_X, given=new_Y.iloc[:, ::2])
     alone, given = (-np.log(np.where(new_Y, x, 1 - x)) for x in chances)
     return {"marginal": alone.mean(), "conditional": given[:, 1::2].mean()}
 

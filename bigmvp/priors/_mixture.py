@@ -10,7 +10,8 @@ from ._z_prior import ZPrior, normal
 # Each variance is twice the last, so that the kernels find all the densities from one exponential.
 # The store format holds only the weights, so these widths stay.
 WIDTHS: Floats = 2 ** (np.arange(-13, 2) / 2)
-_LEAST_REFERENCE = 0.3
+# The reference leaves room for a few strong pairs. Where there are none, that only adds noise.
+_USUAL_REFERENCE, _MOST_WIDENING = 0.3, 2.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +46,7 @@ class Mixture(ZPrior):
 
     @property
     def reference(self) -> ZPrior:
-        return normal(0, max(self.width, _LEAST_REFERENCE))
+        return normal(0, float(np.clip(_USUAL_REFERENCE, self.width, _MOST_WIDENING * self.width)))
 
     @property
     def is_smooth(self) -> bool:
