@@ -16,8 +16,9 @@ from .cases import Effort, seconds, sludge
 from .figures import Figure
 
 _GLMER = """
-    z <- apply(Y, 2, function(y) coef(summary(suppressMessages(glmer(
-        y ~ X[, 1] + X[, 2] + (1 | g), data.frame(g = X[, 3]), binomial("probit")))))[2, 3])
+    apply(Y, 2, function(y) tryCatch(coef(summary(glmer(
+        y ~ X[, 1] + X[, 2] + (1 | g), data.frame(g = X[, 3]), binomial("probit"))))[2, 3],
+        error = function(e) NaN))
 """
 _ADONIS = """
     adonis2(vegdist(Y, "jaccard") ~ ., data.frame(X), by = "margin")[seq_len(ncol(X)), "Pr(>F)"]
@@ -65,7 +66,10 @@ def _glmer(outcomes: int) -> Iterator[Figure]:
         return bigmvp.fit(Y, X, formula=formula, pairs=None).test_term("ill")
 
     name, p = f"ibd_cohort, {outcomes} taxa", test().table["p_value"]
+    fitted = np.isfinite(their_z)
+    p, their_z = p[fitted], their_z[fitted]
     z = -ndtri(p / 2)
+    yield Figure(name, "that glmer fails on", (~fitted).sum())
     yield Figure(name, "times glmer", theirs / seconds(test), "higher")
     yield Figure(name, "is the correlation of the |z|", np.corrcoef(z, np.abs(their_z))[0, 1])
     ours, their = p <= 0.05, np.abs(their_z) >= -ndtri(0.025)
