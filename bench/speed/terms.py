@@ -7,6 +7,7 @@ from unittest.mock import patch
 import numpy as np
 import real_data
 from scipy.special import ndtri
+from scipy.stats import spearmanr
 from study.terms import commonest, load
 
 import bigmvp
@@ -54,7 +55,7 @@ def _beside_stage_1(name: str, fit: partial[bigmvp.Fit], flips: bool = False) ->
 
 
 def _glmer(outcomes: int) -> Iterator[Figure]:
-    """Tests a diagnosis between subjects, and compares the signed z of each taxon."""
+    """Tests a diagnosis between subjects, and compares each taxon's evidence."""
     Y, X = load("ibd_cohort")
     Y, X = Y.iloc[:, :outcomes] > 0, X.assign(ill=X["diagnosis"] != "nonIBD")
     covariates = np.column_stack([X["ill"], np.log(X["reads"]), X["subject"].factorize()[0]])
@@ -71,7 +72,7 @@ def _glmer(outcomes: int) -> Iterator[Figure]:
     z = -ndtri(p / 2)
     yield Figure(name, "that glmer fails on", (~fitted).sum())
     yield Figure(name, "times glmer", theirs / seconds(test), "higher")
-    yield Figure(name, "is the correlation of the |z|", np.corrcoef(z, np.abs(their_z))[0, 1])
+    yield Figure(name, "is the rank correlation of the |z|", spearmanr(z, np.abs(their_z))[0])
     ours, their = p <= 0.05, np.abs(their_z) >= -ndtri(0.025)
     for whose, called in {"bigmvp": ours, "glmer": their, "both": ours & their}.items():
         yield Figure(name, f"called at 5% by {whose}", called.sum())
