@@ -77,7 +77,7 @@ class Testable(NamedTuple):
     def parts(self) -> int:
         """Counts the parts of the term that are flipped apart: one in each wave, and the rest in
         each unit. So a covariate that is smooth on a map stays as smooth."""
-        return self.waves.shape[1] + self.units.size
+        return len(self.waves.T) + self.units.size
 
     def scores_by_part(self, scores: Floats) -> Floats:
         """Turns the cells' (q, sites) scores into those of the parts, as (q, d, parts)."""
